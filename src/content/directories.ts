@@ -1,0 +1,160 @@
+// Which files a URL may name. Every path given out has had its links resolved and checked.
+import { mkdir, stat } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { SetupError, systemCodeOf } from '../support/errors.js';
+import { ContentError } from './content-error.js';
+import { locate, pathBelow, type Location } from './file-url.js';
+import { isWithin, realPathOf } from './real-path.js';
+
+export interface UrlMap {
+  prefix: string;
+  directory: string;
+}
+
+export interface DirectoryOptions {
+  mediaDirs: string[];
+  recordDir: string;
+  urlMaps: UrlMap[];
+}
+
+/** Starts the names of the server's own drafts and locks, which no URL can reach. */
+export const PRIVATE_PREFIX = '.mscmld-';
+
+const PROVISIONED = locate('/provisioned');
+const LONGEST_PATH = 4096;
+
+export class Directories {
+  /** Absolute, with its links unresolved. It may not exist yet. */
+  readonly recordDir: string;
+  private readonly searched: string[];
+  private readonly readable: string[];
+  private readonly maps: { prefix: Location; directory: string }[];
+  private readonly realRoots = new Map<string, string>();
+
+  private constructor({ mediaDirs, recordDir, urlMaps }: DirectoryOptions) {
+    this.recordDir = resolve(recordDir);
+    this.searched = [...mediaDirs.map((directory) => resolve(directory)), this.recordDir];
+    this.maps = urlMaps
+      .map(({ prefix, directory }) => ({ prefix: locate(prefix), directory: resolve(directory) }))
+      .sort((a, b) => b.prefix.path.length - a.prefix.path.length);
+    this.readable = [...this.searched, ...this.maps.map((map) => map.directory)];
+  }
+
+  static async open(options: DirectoryOptions): Promise<Directories> {
+    const directories = new Directories(options);
+    const { recordDir } = directories;
+    await checkDirectory('record', recordDir, true);
+    for (const directory of options.mediaDirs) {
+      await checkDirectory('media', resolve(directory), resolve(directory) === recordDir);
+    }
+    for (const { directory } of directories.maps) {
+      await checkDirectory('mapped', directory, isWithin(recordDir, directory));
+    }
+    return directories;
+  }
+
+  /** Whether a URL is served from disk: a file URL, a bare path or a mapped URL. */
+  isLocal(url: string): boolean {
+    const location = locate(url);
+    return location.kind !== 'remote' || this.mapped(location) !== undefined;
+  }
+
+  /** The real path of a regular file that exists. */
+  async forReading(url: string): Promise<string> {
+    let outside = false;
+    for (const candidate of this.candidates(url, this.searched)) {
+      const path = await this.confine(candidate, this.readable);
+      if (path === undefined) outside = true;
+      else if (await isFile(path, url)) return path;
+    }
+    throw outside
+      ? new ContentError(403, 'The file is outside the media and record directories', url)
+      : new ContentError(404, 'There is no such file', url);
+  }
+
+  /** The real path at which a file may be made or replaced. Makes the directories above it. */
+  async forWriting(url: string): Promise<string> {
+    const path = await this.forChanging(url);
+    await mkdir(dirname(path), { recursive: true }).catch((error: unknown) => {
+      throw new ContentError(500, `The file's directory can't be made (${systemCodeOf(error)})`, url);
+    });
+    return path;
+  }
+
+  /** Like `forWriting`, but makes nothing: for a file that is to be moved or removed. */
+  async forChanging(url: string): Promise<string> {
+    const [candidate] = this.candidates(url, [this.recordDir]);
+    const path = await this.confine(candidate, [this.recordDir]);
+    if (path === undefined) {
+      throw new ContentError(403, 'The file is outside the record directory', url);
+    }
+    if (candidate.endsWith('/') || path === this.realRoots.get(this.recordDir)) {
+      throw new ContentError(403, 'The URL names a directory, not a file', url);
+    }
+    await isFile(path, url);
+    return path;
+  }
+
+  private mapped(location: Location): string | undefined {
+    for (const { prefix, directory } of this.maps) {
+      const rest = pathBelow(prefix, location);
+      if (rest !== undefined) return join(directory, rest);
+    }
+    return undefined;
+  }
+
+  private candidates(url: string, searched: string[]): string[] {
+    const location = locate(url);
+    if (location.path.includes('\0') || location.path.length > LONGEST_PATH) {
+      throw new ContentError(400, 'The file name is too long or holds a NUL', url);
+    }
+    const mapped = this.mapped(location);
+    if (mapped !== undefined) return [mapped];
+    if (location.kind === 'remote') throw new ContentError(400, 'A file URL is needed here', url);
+    const name = location.kind === 'relative' ? location.path : pathBelow(PROVISIONED, location);
+    return name === undefined ? [location.path] : searched.map((root) => join(root, name));
+  }
+
+  /** The real path of `candidate`, if that lies under one of `roots`. */
+  private async confine(candidate: string, roots: string[]): Promise<string | undefined> {
+    const path = await realPathOf(candidate);
+    if (path === undefined || basename(path).toLowerCase().startsWith(PRIVATE_PREFIX)) {
+      return undefined;
+    }
+    const holdsPath = (root: string): boolean => {
+      const realRoot = this.realRoots.get(root);
+      return realRoot !== undefined && isWithin(realRoot, path);
+    };
+    if (roots.some(holdsPath)) return path;
+    // A root may itself be a link, which a deployment has since pointed elsewhere.
+    for (const root of roots) this.realRoots.set(root, (await realPathOf(root)) ?? root);
+    return roots.some(holdsPath) ? path : undefined;
+  }
+}
+
+function isMissing(error: unknown): boolean {
+  return systemCodeOf(error) === 'ENOENT' || systemCodeOf(error) === 'ENOTDIR';
+}
+
+/** False if nothing is there. Anything else but a regular file is refused: a pipe would block. */
+async function isFile(path: string, url: string): Promise<boolean> {
+  const stats = await stat(path).catch((error: unknown) => {
+    if (isMissing(error)) return undefined;
+    const code = systemCodeOf(error);
+    if (code === 'ENAMETOOLONG') throw new ContentError(400, 'The file name is too long', url);
+    throw new ContentError(code === 'EACCES' ? 403 : 500, `The file can't be reached (${code})`, url);
+  });
+  if (stats && !stats.isFile()) throw new ContentError(403, 'It is not a regular file', url);
+  return stats !== undefined;
+}
+
+async function checkDirectory(role: string, path: string, mayBeMissing: boolean): Promise<void> {
+  const problem = await stat(path).then(
+    (stats) => (stats.isDirectory() ? undefined : 'is not a directory'),
+    (error: unknown) => {
+      if (systemCodeOf(error) !== 'ENOENT') return `can't be opened (${systemCodeOf(error)})`;
+      return mayBeMissing ? undefined : "doesn't exist";
+    },
+  );
+  if (problem) throw new SetupError(`The ${role} directory ${path} ${problem}`);
+}
