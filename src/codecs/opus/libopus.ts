@@ -1,0 +1,51 @@
+// libopus-wasm's own classes can only be made asynchronously, and allocate for every packet. The
+// WebAssembly module beneath them has neither fault, so we call it directly.
+
+/** The parts of the module that we use. Pointers are byte offsets into its memory. */
+export interface Libopus {
+  /** Both views are replaced whenever the memory grows, so they can't be kept. */
+  HEAPU8: Uint8Array;
+  HEAP16: Int16Array;
+  _malloc(bytes: number): number;
+  _oc_create_encoder(rate: number, channels: number, application: number, error: number): number;
+  _oc_encoder_ctl(encoder: number, request: number, value: number): number;
+  _oc_encode(encoder: number, pcm: number, samples: number, packet: number, room: number): number;
+  _oc_destroy_encoder(encoder: number): void;
+  _oc_create_decoder(rate: number, channels: number, error: number): number;
+  _oc_decode(
+    decoder: number,
+    packet: number,
+    bytes: number,
+    pcm: number,
+    room: number,
+    fec: number,
+  ): number;
+  _oc_destroy_decoder(decoder: number): void;
+  _oc_packet_parse(packet: number, bytes: number): number;
+  _oc_packet_get_nb_samples(packet: number, bytes: number, rate: number): number;
+}
+
+/** Padding makes a packet of any size legal (RFC 6716 3.2.5), so this is UDP's limit. */
+export const MAX_PACKET_BYTES = 65535;
+/** 120 ms at 16 kHz. */
+export const MAX_PACKET_SAMPLES = 1920;
+
+/** The module, and pointers to working space that all of a thread's calls share. */
+export interface OpusRuntime {
+  library: Libopus;
+  packet: number;
+  pcm: number;
+  error: number;
+}
+
+export async function loadOpus(): Promise<OpusRuntime> {
+  const url = new URL('generated/libopus.generated.mjs', import.meta.resolve('libopus-wasm'));
+  const generated = (await import(url.href)) as { default: () => Promise<Libopus> };
+  const library = await generated.default();
+  return {
+    library,
+    packet: library._malloc(MAX_PACKET_BYTES),
+    pcm: library._malloc(2 * MAX_PACKET_SAMPLES),
+    error: library._malloc(4),
+  };
+}

@@ -1,0 +1,89 @@
+// Opus (RFC 6716, RFC 7587), as mono at 16 kHz whatever the other end sends.
+import { CODECS, type Decoder, type Encoder } from '../codec.js';
+import { MAX_PACKET_BYTES, MAX_PACKET_SAMPLES, type OpusRuntime } from './libopus.js';
+
+const RATE = CODECS.opus.sampleRate;
+const BITS_PER_SECOND = 24000;
+const COMPLEXITY = 3;
+// Far more than the bit rate needs, and small enough for any path's MTU.
+const MAX_SENT_BYTES = 500;
+
+// libopus's own numbers.
+const APPLICATION_VOIP = 2048;
+const SET_BITRATE = 4002;
+const SET_COMPLEXITY = 4010;
+
+/** Takes 10, 20 or 40 ms at a time. Opus has no 30 ms frame. */
+export class OpusEncoder implements Encoder {
+  private state: number;
+
+  constructor(private readonly runtime: OpusRuntime) {
+    const { library, error } = runtime;
+    this.state = library._oc_create_encoder(RATE, 1, APPLICATION_VOIP, error);
+    if (this.state === 0) throw new Error('There is no memory for another Opus encoder.');
+    library._oc_encoder_ctl(this.state, SET_BITRATE, BITS_PER_SECOND);
+    library._oc_encoder_ctl(this.state, SET_COMPLEXITY, COMPLEXITY);
+  }
+
+  encode(pcm: Int16Array, from: number, samples: number, out: Uint8Array, at: number): number {
+    if (this.state === 0) throw new Error('The Opus encoder is closed.');
+    const { library, packet, pcm: input } = this.runtime;
+    const words = library.HEAP16;
+    const copied = Math.min(samples, MAX_PACKET_SAMPLES);
+    for (let i = 0; i < copied; i++) words[(input >> 1) + i] = pcm[from + i];
+    const room = Math.min(out.length - at, MAX_SENT_BYTES);
+    const bytes = library._oc_encode(this.state, input, samples, packet, room);
+    if (bytes < 0) {
+      throw new Error(`Opus can't encode ${samples} samples into ${room} bytes (error ${bytes}).`);
+    }
+    const memory = library.HEAPU8;
+    for (let i = 0; i < bytes; i++) out[at + i] = memory[packet + i];
+    return bytes;
+  }
+
+  close(): void {
+    if (this.state !== 0) this.runtime.library._oc_destroy_encoder(this.state);
+    this.state = 0;
+  }
+}
+
+export class OpusDecoder implements Decoder {
+  private state: number;
+
+  constructor(private readonly runtime: OpusRuntime) {
+    this.state = runtime.library._oc_create_decoder(RATE, 1, runtime.error);
+    if (this.state === 0) throw new Error('There is no memory for another Opus decoder.');
+  }
+
+  samplesIn(payload: Uint8Array, from: number, bytes: number): number {
+    const { library, packet } = this.runtime;
+    if (!this.load(payload, from, bytes) || library._oc_packet_parse(packet, bytes) < 0) return 0;
+    return Math.max(0, library._oc_packet_get_nb_samples(packet, bytes, RATE));
+  }
+
+  /** Also returns 0 for a packet that is too long for what is left of `out`. */
+  decode(payload: Uint8Array, from: number, bytes: number, out: Int16Array, at: number): number {
+    if (this.state === 0) throw new Error('The Opus decoder is closed.');
+    if (!this.load(payload, from, bytes)) return 0;
+    const { library, packet, pcm } = this.runtime;
+    const room = Math.min(out.length - at, MAX_PACKET_SAMPLES);
+    const samples = Math.max(0, library._oc_decode(this.state, packet, bytes, pcm, room, 0));
+    const words = library.HEAP16;
+    for (let i = 0; i < samples; i++) out[at + i] = words[(pcm >> 1) + i];
+    return samples;
+  }
+
+  close(): void {
+    if (this.state !== 0) this.runtime.library._oc_destroy_decoder(this.state);
+    this.state = 0;
+  }
+
+  private load(payload: Uint8Array, from: number, bytes: number): boolean {
+    // libopus would take an empty packet for a lost one, and invent audio.
+    if (bytes < 1 || bytes > MAX_PACKET_BYTES) return false;
+    const { library, packet } = this.runtime;
+    const memory = library.HEAPU8;
+    for (let i = 0; i < bytes; i++) memory[packet + i] = payload[from + i];
+    return true;
+  }
+}
