@@ -1,0 +1,61 @@
+// A leg's input or output gain (RFC 5022 5.3).
+import { WIDE_FRAME_SAMPLES } from '../codecs/codec.js';
+import { dbm0ToPower, dbToFactor, powerOf, powerToDbm0 } from './level.js';
+import { Limiter } from './limiter.js';
+
+export type GainSetting =
+  | { kind: 'fixed'; db: number }
+  | { kind: 'auto'; startDb: number; targetDbm0: number; silenceDbm0: number };
+
+// Any more would overflow 32 bits, and this already lifts the faintest sound to full scale.
+const MAX_FIXED_DB = 96;
+const MAX_AUTO_DB = 18;
+// Up by 6 dB a second, so that breaths don't swell; down by 30, so that a shout is soon tamed.
+const RISE_DB_PER_FRAME = 0.12;
+const FALL_DB_PER_FRAME = 0.6;
+// Speech is averaged over several syllables, or the gain would flatten them.
+const AVERAGED_FRAMES = 40;
+
+const amplified = new Int32Array(WIDE_FRAME_SAMPLES);
+
+export class Gain {
+  private readonly limiter = new Limiter();
+  /** Infinite for a fixed gain, which no frame is loud enough to move. */
+  private readonly silencePower: number;
+  private readonly targetDbm0: number;
+  private db: number;
+  private factor: number;
+  private speechPower = 0;
+  private speechFrames = 0;
+
+  constructor(setting: GainSetting) {
+    const auto = setting.kind === 'auto';
+    this.silencePower = auto ? dbm0ToPower(setting.silenceDbm0) : Infinity;
+    this.targetDbm0 = auto ? setting.targetDbm0 : 0;
+    this.db = auto ? Math.min(setting.startDb, MAX_AUTO_DB) : Math.min(setting.db, MAX_FIXED_DB);
+    this.factor = dbToFactor(this.db);
+  }
+
+  /** Changes one frame in place. */
+  process(frame: Int16Array, samples: number): void {
+    let { factor } = this;
+    if (this.silencePower !== Infinity) this.adapt(frame, samples);
+    else if (factor === 1) return;
+    const step = (this.factor - factor) / samples;
+    for (let i = 0; i < samples; i++) {
+      factor += step;
+      amplified[i] = Math.floor(frame[i] * factor + 0.5);
+    }
+    this.limiter.process(amplified, samples, frame);
+  }
+
+  private adapt(frame: Int16Array, samples: number): void {
+    const power = powerOf(frame, 0, samples);
+    if (power <= this.silencePower) return;
+    this.speechFrames = Math.min(this.speechFrames + 1, AVERAGED_FRAMES);
+    this.speechPower += (power - this.speechPower) / this.speechFrames;
+    const wantedDb = Math.min(this.targetDbm0 - powerToDbm0(this.speechPower), MAX_AUTO_DB);
+    this.db += Math.max(-FALL_DB_PER_FRAME, Math.min(wantedDb - this.db, RISE_DB_PER_FRAME));
+    this.factor = dbToFactor(this.db);
+  }
+}
