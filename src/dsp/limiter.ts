@@ -36,7 +36,7 @@ export class Limiter {
 
   /** Lowers the gain along the gentlest straight lines that keep every sample under the ceiling. */
   private attack(mix: Int32Array, samples: number, out: Int16Array): void {
-    for (let from = 0; from < samples; ) {
+    for (let from = 0; from < samples;) {
       const { gain } = this;
       let steepest = 0;
       let end = samples;

@@ -39,7 +39,7 @@ function errorDbAt(pcm, hz, amplitude) {
 /** The audio packets of an Ogg Opus file, which follow its two headers. */
 function oggPackets(file) {
   const packets = [[]];
-  for (let page = 0; page < file.length; ) {
+  for (let page = 0; page < file.length;) {
     const sizes = file.subarray(page + 27, page + 27 + file[page + 26]);
     page += 27 + sizes.length;
     for (const size of sizes) {

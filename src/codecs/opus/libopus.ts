@@ -12,6 +12,7 @@ export interface Libopus {
   _oc_encode(encoder: number, pcm: number, samples: number, packet: number, room: number): number;
   _oc_destroy_encoder(encoder: number): void;
   _oc_create_decoder(rate: number, channels: number, error: number): number;
+  _oc_decoder_ctl(decoder: number, request: number, value: number): number;
   _oc_decode(
     decoder: number,
     packet: number,

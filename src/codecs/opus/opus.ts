@@ -12,6 +12,7 @@ const MAX_SENT_BYTES = 500;
 const APPLICATION_VOIP = 2048;
 const SET_BITRATE = 4002;
 const SET_COMPLEXITY = 4010;
+const SET_PHASE_INVERSION_DISABLED = 4046;
 
 /** Takes 10, 20 or 40 ms at a time. Opus has no 30 ms frame. */
 export class OpusEncoder implements Encoder {
@@ -53,6 +54,9 @@ export class OpusDecoder implements Decoder {
   constructor(private readonly runtime: OpusRuntime) {
     this.state = runtime.library._oc_create_decoder(RATE, 1, runtime.error);
     if (this.state === 0) throw new Error('There is no memory for another Opus decoder.');
+    // By default a mono decoder ignores phase inversion, which can lose a sound that is only in the
+    // right channel.
+    runtime.library._oc_decoder_ctl(this.state, SET_PHASE_INVERSION_DISABLED, 0);
   }
 
   samplesIn(payload: Uint8Array, from: number, bytes: number): number {
