@@ -10,6 +10,8 @@ const RELEASE_PER_FRAME = dbToFactor(0.4);
 /** Fits a mix into 16 bits by turning it down. It looks ahead within the frame only. */
 export class Limiter {
   private gain = 1;
+  /** Where the next ramp ends. As an argument, V8 would allocate it. */
+  private nextGain = 1;
   private heldFrames = 0;
 
   /** Takes one frame a call. */
@@ -30,7 +32,8 @@ export class Limiter {
       this.attack(mix, samples, out);
     } else {
       const released = this.heldFrames > HOLD_FRAMES ? this.gain * RELEASE_PER_FRAME : this.gain;
-      this.ramp(mix, 0, samples, out, Math.min(allowed, released));
+      this.nextGain = Math.min(allowed, released);
+      this.ramp(mix, 0, samples, out);
     }
   }
 
@@ -40,7 +43,7 @@ export class Limiter {
       const { gain } = this;
       let steepest = 0;
       let end = samples;
-      let endGain = gain;
+      this.nextGain = gain;
       for (let i = from; i < samples; i++) {
         const size = Math.abs(mix[i]);
         if (size * gain <= CEILING) continue;
@@ -48,20 +51,20 @@ export class Limiter {
         if (slope < steepest) continue;
         steepest = slope;
         end = i + 1;
-        endGain = CEILING / size;
+        this.nextGain = CEILING / size;
       }
-      this.ramp(mix, from, end, out, endGain);
+      this.ramp(mix, from, end, out);
       from = end;
     }
   }
 
-  private ramp(mix: Int32Array, from: number, end: number, out: Int16Array, endGain: number): void {
+  private ramp(mix: Int32Array, from: number, end: number, out: Int16Array): void {
     let { gain } = this;
-    const step = (endGain - gain) / (end - from);
+    const step = (this.nextGain - gain) / (end - from);
     for (let i = from; i < end; i++) {
       gain += step;
       out[i] = Math.floor(mix[i] * gain + 0.5);
     }
-    this.gain = endGain;
+    this.gain = this.nextGain;
   }
 }
