@@ -1,0 +1,73 @@
+import type { KeyListener } from '../../support/keys.js';
+import { BLOCK_SAMPLES, isKey, mayBeKey, strongest, strongestKey } from './key-shape.js';
+import { KEYPAD, NO_KEY } from './keypad.js';
+import { fit } from './sine-fit.js';
+import type { Sketch } from './sketch.js';
+
+const BLOCK_MS = 10;
+/** A tone of 40 ms fills three blocks wherever it starts, and one of 23 ms never does. */
+const BLOCKS_TO_PRESS = 3;
+/** A pause of 40 ms spoils four blocks, and a lost frame three at most. */
+const BLOCKS_TO_RELEASE = 4;
+/** A key that is down stays down, under any other sound, while it keeps this much of its power. */
+const HOLDING_SHARE = 0.5;
+
+/** Finds key presses in audio, 10 ms at a time. */
+export class KeyDetector {
+  /** The place of the key that is down. */
+  pressed = NO_KEY;
+  /** The place of the key that dominated the last block, and for how many blocks it has. */
+  candidate = NO_KEY;
+  candidateBlocks = 0;
+  private pressedPower = 0;
+  private pressedBlocks = 0;
+  private missedBlocks = 0;
+
+  constructor(private readonly listener: KeyListener) {}
+
+  /** Takes the block at `from`. `pcm` also holds the two blocks before it. */
+  hear(pcm: Int16Array, from: number, sketch: Sketch): void {
+    if (this.pressed === NO_KEY && !mayBeKey(sketch)) return this.miss();
+    const place = strongestKey(pcm, from);
+    const holds = strongest.isDominant || strongest.power > HOLDING_SHARE * this.pressedPower;
+    if (place === this.pressed && holds) {
+      this.pressedBlocks += this.missedBlocks + 1;
+      this.missedBlocks = 0;
+      this.candidate = NO_KEY;
+      return;
+    }
+    if (!strongest.isDominant) return this.miss();
+
+    this.countMiss();
+    this.candidateBlocks = place === this.candidate ? this.candidateBlocks + 1 : 1;
+    this.candidate = place;
+    if (this.candidateBlocks < BLOCKS_TO_PRESS) return;
+    const samples = BLOCKS_TO_PRESS * BLOCK_SAMPLES;
+    if (isKey(place, pcm, from + BLOCK_SAMPLES - samples, samples)) this.press();
+  }
+
+  /** Takes a block that holds no key. */
+  miss(): void {
+    this.candidate = NO_KEY;
+    this.countMiss();
+  }
+
+  private countMiss(): void {
+    if (this.pressed !== NO_KEY && ++this.missedBlocks === BLOCKS_TO_RELEASE) this.release();
+  }
+
+  private press(): void {
+    this.pressedPower = fit.lowPower + fit.highPower;
+    if (this.pressed !== NO_KEY) this.release();
+    this.pressed = this.candidate;
+    this.pressedBlocks = this.candidateBlocks;
+    this.missedBlocks = 0;
+    this.listener.keyDown(KEYPAD[this.pressed]);
+  }
+
+  private release(): void {
+    const key = KEYPAD[this.pressed];
+    this.pressed = NO_KEY;
+    this.listener.keyUp(key, this.pressedBlocks * BLOCK_MS);
+  }
+}

@@ -1,0 +1,67 @@
+import { BLOCK_SAMPLES, mayBeKey, MIN_TONE_POWER } from './key-shape.js';
+import { COLUMN_HZ, ROW_HZ } from './keypad.js';
+import { ratioAt, Sketch } from './sketch.js';
+
+/** The fewest samples whose sketch means anything. */
+const TAIL_SAMPLES = 24;
+const MAX_CLEAN_NOISE = 0.0006;
+const MIN_JUMP = 12;
+
+const rangeAround = (hz: number): number[] => [ratioAt(hz * 1.025), ratioAt(hz * 0.975)];
+const ROW_RANGES = Float64Array.from(ROW_HZ.flatMap(rangeAround));
+const COLUMN_RANGES = Float64Array.from(COLUMN_HZ.flatMap(rangeAround));
+
+const tail = new Sketch();
+
+/**
+ * Whether a key may have begun within the last block of `pcm`, too late for the filters to tell.
+ * `before` is the sketch of the block before that one.
+ */
+export function keyMayBeStarting(pcm: Int16Array, before: Sketch): boolean {
+  tail.draw(pcm, pcm.length - TAIL_SAMPLES, TAIL_SAMPLES);
+  if (tail.pairNoise < MAX_CLEAN_NOISE && mayBeKey(tail) && tailIsInTune()) return true;
+
+  // Failing that, a tone switches on at full level, where a voice swells.
+  const start = startOfJump(pcm, before);
+  const samples = pcm.length - start;
+  if (samples === 0) return false;
+  if (samples < TAIL_SAMPLES) return isMidBand(pcm, start);
+  tail.draw(pcm, start, samples);
+  return mayBeKey(tail);
+}
+
+function tailIsInTune(): boolean {
+  let matches = 0;
+  for (let i = 0; i < ROW_RANGES.length; i += 2) {
+    if (tail.lowRatio > ROW_RANGES[i] && tail.lowRatio < ROW_RANGES[i + 1]) matches++;
+    if (tail.highRatio > COLUMN_RANGES[i] && tail.highRatio < COLUMN_RANGES[i + 1]) matches++;
+  }
+  return matches === 2;
+}
+
+/** Where in the last block the level jumps and stays up; the end of `pcm` if it does not. */
+function startOfJump(pcm: Int16Array, before: Sketch): number {
+  const end = pcm.length;
+  const threshold = Math.max(MIN_JUMP * before.power, MIN_TONE_POWER);
+  let start = end - BLOCK_SAMPLES;
+  let energyBefore = before.power * BLOCK_SAMPLES;
+  for (; start < end && pcm[start] * pcm[start] < threshold; start++) {
+    energyBefore += pcm[start] * pcm[start];
+  }
+  if (start === end) return end;
+  let energy = 0;
+  for (let i = start; i < end; i++) energy += pcm[i] * pcm[i];
+  const powerBefore = energyBefore / (start - end + 2 * BLOCK_SAMPLES);
+  return energy / (end - start) > Math.max(MIN_JUMP * powerBefore, MIN_TONE_POWER) ? start : end;
+}
+
+/** Whether the samples from `start` on change about as fast as those of a key do. */
+function isMidBand(pcm: Int16Array, start: number): boolean {
+  let energy = 0;
+  let change = 0;
+  for (let i = start; i < pcm.length; i++) {
+    energy += pcm[i] * pcm[i];
+    change += (pcm[i] - pcm[i - 1]) ** 2;
+  }
+  return change > 0.2 * energy && change < 1.8 * energy;
+}

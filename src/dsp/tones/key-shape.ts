@@ -1,0 +1,96 @@
+// Tests of whether a stretch of 8 kHz audio has the shape of a key's tone pair, cheapest first.
+import { dbm0ToPower } from '../level.js';
+import { COLUMN_HZ, NO_KEY, ROW_HZ } from './keypad.js';
+import { fit, RADIANS_PER_HZ } from './sine-fit.js';
+import { ratioAt, type Sketch } from './sketch.js';
+
+export const BLOCK_SAMPLES = 80;
+export const MIN_TONE_POWER = dbm0ToPower(-36);
+
+// Each limit lies between what ITU-T Q.24 says to accept and to reject, or just past the former.
+const MAX_DEVIATION = 0.022;
+const MAX_NORMAL_TWIST = 10 ** (9.5 / 10);
+const MAX_REVERSE_TWIST = 10 ** (5.5 / 10);
+const MAX_RESIDUE = 0.06;
+
+const MIN_BLOCK_PURITY = 0.65;
+const LOWEST_ROW = ratioAt(630);
+const HIGHEST_ROW = ratioAt(1020);
+const LOWEST_COLUMN = ratioAt(1110);
+const HIGHEST_COLUMN = ratioAt(1720);
+const ROW_FACTORS = Float64Array.from(ROW_HZ, (hz) => 2 * Math.cos(hz * RADIANS_PER_HZ));
+const COLUMN_FACTORS = Float64Array.from(COLUMN_HZ, (hz) => 2 * Math.cos(hz * RADIANS_PER_HZ));
+
+/** Whether there is about one sine among the rows and one among the columns. */
+export function mayBeKey(sketch: Sketch): boolean {
+  return (
+    sketch.pairNoise < 0.08 &&
+    sketch.power > MIN_TONE_POWER &&
+    sketch.lowRatio < LOWEST_ROW &&
+    sketch.lowRatio > HIGHEST_ROW &&
+    sketch.highRatio < LOWEST_COLUMN &&
+    sketch.highRatio > HIGHEST_COLUMN &&
+    sketch.lowShare > 0.15 &&
+    sketch.lowShare < 0.95
+  );
+}
+
+/** What `strongestKey` found in the last block that it was given. */
+export const strongest = { power: 0.5, isDominant: false };
+
+/** The place of the key whose row and column are the strongest in one block, by Goertzel filters. */
+export function strongestKey(pcm: Int16Array, from: number): number {
+  let row = NO_KEY;
+  let column = NO_KEY;
+  let rowPeak = -1;
+  let columnPeak = -1;
+  let energy = 0;
+  for (let index = 0; index < 4; index++) {
+    const rowFactor = ROW_FACTORS[index];
+    const columnFactor = COLUMN_FACTORS[index];
+    let row1 = 0;
+    let row2 = 0;
+    let column1 = 0;
+    let column2 = 0;
+    energy = 0;
+    for (let i = from; i < from + BLOCK_SAMPLES; i++) {
+      const sample = pcm[i];
+      const row0 = sample - row2 + rowFactor * row1;
+      const column0 = sample - column2 + columnFactor * column1;
+      row2 = row1;
+      row1 = row0;
+      column2 = column1;
+      column1 = column0;
+      energy += sample * sample;
+    }
+    const rowLevel = row1 * row1 + row2 * row2 - rowFactor * row1 * row2;
+    const columnLevel = column1 * column1 + column2 * column2 - columnFactor * column1 * column2;
+    if (rowLevel > rowPeak) row = index;
+    if (columnLevel > columnPeak) column = index;
+    rowPeak = Math.max(rowPeak, rowLevel);
+    columnPeak = Math.max(columnPeak, columnLevel);
+  }
+  strongest.power = (2 * (rowPeak + columnPeak)) / BLOCK_SAMPLES ** 2;
+  strongest.isDominant = strongest.power > (MIN_BLOCK_PURITY * energy) / BLOCK_SAMPLES;
+  return 4 * row + column;
+}
+
+/** The exact test of frequency, level, twist and purity. It leaves its measurements in `fit`. */
+export function isKey(place: number, pcm: Int16Array, from: number, samples: number): boolean {
+  const rowHz = ROW_HZ[place >> 2];
+  const columnHz = COLUMN_HZ[place & 3];
+  // One block is too short to measure as finely.
+  const slack = samples > BLOCK_SAMPLES ? 1 : 1.4;
+  fit.lowHz = rowHz;
+  fit.highHz = columnHz;
+  fit.tune(pcm, from, samples);
+  if (Math.abs(fit.lowHz / rowHz - 1) > MAX_DEVIATION * slack) return false;
+  if (Math.abs(fit.highHz / columnHz - 1) > MAX_DEVIATION * slack) return false;
+  fit.measure(pcm, from, samples);
+  return (
+    fit.residue < MAX_RESIDUE &&
+    Math.min(fit.lowPower, fit.highPower) > MIN_TONE_POWER &&
+    fit.lowPower < fit.highPower * MAX_NORMAL_TWIST &&
+    fit.highPower < fit.lowPower * MAX_REVERSE_TWIST
+  );
+}
