@@ -1,7 +1,7 @@
 import { dbm0ToPower } from '../level.js';
 
 /** How long to wait for a quiet frame before looking for the least bad one. */
-const PATIENCE_FRAMES = 100;
+const PATIENCE_FRAMES = 150;
 const FIRST_SPLICE_POWER = dbm0ToPower(-48);
 const SPLICE_POWER_GROWTH = 10 ** (0.2 / 10);
 const NO_SAMPLES = new Int16Array(0);

@@ -27,7 +27,8 @@ export class KeyDetector {
 
   /** Takes the block at `from`. `pcm` also holds the two blocks before it. */
   hear(pcm: Int16Array, from: number, sketch: Sketch): void {
-    if (this.pressed === NO_KEY && !mayBeKey(sketch)) return this.miss();
+    const isIdle = this.pressed === NO_KEY && this.candidate === NO_KEY;
+    if (isIdle && !mayBeKey(sketch)) return this.miss();
     const place = strongestKey(pcm, from);
     const holds = strongest.isDominant || strongest.power > HOLDING_SHARE * this.pressedPower;
     if (place === this.pressed && holds) {

@@ -1,13 +1,18 @@
-import { BLOCK_SAMPLES, mayBeKey, MIN_TONE_POWER } from './key-shape.js';
+import { dbm0ToPower } from '../level.js';
+import { BLOCK_SAMPLES, mayBeKey } from './key-shape.js';
 import { COLUMN_HZ, ROW_HZ } from './keypad.js';
 import { ratioAt, Sketch } from './sketch.js';
 
-/** The fewest samples whose sketch means anything. */
 const TAIL_SAMPLES = 24;
-const MAX_CLEAN_NOISE = 0.0006;
+const MAX_CLEAN_NOISE = 0.002;
+/** The fewest samples whose sketch means anything. */
+const MIN_SKETCH_SAMPLES = 14;
+/** By how many times the power must jump: the more, the fewer samples there are to judge by. */
 const MIN_JUMP = 12;
+const MIN_LATE_JUMP = 150;
+const MIN_KEY_POWER = dbm0ToPower(-30);
 
-const rangeAround = (hz: number): number[] => [ratioAt(hz * 1.025), ratioAt(hz * 0.975)];
+const rangeAround = (hz: number): number[] => [ratioAt(hz * 1.03), ratioAt(hz * 0.97)];
 const ROW_RANGES = Float64Array.from(ROW_HZ.flatMap(rangeAround));
 const COLUMN_RANGES = Float64Array.from(COLUMN_HZ.flatMap(rangeAround));
 
@@ -25,7 +30,7 @@ export function keyMayBeStarting(pcm: Int16Array, before: Sketch): boolean {
   const start = startOfJump(pcm, before);
   const samples = pcm.length - start;
   if (samples === 0) return false;
-  if (samples < TAIL_SAMPLES) return isMidBand(pcm, start);
+  if (samples < MIN_SKETCH_SAMPLES) return isMidBand(pcm, start);
   tail.draw(pcm, start, samples);
   return mayBeKey(tail);
 }
@@ -42,7 +47,7 @@ function tailIsInTune(): boolean {
 /** Where in the last block the level jumps and stays up; the end of `pcm` if it does not. */
 function startOfJump(pcm: Int16Array, before: Sketch): number {
   const end = pcm.length;
-  const threshold = Math.max(MIN_JUMP * before.power, MIN_TONE_POWER);
+  const threshold = Math.max(MIN_JUMP * before.power, MIN_KEY_POWER);
   let start = end - BLOCK_SAMPLES;
   let energyBefore = before.power * BLOCK_SAMPLES;
   for (; start < end && pcm[start] * pcm[start] < threshold; start++) {
@@ -52,7 +57,8 @@ function startOfJump(pcm: Int16Array, before: Sketch): number {
   let energy = 0;
   for (let i = start; i < end; i++) energy += pcm[i] * pcm[i];
   const powerBefore = energyBefore / (start - end + 2 * BLOCK_SAMPLES);
-  return energy / (end - start) > Math.max(MIN_JUMP * powerBefore, MIN_TONE_POWER) ? start : end;
+  const jump = end - start < MIN_SKETCH_SAMPLES ? MIN_LATE_JUMP : MIN_JUMP;
+  return energy / (end - start) > Math.max(jump * powerBefore, MIN_KEY_POWER) ? start : end;
 }
 
 /** Whether the samples from `start` on change about as fast as those of a key do. */

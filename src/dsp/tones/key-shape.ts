@@ -5,15 +5,15 @@ import { fit, RADIANS_PER_HZ } from './sine-fit.js';
 import { ratioAt, type Sketch } from './sketch.js';
 
 export const BLOCK_SAMPLES = 80;
-export const MIN_TONE_POWER = dbm0ToPower(-36);
+const MIN_TONE_POWER = dbm0ToPower(-36);
 
 // Each limit lies between what ITU-T Q.24 says to accept and to reject, or just past the former.
 const MAX_DEVIATION = 0.022;
 const MAX_NORMAL_TWIST = 10 ** (9.5 / 10);
 const MAX_REVERSE_TWIST = 10 ** (5.5 / 10);
-const MAX_RESIDUE = 0.06;
+const MAX_RESIDUE = 0.07;
 
-const MIN_BLOCK_PURITY = 0.65;
+const MIN_BLOCK_PURITY = 0.62;
 const LOWEST_ROW = ratioAt(630);
 const HIGHEST_ROW = ratioAt(1020);
 const LOWEST_COLUMN = ratioAt(1110);
