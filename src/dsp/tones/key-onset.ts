@@ -10,7 +10,7 @@ const MIN_SKETCH_SAMPLES = 14;
 /** By how many times the power must jump: the more, the fewer samples there are to judge by. */
 const MIN_JUMP = 12;
 const MIN_LATE_JUMP = 150;
-const MIN_KEY_POWER = dbm0ToPower(-30);
+const MIN_KEY_POWER = dbm0ToPower(-33);
 
 const rangeAround = (hz: number): number[] => [ratioAt(hz * 1.03), ratioAt(hz * 0.97)];
 const ROW_RANGES = Float64Array.from(ROW_HZ.flatMap(rangeAround));

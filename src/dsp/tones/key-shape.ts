@@ -14,9 +14,10 @@ const MAX_REVERSE_TWIST = 10 ** (5.5 / 10);
 const MAX_RESIDUE = 0.07;
 
 const MIN_BLOCK_PURITY = 0.62;
-const LOWEST_ROW = ratioAt(630);
+const LOWEST_ROW = ratioAt(600);
 const HIGHEST_ROW = ratioAt(1020);
-const LOWEST_COLUMN = ratioAt(1110);
+// Noise drags a weak column towards its row.
+const LOWEST_COLUMN = ratioAt(1030);
 const HIGHEST_COLUMN = ratioAt(1720);
 const ROW_FACTORS = Float64Array.from(ROW_HZ, (hz) => 2 * Math.cos(hz * RADIANS_PER_HZ));
 const COLUMN_FACTORS = Float64Array.from(COLUMN_HZ, (hz) => 2 * Math.cos(hz * RADIANS_PER_HZ));

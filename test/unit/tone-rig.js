@@ -1,4 +1,4 @@
-// Feeds a ToneWatcher as a leg does. Shared by the tones-*.test.js files.
+// Feeds a ToneWatcher as a leg does. Shared by the tone-*.test.js files.
 import { clampSample, dbm0ToPower, powerOf } from '../../src/dsp/level.js';
 import { ToneWatcher } from '../../src/dsp/tones/tone-watcher.js';
 import { joined, keyFrequencies, noise, silence } from '../support/audio.js';
