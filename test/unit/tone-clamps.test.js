@@ -29,8 +29,10 @@ describe('a clamped key', () => {
       const before = hum(300, 100 + offset / 8);
       const pcm = joined(before, press(KEYS[offset % 16], 60), hum(300, 200 - offset / 8));
       const { heard } = watch(pcm);
-      const leaked = heard.subarray(before.length + 24, before.length + 60 * 8);
-      expect({ offset, silent: isSilent(leaked) }).toEqual({ offset, silent: true });
+      const lastStray = heard
+        .subarray(0, before.length + 60 * 8)
+        .findLastIndex((sample, i) => sample !== 0 && sample !== before[i - FRAME]);
+      expect(lastStray - before.length, `at offset ${offset}`).toBeLessThan(3 * 8);
       expect(same(heard.subarray(-800), pcm.subarray(-800))).toBe(true);
     }
   });

@@ -42,7 +42,8 @@ export class KeyDetector {
     this.countMiss();
     this.candidateBlocks = place === this.candidate ? this.candidateBlocks + 1 : 1;
     this.candidate = place;
-    if (this.candidateBlocks < BLOCKS_TO_PRESS) return;
+    // The exact test spans all the blocks, so noise may have hidden the first from the cheap ones.
+    if (this.candidateBlocks < BLOCKS_TO_PRESS - 1) return;
     const samples = BLOCKS_TO_PRESS * BLOCK_SAMPLES;
     if (isKey(place, pcm, from + BLOCK_SAMPLES - samples, samples)) this.press();
   }
@@ -61,7 +62,7 @@ export class KeyDetector {
     this.pressedPower = fit.lowPower + fit.highPower;
     if (this.pressed !== NO_KEY) this.release();
     this.pressed = this.candidate;
-    this.pressedBlocks = this.candidateBlocks;
+    this.pressedBlocks = Math.max(this.candidateBlocks, BLOCKS_TO_PRESS);
     this.missedBlocks = 0;
     this.listener.keyDown(KEYPAD[this.pressed]);
   }
