@@ -1,0 +1,44 @@
+import { isUtf8 } from 'node:buffer';
+
+// Windows-1252 from 0x80 to 0x9f; the rest is ISO-8859-1. Some versions of Node.js decode
+// both as the latter.
+const WINDOWS_1252_EXTRAS = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+function decodeWindows1252(bytes: Uint8Array): string {
+  return Buffer.from(bytes)
+    .toString('latin1')
+    .replace(/[\x80-\x9f]/g, (character) => WINDOWS_1252_EXTRAS[character.charCodeAt(0) - 0x80]);
+}
+
+/** The encoding that the first bytes show. With no mark, UTF-16 must begin with two Latin letters. */
+function evidentEncoding([a, b, c, d]: Uint8Array): string | undefined {
+  if (a === 0xef && b === 0xbb && c === 0xbf) return 'utf-8';
+  if ((a === 0xff && b === 0xfe) || (a && b === 0 && c && d === 0)) return 'utf-16le';
+  if ((a === 0xfe && b === 0xff) || (a === 0 && b && c === 0 && d)) return 'utf-16be';
+  return undefined;
+}
+
+function legacyEncoding(label: string | undefined): string {
+  try {
+    const { encoding } = new TextDecoder(label);
+    if (!encoding.startsWith('utf-')) return encoding;
+  } catch {
+    // An unknown label says no more than a missing one.
+  }
+  return 'windows-1252';
+}
+
+const UTF_8 = new TextDecoder();
+
+/**
+ * Text however an editor saved it, without its byte-order mark. Labels are often left over from a
+ * template, so the bytes come first: a mark, UTF-16's zeros, or being valid UTF-8, which text in a
+ * legacy code page almost never is. Then comes `declaredCharset`, and last Windows-1252.
+ */
+export function decodeText(bytes: Uint8Array, declaredCharset?: string): string {
+  const encoding =
+    evidentEncoding(bytes) ?? (isUtf8(bytes) ? 'utf-8' : legacyEncoding(declaredCharset));
+  if (encoding === 'utf-8') return UTF_8.decode(bytes);
+  if (encoding === 'windows-1252') return decodeWindows1252(bytes);
+  return new TextDecoder(encoding).decode(bytes);
+}
