@@ -129,7 +129,8 @@ export class Collector {
   }
 
   private count(): CollectStep {
-    const { maxDigits = MAX_DIGITS, returnKey, interDigitMs, extraDigitMs } = this.rules;
+    const { returnKey, interDigitMs, extraDigitMs } = this.rules;
+    const maxDigits = Math.min(this.rules.maxDigits ?? Infinity, MAX_DIGITS);
     if (this.presses.length < maxDigits) return { waitMs: interDigitMs };
     this.longest = { length: maxDigits };
     return returnKey ? { waitMs: extraDigitMs } : this.result();

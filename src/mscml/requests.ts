@@ -1,9 +1,9 @@
 // The requests of RFC 5022 as plain values. Defaults are filled in; a field is optional only where
 // its absence means something. In times, `infinite` is Infinity and `immediate` is 0.
+import type { GainSetting } from './signal-and-gain.js';
+import type { SignalType } from './signal-and-gain.js';
 import type { CollectRules } from '../grammar/collector.js';
 
-type GainSetting = { kind: 'fixed'; db: number } | { kind: 'auto'; startDb: number; targetDbm0: number; silenceDbm0: number };
-type SignalType = 'busy' | 'ring' | 'CED' | 'CNG' | '400';
 export type AudioEncoding = 'ulaw' | 'alaw' | 'msgsm';
 export type VariableType =
   'dat' | 'dig' | 'dur' | 'mth' | 'mny' | 'num' | 'sil' | 'str' | 'tme' | 'wkd';

@@ -1,8 +1,8 @@
 // What the server says: the responses of RFC 5022 section 10, and the notifications of 5.7 and 7.
+import type { SignalType } from './signal-and-gain.js';
 import type { CollectReason } from '../grammar/collector.js';
 import type { RequestType } from './requests.js';
 
-type SignalType = 'busy' | 'ring' | 'CED' | 'CNG' | '400';
 export type PlayReason = 'EOF';
 export type RecordReason = 'digit' | 'init_silence' | 'end_silence' | 'max_duration' | 'escapekey';
 export type FaxReason = 'complete' | 'disconnect' | 'notfax';
