@@ -91,7 +91,6 @@ function parse(text: string, linesBefore: number): ParsedNode[] {
 }
 
 function elementsOf(document: ParsedNode[], lineAt: (index: number) => number): XmlElement[] {
-  let count = 0;
   const convert = (nodes: ParsedNode[], depth: number): XmlElement[] => {
     const elements: XmlElement[] = [];
     for (const node of nodes) {
@@ -99,9 +98,6 @@ function elementsOf(document: ParsedNode[], lineAt: (index: number) => number): 
       if (!Array.isArray(node[tag])) continue;
       const line = lineAt(node[METADATA].startIndex);
       if (depth > MAX_DEPTH) throw new Fault(`Elements nest more than ${MAX_DEPTH} deep`, line);
-      if (++count > MAX_ELEMENTS) {
-        throw new Fault(`The body has more than ${MAX_ELEMENTS} elements`, line);
-      }
       const attributes = Object.create(null) as XmlElement['attributes'];
       for (const [key, raw] of Object.entries((node[':@'] ?? {}) as Record<string, string>)) {
         attributes[key.slice(ATTRIBUTE_PREFIX.length).toLowerCase()] = attributeValue(raw, line);
@@ -129,6 +125,10 @@ export function readXml(content: Buffer, charset?: string): XmlElement {
   const lineAt = (index: number): number => linesBefore + lineInText(index);
   const doctype = text.search(/<!DOCTYPE/i);
   if (doctype >= 0) throw new Fault('A DOCTYPE is not allowed', lineAt(doctype));
+  // Counted before parsing, so that a flood of elements is refused at little cost.
+  if (text.split(/<[^/!?]/, MAX_ELEMENTS + 2).length - 1 > MAX_ELEMENTS) {
+    throw new Fault(`The body has more than ${MAX_ELEMENTS} elements`, 1);
+  }
   const roots = elementsOf(parse(text, linesBefore), lineAt);
   if (roots.length !== 1)
     throw new Fault('The body must have one root element', roots[1]?.line ?? 1);
