@@ -1,0 +1,98 @@
+// What a file's name or Content-Type says about it.
+import { extname } from 'node:path';
+
+/** The values of MSCML's `encoding` attribute. */
+export type Encoding = 'ulaw' | 'alaw' | 'msgsm';
+
+export interface Labels {
+  /** A file name or the path of a URL. */
+  name: string;
+  contentType?: string;
+  encoding?: Encoding;
+}
+
+export type Claim =
+  | { format: Encoding | 'gsm' | 'mp3' | 'wav' }
+  | { format: 'linear'; rateHz: number; channels: number; littleEndian: boolean }
+  | { format: 'other'; description: string };
+
+/** Uploads use the first type of a row. Those of RFC 5022 table 3 come first. */
+const FORMATS: { claim?: Claim; extensions: string; types: string }[] = [
+  {
+    claim: { format: 'ulaw' },
+    extensions: 'ulaw ul mulaw mu ulw pcmu au snd',
+    types: 'audio/basic audio/pcmu audio/x-mulaw audio/mulaw audio/ulaw',
+  },
+  {
+    claim: { format: 'alaw' },
+    extensions: 'alaw al alw pcma',
+    types: 'audio/x-alaw-basic audio/pcma audio/x-alaw audio/alaw',
+  },
+  { claim: { format: 'msgsm' }, extensions: 'msgsm', types: 'audio/ms-gsm' },
+  { claim: { format: 'gsm' }, extensions: 'gsm', types: 'audio/gsm audio/x-gsm' },
+  { claim: { format: 'mp3' }, extensions: 'mp3', types: 'audio/mpeg audio/mp3' },
+  { claim: { format: 'wav' }, extensions: 'wav', types: 'audio/x-wav audio/wav audio/wave' },
+  { extensions: 'tif tiff', types: 'image/tiff' },
+  { extensions: 'mov qt', types: 'video/quicktime' },
+  { extensions: '3gp 3gpp', types: 'video/3gpp' },
+  ...Object.entries({
+    g722: 'G.722',
+    g723: 'G.723.1',
+    g726: 'G.726 ADPCM',
+    g729: 'G.729',
+    ilbc: 'iLBC',
+    vox: 'Dialogic ADPCM',
+  }).map(([extension, description]) => ({
+    claim: { format: 'other', description } as const,
+    extensions: extension,
+    types: `audio/${extension}`,
+  })),
+];
+
+/** Asterisk's names for 16-bit samples, and sox's. */
+const LINEAR_RATES_HZ = new Map([
+  ...['sln', 'slin', 's16', 'sw'].map((extension) => [extension, 8000] as const),
+  ...[12, 16, 24, 32, 48].map((kHz) => [`sln${kHz}`, kHz * 1000] as const),
+  ['sln44', 44100],
+]);
+
+function rowWith(column: 'extensions' | 'types', word: string): (typeof FORMATS)[0] | undefined {
+  return FORMATS.find((row) => row[column].split(' ').includes(word));
+}
+
+function extensionOf(name: string): string {
+  return extname(name).slice(1).toLowerCase();
+}
+
+function essenceOf(contentType = ''): string {
+  return contentType.split(/[;,]/, 1)[0].trim().toLowerCase();
+}
+
+function claimOfType(contentType = ''): Claim | undefined {
+  const type = essenceOf(contentType);
+  if (type !== 'audio/l16') return rowWith('types', type)?.claim;
+  // RFC 3551 section 4.5.11: network byte order.
+  const rateHz = Number(/\brate="?(\d+)/i.exec(contentType)?.[1] ?? 8000);
+  const channels = Number(/\bchannels="?(\d+)/i.exec(contentType)?.[1] ?? 1);
+  return { format: 'linear', rateHz, channels, littleEndian: false };
+}
+
+function claimOfName(name: string): Claim | undefined {
+  const rateHz = LINEAR_RATES_HZ.get(extensionOf(name));
+  if (rateHz) return { format: 'linear', rateHz, channels: 1, littleEndian: true };
+  return rowWith('extensions', extensionOf(name))?.claim;
+}
+
+/** What content with no header is said to be. */
+export function claimOf({ name, contentType, encoding }: Labels): Claim | undefined {
+  return encoding ? { format: encoding } : (claimOfType(contentType) ?? claimOfName(name));
+}
+
+export function isUriList({ name, contentType }: Labels): boolean {
+  return essenceOf(contentType) === 'text/uri-list' || /\.(uri|uris|urilist)$/i.test(name);
+}
+
+/** The MIME type that a file's extension stands for (RFC 5022 section 8). */
+export function mimeTypeOf(name: string): string | undefined {
+  return rowWith('extensions', extensionOf(name))?.types.split(' ')[0];
+}

@@ -1,0 +1,25 @@
+import { STATUS_CODES } from 'node:http';
+import { messageOf, systemCodeOf } from '../../support/errors.js';
+import { ContentError, ContentForbidden } from '../content-error.js';
+import { HostRefused } from './connector.js';
+
+export function statusFailure(status: number, url: string): ContentError {
+  const phrase = STATUS_CODES[status] ?? 'with an unknown status';
+  return new ContentError(status, `${url} answered ${status} ${phrase}`, url);
+}
+
+export function timeoutFailure(url: string, timeoutMs?: number): ContentError {
+  const after = timeoutMs === undefined ? '' : ` after ${timeoutMs} ms`;
+  return new ContentError(504, `${url} timed out${after}`, url);
+}
+
+/** Explains whatever went wrong in a transfer. */
+export function transferFailure(error: unknown, url: string): ContentError {
+  if (error instanceof ContentError) return error;
+  if (error instanceof HostRefused) return new ContentForbidden(error.message, url);
+  const code = systemCodeOf(error);
+  if (code === 'UND_ERR_CONNECT_TIMEOUT' || code === 'ETIMEDOUT') return timeoutFailure(url);
+  // When every address of a host fails, Node's error has a code but no message.
+  const cause = messageOf(error).trim() || code;
+  return new ContentError(502, `The connection to ${url} failed: ${cause}`, url);
+}
