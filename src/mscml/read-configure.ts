@@ -1,6 +1,6 @@
 // RFC 5022 sections 5 and 7.
-import type { GainSetting } from './signal-and-gain.js';
-import type { SignalType } from './signal-and-gain.js';
+import type { GainSetting } from '../dsp/gain.js';
+import type { SignalType } from '../dsp/tones/tone-watcher.js';
 import { Fault } from './fault.js';
 import type {
   ConfigureConferenceRequest,

@@ -1,7 +1,7 @@
 // The requests of RFC 5022 as plain values. Defaults are filled in; a field is optional only where
 // its absence means something. In times, `infinite` is Infinity and `immediate` is 0.
-import type { GainSetting } from './signal-and-gain.js';
-import type { SignalType } from './signal-and-gain.js';
+import type { GainSetting } from '../dsp/gain.js';
+import type { SignalType } from '../dsp/tones/tone-watcher.js';
 import type { CollectRules } from '../grammar/collector.js';
 
 export type AudioEncoding = 'ulaw' | 'alaw' | 'msgsm';

@@ -1,5 +1,5 @@
 // What the server says: the responses of RFC 5022 section 10, and the notifications of 5.7 and 7.
-import type { SignalType } from './signal-and-gain.js';
+import type { SignalType } from '../dsp/tones/tone-watcher.js';
 import type { CollectReason } from '../grammar/collector.js';
 import type { RequestType } from './requests.js';
 
