@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { LRUCache } from 'lru-cache';
 import { type Dispatcher, Pool, type buildConnector } from 'undici';
 import { VERSION } from '../../support/package-files.js';
@@ -71,12 +70,9 @@ export class HttpClient {
   });
 
   constructor({ timeoutMs, caFile, hostRules }: HttpOptions) {
-    const { signal } = this.closing;
-    setMaxListeners(0, signal);
     this.timeoutMs = timeoutMs;
-    this.connect = guardedConnector(new HostPolicy(hostRules), {
+    this.connect = guardedConnector(new HostPolicy(hostRules), this.closing.signal, {
       timeout: timeoutMs,
-      signal,
       secureContext: caFile === undefined ? undefined : trusting(caFile),
     });
   }
@@ -157,7 +153,7 @@ export class HttpClient {
   private async follow(first: string, request: Request, signal: AbortSignal): Promise<Response> {
     const followed = request.method === 'GET' ? GET_REDIRECTS : UPLOAD_REDIRECTS;
     const redirects: HttpAnswer[] = [];
-    for (let url = parseHttpUrl(first); redirects.length <= MAX_REDIRECTS; ) {
+    for (let url = parseHttpUrl(first); redirects.length <= MAX_REDIRECTS;) {
       const { body, ...answer } = await this.send(url, request, signal);
       const { location } = answer.headers;
       if (!followed.includes(answer.status) || !location) return { ...answer, redirects, body };

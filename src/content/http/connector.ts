@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { lookup } from 'node:dns';
 import { readFileSync } from 'node:fs';
-import { type LookupFunction, isIP } from 'node:net';
+import { type LookupFunction, type Socket, isIP } from 'node:net';
 import { type SecureContext, createSecureContext, rootCertificates } from 'node:tls';
 import { buildConnector } from 'undici';
 import { SetupError, messageOf } from '../../support/errors.js';
@@ -34,17 +34,26 @@ function guardedLookup(policy: HostPolicy): LookupFunction {
   };
 }
 
-/** Opens connections to those hosts only that `policy` allows. */
+/** Opens connections to those hosts only that `policy` allows, and ends them all on `closing`. */
 export function guardedConnector(
   policy: HostPolicy,
-  options: { timeout: number; signal: AbortSignal; secureContext?: SecureContext },
+  closing: AbortSignal,
+  options: { timeout: number; secureContext?: SecureContext },
 ): buildConnector.connector {
   const connect = buildConnector({ ...options, lookup: guardedLookup(policy) });
+  // A socket that is given the signal itself leaves a listener on it for ever.
+  const sockets = new Set<Socket>();
+  closing.addEventListener('abort', () => {
+    for (const socket of sockets) socket.destroy(closing.reason as Error);
+  });
   return (target, done) => {
     // Node does no look-up for a literal address.
     const host = target.hostname;
     const refusal = policy.refusal(host, isIP(host) ? host : undefined);
-    if (refusal) queueMicrotask(() => done(new HostRefused(refusal), null));
-    else connect(target, done);
+    const error = refusal ? new HostRefused(refusal) : (closing.reason as Error | undefined);
+    if (error) return queueMicrotask(() => done(error, null));
+    // undici's types leave out that it returns the socket.
+    const socket = connect(target, done) as unknown as Socket;
+    sockets.add(socket.once('close', () => sockets.delete(socket)));
   };
 }

@@ -54,7 +54,7 @@ export function uploadBody(upload: Upload, file: FileHandle, fileBytes: number):
 
   async function* chunks(): AsyncGenerator<Buffer> {
     if (head) yield Buffer.from(head);
-    for (let at = 0; at < fileBytes; ) {
+    for (let at = 0; at < fileBytes;) {
       const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, fileBytes - at));
       const { bytesRead } = await file.read(buffer, 0, buffer.length, at);
       if (bytesRead === 0) throw new Error('the file shrank while it was being sent');

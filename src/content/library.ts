@@ -1,0 +1,188 @@
+import { stat } from 'node:fs/promises';
+import type { Clip } from '../codecs/clip.js';
+import { type CacheStats, type ClipCache, type Content, createClipCache } from './clip-cache.js';
+import { ContentError } from './content-error.js';
+import { DecodeLanes } from './decode-lanes.js';
+import type { Directories } from './directories.js';
+import { Downloads, checkSize, joinChunks } from './downloads.js';
+import { Unplayable } from './formats/audio.js';
+import { decodeClip } from './formats/decode.js';
+import { type Encoding, type Labels, isUriList } from './formats/names.js';
+import { readUriList, resolveLocalEntries, resolveRemoteEntries } from './formats/uri-list.js';
+import type { Download, HttpClient } from './http/client.js';
+import { statusFailure } from './http/failures.js';
+import { Freshness } from './http/freshness.js';
+import { isHttpUrl } from './http/urls.js';
+import { fileFailure, readStart } from './local-file.js';
+import { SharedWork } from './shared-work.js';
+
+export type { CacheStats, Content, Encoding };
+
+export interface LibraryOptions {
+  directories: Directories;
+  http: HttpClient;
+  cacheBytes: number;
+  /** The largest file or response, before decoding. */
+  maxBytes: number;
+  /** The longest prompt. */
+  maxSeconds: number;
+}
+
+export interface LoadOptions {
+  /** For content with no header. It overrides the name, so give it only if the request did. */
+  encoding?: Encoding;
+  signal?: AbortSignal;
+}
+
+/** File times are this coarse at worst, so a second write within it may leave them unchanged. */
+const FILE_TIME_STEP_MS = 2000;
+const MAX_COMPARED_BYTES = 1024 * 1024;
+
+/** Turns URLs into decoded clips, and keeps the ones in use. */
+export class ContentLibrary {
+  private readonly cache: ClipCache;
+  private readonly downloads: Downloads;
+  private readonly work = new SharedWork<Content>();
+  private readonly lanes = new DecodeLanes();
+  private hits = 0;
+  private misses = 0;
+  private closed = false;
+
+  constructor(private readonly options: LibraryOptions) {
+    this.cache = createClipCache(options.cacheBytes);
+    this.downloads = new Downloads(options.http, options.maxBytes);
+    options.http.uploadListeners.add(this.forget);
+  }
+
+  /**
+   * Gives a clip, or the entries of a URI list, which may carry the list's credentials.
+   * Fails with a ContentError, or with the signal's reason.
+   */
+  async load(url: string, options: LoadOptions = {}): Promise<Content> {
+    options.signal?.throwIfAborted();
+    const { directories } = this.options;
+    if (isHttpUrl(url) && !directories.isLocal(url)) return this.loadRemote(url, options);
+    const path = await directories.forReading(url);
+    const content = await this.loadLocal(path, url, options);
+    return 'clip' in content ? content : { urls: resolveLocalEntries(content.urls, url) };
+  }
+
+  /** For the server's own files: `path` is not checked against the media directories. */
+  async loadFile(path: string): Promise<Clip> {
+    const content = await this.loadLocal(path, path, {});
+    if ('clip' in content) return content.clip;
+    throw new ContentError(415, `${path} is a URI list, not audio`, path);
+  }
+
+  stats(): CacheStats {
+    return { hits: this.hits, misses: this.misses, bytes: this.cache.calculatedSize };
+  }
+
+  /** Ends the loads under way. The HTTP client is left to its owner. */
+  close(): void {
+    this.closed = true;
+    this.options.http.uploadListeners.delete(this.forget);
+    this.work.abortAll(new Unplayable("wasn't loaded, as the server is stopping", 503));
+    this.cache.clear();
+  }
+
+  /** RFC 9111 section 4.4: an upload makes the stored copies of its target out of date. */
+  private readonly forget = (resource: string): void => {
+    for (const [key, entry] of [...this.cache.entries()]) {
+      if (entry.freshness?.cameThrough(resource)) this.cache.delete(key);
+    }
+  };
+
+  private async loadLocal(path: string, url: string, options: LoadOptions): Promise<Content> {
+    const stats = await stat(path).catch((error: unknown) => {
+      throw fileFailure(error, path, url);
+    });
+    const { size, ctimeMs } = stats;
+    const key = `${options.encoding} ${path}`;
+    const version = `${stats.ino} ${size} ${stats.mtimeMs} ${ctimeMs}`;
+    const stored = this.cache.get(key);
+    if (stored?.version === version && !stored.source) return this.hit(stored.content);
+
+    return this.share(`${version} ${key}`, url, options, async (signal) => {
+      checkSize(size, this.options.maxBytes, url);
+      return this.lanes.run(size, signal, async () => {
+        const isNew = Date.now() - ctimeMs < FILE_TIME_STEP_MS;
+        const bytes = await readStart(path, size, url);
+        const content = stored?.source?.equals(bytes)
+          ? this.hit(stored.content)
+          : await this.decode(bytes, { name: path, encoding: options.encoding }, signal);
+        const source = isNew && size <= MAX_COMPARED_BYTES ? bytes : undefined;
+        this.cache.set(key, { content, version, source });
+        return content;
+      });
+    });
+  }
+
+  private async loadRemote(url: string, options: LoadOptions): Promise<Content> {
+    // The key holds the credentials, so what they fetched is served to nobody without them.
+    const key = `${options.encoding} ${url}`;
+    const stored = this.cache.get(key);
+    if (stored?.freshness?.fresh) return this.hit(stored.content);
+
+    return this.share(key, url, options, (signal) =>
+      this.downloads.run(url, stored?.freshness, signal, async (download) => {
+        let content: Content;
+        let freshness: Freshness;
+        if (download.status !== 304) {
+          freshness = new Freshness(download);
+          content = await this.decodeDownload(download, url, options.encoding, signal);
+        } else if (stored?.freshness?.validates(download.url)) {
+          freshness = stored.freshness.renewedBy(download);
+          content = this.hit(stored.content);
+        } else throw statusFailure(download.status, url);
+
+        if (freshness.worthStoring) this.cache.set(key, { content, freshness });
+        else this.cache.delete(key);
+        return content;
+      }),
+    );
+  }
+
+  private decodeDownload(
+    { url: base, headers, chunks }: Download,
+    url: string,
+    encoding: Encoding | undefined,
+    signal: AbortSignal,
+  ): Promise<Content> {
+    const size = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    return this.lanes.run(size, signal, async () => {
+      const bytes = await joinChunks(chunks, size, signal);
+      const labels = { name: base.pathname, contentType: headers['content-type'], encoding };
+      const content = await this.decode(bytes, labels, signal);
+      return 'clip' in content ? content : { urls: resolveRemoteEntries(content.urls, base, url) };
+    });
+  }
+
+  private async decode(bytes: Buffer, labels: Labels, signal: AbortSignal): Promise<Content> {
+    this.misses++;
+    if (isUriList(labels)) return { urls: readUriList(bytes) };
+    return { clip: await decodeClip(bytes, labels, this.options.maxSeconds, signal) };
+  }
+
+  private async share(
+    key: string,
+    url: string,
+    { signal }: LoadOptions,
+    start: (signal: AbortSignal) => Promise<Content>,
+  ): Promise<Content> {
+    if (this.closed) throw new ContentError(503, 'The server is stopping', url);
+    const isShared = this.work.has(key);
+    try {
+      const content = await this.work.join(key, signal, start);
+      return isShared ? this.hit(content) : content;
+    } catch (error) {
+      if (!(error instanceof Unplayable)) throw error;
+      throw new ContentError(error.code, `${url} ${error.message}`, url);
+    }
+  }
+
+  private hit(content: Content): Content {
+    this.hits++;
+    return content;
+  }
+}
