@@ -1,0 +1,110 @@
+import { CODECS, type CodecName } from '../../codecs/codec.js';
+import type { PayloadFormat, StreamConfig } from '../../rtp/stream-config.js';
+import { quotable, type Section } from './parse.js';
+
+export const EVENTS = 'telephone-event';
+
+/** One payload type of an m-line. `name` has our spelling if we know the format. */
+export interface Format {
+  payloadType: number;
+  name: string;
+  clockRate: number;
+}
+
+const OUR_SPELLING = new Map(
+  [...Object.keys(CODECS), EVENTS].map((name) => [name.toLowerCase(), name]),
+);
+// RFC 3551 table 4. Those that we don't speak are here so that a refusal can name them.
+const STATIC_NAMES: Record<number, string | undefined> = {
+  0: 'PCMU',
+  3: 'GSM',
+  4: 'G723',
+  8: 'PCMA',
+  9: 'G722',
+  13: 'CN',
+  15: 'G728',
+  18: 'G729',
+};
+const FIRST_DYNAMIC_TYPE = 96;
+const LAST_TYPE = 127;
+const USUAL_EVENT_TYPE = 101;
+
+/** A section's formats, in its own order. */
+export function formatsOf(section: Section): Format[] {
+  const rtpmaps = new Map(section.rtpmaps.map((rtpmap) => [Number(rtpmap.payload), rtpmap]));
+  const types = new Set(section.formats.filter((text) => /^\d+$/.test(text)).map(Number));
+  return [...types]
+    .filter((payloadType) => payloadType <= LAST_TYPE)
+    .map((payloadType) => {
+      const rtpmap = rtpmaps.get(payloadType);
+      const written = String(rtpmap?.codec ?? STATIC_NAMES[payloadType] ?? payloadType);
+      let name = OUR_SPELLING.get(written.toLowerCase()) ?? quotable(written);
+      // Opus always says two channels (RFC 7587 7); the others we speak only in mono.
+      const channels = Number(rtpmap?.encoding) || 1;
+      if (channels !== 1 && name !== 'opus') name += `-${channels}ch`;
+      // Some phones give G.722's sample rate for its clock rate.
+      const rate = name === 'G722' ? 8000 : Number(rtpmap?.rate);
+      return { payloadType, name, clockRate: rate || 8000 };
+    });
+}
+
+/** Those of `formats` that are among `codecs`, in the order of `formats`. */
+export function spoken(formats: Format[], codecs: CodecName[]): PayloadFormat[] {
+  return formats.flatMap(({ name, clockRate, payloadType }) => {
+    const codec = codecs.find((ours) => ours === name && CODECS[ours].clockRate === clockRate);
+    return codec ? [{ codec, payloadType }] : [];
+  });
+}
+
+export function sameRates(a: CodecName, b: CodecName): boolean {
+  return (
+    CODECS[a].sampleRate === CODECS[b].sampleRate && CODECS[a].clockRate === CODECS[b].clockRate
+  );
+}
+
+/**
+ * Telephone events at the codec's clock rate (RFC 4733 2.1). Some peers list them at 8000 only,
+ * even beside Opus; their keys are taken all the same.
+ */
+export function eventsFor(codec: CodecName, formats: Format[]): Format[] {
+  const events = formats.filter(({ name }) => name === EVENTS);
+  const matching = events.filter(({ clockRate }) => clockRate === CODECS[codec].clockRate);
+  return matching.length > 0 ? matching : events.filter(({ clockRate }) => clockRate === 8000);
+}
+
+/** The formats of an offer. A number in `used` keeps its meaning (RFC 3264 8.3.2). */
+export function formatsToOffer(codecs: CodecName[], used: Format[]): Format[] {
+  const taken = new Set(used.map(({ payloadType }) => payloadType));
+  const numbered = (name: string, clockRate: number, usualType: number): Format[] => {
+    const known = used.find((format) => format.name === name && format.clockRate === clockRate);
+    if (known) return [known];
+    let payloadType = taken.has(usualType) ? FIRST_DYNAMIC_TYPE : usualType;
+    while (taken.has(payloadType)) payloadType++;
+    taken.add(payloadType);
+    return payloadType <= LAST_TYPE ? [{ payloadType, name, clockRate }] : [];
+  };
+  const clockRates = new Set(codecs.map((codec) => CODECS[codec].clockRate));
+  return [
+    ...codecs.flatMap((name) => numbered(name, CODECS[name].clockRate, CODECS[name].payloadType)),
+    ...[...clockRates]
+      .sort((a, b) => a - b)
+      .flatMap((clockRate) => numbered(EVENTS, clockRate, USUAL_EVENT_TYPE)),
+  ];
+}
+
+/** `first`, then those of `second` whose numbers are still free. */
+export function merged(first: Format[], second: Format[]): Format[] {
+  const taken = new Set(first.map(({ payloadType }) => payloadType));
+  return [...first, ...second.filter(({ payloadType }) => !taken.has(payloadType))];
+}
+
+type Ptime = StreamConfig['ptimeMs'];
+
+/** The packet length nearest to the one asked for. A tie goes to the earlier of the list. */
+export function ptimeFor(codec: CodecName, section: Section): Ptime {
+  const { ptimeMs = 20, maxPtimeMs = Infinity } = section;
+  const lengths: Ptime[] = codec === 'opus' ? [20, 10, 40] : [20, 10, 30, 40];
+  const distance = (length: Ptime): number => Math.abs(length - Math.min(ptimeMs, 40));
+  const allowed = lengths.filter((length) => length <= maxPtimeMs);
+  return allowed.sort((a, b) => distance(a) - distance(b))[0] ?? 10;
+}

@@ -1,0 +1,106 @@
+import { parse, type MediaDescription, type SessionDescription } from 'sdp-transform';
+import { Refusal } from '../../support/errors.js';
+
+export type Direction = 'sendrecv' | 'sendonly' | 'recvonly' | 'inactive';
+
+/** One m-line of the peer's, with what it inherits from the session level filled in. */
+export interface Section {
+  /** `type`, `protocol`, `formats` and `mid` hold only token characters, so they can be echoed. */
+  type: string;
+  port: number;
+  protocol: string;
+  formats: string[];
+  mid?: string;
+  address?: string;
+  direction: Direction;
+  rtpmaps: MediaDescription['rtp'];
+  rtcp?: { port: number; address?: string };
+  rtcpMux: boolean;
+  ptimeMs?: number;
+  maxPtimeMs?: number;
+}
+
+export interface Description {
+  timing: { start: number; stop: number };
+  sections: Section[];
+}
+
+const MAX_SECTIONS = 64;
+
+// sdp-transform tries some sixty patterns on each attribute, not all of them linear in time, and
+// matches by prefix. It is shown only the lines that we use.
+const USED_LINE =
+  /^(?:[ct]=|a=(?:(?:rtpmap|rtcp|ptime|maxptime|mid):|(?:sendrecv|sendonly|recvonly|inactive|rtcp-mux)$))/;
+const MEDIA_LINE = /^m=([\w-]+) (\d{1,5})(?:\/\d+)? ([\w/.-]+)((?: [\w*+./-]+)*)$/;
+const TOKEN = /^[\w.+-]{1,64}$/;
+
+type MediaLine = Pick<Section, 'type' | 'port' | 'protocol' | 'formats'>;
+
+/** Reads SDP from a peer. Throws a `Refusal` (400) if it is not SDP. */
+export function parseDescription(sdp: string): Description {
+  const lines = sdp
+    .trim()
+    .split(/[\r\n]+/)
+    .map((line) => line.replace(/\s{2,}|[^\S ]/g, ' ').trim());
+  if (lines[0] !== 'v=0') throw new Refusal(400, 'The SDP does not begin with v=0');
+
+  const mediaLines: MediaLine[] = [];
+  const kept: string[] = [];
+  for (const line of lines) {
+    if (line.startsWith('m=')) {
+      // sdp-transform misreads port counts and lone formats, so to it this only opens a section.
+      mediaLines.push(parseMediaLine(line));
+      kept.push('m=');
+    } else if (USED_LINE.test(line)) {
+      kept.push(line.replace(/^(a=\w+:) /, '$1'));
+    }
+  }
+  if (mediaLines.length > MAX_SECTIONS) {
+    throw new Refusal(400, `The SDP has more than ${MAX_SECTIONS} m= lines`);
+  }
+
+  const session = parse(kept.join('\n'));
+  const { start, stop } = session.timing ?? {};
+  const timed = Number.isSafeInteger(start) && Number.isSafeInteger(stop);
+  return {
+    timing: timed ? { start, stop } : { start: 0, stop: 0 },
+    sections: mediaLines.map((line, index) => sectionOf(line, session.media[index], session)),
+  };
+}
+
+function parseMediaLine(line: string): MediaLine {
+  const match = MEDIA_LINE.exec(line);
+  if (!match) throw new Refusal(400, 'An m= line of the SDP is not "media port protocol formats"');
+  const [, type, port, protocol, formats] = match;
+  if (Number(port) > 65535) throw new Refusal(400, `Port ${port} in the SDP is above 65535`);
+  return { type, port: Number(port), protocol, formats: formats.split(' ').slice(1) };
+}
+
+function sectionOf(
+  line: MediaLine,
+  media: MediaDescription,
+  session: SessionDescription & Partial<MediaDescription>,
+): Section {
+  // sdp-transform turns whatever looks like a number into one, whatever its types say.
+  const mid = textOf(media.mid);
+  return {
+    ...line,
+    mid: mid !== undefined && TOKEN.test(mid) ? mid : undefined,
+    address: textOf((media.connection ?? session.connection)?.ip),
+    direction: media.direction ?? session.direction ?? 'sendrecv',
+    rtpmaps: media.rtp,
+    rtcp: media.rtcp && { port: Number(media.rtcp.port), address: textOf(media.rtcp.address) },
+    rtcpMux: (media.rtcpMux ?? session.rtcpMux) !== undefined,
+    ptimeMs: Number(media.ptime ?? session.ptime) || undefined,
+    maxPtimeMs: Number(media.maxptime ?? session.maxptime) || undefined,
+  };
+}
+
+function textOf(value: string | number | undefined): string | undefined {
+  return value === undefined ? undefined : String(value);
+}
+
+/** Makes a peer's text fit to quote in a refusal, which ends up in a SIP header. */
+export function quotable(text: string): string {
+  return text.slice(0, 64).replace(/[^\w.:/%-]/g, '?');
+}

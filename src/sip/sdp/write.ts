@@ -1,0 +1,73 @@
+import { isIP } from 'node:net';
+import { write, type MediaDescription } from 'sdp-transform';
+import { EVENTS, type Format } from './formats.js';
+import type { Description, Direction, Section } from './parse.js';
+
+/** What identifies an m-line from one exchange to the next. */
+export type Slot = Pick<Section, 'type' | 'protocol' | 'formats' | 'mid'>;
+
+export interface AudioTerms {
+  port: number;
+  formats: Format[];
+  direction: Direction;
+  ptimeMs: number;
+  rtcpMux: boolean;
+}
+
+export interface Origin {
+  address: string;
+  sessionId: number;
+  version: number;
+}
+
+const PARAMETERS: Record<string, string | undefined> = {
+  [EVENTS]: '0-15',
+  // We mix at 16 kHz, so a wider band would be wasted (RFC 7587 6.1).
+  opus: 'maxplaybackrate=16000;sprop-maxcapturerate=16000',
+};
+
+export function declinedMedia({ type, protocol, formats, mid }: Slot): MediaDescription {
+  // The grammar wants a format even here (RFC 3264 6).
+  return { type, port: 0, protocol, payloads: formats[0] ?? '0', mid, rtp: [], fmtp: [] };
+}
+
+export function audioMedia({ protocol, mid }: Slot, terms: AudioTerms): MediaDescription {
+  const { port, formats, direction } = terms;
+  return {
+    type: 'audio',
+    port,
+    protocol,
+    mid,
+    direction,
+    payloads: formats.map(({ payloadType }) => payloadType).join(' '),
+    rtp: formats.map(({ payloadType, name, clockRate }) => ({
+      payload: payloadType,
+      codec: name,
+      rate: clockRate,
+      encoding: name === 'opus' ? 2 : undefined,
+    })),
+    fmtp: formats.flatMap(({ payloadType, name }) => {
+      const config = PARAMETERS[name];
+      return config ? [{ payload: payloadType, config }] : [];
+    }),
+    ptime: terms.ptimeMs,
+    rtcpMux: terms.rtcpMux ? 'rtcp-mux' : undefined,
+  };
+}
+
+export function writeDescription(
+  { address, sessionId, version }: Origin,
+  timing: Description['timing'],
+  media: MediaDescription[],
+): string {
+  const ipVer = isIP(address);
+  const origin = { username: 'mscmld', sessionId, netType: 'IN', ipVer, address };
+  return write({
+    version: 0,
+    origin: { ...origin, sessionVersion: version },
+    name: '-',
+    connection: { version: ipVer, ip: address },
+    timing,
+    media,
+  });
+}
