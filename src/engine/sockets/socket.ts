@@ -1,8 +1,18 @@
 export type BackendName = 'uring' | 'libc' | 'dgram';
 
+/** Longer datagrams are dropped, in both directions. */
+export const MAX_PACKET_BYTES = 2048;
+/** The most that one poll hands over. */
+export const PACKETS_PER_POLL = 32;
+
+/** Packets go to `address` and `port`, and are taken from any port of `address`. */
 export interface Peer {
   address: string;
   port: number;
+  /** For NAT: the first RTP or RTCP packet, whatever its source, replaces address and port. */
+  latch?: boolean;
+  /** This is the outcome of latching, so packets are taken from `port` alone. */
+  latched?: boolean;
 }
 
 export interface PacketReceiver {
@@ -12,9 +22,15 @@ export interface PacketReceiver {
 
 /** One bound UDP port that talks to one peer. */
 export interface MediaSocket {
-  /** Sets where packets go and whose packets are taken. Without a peer, all are dropped. */
+  readonly port: number;
+  /**
+   * Sets where packets go and whose packets are taken. Without a peer, or with one that the
+   * socket's address family can't reach, all are dropped.
+   */
   setPeer(peer: Peer | undefined): void;
-  /** Hands over, in order, what has arrived since the last poll. */
+  /** The source that was latched on to. `setPeer` on another socket takes it as it is. */
+  latchedPeer(): Peer | undefined;
+  /** Hands over, in order, what has arrived, up to `PACKETS_PER_POLL`. */
   poll(receiver: PacketReceiver): void;
   /** Copies the packet; it leaves by the back end's next `flush` at the latest. Never throws. */
   send(packet: Uint8Array, bytes: number): void;
@@ -25,7 +41,10 @@ export interface MediaSocket {
 /** The sockets and the clock of one media thread. */
 export interface SocketBackend {
   readonly name: BackendName;
-  /** Rejects with a system error: `code` is `EADDRINUSE` for a busy port, `EMFILE`, and so on. */
+  /**
+   * `host` is an IP address. Rejects with a system error: `code` is `EADDRINUSE` for a busy port,
+   * `EMFILE`, and so on.
+   */
   open(host: string, port: number): Promise<MediaSocket>;
   /** Called once on waking, before any `poll`. */
   collect(): void;
@@ -35,5 +54,6 @@ export interface SocketBackend {
    * thread's event loop gets a turn first. Only one wake-up is pending at a time.
    */
   wakeAt(timeMs: number, wake: () => void): void;
+  /** Closes every socket, and drops the pending wake-up. */
   close(): void;
 }

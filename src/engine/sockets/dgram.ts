@@ -1,0 +1,121 @@
+import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
+import { once } from 'node:events';
+import { addressAsSeen, familyToBind, looksLikeRtp, systemError } from './addresses.js';
+import { withoutMapping, type Family } from './addresses.js';
+import { Alarm } from './alarm.js';
+import { MAX_PACKET_BYTES, PACKETS_PER_POLL } from './socket.js';
+import type { MediaSocket, PacketReceiver, Peer, SocketBackend } from './socket.js';
+
+/** In each direction. Two and a half seconds of 20 ms packets. */
+const MAX_QUEUED_PACKETS = 128;
+
+/** Sockets from node:dgram, which work wherever Node does. */
+export class DgramBackend implements SocketBackend {
+  readonly name = 'dgram';
+  private readonly alarm = new Alarm('timer');
+  private readonly sockets = new Set<MediaSocket>();
+  private closed = false;
+
+  async open(host: string, port: number): Promise<MediaSocket> {
+    const family = familyToBind(host, port);
+    const udp = createSocket({
+      type: family === 4 ? 'udp4' : 'udp6',
+      // Addresses are numeric, and the default would put off every send to the next tick.
+      lookup: (address, _options, found) => found(null, address, family),
+    });
+    try {
+      const listening = once(udp, 'listening');
+      udp.bind({ address: host, port, exclusive: true });
+      await listening;
+      if (this.closed) throw systemError('EBADF', 'open a socket on a closed back end');
+    } catch (error) {
+      udp.close();
+      throw error;
+    }
+    const socket = new DgramSocket(udp, family);
+    this.sockets.add(socket);
+    udp.once('close', () => this.sockets.delete(socket));
+    return socket;
+  }
+
+  /** The event loop has already queued what arrived. */
+  collect(): void {}
+
+  /** Packets have already left. */
+  flush(): void {}
+
+  wakeAt(timeMs: number, wake: () => void): void {
+    if (!this.closed) this.alarm.set(timeMs, wake);
+  }
+
+  close(): void {
+    this.closed = true;
+    this.alarm.clear();
+    for (const socket of this.sockets) void socket.close();
+  }
+}
+
+class DgramSocket implements MediaSocket {
+  readonly port: number;
+  private readonly queue: Buffer[] = [];
+  private peer: Peer | undefined;
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    private readonly udp: Socket,
+    private readonly family: Family,
+  ) {
+    this.port = udp.address().port;
+    udp.on('message', (packet, source) => this.arrive(packet, source));
+    // An ICMP error costs a packet at most, and RTP expects loss.
+    udp.on('error', () => undefined);
+  }
+
+  setPeer(peer: Peer | undefined): void {
+    if (this.closing) return;
+    const address = peer && addressAsSeen(peer.address, this.family);
+    if (address !== this.peer?.address || peer?.latch) this.queue.length = 0;
+    this.peer = peer && address !== undefined ? { ...peer, address } : undefined;
+  }
+
+  latchedPeer(): Peer | undefined {
+    if (!this.peer?.latched) return undefined;
+    return { address: withoutMapping(this.peer.address), port: this.peer.port, latched: true };
+  }
+
+  poll(receiver: PacketReceiver): void {
+    for (let count = 0; count < PACKETS_PER_POLL; count++) {
+      const packet = this.queue.shift();
+      if (!packet) return;
+      receiver.receive(packet, packet.length);
+    }
+  }
+
+  send(packet: Uint8Array, bytes: number): void {
+    const { peer, udp } = this;
+    if (!peer || this.closing || bytes > MAX_PACKET_BYTES) return;
+    if (udp.getSendQueueCount() >= MAX_QUEUED_PACKETS) return;
+    try {
+      udp.send(Buffer.from(packet.subarray(0, bytes)), peer.port, peer.address);
+    } catch {
+      // Node refuses port 0, which a latched source can have.
+    }
+  }
+
+  close(): Promise<void> {
+    this.queue.length = 0;
+    return (this.closing ??= new Promise((resolve) => this.udp.close(resolve)));
+  }
+
+  private arrive(packet: Buffer, { address, port }: RemoteInfo): void {
+    const { peer } = this;
+    if (!peer || packet.length > MAX_PACKET_BYTES) return;
+    if (peer.latch && !peer.latched) {
+      if (!looksLikeRtp(packet, packet.length)) return;
+      this.peer = { address, port, latched: true };
+    } else if (address !== peer.address || (peer.latched && port !== peer.port)) {
+      return;
+    }
+    if (this.queue.length < MAX_QUEUED_PACKETS) this.queue.push(packet);
+  }
+}

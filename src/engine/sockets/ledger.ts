@@ -1,0 +1,80 @@
+import { closeSync } from 'node:fs';
+
+const MAX_MAPPINGS = 8;
+const MAPPING_BYTES = MAX_MAPPINGS * 2 * Float64Array.BYTES_PER_ELEMENT;
+// One bit for each descriptor that Linux allows a process by default (fs.nr_open).
+const DESCRIPTOR_BYTES = 2 ** 20 / 8;
+
+/** Memory in which one thread's back end lists what it holds. See `releaseLedger`. */
+export function createLedger(): SharedArrayBuffer {
+  return new SharedArrayBuffer(MAPPING_BYTES + DESCRIPTOR_BYTES);
+}
+
+/**
+ * Frees the descriptors and mappings that a thread left behind, which Node knows nothing of. Call it
+ * only after the thread's `exit` event. The ports are free as soon as it returns its promise.
+ */
+export async function releaseLedger(memory: SharedArrayBuffer): Promise<void> {
+  const ledger = new Ledger(memory);
+  for (const fd of ledger.takeDescriptors()) closeSync(fd);
+  const mappings = ledger.takeMappings();
+  if (mappings.length === 0) return;
+  const { libc } = await import('./linux/libc.js');
+  for (const { address, bytes } of mappings) libc.munmap(address, bytes);
+}
+
+export interface Mapping {
+  address: number;
+  bytes: number;
+}
+
+/**
+ * An entry is added after the thing is made and removed before it is freed, so that wherever the
+ * thread stops, nothing is freed twice.
+ */
+export class Ledger {
+  private readonly mappings: Float64Array;
+  private readonly descriptors: Uint8Array;
+
+  constructor(memory: SharedArrayBuffer) {
+    this.mappings = new Float64Array(memory, 0, MAX_MAPPINGS * 2);
+    this.descriptors = new Uint8Array(memory, MAPPING_BYTES);
+  }
+
+  addDescriptor(fd: number): void {
+    this.descriptors[fd >> 3] |= 1 << (fd & 7);
+  }
+
+  removeDescriptor(fd: number): void {
+    this.descriptors[fd >> 3] &= ~(1 << (fd & 7));
+  }
+
+  addMapping({ address, bytes }: Mapping): void {
+    const at = this.mappings.findIndex((value, index) => index % 2 === 0 && value === 0);
+    this.mappings[at + 1] = bytes;
+    this.mappings[at] = address;
+  }
+
+  removeMapping({ address }: Mapping): void {
+    this.mappings[this.mappings.indexOf(address)] = 0;
+  }
+
+  takeDescriptors(): number[] {
+    const fds: number[] = [];
+    this.descriptors.forEach((bits, index) => {
+      for (let bit = 0; bits >> bit; bit++) if ((bits >> bit) & 1) fds.push(index * 8 + bit);
+    });
+    for (const fd of fds) this.removeDescriptor(fd);
+    return fds;
+  }
+
+  takeMappings(): Mapping[] {
+    const mappings: Mapping[] = [];
+    for (let at = 0; at < this.mappings.length; at += 2) {
+      if (this.mappings[at])
+        mappings.push({ address: this.mappings[at], bytes: this.mappings[at + 1] });
+    }
+    this.mappings.fill(0);
+    return mappings;
+  }
+}

@@ -1,0 +1,104 @@
+import { familyToBind, systemError } from '../addresses.js';
+import { Alarm } from '../alarm.js';
+import type { Ledger } from '../ledger.js';
+import {
+  MAX_PACKET_BYTES,
+  type BackendName,
+  type MediaSocket,
+  type SocketBackend,
+} from '../socket.js';
+import { Batch, copyPacket } from './batch.js';
+import { Endpoint, SOCKADDR_BYTES } from './endpoint.js';
+import { AF_INET, AF_INET6, checked, libc, Memory } from './libc.js';
+import { LibcSocket, type BoundPort, type SocketOwner } from './libc-socket.js';
+
+const SOCK_DGRAM = 2;
+const SOCK_NONBLOCK = 0x800;
+const SOCK_CLOEXEC = 0x80000;
+const IPPROTO_IPV6 = 41;
+const IPV6_V6ONLY = 26;
+
+/** The C library's sockets, read when polled: one system call for each poll and each send. */
+export class LibcBackend implements SocketBackend, SocketOwner {
+  readonly name: BackendName = 'libc';
+  readonly batch = new Batch();
+  protected closed = false;
+  private readonly sockets = new Map<number, LibcSocket>();
+  private readonly alarm = new Alarm('exact');
+  /** A sockaddr, then a packet or an integer argument. */
+  private readonly scratch = new Memory(SOCKADDR_BYTES + MAX_PACKET_BYTES);
+  private readonly sockaddr = this.scratch.pointer();
+  private readonly data = this.scratch.pointer(SOCKADDR_BYTES);
+
+  constructor(private readonly ledger: Ledger) {}
+
+  open(host: string, port: number): Promise<MediaSocket> {
+    return new Promise((resolve) => {
+      if (this.closed) throw systemError('EBADF', 'open a socket on a closed back end');
+      const socket = this.createSocket(this.bind(host, port));
+      this.sockets.set(socket.fd, socket);
+      resolve(socket);
+    });
+  }
+
+  /** Packets wait in the kernel until they are polled. */
+  collect(): void {}
+
+  /** Packets have already left. */
+  flush(): void {}
+
+  wakeAt(timeMs: number, wake: () => void): void {
+    if (!this.closed) this.alarm.set(timeMs, wake);
+  }
+
+  close(): void {
+    this.alarm.clear();
+    for (const socket of this.sockets.values()) void socket.close();
+    this.closed = true;
+  }
+
+  /** A failure, such as a full buffer or no route, loses the packet as the network might. */
+  transmit(fd: number, to: Endpoint, packet: Uint8Array, bytes: number): void {
+    to.write(this.scratch.words, 0);
+    copyPacket(packet, bytes, this.scratch.bytes, SOCKADDR_BYTES);
+    libc.sendto(fd, this.data, bytes, 0, this.sockaddr, to.sockaddrBytes);
+  }
+
+  release(fd: number): void {
+    this.sockets.delete(fd);
+    this.ledger.removeDescriptor(fd);
+    libc.close(fd);
+  }
+
+  protected createSocket(bound: BoundPort): LibcSocket {
+    return new LibcSocket(bound, this);
+  }
+
+  private bind(host: string, port: number): BoundPort {
+    const family = familyToBind(host, port);
+    const local = new Endpoint(family);
+    local.parse(host, port);
+    const type = SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
+    const fd = checked(libc.socket(family === 4 ? AF_INET : AF_INET6, type, 0), 'socket');
+    this.ledger.addDescriptor(fd);
+    const { words } = this.scratch;
+    const integer = SOCKADDR_BYTES / 4;
+    try {
+      if (family === 6) {
+        words[integer] = 0;
+        checked(libc.setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, this.data, 4), 'setsockopt');
+      }
+      local.write(words, 0);
+      checked(libc.bind(fd, this.sockaddr, local.sockaddrBytes), `bind ${host}:${port}`);
+      if (port !== 0) return { fd, family, port };
+      words[integer] = SOCKADDR_BYTES;
+      checked(libc.getsockname(fd, this.sockaddr, this.data), 'getsockname');
+      local.read(words, 0);
+      return { fd, family, port: local.port };
+    } catch (error) {
+      this.ledger.removeDescriptor(fd);
+      libc.close(fd);
+      throw error;
+    }
+  }
+}

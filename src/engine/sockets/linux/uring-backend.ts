@@ -1,0 +1,149 @@
+import type { Ledger } from '../ledger.js';
+import { MAX_PACKET_BYTES, type BackendName } from '../socket.js';
+import { copyPacket, NAME_LENGTH } from './batch.js';
+import { BufferPool } from './buffer-pool.js';
+import { SOCKADDR_BYTES, type Endpoint } from './endpoint.js';
+import { Memory, MSG_DONTWAIT, writeAddress } from './libc.js';
+import { LibcBackend } from './libc-backend.js';
+import type { BoundPort } from './libc-socket.js';
+import { Ring, SQE, type CompletionHandler } from './ring.js';
+import { UringSocket, type UringOwner } from './uring-socket.js';
+
+// From linux/io_uring.h. Each operation is an opcode, entry flags << 8, and its own flags << 16.
+const BUFFER_SELECT = 1 << 5;
+const CQE_SKIP_SUCCESS = 1 << 6;
+const RECV_MULTISHOT = 1 << 1;
+const RECEIVE = 10 | (BUFFER_SELECT << 8) | (RECV_MULTISHOT << 16);
+const CANCEL = 14 | (CQE_SKIP_SUCCESS << 8);
+const SEND = 26 | (CQE_SKIP_SUCCESS << 8);
+const CQE_F_BUFFER = 1;
+const CQE_F_MORE = 2;
+const CQE_BUFFER_SHIFT = 16;
+
+/** A receive is tagged with its descriptor. Nothing else has a completion that matters. */
+const UNTAGGED = -1;
+const OUTBOX_BYTES = 64 * 1024;
+const SPARE_BUFFERS = 64;
+/** Bounds the work of one `collect`, beyond a few packets for each socket. */
+const SPARE_COMPLETIONS = 1024;
+
+/** Sockets served by io_uring: a few system calls for each wake-up, however many packets move. */
+export class UringBackend extends LibcBackend implements UringOwner, CompletionHandler {
+  override readonly name: BackendName = 'uring';
+  readonly pool: BufferPool;
+  private readonly ring: Ring;
+  private readonly byDescriptor: (UringSocket | undefined)[] = [];
+  private socketCount = 0;
+  /** The struct msghdr of every receive. It says only how much room a source takes. */
+  private readonly receiveHeader = new Memory(56);
+  /** The packets that await `flush`, each after its sockaddr. */
+  private readonly outbox = new Memory(OUTBOX_BYTES);
+  private outboxBytes = 0;
+
+  constructor(ledger: Ledger) {
+    super(ledger);
+    this.receiveHeader.words[NAME_LENGTH] = SOCKADDR_BYTES;
+    this.ring = new Ring(ledger, this);
+    try {
+      this.pool = new BufferPool(this.ring);
+    } catch (error) {
+      this.ring.close();
+      throw error;
+    }
+    this.offerBuffers();
+  }
+
+  override collect(): void {
+    if (this.closed) return;
+    // Since Linux 6.13, one call does only some twenty sockets' work.
+    for (let budget = SPARE_COMPLETIONS + 4 * this.socketCount; budget > 0;) {
+      const count = this.turn();
+      if (count === 0) return;
+      budget -= count;
+    }
+  }
+
+  override flush(): void {
+    if (this.closed) return;
+    this.ring.submit();
+    this.outboxBytes = 0;
+  }
+
+  override close(): void {
+    if (this.closed) return;
+    super.close();
+    this.ring.close();
+  }
+
+  override transmit(fd: number, to: Endpoint, packet: Uint8Array, bytes: number): void {
+    if (this.outboxBytes + SOCKADDR_BYTES + MAX_PACKET_BYTES > OUTBOX_BYTES) this.flush();
+    const { outbox, outboxBytes: sockaddr, ring } = this;
+    const data = sockaddr + SOCKADDR_BYTES;
+    to.write(outbox.words, sockaddr >> 2);
+    copyPacket(packet, bytes, outbox.bytes, data);
+    this.outboxBytes = (data + bytes + 7) & ~7;
+
+    const at = ring.prepare(SEND, fd, UNTAGGED);
+    const { entries } = ring;
+    writeAddress(entries, at + SQE.address, outbox.address + data);
+    entries[at + SQE.length] = bytes;
+    writeAddress(entries, at + SQE.address2, outbox.address + sockaddr);
+    entries[at + SQE.addressLength] = to.sockaddrBytes;
+    // So it succeeds or fails during `submit`: order is kept, and the outbox is free afterwards.
+    entries[at + SQE.messageFlags] = MSG_DONTWAIT;
+  }
+
+  override release(fd: number): void {
+    const socket = this.byDescriptor[fd];
+    // Entries name the descriptor by number, and a receive in flight would keep the port bound.
+    this.flush();
+    while (socket?.receiving) {
+      this.stopReceiving(fd);
+      this.turn();
+    }
+    socket?.emptyQueue();
+    this.byDescriptor[fd] = undefined;
+    this.socketCount--;
+    super.release(fd);
+  }
+
+  startReceiving(fd: number): boolean {
+    if (this.pool.offered === 0) return false;
+    const at = this.ring.prepare(RECEIVE, fd, fd);
+    writeAddress(this.ring.entries, at + SQE.address, this.receiveHeader.address);
+    return true;
+  }
+
+  stopReceiving(fd: number): void {
+    const at = this.ring.prepare(CANCEL, -1, UNTAGGED);
+    this.ring.entries[at + SQE.address] = fd;
+  }
+
+  complete(tag: number, _result: number, flags: number): void {
+    const socket = tag === UNTAGGED ? undefined : this.byDescriptor[tag];
+    if (!socket) return;
+    if (flags & CQE_F_BUFFER) {
+      this.pool.offered--;
+      socket.enqueue(flags >>> CQE_BUFFER_SHIFT);
+    }
+    if (!(flags & CQE_F_MORE)) socket.receiving = false;
+  }
+
+  protected override createSocket(bound: BoundPort): UringSocket {
+    // Filling the gaps keeps the array a plain one, which is quicker to index.
+    while (this.byDescriptor.length < bound.fd) this.byDescriptor.push(undefined);
+    this.socketCount++;
+    return (this.byDescriptor[bound.fd] = new UringSocket(bound, this));
+  }
+
+  private turn(): number {
+    this.offerBuffers();
+    this.flush();
+    return this.ring.reap();
+  }
+
+  /** Half of the sockets carry RTP, so this is enough for a whole frame's packets at once. */
+  private offerBuffers(): void {
+    this.pool.offer(SPARE_BUFFERS + (this.socketCount >> 1));
+  }
+}
