@@ -12,7 +12,8 @@ export function createLedger(): SharedArrayBuffer {
 
 /**
  * Frees the descriptors and mappings that a thread left behind, which Node knows nothing of. Call it
- * only after the thread's `exit` event. The ports are free as soon as it returns its promise.
+ * only after the thread's `exit` event. The kernel takes a dead thread's io_uring apart in the
+ * background, so its ports may stay busy for a moment longer.
  */
 export async function releaseLedger(memory: SharedArrayBuffer): Promise<void> {
   const ledger = new Ledger(memory);

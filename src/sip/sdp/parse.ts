@@ -70,7 +70,7 @@ export function parseDescription(sdp: string): Description {
 
 function parseMediaLine(line: string): MediaLine {
   const match = MEDIA_LINE.exec(line);
-  if (!match) throw new Refusal(400, 'An m= line of the SDP is not "media port protocol formats"');
+  if (!match) throw new Refusal(400, 'An m= line of the SDP is not: media port protocol formats');
   const [, type, port, protocol, formats] = match;
   if (Number(port) > 65535) throw new Refusal(400, `Port ${port} in the SDP is above 65535`);
   return { type, port: Number(port), protocol, formats: formats.split(' ').slice(1) };

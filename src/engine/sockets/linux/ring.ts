@@ -86,6 +86,8 @@ export class Ring {
     this.cqes = params[PARAMS.cqes] >> 2;
     const sqArray = params[PARAMS.sqArray] >> 2;
     try {
+      // A sandbox may allow the set-up alone. That must show before anything is in flight.
+      this.enter(0, ENTER_GETEVENTS);
       this.words = this.map(
         OFF_RINGS,
         Math.max(sqArray + SUBMISSIONS, this.cqes + COMPLETIONS * CQE_WORDS),
@@ -98,11 +100,6 @@ export class Ring {
     for (let index = 0; index < SUBMISSIONS; index++) this.words[sqArray + index] = index;
   }
 
-  /** How many more entries can be prepared before a `submit`. */
-  get room(): number {
-    return SUBMISSIONS - this.prepared;
-  }
-
   register(opcode: number, argument: Memory): void {
     checked(
       libc.syscall(SYS_REGISTER, this.fd, opcode, argument.address, 1, 0, 0),
@@ -112,7 +109,7 @@ export class Ring {
 
   /** Begins an entry, and returns its index in `entries`. Its completions will carry `tag`. */
   prepare(operation: number, fd: number, tag: number): number {
-    if (this.room === 0) this.submit();
+    if (this.prepared === SUBMISSIONS) this.submit();
     const { entries } = this;
     const at = this.entryAt(this.words[this.sqTail] + this.prepared++);
     for (let word = 2; word < SQE_WORDS; word++) entries[at + word] = 0;
