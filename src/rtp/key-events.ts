@@ -1,0 +1,134 @@
+import { KEYS, type KeyListener } from '../support/keys.js';
+import { belongsTo, extend, isFurther, type Press, type Report } from './key-press.js';
+import { read16, sequenceLead, type RtpPacket } from './packet.js';
+
+const EVENT_BYTES = 4;
+const END_BIT = 0x80;
+const MAX_EVENTS_IN_PACKET = 16;
+const REMEMBERED_PRESSES = 16;
+/** A key with no report for this long has been let go. */
+const RELEASE_MS = 300;
+/** A press overtaken by more packets than this is not late, but numbered afresh. */
+const MAX_OVERTAKEN = 50;
+
+// A replayed capture repeats a press exactly, as a network may repeat a packet. The longer since
+// the press was last heard, the fewer reports in order it takes to believe in a second one.
+const ANY_REPORT_AFTER_MS = 3000;
+const TWO_REPORTS_AFTER_MS = 500;
+const PROMPT_REPLAY_REPORTS = 4;
+const PROMPT_REPLAY_MS = 40;
+
+function isReplay(report: Report, press: Press, nowMs: number): boolean {
+  const afterMs = (nowMs - press.heardMs) | 0;
+  if (afterMs >= ANY_REPORT_AFTER_MS) return true;
+  if (report.end || press.state !== 'up') return false;
+  const { rerun } = press;
+  const lead = rerun ? sequenceLead(report.sequence, rerun.last) : -1;
+  if (lead === 0 && afterMs < TWO_REPORTS_AFTER_MS) return false;
+  if (!rerun || lead <= 0 || afterMs >= TWO_REPORTS_AFTER_MS) {
+    const { marker: fromMarker, sequence: last } = report;
+    press.rerun = { fromMarker, afterMs, startMs: nowMs, count: 1, last };
+    return false;
+  }
+  rerun.fromMarker &&= lead === 1;
+  rerun.last = report.sequence;
+  rerun.count++;
+  if (rerun.afterMs >= TWO_REPORTS_AFTER_MS) return true;
+  const paced = ((nowMs - rerun.startMs) | 0) >= PROMPT_REPLAY_MS;
+  return rerun.fromMarker && paced && rerun.count >= PROMPT_REPLAY_REPORTS;
+}
+
+/** Turns telephone events (RFC 4733) into one `keyDown` and one `keyUp` for each press. */
+export class KeyEvents {
+  down: Press | undefined;
+
+  /** `presses` are the most recent ones, oldest first. */
+  constructor(
+    private readonly listener: KeyListener,
+    public clockRate: number,
+    readonly presses: Press[],
+  ) {
+    this.down = presses.find((press) => press.state === 'down');
+  }
+
+  receive(packet: RtpPacket, nowMs: number): void {
+    const { data, ssrc, sequence, marker } = packet;
+    const events = Math.min(Math.floor(packet.payloadBytes / EVENT_BYTES), MAX_EVENTS_IN_PACKET);
+    let { timestamp, payloadAt: at } = packet;
+    // Each is `code:8 E R volume:6 duration:16`, and starts where the one before ends (2.5.1.5).
+    for (let i = 0; i < events; i++, at += EVENT_BYTES) {
+      const code = data[at];
+      const end = data[at + 1] >= END_BIT;
+      const duration = read16(data, at + 2);
+      // Zeros after the first event are filler, not a press of 0.
+      if (code < KEYS.length && (i === 0 || duration > 0)) {
+        this.take({ ssrc, sequence, marker, code, timestamp, duration, end }, nowMs);
+      }
+      timestamp = (timestamp + duration) | 0;
+    }
+  }
+
+  /** Ends a press whose end packets were all lost. */
+  expire(nowMs: number): void {
+    if (this.down && ((nowMs - this.down.heardMs) | 0) >= RELEASE_MS) this.release();
+  }
+
+  private take(report: Report, nowMs: number): void {
+    const press = this.presses.findLast((each) => belongsTo(report, each));
+    if (!press) return this.begin(report, nowMs);
+    if (isFurther(report, press)) {
+      extend(press, report);
+    } else if (isReplay(report, press, nowMs)) {
+      this.presses.splice(this.presses.indexOf(press), 1);
+      return this.begin(report, nowMs);
+    } else if (((report.timestamp - press.firstTimestamp) | 0) < 0) {
+      press.firstTimestamp = report.timestamp;
+    }
+    press.heardMs = nowMs;
+    if (press === this.down && press.latest.end) this.release();
+  }
+
+  private begin(report: Report, nowMs: number): void {
+    const current = this.down?.latest;
+    const lead =
+      current?.ssrc === report.ssrc ? sequenceLead(current.sequence, report.sequence) : 0;
+    const overtaken = lead > 0 && lead <= MAX_OVERTAKEN;
+    const full = this.presses.length >= REMEMBERED_PRESSES;
+    if (!overtaken || (full && this.presses[0].state !== 'up')) this.release();
+    if (full) this.presses.shift();
+    const press: Press = {
+      state: 'waiting',
+      firstTimestamp: report.timestamp,
+      latest: report,
+      earlierDuration: 0,
+      heardMs: nowMs,
+    };
+    this.presses.push(press);
+    if (this.down) return;
+    this.announceDown(press);
+    if (report.end) this.release();
+  }
+
+  private release(): void {
+    if (!this.down) return;
+    this.announceUp(this.down);
+    for (const press of this.presses) {
+      if (press.state !== 'waiting') continue;
+      this.announceDown(press);
+      this.announceUp(press);
+    }
+  }
+
+  private announceDown(press: Press): void {
+    press.state = 'down';
+    this.down = press;
+    this.listener.keyDown(KEYS[press.latest.code]);
+  }
+
+  private announceUp(press: Press): void {
+    press.state = 'up';
+    this.down = undefined;
+    const units = press.earlierDuration + press.latest.duration;
+    this.listener.keyUp(KEYS[press.latest.code], Math.round((1000 * units) / this.clockRate));
+  }
+}

@@ -1,0 +1,70 @@
+// Which telephone-event reports (RFC 4733) belong to the same press of a key.
+import { sequenceLead } from './packet.js';
+
+const FULL_SEGMENT = 0xffff;
+
+/** One event of one packet. Timestamps and durations are in timestamp units. */
+export interface Report {
+  ssrc: number;
+  sequence: number;
+  marker: boolean;
+  code: number;
+  timestamp: number;
+  duration: number;
+  end: boolean;
+}
+
+export interface Press {
+  /** `waiting`: its first report came while a later key was down. */
+  state: 'waiting' | 'down' | 'up';
+  firstTimestamp: number;
+  /** The report that got furthest. */
+  latest: Report;
+  /** The length of the segments before the latest. */
+  earlierDuration: number;
+  heardMs: number;
+  /** Old reports that are coming again in order, which may be a replayed capture. */
+  rerun?: { fromMarker: boolean; afterMs: number; startMs: number; count: number; last: number };
+}
+
+export function isFurther(report: Report, { latest }: Press): boolean {
+  const lead = sequenceLead(report.sequence, latest.sequence);
+  if (lead !== 0) return lead > 0;
+  const shift = (report.timestamp - latest.timestamp) | 0;
+  if (shift !== 0) return shift > 0;
+  return report.duration > latest.duration || (report.end && !latest.end);
+}
+
+export function belongsTo(report: Report, press: Press): boolean {
+  const { latest } = press;
+  if (report.ssrc !== latest.ssrc || report.code !== latest.code) return false;
+  const shift = (report.timestamp - latest.timestamp) | 0;
+  // Some senders move the timestamp with every packet, while the duration counts from the start.
+  const slid = shift === report.duration - latest.duration;
+
+  if (!isFurther(report, press)) {
+    const beforeFirst = (press.firstTimestamp - report.timestamp) | 0;
+    if (beforeFirst <= 0) return shift <= 0;
+    if (report.end) return report.duration === latest.duration && beforeFirst < report.duration;
+    return beforeFirst <= report.duration || beforeFirst === FULL_SEGMENT || slid;
+  }
+  // Only repeats of the end follow an end (2.5.1.4).
+  if (latest.end) {
+    const repeats = report.duration === latest.duration && shift > 0 && shift < latest.duration;
+    return report.end && (shift === 0 || repeats);
+  }
+  if (shift === 0) return true;
+  if (shift < 0 || report.marker) return shift > 0 && shift < latest.duration;
+  const adjacent = sequenceLead(report.sequence, latest.sequence) === 1;
+  return shift <= latest.duration || shift === FULL_SEGMENT || slid || adjacent;
+}
+
+export function extend(press: Press, report: Report): void {
+  const { latest } = press;
+  const shift = (report.timestamp - latest.timestamp) | 0;
+  // A duration that starts again under a new timestamp is a new segment (2.5.2.3).
+  const segment = shift === FULL_SEGMENT || report.duration <= latest.duration;
+  if (segment && !latest.end) press.earlierDuration += shift;
+  press.latest = report;
+  press.rerun = undefined;
+}

@@ -1,0 +1,169 @@
+import { NARROW_FRAME_SAMPLES, type Decoder } from '../codecs/codec.js';
+import { G711 } from '../codecs/g711.js';
+import { Concealer } from '../dsp/concealer.js';
+import { dequeue, enqueue, type Queued } from './packet-queue.js';
+import type { RtpPacket } from './packet.js';
+
+const NO_SAMPLES = new Int16Array(0);
+
+/** Judges from about one byte in eight, unevenly spaced so that no tone falls between them. */
+function isSurelyQuiet(packet: RtpPacket, law: G711, floorPower: number): boolean {
+  const { data, payloadAt, payloadBytes } = packet;
+  const { samples } = law;
+  // Half the floor leaves room for the error of so small a sample.
+  let allowance = (floorPower >> 4) * payloadBytes;
+  for (let i = payloadBytes - 1, n = 0; i >= 0 && allowance > 0; i -= 5 + (n++ % 7)) {
+    const sample = samples[data[payloadAt + i]];
+    allowance -= sample * sample;
+  }
+  return allowance > 0;
+}
+
+/**
+ * Received audio on a line of sample positions, read out as unbroken frames. Positions wrap, like
+ * timestamps. When to play what is the jitter buffer's business.
+ */
+export class Playout {
+  /** Of the next sample to be read. */
+  position = 0;
+  /** Where the last real audio that was read ends. */
+  heardUntil = 0;
+  /** Samples to make up before reading on, which adds to the delay. */
+  stretchSamples = 0;
+  private head: Queued | undefined;
+  // One run of quiet packets, which needs no payloads.
+  private quietFrom = 0;
+  private quietSamples = 0;
+  // What is left of a packet that did not fit its frame.
+  private restSamples = 0;
+  private restEnd = 0;
+  private rest = NO_SAMPLES;
+  /** Made up since the last real audio. */
+  gapSamples = 0;
+  /** A gap that ends here is the sender's own pause, and no fault. */
+  pauseEnd = 0;
+  concealedSamples = 0;
+  readonly concealer: Concealer;
+
+  constructor(private readonly frameSamples: number) {
+    this.concealer = new Concealer(frameSamples);
+  }
+
+  add(packet: RtpPacket, decoder: Decoder, position: number, samples: number, floor: number): void {
+    const fitsRun =
+      this.quietSamples === 0 || position === ((this.quietFrom + this.quietSamples) | 0);
+    const judged = fitsRun && samples <= NARROW_FRAME_SAMPLES && decoder instanceof G711;
+    if (judged && isSurelyQuiet(packet, decoder, floor)) {
+      if (this.quietSamples === 0) this.quietFrom = position;
+      this.quietSamples += samples;
+    } else {
+      this.head = enqueue(this.head, packet, decoder, position, samples);
+    }
+  }
+
+  /** Passes over the next frame, if it is known to be silence without building it. */
+  passSilence(): boolean {
+    const { frameSamples, position } = this;
+    if (this.stretchSamples > 0) return false;
+    if (this.quietSamples >= frameSamples && this.quietFrom === position) {
+      this.endGap();
+      this.quietSamples -= frameSamples;
+      this.position = this.heardUntil = this.quietFrom = (position + frameSamples) | 0;
+      return true;
+    }
+    if (this.head || this.quietSamples > 0 || this.restSamples > 0) return false;
+    this.position = (position + frameSamples) | 0;
+    this.gapSamples += frameSamples;
+    return true;
+  }
+
+  /** Builds the next frame. */
+  read(frame: Int16Array): void {
+    const { frameSamples, concealer } = this;
+    let at = Math.min(this.stretchSamples, frameSamples);
+    if (at > 0) {
+      concealer.fill(frame, 0, at);
+      this.stretchSamples -= at;
+      this.concealedSamples += at;
+    }
+    while (at < frameSamples) {
+      let samples = this.readReal(frame, at, frameSamples - at);
+      if (samples > 0) {
+        this.endGap();
+        concealer.join(frame, at, at + samples);
+        this.heardUntil = (this.position + samples) | 0;
+      } else {
+        samples = frameSamples - at;
+        if (this.head) samples = Math.min(samples, (this.head.position - this.position) | 0);
+        if (this.quietSamples > 0)
+          samples = Math.min(samples, (this.quietFrom - this.position) | 0);
+        concealer.fill(frame, at, at + samples);
+        this.gapSamples += samples;
+      }
+      this.position = (this.position + samples) | 0;
+      at += samples;
+    }
+  }
+
+  /** Leaves out the next samples, with a smooth join. */
+  skip(samples: number): void {
+    this.position = this.heardUntil = (this.position + samples) | 0;
+    this.concealer.fill(NO_SAMPLES, 0, 0);
+  }
+
+  /** Drops all that waits, and goes on from `position`. */
+  restartAt(position: number): void {
+    while (this.head) this.head = dequeue(this.head);
+    this.quietSamples = this.restSamples = this.stretchSamples = 0;
+    this.position = position;
+    this.skip(0);
+  }
+
+  private endGap(): void {
+    if (this.gapSamples === 0) return;
+    if (this.position !== this.pauseEnd) this.concealedSamples += this.gapSamples;
+    this.gapSamples = 0;
+  }
+
+  /** Writes up to `room` received samples. Returns 0 only if all that waits lies further on. */
+  private readReal(frame: Int16Array, at: number, room: number): number {
+    const { position } = this;
+    for (;;) {
+      if (this.restSamples > 0) {
+        const left = Math.max(0, (this.restEnd - position) | 0);
+        const samples = Math.min(left, room);
+        const { rest } = this;
+        const from = this.restSamples - left;
+        for (let i = 0; i < samples; i++) frame[at + i] = rest[from + i];
+        if (samples === left) this.restSamples = 0;
+        if (samples > 0) return samples;
+      }
+      const { head } = this;
+      if (!head || ((head.position - position) | 0) > 0) return this.readQuiet(frame, at, room);
+      const { decoder, payload, bytes, samples } = head;
+      const fits = head.position === position && samples <= room;
+      if (fits) {
+        const decoded = decoder.decode(payload, 0, bytes, frame, at);
+        this.head = dequeue(head);
+        if (decoded > 0) return decoded;
+      } else {
+        // Skipped packets are decoded too, as the decoder's state depends on them.
+        if (this.rest.length < samples) this.rest = new Int16Array(samples);
+        this.restSamples = decoder.decode(payload, 0, bytes, this.rest, 0);
+        this.restEnd = (head.position + this.restSamples) | 0;
+        this.head = dequeue(head);
+      }
+    }
+  }
+
+  private readQuiet(frame: Int16Array, at: number, room: number): number {
+    const passed = (this.position - this.quietFrom) | 0;
+    if (this.quietSamples === 0 || passed < 0) return 0;
+    const left = Math.max(0, this.quietSamples - passed);
+    const samples = Math.min(left, room);
+    frame.fill(0, at, at + samples);
+    this.quietFrom = (this.position + samples) | 0;
+    this.quietSamples = left - samples;
+    return samples;
+  }
+}

@@ -1,0 +1,251 @@
+import { CODECS, FRAME_MS } from '../codecs/codec.js';
+import { dbm0ToPower } from '../dsp/level.js';
+import type { KeyListener } from '../support/keys.js';
+import { KeyEvents } from './key-events.js';
+import type { Press } from './key-press.js';
+import { hasVersion2, isRtcp, outgoing, RtpPacket, type Wire } from './packet.js';
+import { Receiver } from './receiver.js';
+import { Order, Reception } from './reception.js';
+import { appendBye, newRtcpState, readReports, writeReport } from './rtcp.js';
+import type { PeerReport, RtcpState } from './rtcp.js';
+import { newSenderState, Sender, type SenderState } from './sender.js';
+import type { StreamConfig } from './stream-config.js';
+
+export type { PeerReport, Wire };
+
+export const DEFAULT_FLOOR_POWER = Math.round(dbm0ToPower(-50));
+
+export interface MediaQuality {
+  packetsSent: number;
+  packetsReceived: number;
+  packetsLost: number;
+  /** Came after later audio had been played. */
+  packetsLate: number;
+  concealedMs: number;
+  /** A lower bound: arrival times are known only to the tick. */
+  jitterMs: number;
+  /** The jitter buffer's present delay. */
+  delayMs: number;
+  /** Absent until the peer has reported on our stream. */
+  peer?: PeerReport;
+}
+
+/** Plain data, with which another thread continues a session. */
+export interface CarriedState {
+  sender: SenderState;
+  reception: Partial<Reception>;
+  rtcp: RtcpState;
+  presses: Press[];
+  packetsLate: number;
+  concealedMs: number;
+  lastHeardMs: number;
+  lastTickMs: number;
+}
+
+const incoming = new RtpPacket();
+
+/** The RTP and RTCP of one call leg. It has no socket and no clock. */
+export class RtpSession {
+  /** `pull` treats quieter frames as silence. Keep it a whole number. */
+  floorPower = DEFAULT_FLOOR_POWER;
+  // Times on the packet path are whole milliseconds that wrap at 32 bits, so none is boxed.
+  private heardMs: number;
+  private tickMs: number;
+  private listening: boolean;
+  private keyIsDown: boolean;
+  private closed = false;
+  private readonly reception = new Reception();
+  private receiver: Receiver;
+  private sender: Sender;
+  private readonly keyEvents: KeyEvents;
+  private readonly rtcp: RtcpState;
+  /** A recent reading of the whole clock, from which the wrapped times are restored. */
+  private clockMs: number;
+  // Counted by earlier receivers.
+  private packetsLate: number;
+  private concealedMs: number;
+
+  constructor(
+    private config: StreamConfig,
+    private readonly wire: Wire,
+    keys: KeyListener,
+    nowMs: number,
+    carried?: CarriedState,
+  ) {
+    const sent = { ...(carried?.sender ?? newSenderState()) };
+    if (carried) {
+      // The timeline runs on through the ticks that the move took.
+      const missedTicks = Math.max(0, Math.floor((nowMs - carried.lastTickMs - 1) / FRAME_MS));
+      sent.timestamp += (missedTicks * FRAME_MS * this.clockRate) / 1000;
+      Object.assign(this.reception, carried.reception);
+    }
+    this.reception.setClockRate(this.clockRate);
+    this.receiver = new Receiver(config);
+    this.sender = new Sender(config, wire, sent);
+    this.keyEvents = new KeyEvents(keys, this.clockRate, carried?.presses ?? []);
+    this.keyIsDown = this.keyEvents.down !== undefined;
+    this.rtcp = carried?.rtcp ?? newRtcpState(nowMs);
+    this.listening = config.receive;
+    this.clockMs = nowMs;
+    this.tickMs = nowMs | 0;
+    this.heardMs = (carried?.lastHeardMs ?? nowMs) | 0;
+    this.packetsLate = carried?.packetsLate ?? 0;
+    this.concealedMs = carried?.concealedMs ?? 0;
+  }
+
+  /** If so, call `halfTick` 10 ms after each tick. It can change with `reconfigure`. */
+  get needsHalfTick(): boolean {
+    return this.sender.needsHalfTick;
+  }
+
+  /** When valid RTP or RTCP last came; until then, when the session began. */
+  get lastHeardMs(): number {
+    return this.unwrap(this.heardMs);
+  }
+
+  /** Goes on under a new offer and answer, with the same SSRC and timeline. */
+  reconfigure(config: StreamConfig): void {
+    if (this.closed) return;
+    const { sender, receiver } = this;
+    if (!sender.suits(config)) {
+      this.sender = new Sender(config, this.wire, sender.state());
+      sender.close();
+    }
+    if (!receiver.suits(config)) {
+      this.receiver = new Receiver(config);
+      this.packetsLate += receiver.latePackets;
+      this.concealedMs += receiver.concealedMs;
+      receiver.close();
+    }
+    if (!config.receive) this.receiver.stop();
+    this.config = config;
+    this.listening = config.receive;
+    this.keyEvents.clockRate = this.clockRate;
+    this.reception.setClockRate(this.clockRate);
+  }
+
+  /** Ends this session without a BYE, and returns what its successor needs. */
+  carry(): CarriedState {
+    const { packetsLate, concealedMs } = this.quality();
+    this.free();
+    return {
+      sender: this.sender.state(),
+      reception: { ...this.reception },
+      rtcp: this.rtcp,
+      presses: this.keyEvents.presses,
+      packetsLate,
+      concealedMs,
+      lastHeardMs: this.lastHeardMs,
+      lastTickMs: this.unwrap(this.tickMs),
+    };
+  }
+
+  /** Takes any datagram from either port. What is not RTP or RTCP is ignored. */
+  receive(packet: Uint8Array, bytes: number, nowMs: number): void {
+    if (bytes < 2 || this.closed || !hasVersion2(packet, 0)) return;
+    const now = nowMs | 0;
+    if (isRtcp(packet)) {
+      const ours = { ssrc: this.sender.state().ssrc, clockRate: this.clockRate };
+      if (readReports(this.rtcp, packet, bytes, ours, nowMs)) this.heardMs = now;
+      return;
+    }
+    if (!incoming.read(packet, bytes)) return;
+    this.heardMs = now;
+    const decoder = this.receiver.decoderFor(incoming.payloadType);
+    if (decoder) {
+      const order = this.reception.noteAudio(incoming, now);
+      if (order === Order.Unwanted || !this.listening) return;
+      this.receiver.add(incoming, decoder, order, this.floorPower);
+      return;
+    }
+    this.reception.noteOther(incoming);
+    if (this.listening && this.config.eventPayloadTypes.includes(incoming.payloadType)) {
+      this.keyEvents.receive(incoming, now);
+      this.keyIsDown = this.keyEvents.down !== undefined;
+    }
+  }
+
+  /**
+   * Call it once a tick. Writes the next 20 ms into `frame` and returns their power; or returns 0
+   * and leaves `frame` alone, if there is nothing as loud as `floorPower`.
+   */
+  pull(frame: Int16Array, nowMs: number): number {
+    this.tickMs = nowMs | 0;
+    if (this.keyIsDown) {
+      this.keyEvents.expire(this.tickMs);
+      this.keyIsDown = this.keyEvents.down !== undefined;
+    }
+    return this.receiver.pull(frame, this.floorPower);
+  }
+
+  /** Call this, `sendG711` or `sendSilence` once a tick. */
+  sendPcm(frame: Int16Array): void {
+    if (!this.closed) this.sender.sendPcm(frame);
+  }
+
+  /** Sends 160 bytes that are already in the leg's own law. */
+  sendG711(payload: Uint8Array, from: number): void {
+    if (!this.closed) this.sender.sendG711(payload, from);
+  }
+
+  sendSilence(): void {
+    if (!this.closed) this.sender.sendSilence();
+  }
+
+  halfTick(): void {
+    if (!this.closed) this.sender.sendWaiting();
+  }
+
+  /** Call it about once a second, after the tick's send. It sends RTCP when that is due. */
+  maintain(nowMs: number): void {
+    this.clockMs = nowMs;
+    if (this.closed || nowMs < this.rtcp.dueMs || !this.config.remote) return;
+    this.wire.sendControl(outgoing, this.writeReport(nowMs));
+  }
+
+  quality(): MediaQuality {
+    const { reception, receiver } = this;
+    return {
+      packetsSent: this.sender.state().packets,
+      packetsReceived: reception.received,
+      packetsLost: reception.lostEarlier + reception.lost,
+      packetsLate: this.packetsLate + receiver.latePackets,
+      concealedMs: Math.round(this.concealedMs + receiver.concealedMs),
+      jitterMs: (reception.jitter >> 4) / reception.unitsPerMs,
+      delayMs: receiver.delayMs,
+      peer: this.rtcp.peer,
+    };
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.free();
+    const { ssrc, packets } = this.sender.state();
+    // RFC 3550 6.3.7: a source that never sent anything does not say BYE.
+    if (!this.config.remote || (packets === 0 && !this.rtcp.reported)) return;
+    this.wire.sendControl(outgoing, appendBye(this.writeReport(this.unwrap(this.tickMs)), ssrc));
+  }
+
+  private get clockRate(): number {
+    return CODECS[this.config.format.codec].clockRate;
+  }
+
+  private unwrap(wrappedMs: number): number {
+    return Math.trunc(this.clockMs) + ((wrappedMs - (this.clockMs | 0)) | 0);
+  }
+
+  private writeReport(nowMs: number): number {
+    const sent = this.sender.state();
+    // The sender's timestamp is that of the next tick.
+    sent.timestamp += ((nowMs - this.unwrap(this.tickMs) - FRAME_MS) * this.clockRate) / 1000;
+    return writeReport(this.rtcp, sent, this.reception, nowMs);
+  }
+
+  private free(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.keyIsDown = false;
+    this.sender.close();
+    this.receiver.close();
+  }
+}
