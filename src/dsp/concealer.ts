@@ -52,7 +52,7 @@ export class Concealer {
 
   /** Makes up `frame` from `from` to `to`. An empty range only smooths a cut at that place. */
   fill(frame: Int16Array, from: number, to: number): void {
-    const joinSamples = this.frameSamples * JOIN;
+    const joinSamples = (this.frameSamples * JOIN) | 0;
     if (!this.hasHistory && from === 0) {
       frame.fill(0, from, to);
       return;
@@ -68,6 +68,13 @@ export class Concealer {
       const share = this.joinLeft-- / (this.frameSamples * JOIN);
       frame[i] = share * this.next() + (1 - share) * frame[i];
     }
+  }
+
+  /** Makes the next real audio rise from nothing, if the repetition has died away. */
+  fadeIn(): void {
+    if (this.hasHistory || this.joinLeft > 0) return;
+    this.joinLeft = (this.frameSamples * JOIN) | 0;
+    this.repeated = this.frameSamples * (FULL_LEVEL_FRAMES + FADE_FRAMES);
   }
 
   /** `frame` is exactly one frame long. */

@@ -5,6 +5,8 @@ const BURST_TICKS = 15;
 const FIRST_WINDOW_TICKS = 25;
 const MIN_PATIENCE_WINDOWS = 2;
 const MAX_PATIENCE_WINDOWS = 128;
+/** Giving up the last frame was right if it was not needed again for this long. */
+const PROBATION_WINDOWS = 60;
 
 /**
  * Finds delay that can be given up. A packet's slack is how many samples before its turn it came,
@@ -22,7 +24,7 @@ export class DelayControl {
   private calmLeast = UNKNOWN;
   private calmWindows = 0;
   private patienceWindows = MIN_PATIENCE_WINDOWS;
-  private shrankLast = false;
+  private probationLeft = 0;
 
   constructor(private readonly frameSamples: number) {}
 
@@ -32,10 +34,10 @@ export class DelayControl {
   }
 
   noteGrowth(): void {
-    if (this.shrankLast) {
+    if (this.probationLeft > 0) {
       this.patienceWindows = Math.min(MAX_PATIENCE_WINDOWS, 8 * this.patienceWindows);
     }
-    this.shrankLast = false;
+    this.probationLeft = 0;
     this.noteSlack(0);
   }
 
@@ -48,7 +50,7 @@ export class DelayControl {
   restart(): void {
     this.surplus = 0;
     this.settling = true;
-    this.shrankLast = false;
+    this.probationLeft = 0;
     this.beginAgain(BURST_TICKS + FIRST_WINDOW_TICKS);
   }
 
@@ -61,16 +63,16 @@ export class DelayControl {
   }
 
   private judgeWindow(least: number): void {
+    if (this.probationLeft > 0 && --this.probationLeft === 0) {
+      this.patienceWindows = MIN_PATIENCE_WINDOWS;
+    }
     this.calmWindows = least > 0 ? this.calmWindows + 1 : 0;
     this.calmLeast = least > 0 ? Math.min(least, this.calmLeast) : UNKNOWN;
     if (this.settling) {
       this.surplus = least;
     } else if (this.calmWindows >= this.patienceWindows) {
       this.surplus = this.calmLeast;
-      if (this.shrankLast) {
-        this.patienceWindows = Math.max(MIN_PATIENCE_WINDOWS, this.patienceWindows >> 1);
-      }
-      this.shrankLast = true;
+      this.probationLeft ||= PROBATION_WINDOWS;
     } else {
       this.surplus = Math.max(0, Math.min(least, this.leastBefore) - this.frameSamples);
     }

@@ -89,6 +89,7 @@ export class Playout {
     while (at < frameSamples) {
       let samples = this.readReal(frame, at, frameSamples - at);
       if (samples > 0) {
+        if (this.gapSamples > 0 && this.position !== this.pauseEnd) concealer.fadeIn();
         this.endGap();
         concealer.join(frame, at, at + samples);
         this.heardUntil = (this.position + samples) | 0;

@@ -108,6 +108,7 @@ export class RtpSession {
     if (this.closed) return;
     const { sender, receiver } = this;
     if (!sender.suits(config)) {
+      if (config.send && config.remote) sender.flush();
       this.sender = new Sender(config, this.wire, sender.state());
       sender.close();
     }
@@ -124,9 +125,10 @@ export class RtpSession {
     this.reception.setClockRate(this.clockRate);
   }
 
-  /** Ends this session without a BYE, and returns what its successor needs. */
+  /** Sends any audio that waits, ends without a BYE, and returns what a successor needs. */
   carry(): CarriedState {
     const { packetsLate, concealedMs } = this.quality();
+    if (!this.closed) this.sender.flush();
     this.free();
     return {
       sender: this.sender.state(),

@@ -137,16 +137,25 @@ export class Sender {
 
   /** Sends one packet, if enough audio waits. */
   sendWaiting(): void {
-    const { waiting, waitingSamples, packetSamples } = this;
-    if (!waiting || waitingSamples < packetSamples) return;
-    const bytes = this.encoder.encode(waiting, 0, packetSamples, outgoing, HEADER_BYTES);
-    waiting.copyWithin(0, packetSamples, waitingSamples);
-    this.waitingSamples -= packetSamples;
-    this.send(bytes, (this.timestamp - (waitingSamples * this.frameUnits) / this.frameSamples) | 0);
+    if (this.waitingSamples >= this.packetSamples) this.sendFromWaiting(this.packetSamples);
+  }
+
+  /** Sends what waits as a short packet, so that a successor leaves no hole in the timeline. */
+  flush(): void {
+    if (this.waitingSamples > 0) this.sendFromWaiting(this.waitingSamples);
   }
 
   close(): void {
     this.encoder.close();
+  }
+
+  private sendFromWaiting(samples: number): void {
+    const { waiting, waitingSamples } = this;
+    if (!waiting) return;
+    const bytes = this.encoder.encode(waiting, 0, samples, outgoing, HEADER_BYTES);
+    waiting.copyWithin(0, samples, waitingSamples);
+    this.waitingSamples -= samples;
+    this.send(bytes, (this.timestamp - (waitingSamples * this.frameUnits) / this.frameSamples) | 0);
   }
 
   private advance(): void {
