@@ -83,9 +83,9 @@ describe('on a clean network', () => {
     ['opus', 60],
   ])('%s in %i ms packets is heard in wideband, through a loss', (codec, sizeMs) => {
     const options = { codec, sizesMs: [sizeMs], timestamp: 2 ** 31 - 4000 };
-    const packets = stream(tone([400, 5000], 1400, { rate: 16000 }), options);
+    const packets = stream(tone([400, 5000], 1400, { rate: 16000 }), options).toSpliced(5, 1);
     const rig = new Rig(configFor(codec));
-    const heard = rig.play(packets.toSpliced(5, 1), 1200).subarray(12000);
+    const heard = rig.play(packets, 1200).subarray(12000);
     const decoder = createDecoder(codec);
     const sent = new Int16Array(1400 * 16);
     packets.reduce(
