@@ -17,6 +17,7 @@ const ANY_REPORT_AFTER_MS = 3000;
 const TWO_REPORTS_AFTER_MS = 500;
 const PROMPT_REPLAY_REPORTS = 4;
 const PROMPT_REPLAY_MS = 40;
+const SOONEST_REPLAY_MS = 130;
 
 function isReplay(report: Report, press: Press, nowMs: number): boolean {
   const afterMs = (nowMs - press.heardMs) | 0;
@@ -26,8 +27,9 @@ function isReplay(report: Report, press: Press, nowMs: number): boolean {
   const lead = rerun ? sequenceLead(report.sequence, rerun.last) : -1;
   if (lead === 0 && afterMs < TWO_REPORTS_AFTER_MS) return false;
   if (!rerun || lead <= 0 || afterMs >= TWO_REPORTS_AFTER_MS) {
-    const { marker: fromMarker, sequence: last } = report;
-    press.rerun = { fromMarker, afterMs, startMs: nowMs, count: 1, last };
+    const sinceMarkerMs = (nowMs - (press.markedMs ?? nowMs)) | 0;
+    const fromMarker = report.marker && sinceMarkerMs >= SOONEST_REPLAY_MS;
+    press.rerun = { fromMarker, afterMs, startMs: nowMs, count: 1, last: report.sequence };
     return false;
   }
   rerun.fromMarker &&= lead === 1;
@@ -85,6 +87,7 @@ export class KeyEvents {
       press.firstTimestamp = report.timestamp;
     }
     press.heardMs = nowMs;
+    if (report.marker) press.markedMs ??= nowMs;
     if (press === this.down && press.latest.end) this.release();
   }
 
@@ -102,6 +105,7 @@ export class KeyEvents {
       latest: report,
       earlierDuration: 0,
       heardMs: nowMs,
+      markedMs: report.marker ? nowMs : undefined,
     };
     this.presses.push(press);
     if (this.down) return;

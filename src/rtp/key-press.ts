@@ -2,6 +2,8 @@
 import { sequenceLead } from './packet.js';
 
 const FULL_SEGMENT = 0xffff;
+/** Further apart than this, there is room for the end of one press and the start of another. */
+const MAX_FIRST_SLIDE_PACKETS = 6;
 
 /** One event of one packet. Timestamps and durations are in timestamp units. */
 export interface Report {
@@ -23,6 +25,8 @@ export interface Press {
   /** The length of the segments before the latest. */
   earlierDuration: number;
   heardMs: number;
+  /** When its opening report, the one with the marker, first came. */
+  markedMs?: number;
   /** Old reports that are coming again in order, which may be a replayed capture. */
   rerun?: { fromMarker: boolean; afterMs: number; startMs: number; count: number; last: number };
 }
@@ -40,7 +44,10 @@ export function belongsTo(report: Report, press: Press): boolean {
   if (report.ssrc !== latest.ssrc || report.code !== latest.code) return false;
   const shift = (report.timestamp - latest.timestamp) | 0;
   // Some senders move the timestamp with every packet, while the duration counts from the start.
-  const slid = shift === report.duration - latest.duration;
+  const lead = sequenceLead(report.sequence, latest.sequence);
+  const slid =
+    shift === report.duration - latest.duration &&
+    (Math.abs(lead) <= MAX_FIRST_SLIDE_PACKETS || latest.timestamp !== press.firstTimestamp);
 
   if (!isFurther(report, press)) {
     const beforeFirst = (press.firstTimestamp - report.timestamp) | 0;
@@ -55,8 +62,7 @@ export function belongsTo(report: Report, press: Press): boolean {
   }
   if (shift === 0) return true;
   if (shift < 0 || report.marker) return shift > 0 && shift < latest.duration;
-  const adjacent = sequenceLead(report.sequence, latest.sequence) === 1;
-  return shift <= latest.duration || shift === FULL_SEGMENT || slid || adjacent;
+  return shift <= latest.duration || shift === FULL_SEGMENT || slid || lead === 1;
 }
 
 export function extend(press: Press, report: Report): void {

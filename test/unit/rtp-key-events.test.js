@@ -88,6 +88,19 @@ test('a first packet that comes again a second later is no press', () => {
   expect(keysOf([...packets, { ...packets[0], atMs: 1200 }])).toEqual(told(['4', 100]));
 });
 
+test('an end that overtakes all other packets of its press leaves one press', () => {
+  const packets = press('4', 0, 100).map((each, i) => ({
+    ...each,
+    atMs: i < 4 ? 200 + 20 * i : 100,
+  }));
+  expect(keysOf(packets)).toEqual(told(['4', 100]));
+});
+
+test('two presses whose surviving packets look like one moving timestamp are two', () => {
+  const packets = [press('4', 0, 40)[0], ...press('4', 80, 200, { sequence: 65534 }).slice(4)];
+  expect(keysOf(packets)).toEqual(told(['4', 20], ['4', 200]));
+});
+
 test('a press goes on through a move to another thread', () => {
   const rig = new Rig();
   const packets = press('9', 0, 200);
