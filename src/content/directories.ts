@@ -2,7 +2,7 @@
 import { mkdir, stat } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { SetupError, systemCodeOf } from '../support/errors.js';
-import { ContentError } from './content-error.js';
+import { ContentError, ContentForbidden } from './content-error.js';
 import { locate, pathBelow, type Location } from './file-url.js';
 import { isWithin, realPathOf } from './real-path.js';
 
@@ -68,7 +68,7 @@ export class Directories {
       else if (await isFile(path, url)) return path;
     }
     throw outside
-      ? new ContentError(403, 'The file is outside the media and record directories', url)
+      ? new ContentForbidden('The file is outside the media and record directories', url)
       : new ContentError(404, 'There is no such file', url);
   }
 
@@ -86,10 +86,10 @@ export class Directories {
     const [candidate] = this.candidates(url, [this.recordDir]);
     const path = await this.confine(candidate, [this.recordDir]);
     if (path === undefined) {
-      throw new ContentError(403, 'The file is outside the record directory', url);
+      throw new ContentForbidden('The file is outside the record directory', url);
     }
     if (candidate.endsWith('/') || path === this.realRoots.get(this.recordDir)) {
-      throw new ContentError(403, 'The URL names a directory, not a file', url);
+      throw new ContentForbidden('The URL names a directory, not a file', url);
     }
     await isFile(path, url);
     return path;
@@ -144,7 +144,7 @@ async function isFile(path: string, url: string): Promise<boolean> {
     if (code === 'ENAMETOOLONG') throw new ContentError(400, 'The file name is too long', url);
     throw new ContentError(code === 'EACCES' ? 403 : 500, `The file can't be reached (${code})`, url);
   });
-  if (stats && !stats.isFile()) throw new ContentError(403, 'It is not a regular file', url);
+  if (stats && !stats.isFile()) throw new ContentForbidden('It is not a regular file', url);
   return stats !== undefined;
 }
 
