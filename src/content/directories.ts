@@ -76,7 +76,11 @@ export class Directories {
   async forWriting(url: string): Promise<string> {
     const path = await this.forChanging(url);
     await mkdir(dirname(path), { recursive: true }).catch((error: unknown) => {
-      throw new ContentError(500, `The file's directory can't be made (${systemCodeOf(error)})`, url);
+      throw new ContentError(
+        500,
+        `The file's directory can't be made (${systemCodeOf(error)})`,
+        url,
+      );
     });
     return path;
   }
@@ -142,7 +146,11 @@ async function isFile(path: string, url: string): Promise<boolean> {
     if (isMissing(error)) return undefined;
     const code = systemCodeOf(error);
     if (code === 'ENAMETOOLONG') throw new ContentError(400, 'The file name is too long', url);
-    throw new ContentError(code === 'EACCES' ? 403 : 500, `The file can't be reached (${code})`, url);
+    throw new ContentError(
+      code === 'EACCES' ? 403 : 500,
+      `The file can't be reached (${code})`,
+      url,
+    );
   });
   if (stats && !stats.isFile()) throw new ContentForbidden('It is not a regular file', url);
   return stats !== undefined;
