@@ -301,6 +301,19 @@ describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
     }
   });
 
+  // On uring each failure is a completion, and these overflow the completion queue.
+  it('thousands of sends that fail cost another socket nothing', async () => {
+    const [media, far] = [await thread(name), await phone()];
+    const failing = await media.open({ address: HOME, port: 0 });
+    const socket = await media.open(far.peer);
+    for (const number of range(5000)) failing.send(rtp(number), 172);
+    media.backend.flush();
+    for (const number of range(10)) await far.send(socket, rtp(number));
+    socket.send(rtp(10), 172);
+    await media.until(() => socket.heard.length === 10 && far.heard.length);
+    expect(numbersOf([...socket.heard, ...far.heard])).toEqual(range(11));
+  });
+
   it('a receiver may close its socket in mid-poll', async () => {
     const [media, far] = [await thread(name), await phone()];
     const socket = await media.open(far.peer);
