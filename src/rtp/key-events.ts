@@ -77,12 +77,12 @@ export class KeyEvents {
 
   private take(report: Report, nowMs: number): void {
     const press = this.presses.findLast((each) => belongsTo(report, each));
-    if (!press) return this.begin(report, nowMs);
+    if (!press) return this.begin(report, nowMs, report.marker ? nowMs : undefined);
     if (isFurther(report, press)) {
       extend(press, report);
     } else if (isReplay(report, press, nowMs)) {
       this.presses.splice(this.presses.indexOf(press), 1);
-      return this.begin(report, nowMs);
+      return this.begin(report, nowMs, report.marker ? nowMs : press.rerun?.startMs);
     } else if (((report.timestamp - press.firstTimestamp) | 0) < 0) {
       press.firstTimestamp = report.timestamp;
     }
@@ -91,7 +91,7 @@ export class KeyEvents {
     if (press === this.down && press.latest.end) this.release();
   }
 
-  private begin(report: Report, nowMs: number): void {
+  private begin(report: Report, nowMs: number, markedMs: number | undefined): void {
     const current = this.down?.latest;
     const lead =
       current?.ssrc === report.ssrc ? sequenceLead(current.sequence, report.sequence) : 0;
@@ -105,7 +105,7 @@ export class KeyEvents {
       latest: report,
       earlierDuration: 0,
       heardMs: nowMs,
-      markedMs: report.marker ? nowMs : undefined,
+      markedMs,
     };
     this.presses.push(press);
     if (this.down) return;
