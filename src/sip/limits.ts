@@ -1,0 +1,19 @@
+/** RFC 3261 table 4: the round-trip estimate, the longest resend interval, and 64 × T1. */
+export const T1_MS = 500;
+export const T2_MS = 4000;
+export const TRANSACTION_TIMEOUT_MS = 64 * T1_MS;
+/** How long the application may think about an INVITE before 100 Trying goes out. */
+export const TRYING_DELAY_MS = 200;
+
+export const MAX_MESSAGE_BYTES = 256 * 1024;
+export const MAX_BODY_PARTS = 32;
+export const MAX_MULTIPART_DEPTH = 4;
+export const MAX_CONNECTIONS = 4096;
+/** A connection that carries no call is closed after this long without traffic. */
+export const IDLE_CONNECTION_MS = 300_000;
+/** The time from the first byte of a message on a connection to its last. */
+export const PARTIAL_MESSAGE_MS = 30_000;
+/** Our requests that may wait in one dialog. */
+export const MAX_QUEUED_REQUESTS = 256;
+/** The shortest session interval that RFC 4028 section 4 allows. */
+export const MIN_SESSION_SECONDS = 90;

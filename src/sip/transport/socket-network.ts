@@ -1,0 +1,120 @@
+import { createSocket, type Socket as UdpSocket } from 'node:dgram';
+import { lookup } from 'node:dns/promises';
+import { once } from 'node:events';
+import { connect, createServer, isIPv4, isIPv6, type AddressInfo, type Socket } from 'node:net';
+import type { Connection, Network, Peer } from './network.js';
+
+// The kernel lowers it to its own limit (net.core.rmem_max on Linux).
+const RECEIVE_BUFFER_BYTES = 8 * 1024 * 1024;
+const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
+const KEEP_ALIVE_MS = 60_000;
+const MAPPED_PREFIX = '::ffff:';
+const DISCARD_PORT = 9;
+
+/** A dual-stack socket shows IPv4 peers in IPv6 form. */
+function unmapped(address: string): string {
+  return address.startsWith(MAPPED_PREFIX) ? address.slice(MAPPED_PREFIX.length) : address;
+}
+
+function udpSocketFor(address: string): UdpSocket {
+  const family = isIPv6(address) ? 6 : 4;
+  // Only addresses arrive here. Skipping the resolver makes `send` act before a later `close`.
+  return createSocket({ type: `udp${family}`, lookup: (host, _, done) => done(null, host, family) });
+}
+
+function growReceiveBuffer(socket: UdpSocket): void {
+  for (let bytes = RECEIVE_BUFFER_BYTES; bytes > socket.getRecvBufferSize(); bytes /= 2) {
+    try {
+      return socket.setRecvBufferSize(bytes);
+    } catch {
+      // BSD kernels refuse a size over their limit, so try a smaller one.
+    }
+  }
+}
+
+function connectionOver(socket: Socket, peer: Peer, localAddress?: string): Connection {
+  let failure: Error | undefined;
+  socket.on('error', (error) => (failure = error));
+  socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
+  return {
+    peer,
+    localAddress,
+    listen(listener) {
+      socket.on('data', (bytes) => listener.data(bytes));
+      socket.on('close', () => listener.closed(failure));
+    },
+    write(bytes) {
+      if (socket.writableLength > MAX_UNSENT_BYTES) socket.destroy(new Error('peer is not reading'));
+      else socket.write(bytes);
+    },
+    close: () => void socket.destroy(),
+  };
+}
+
+/** The operating system's own network. */
+export const SOCKET_NETWORK: Network = {
+  async bindDatagram(address, port, listener) {
+    const socket = udpSocketFor(address);
+    const listening = once(socket, 'listening');
+    socket.bind(port, address);
+    await listening.catch((error: unknown) => {
+      socket.close();
+      throw error;
+    });
+    growReceiveBuffer(socket);
+    // A failed read loses one datagram, which the peer sends again.
+    socket.on('error', () => undefined);
+    socket.on('message', (bytes, from) => listener(bytes, unmapped(from.address), from.port));
+    const dualStack = isIPv6(address);
+    let closed: Promise<void> | undefined;
+    return {
+      port: socket.address().port,
+      send(bytes, to, toPort, onError) {
+        const target = dualStack && isIPv4(to) ? MAPPED_PREFIX + to : to;
+        try {
+          socket.send(bytes, toPort, target, onError && ((error) => error && onError(error)));
+        } catch (error) {
+          queueMicrotask(() => onError?.(error as Error));
+        }
+      },
+      close: () => (closed ??= new Promise((resolve) => socket.close(resolve))),
+    };
+  },
+
+  async listen(address, port, accept) {
+    const server = createServer((socket) => {
+      const { remoteAddress, remotePort, localAddress } = socket;
+      if (!remoteAddress || !remotePort || !localAddress) return void socket.destroy();
+      const peer: Peer = { protocol: 'TCP', address: unmapped(remoteAddress), port: remotePort };
+      accept(connectionOver(socket, peer, unmapped(localAddress)));
+    });
+    await once(server.listen(port, address), 'listening');
+    // A failed accept costs one peer its connection; the listener goes on.
+    server.on('error', () => undefined);
+    return {
+      port: (server.address() as AddressInfo).port,
+      close: () => new Promise((resolve) => server.close(() => resolve())),
+    };
+  },
+
+  connect: (peer, localAddress) =>
+    connectionOver(connect({ host: peer.address, port: peer.port, localAddress }), peer),
+
+  async lookup(name, family) {
+    const found = await lookup(name, { family, all: true });
+    return (found.find((entry) => entry.family === 4) ?? found[0]).address;
+  },
+
+  async localAddressFor(address) {
+    // Connecting a UDP socket picks a route and sends nothing.
+    const socket = udpSocketFor(address);
+    try {
+      const connected = once(socket, 'connect');
+      socket.connect(DISCARD_PORT, address);
+      await connected;
+      return socket.address().address;
+    } finally {
+      socket.close();
+    }
+  },
+};

@@ -1,0 +1,126 @@
+import type { Body, ExtraHeaders, SipMessage, SipRequest, SipResponse } from './message/message.js';
+import type { SipUri } from './message/uri.js';
+import type { Peer } from './transport/network.js';
+
+export type { Body, ExtraHeaders, Peer, SipMessage, SipRequest, SipResponse, SipUri };
+
+export interface RejectOptions {
+  /** The reason phrase, in place of the status's usual one. */
+  reason?: string;
+  /** The cause in words, sent in a Warning header. */
+  warning?: string;
+  headers?: ExtraHeaders;
+}
+
+/** A request from the peer. Its first answer counts, and later ones are ignored. */
+export interface IncomingRequest {
+  readonly uri: SipUri;
+  readonly callId: string;
+  /** Multipart bodies are flattened. Each has a type that the user agent accepts. */
+  readonly bodies: Body[];
+  readonly source: Peer;
+  header(name: string): string | undefined;
+  reject(status: number, options?: RejectOptions): void;
+}
+
+/** A re-INVITE, UPDATE, INFO or OPTIONS. It may be answered at any later time. */
+export interface AnswerableRequest extends IncomingRequest {
+  /** True also once the stack has answered 487, after a CANCEL or the end of the session. */
+  readonly answered: boolean;
+  accept(bodies?: Body[]): void;
+}
+
+/** An INVITE that opens a call. */
+export interface Invitation extends IncomingRequest {
+  /** Our address as the peer reaches it: `advertise` if that is set, and never a wildcard. */
+  readonly localAddress: string;
+  /** Aborts when the caller gives up or the user agent closes. The stack has then answered. */
+  readonly signal: AbortSignal;
+  /** Sends 183 Session Progress. */
+  progress(bodies?: Body[]): void;
+  /** Sends 200. If the INVITE has been answered already, the session ends as `cancelled`. */
+  accept(bodies: Body[], handler: SessionHandler): Session;
+}
+
+/** If a method throws or rejects, the request gets 500, or the code of a `Refusal`. */
+export interface AgentHandler {
+  invite(invitation: Invitation): void | Promise<void>;
+  /** OPTIONS outside a dialog. Without this method it gets 200. */
+  options?(request: AnswerableRequest): void | Promise<void>;
+}
+
+export type EndCause =
+  | 'bye-received'
+  | 'bye-sent'
+  | 'cancelled'
+  | 'no-ack'
+  | 'request-timeout'
+  | 'dialog-gone'
+  | 'session-expired'
+  | 'transport-error'
+  | 'closed';
+
+/** If a method throws or rejects, the request gets 500, or the code of a `Refusal`. */
+export interface SessionHandler {
+  /** The ACK of each 2xx that we sent. It holds the answer if the 2xx held the offer. */
+  ack?(bodies: Body[]): void | Promise<void>;
+  /** Without this method a re-INVITE gets 488. */
+  reinvite?(request: AnswerableRequest): void | Promise<void>;
+  /** An UPDATE with a body; the stack answers an empty one. Without this method it gets 488. */
+  update?(request: AnswerableRequest): void | Promise<void>;
+  /** Without this method an INFO gets 200. */
+  info?(request: AnswerableRequest): void | Promise<void>;
+  /** The session description in force, for a session refresh by re-INVITE (RFC 4028). */
+  currentOffer?(): Body | undefined;
+  /** Called exactly once, and never from inside a call to the stack. */
+  ended?(cause: EndCause): void | Promise<void>;
+}
+
+export interface ReinviteOptions {
+  /** The Request-URI, in place of the peer's Contact. The request still goes to the Contact. */
+  uri?: string;
+  /** For a late offer: gives the bodies of the ACK, which waits for them. */
+  answer?: (response: SipResponse) => Body[] | Promise<Body[]>;
+}
+
+/**
+ * An established call. Requests leave in order, one at a time, and not before the first ACK. Each
+ * resolves with its 2xx, or rejects with a `Refusal` whose code is the status: 408 for no answer,
+ * 503 for a transport error or a full queue, and 481 once the session is over.
+ */
+export interface Session {
+  readonly callId: string;
+  /** False once `bye` has been called or the session has ended. */
+  readonly active: boolean;
+  info(bodies: Body[]): Promise<SipResponse>;
+  reinvite(bodies: Body[], options?: ReinviteOptions): Promise<SipResponse>;
+  update(bodies: Body[]): Promise<SipResponse>;
+  /**
+   * Sends BYE after the requests already queued; `ended` is called as it leaves. Resolves when it
+   * has been answered or has failed, and never rejects.
+   */
+  bye(): Promise<void>;
+}
+
+export interface InviteOptions extends Pick<ReinviteOptions, 'answer'> {
+  bodies?: Body[];
+  headers?: ExtraHeaders;
+  /** A URI, or a name and address such as `"Ann" <sip:ann@example.com>`. */
+  from?: string;
+  /** Sends CANCEL. The call then rejects with code 487. */
+  signal?: AbortSignal;
+  /** Each provisional response but 100. */
+  onProgress?: (response: SipResponse) => void;
+  handler?: SessionHandler;
+}
+
+export type Trace = (direction: 'sent' | 'received', message: SipMessage, peer: Peer) => void;
+
+export interface Usage {
+  dialogs: number;
+  /** Those under way. */
+  transactions: number;
+  /** Finished transactions, remembered for up to 32 s in case a message is repeated. */
+  lingering: number;
+  connections: number;
+}
