@@ -17,3 +17,5 @@ export const PARTIAL_MESSAGE_MS = 30_000;
 export const MAX_QUEUED_REQUESTS = 256;
 /** The shortest session interval that RFC 4028 section 4 allows. */
 export const MIN_SESSION_SECONDS = 90;
+/** An INVITE of ours is cancelled after this long since its last provisional response. */
+export const PROCEEDING_TIMEOUT_MS = 181_000;

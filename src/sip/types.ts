@@ -93,6 +93,7 @@ export interface Session {
   /** False once `bye` has been called or the session has ended. */
   readonly active: boolean;
   info(bodies: Body[]): Promise<SipResponse>;
+  /** After glare it rejects with 491, once RFC 3261 section 14.1 allows another try. */
   reinvite(bodies: Body[], options?: ReinviteOptions): Promise<SipResponse>;
   update(bodies: Body[]): Promise<SipResponse>;
   /**
@@ -111,6 +112,8 @@ export interface InviteOptions extends Pick<ReinviteOptions, 'answer'> {
   signal?: AbortSignal;
   /** Each provisional response but 100. */
   onProgress?: (response: SipResponse) => void;
+  /** Asks for a session timer (RFC 4028) with this interval. */
+  sessionSeconds?: number;
   handler?: SessionHandler;
 }
 

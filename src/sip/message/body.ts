@@ -82,7 +82,8 @@ function contentHeadersOf({ type, charset, optional }: Body): string {
 /** The content for these bodies, and the header lines that describe it. */
 export function encodeBodies(bodies: Body[]): { lines: string; content: Buffer } {
   if (bodies.length === 0) return { lines: '', content: Buffer.alloc(0) };
-  if (bodies.length === 1) return { lines: contentHeadersOf(bodies[0]), content: bodies[0].content };
+  if (bodies.length === 1)
+    return { lines: contentHeadersOf(bodies[0]), content: bodies[0].content };
   const boundary = uniqueToken();
   const parts = bodies.flatMap((body) => [
     Buffer.from(`--${boundary}\r\n${contentHeadersOf(body)}\r\n`),

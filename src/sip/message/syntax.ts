@@ -25,7 +25,7 @@ export function indexOutsideQuotes(text: string, wanted: string, start = 0): num
 export function splitOutsideQuotes(text: string, separator: string): string[] {
   if (!text.includes(separator)) return [text.trim()];
   const pieces: string[] = [];
-  for (let start = 0; ; ) {
+  for (let start = 0; ;) {
     const end = indexOutsideQuotes(text, separator, start);
     pieces.push(text.slice(start, end < 0 ? undefined : end).trim());
     if (end < 0) return pieces;

@@ -12,3 +12,8 @@ export function uniqueToken(): string {
   }
   return pool.toString('hex', used, (used += TOKEN_BYTES));
 }
+
+/** With the prefix that RFC 3261 section 8.1.1.7 requires. */
+export function uniqueBranch(): string {
+  return `z9hG4bK${uniqueToken()}`;
+}

@@ -19,7 +19,10 @@ function unmapped(address: string): string {
 function udpSocketFor(address: string): UdpSocket {
   const family = isIPv6(address) ? 6 : 4;
   // Only addresses arrive here. Skipping the resolver makes `send` act before a later `close`.
-  return createSocket({ type: `udp${family}`, lookup: (host, _, done) => done(null, host, family) });
+  return createSocket({
+    type: `udp${family}`,
+    lookup: (host, _, done) => done(null, host, family),
+  });
 }
 
 function growReceiveBuffer(socket: UdpSocket): void {
@@ -44,7 +47,8 @@ function connectionOver(socket: Socket, peer: Peer, localAddress?: string): Conn
       socket.on('close', () => listener.closed(failure));
     },
     write(bytes) {
-      if (socket.writableLength > MAX_UNSENT_BYTES) socket.destroy(new Error('peer is not reading'));
+      if (socket.writableLength > MAX_UNSENT_BYTES)
+        socket.destroy(new Error('peer is not reading'));
       else socket.write(bytes);
     },
     close: () => void socket.destroy(),

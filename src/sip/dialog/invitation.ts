@@ -1,0 +1,56 @@
+import type { ServerTransaction } from '../transaction/server-transaction.js';
+import type { Body, Invitation, Session, SessionHandler } from '../types.js';
+import type { Context } from './context.js';
+import { Dialog } from './dialog.js';
+import { Incoming } from './incoming.js';
+import { DialogSession } from './session.js';
+
+/** An INVITE that opens a call, until the application answers it. */
+export class IncomingInvitation extends Incoming implements Invitation {
+  private readonly dialog: Dialog;
+  // Made on demand: it is costly, and a call that is answered at once never needs it.
+  private controller: AbortController | undefined;
+  private terminated = false;
+  private session: DialogSession | undefined;
+
+  constructor(
+    private readonly context: Context,
+    transaction: ServerTransaction,
+    readonly localAddress: string,
+  ) {
+    const { request, source, tag } = transaction;
+    const dialog = Dialog.answering(request, source, tag, context.transport.sentBy(localAddress));
+    super(transaction, request.uri, context.capabilities.bodiesOf(request), dialog.facts.callId);
+    this.dialog = dialog;
+    transaction.onTerminated = () => {
+      this.terminated = true;
+      this.controller?.abort();
+    };
+  }
+
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (this.terminated) this.controller.abort();
+    return this.controller.signal;
+  }
+
+  progress(bodies: Body[] = []): void {
+    const { transaction, dialog } = this;
+    const { earlyDialogs } = this.context;
+    if (transaction.answered) return;
+    transaction.respond({ status: 183, lines: `Contact: <${dialog.contact}>\r\n`, bodies });
+    earlyDialogs.set(dialog.facts.key, transaction);
+    transaction.onAnswered = () => earlyDialogs.delete(dialog.facts.key);
+  }
+
+  accept(bodies: Body[], handler: SessionHandler): Session {
+    if (this.session) return this.session;
+    const session = (this.session = new DialogSession(this.context, this.dialog, handler));
+    try {
+      if (!this.transaction.answered) session.responder.accept(this.transaction, bodies);
+    } finally {
+      if (!session.responder.busy) session.end('cancelled');
+    }
+    return session;
+  }
+}

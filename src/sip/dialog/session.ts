@@ -1,0 +1,120 @@
+import { messageOf, Refusal } from '../../support/errors.js';
+import { parseUri } from '../message/uri.js';
+import type {
+  Body,
+  EndCause,
+  ReinviteOptions,
+  Session,
+  SessionHandler,
+  SipResponse,
+} from '../types.js';
+import { guarded, type Context } from './context.js';
+import type { Dialog } from './dialog.js';
+import { Requester } from './requester.js';
+import { Responder } from './responder.js';
+import { SessionInterval, SessionTimer } from './session-timer.js';
+
+const REFRESH_TRIES = 4;
+/** After these there is no dialog left for a BYE to end, or no way to send one. */
+const ENDS_WITHOUT_BYE: EndCause[] = ['bye-received', 'cancelled', 'closed'];
+
+/** A call, from its 2xx to the answer to its BYE. */
+export class DialogSession implements Session {
+  readonly callId: string;
+  readonly requester: Requester;
+  readonly responder: Responder;
+  readonly timer: SessionTimer;
+  ended = false;
+  private leaving: Promise<void> | undefined;
+  private byeAnswered: Promise<void> | undefined;
+
+  constructor(
+    private readonly context: Context,
+    readonly dialog: Dialog,
+    readonly handler: SessionHandler,
+    interval = new SessionInterval(),
+  ) {
+    this.callId = dialog.facts.callId;
+    this.requester = new Requester(this, context);
+    this.responder = new Responder(this, context);
+    const expire = (): void => this.end('session-expired');
+    this.timer = new SessionTimer(interval, () => void this.refresh(), expire);
+    context.sessions.set(dialog.facts.key, this);
+  }
+
+  get active(): boolean {
+    return !this.ended && !this.leaving;
+  }
+
+  /** The headers that describe us, in an INVITE, an UPDATE or their 2xx. */
+  get ownLines(): string {
+    return `Contact: <${this.dialog.contact}>\r\n${this.context.capabilities.lines}`;
+  }
+
+  info(bodies: Body[]): Promise<SipResponse> {
+    return this.requester.send('INFO', () => bodies);
+  }
+
+  async reinvite(bodies: Body[], options: ReinviteOptions = {}): Promise<SipResponse> {
+    if (options.uri !== undefined) parseUri(options.uri);
+    return this.requester.send('INVITE', () => bodies, options);
+  }
+
+  update(bodies: Body[]): Promise<SipResponse> {
+    return this.requester.send('UPDATE', () => bodies);
+  }
+
+  bye(): Promise<void> {
+    return (this.leaving ??= this.requester.drain().then(() => {
+      this.end('bye-sent');
+      return this.byeAnswered;
+    }));
+  }
+
+  end(cause: EndCause): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.timer.stop();
+    this.responder.close();
+    this.requester.close();
+    if (ENDS_WITHOUT_BYE.includes(cause)) this.context.sessions.delete(this.dialog.facts.key);
+    else this.byeAnswered = this.sendBye();
+    const tell = (): Promise<void> => Promise.resolve().then(() => this.handler.ended?.(cause));
+    guarded(this.context.log, this.callId, tell);
+  }
+
+  /** The dialog stays until the BYE is answered, so that one crossing it gets 200. */
+  private async sendBye(): Promise<void> {
+    const { transport, clients, sessions, log } = this.context;
+    try {
+      const peer = await this.dialog.nextHop(transport);
+      await clients.start(this.dialog.request('BYE', {}), peer).outcome;
+    } catch (error) {
+      log.debug({ callId: this.callId, cause: messageOf(error) }, 'Our BYE was not answered');
+    }
+    sessions.delete(this.dialog.facts.key);
+  }
+
+  /** RFC 4028 section 7.4. If it fails, the session runs on until it expires. */
+  private async refresh(): Promise<void> {
+    const { handler, callId } = this;
+    const byInvite = !this.timer.peerAllowsUpdate && handler.currentOffer !== undefined;
+    const bodies = (): Body[] => {
+      const offer = byInvite ? handler.currentOffer?.() : undefined;
+      if (byInvite && !offer) throw new Error('There is no session description to offer');
+      return offer ? [offer] : [];
+    };
+    for (let tries = 1; this.active; tries++) {
+      try {
+        await this.requester.send(byInvite ? 'INVITE' : 'UPDATE', bodies);
+        return;
+      } catch (error) {
+        if (error instanceof Refusal && error.code === 491 && tries < REFRESH_TRIES) continue;
+        return this.context.log.warn(
+          { callId, cause: messageOf(error) },
+          'A session refresh failed',
+        );
+      }
+    }
+  }
+}

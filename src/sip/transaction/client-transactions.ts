@@ -1,0 +1,95 @@
+import { Refusal } from '../../support/errors.js';
+import { formatRequest, type OutgoingRequest } from '../message/format.js';
+import type { SipResponse } from '../message/message.js';
+import { unquote } from '../message/syntax.js';
+import { uniqueBranch } from '../message/token.js';
+import { samePeer } from '../transport/connections.js';
+import type { Peer } from '../transport/network.js';
+import type { Transport } from '../transport/transport.js';
+import { ClientTransaction, type Outcome, type TransactionOwner } from './client-transaction.js';
+import { Lingering } from './lingering.js';
+
+/** A final response other than 2xx. Its message holds the text of the Warning, if there is one. */
+export class Rejection extends Refusal {
+  constructor(readonly response: SipResponse) {
+    const warning = response.headers.list('warning')[0] ?? '';
+    const text = warning.includes('"') ? `: ${unquote(warning.slice(warning.indexOf('"')))}` : '';
+    super(response.status, `${response.status} ${response.reason}${text}`);
+  }
+}
+
+/** ACK for a refusal and CANCEL both copy the INVITE, less its extra headers and its body. */
+function companion(invite: OutgoingRequest, method: string, to = invite.to): OutgoingRequest {
+  return { ...invite, method, to, lines: undefined, bodies: undefined };
+}
+
+function closedError(): Refusal {
+  return new Refusal(503, 'The user agent is closed');
+}
+
+/** Matches responses to our requests (RFC 3261 section 17.1.3). Strays are dropped. */
+export class ClientTransactions implements TransactionOwner {
+  private readonly active = new Map<string, ClientTransaction>();
+  private readonly answeredInvites = new Lingering<(outcome: Outcome) => void>();
+  private closed = false;
+
+  constructor(readonly transport: Transport) {}
+
+  get size(): number {
+    return this.active.size;
+  }
+
+  get lingering(): number {
+    return this.answeredInvites.size;
+  }
+
+  start(request: OutgoingRequest, peer: Peer, branch = uniqueBranch()): ClientTransaction {
+    if (this.closed) throw closedError();
+    const transaction = new ClientTransaction(request, peer, branch, this);
+    this.active.set(`${request.method} ${branch}`, transaction);
+    return transaction;
+  }
+
+  receive(response: SipResponse, source: Peer): void {
+    const key = `${response.sequenceMethod} ${response.via?.branch}`;
+    const transaction = this.active.get(key);
+    if (transaction) transaction.receive(response, source);
+    else if (response.status >= 200) this.answeredInvites.get(key)?.({ response, source });
+  }
+
+  finished(transaction: ClientTransaction, response?: SipResponse): void {
+    const { request, peer, branch, onAccepted } = transaction;
+    const key = `${request.method} ${branch}`;
+    this.active.delete(key);
+    if (request.method !== 'INVITE' || !response) return;
+    if (response.status < 300) {
+      return this.answeredInvites.add(key, (again) => {
+        if (again.response.status < 300) onAccepted?.(again);
+      });
+    }
+    const ack = formatRequest(
+      companion(request, 'ACK', response.header('to')),
+      peer.protocol,
+      branch,
+    );
+    this.answeredInvites.add(key, () => this.transport.send(ack, peer));
+    this.transport.send(ack, peer);
+  }
+
+  sendCancel({ request, peer, branch }: ClientTransaction): void {
+    // The INVITE's own outcome tells how it went.
+    this.start(companion(request, 'CANCEL'), peer, branch).outcome.catch(() => undefined);
+  }
+
+  connectionFailed(peer: Peer, error: Error): void {
+    for (const transaction of this.active.values()) {
+      if (samePeer(transaction.peer, peer)) transaction.sendFailed(error);
+    }
+  }
+
+  close(): void {
+    this.closed = true;
+    for (const transaction of this.active.values()) transaction.fail(closedError());
+    this.answeredInvites.clear();
+  }
+}

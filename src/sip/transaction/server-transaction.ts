@@ -1,0 +1,101 @@
+import { Timer } from '../../support/timer.js';
+import { T2_MS, TRANSACTION_TIMEOUT_MS, TRYING_DELAY_MS } from '../limits.js';
+import { formatResponse, rejection, type Reply } from '../message/format.js';
+import type { SipRequest } from '../message/message.js';
+import { uniqueToken } from '../message/token.js';
+import type { Peer } from '../transport/network.js';
+import type { Transport } from '../transport/transport.js';
+import { Resender } from './resender.js';
+
+// RFC 3261 section 13.3.1.1: proxies cancel an INVITE that stays silent for three minutes.
+const PROVISIONAL_INTERVAL_MS = 60_000;
+
+/** One request that we answer (RFC 3261 section 17.2, with RFC 6026's Accepted state). */
+export class ServerTransaction {
+  /** Our tag in the To header. */
+  readonly tag: string;
+  /** Called once the final response has been sent. */
+  onAnswered: (() => void) | undefined;
+  /** Called when the stack, not the application, gives the final response. */
+  onTerminated: (() => void) | undefined;
+  /** For a 2xx to INVITE: called with the ACK, or with nothing if none came. */
+  onAck: ((ack: SipRequest | undefined) => void) | undefined;
+  private final: Reply | undefined;
+  private lastResponse: Buffer | undefined;
+  private readonly timer = new Timer();
+  private resender: Resender | undefined;
+  private finished = false;
+
+  constructor(
+    readonly request: SipRequest,
+    readonly source: Peer,
+    private readonly transport: Transport,
+    private readonly onFinished: (final: Reply) => void,
+  ) {
+    this.tag = request.toTag || uniqueToken();
+  }
+
+  get answered(): boolean {
+    return this.final !== undefined;
+  }
+
+  /** Starts the timers for a request that the application didn't answer at once. */
+  awaitAnswer(): void {
+    if (this.lastResponse) return;
+    if (this.request.method === 'INVITE') {
+      this.timer.set(TRYING_DELAY_MS, () => this.respond({ status: 100 }));
+    } else {
+      const warning = 'The application did not answer';
+      this.timer.set(TRANSACTION_TIMEOUT_MS, () => this.terminate(rejection(500, { warning })));
+    }
+  }
+
+  /** Does nothing after a final response. */
+  respond(reply: Reply): void {
+    if (this.final) return;
+    this.lastResponse = formatResponse(this.request, this.source, this.tag, reply);
+    if (reply.status >= 200) this.final = reply;
+    this.timer.clear();
+    this.resend();
+    if (!this.final) return this.keepProceeding();
+    this.onAnswered?.();
+    if (this.request.method !== 'INVITE') return this.finish();
+    // A 2xx is resent on a stream too, since a later hop may be UDP (section 13.3.1.4).
+    const resends = reply.status < 300 || this.source.protocol === 'UDP';
+    this.resender = new Resender(resends ? () => this.resend() : undefined, T2_MS, () =>
+      this.acknowledge(undefined),
+    );
+  }
+
+  terminate(reply: Reply): void {
+    if (this.final) return;
+    this.respond(reply);
+    this.onTerminated?.();
+  }
+
+  resend(): void {
+    if (this.lastResponse)
+      this.transport.sendResponse(this.lastResponse, this.request, this.source);
+  }
+
+  acknowledge(ack: SipRequest | undefined): void {
+    if (!this.final || this.finished) return;
+    this.finish();
+    this.onAck?.(ack);
+  }
+
+  /** Stops resending the final response. */
+  finish(): void {
+    if (!this.final || this.finished) return;
+    this.finished = true;
+    this.resender?.stop();
+    this.onFinished(this.final);
+  }
+
+  private keepProceeding(): void {
+    this.timer.set(PROVISIONAL_INTERVAL_MS, () => {
+      this.keepProceeding();
+      this.resend();
+    });
+  }
+}

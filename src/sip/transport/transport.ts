@@ -1,0 +1,156 @@
+import { isIP } from 'node:net';
+import { messageOf, Refusal, SetupError } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import type { SipMessage, SipRequest } from '../message/message.js';
+import { parseDatagram, type Parsed } from '../message/parse.js';
+import { formatHostPort, type SipUri } from '../message/uri.js';
+import type { Trace } from '../types.js';
+import { bindSockets, type Sockets } from './bind.js';
+import { Connections, type TransportListener } from './connections.js';
+import type { Network, Peer, Protocol } from './network.js';
+
+const DEFAULT_PORT = 5060;
+const MAX_REMEMBERED_ROUTES = 1024;
+
+export interface TransportOptions {
+  network: Network;
+  log: Log;
+  advertise?: string;
+  trace?: Trace;
+}
+
+/** Sends and receives whole messages (RFC 3261 section 18). */
+export class Transport {
+  private sockets: Sockets | undefined;
+  private address = '';
+  private readonly connections: Connections;
+  private readonly localAddresses = new Map<string, string>();
+  port = 0;
+
+  constructor(
+    private readonly options: TransportOptions,
+    private readonly listener: TransportListener,
+  ) {
+    const message = (parsed: Parsed, source: Peer): void => this.receive(parsed, source);
+    this.connections = new Connections({ ...listener, message }, options.log);
+  }
+
+  get connectionCount(): number {
+    return this.connections.size;
+  }
+
+  private get wildcard(): boolean {
+    return /^[0.:]+$/.test(this.address);
+  }
+
+  async open(host: string, port: number): Promise<void> {
+    const { network, log } = this.options;
+    this.address = isIP(host)
+      ? host
+      : await network.lookup(host, 0).catch(() => {
+          throw new SetupError(`Can't listen for SIP on ${host}: the name has no address`);
+        });
+    this.sockets = await bindSockets(
+      network,
+      this.address,
+      port,
+      (bytes, address, sourcePort) => {
+        const parsed = parseDatagram(bytes);
+        if (parsed) this.receive(parsed, { protocol: 'UDP', address, port: sourcePort });
+        else log.trace({ address, port: sourcePort }, 'Ignored a datagram that is not SIP');
+      },
+      (connection) => (this.sockets ? this.connections.add(connection) : connection.close()),
+    );
+    this.port = this.sockets.udp.port;
+  }
+
+  isConnected(peer: Peer): boolean {
+    return peer.protocol !== 'UDP' && this.connections.to(peer) !== undefined;
+  }
+
+  /** Our address as `peer` reaches it. Only the first question about a peer has to wait. */
+  localAddressFor(peer: Peer): string | Promise<string> {
+    const { advertise, network } = this.options;
+    if (advertise || !this.wildcard) return advertise || this.address;
+    const known = this.connections.to(peer)?.localAddress ?? this.localAddresses.get(peer.address);
+    if (known) return known;
+    return network.localAddressFor(peer.address).then((address) => {
+      if (this.localAddresses.size >= MAX_REMEMBERED_ROUTES) this.localAddresses.clear();
+      this.localAddresses.set(peer.address, address);
+      return address;
+    });
+  }
+
+  sentBy(localAddress: string): string {
+    return formatHostPort(localAddress, this.port);
+  }
+
+  /** Where a request for `uri` goes. Rejects with 503. */
+  async resolve(uri: SipUri, usual: Protocol): Promise<Peer> {
+    const named = uri.scheme === 'sips' ? 'TLS' : uri.parameters.get('transport')?.toUpperCase();
+    const protocol = named ?? usual;
+    if (protocol !== 'UDP' && protocol !== 'TCP') {
+      throw new Refusal(503, `The transport ${protocol} is not supported`);
+    }
+    const host = uri.parameters.get('maddr')?.replace(/^\[|\]$/g, '') || uri.host;
+    const port = uri.port ?? DEFAULT_PORT;
+    if (isIP(host)) return { protocol, address: host, port };
+    const family = this.address === '::' ? 0 : (isIP(this.address) as 4 | 6);
+    try {
+      return { protocol, address: await this.options.network.lookup(host, family), port };
+    } catch (error) {
+      throw new Refusal(503, `Can't find the host ${host}: ${messageOf(error)}`);
+    }
+  }
+
+  /** `onError` is called later, if at all. A connection's failure goes to the listener instead. */
+  send(bytes: Buffer, peer: Peer, onError?: (error: Error) => void): void {
+    if (!this.sockets) return;
+    const traced = this.options.trace && parseDatagram(bytes);
+    if (traced) this.trace('sent', traced.message, peer);
+    if (peer.protocol === 'UDP')
+      return this.sockets.udp.send(bytes, peer.address, peer.port, onError);
+    let connection = this.connections.to(peer);
+    if (!connection) {
+      connection = this.options.network.connect(peer, this.wildcard ? undefined : this.address);
+      if (!this.connections.add(connection)) {
+        return queueMicrotask(() => onError?.(new Error('too many connections')));
+      }
+    }
+    connection.write(bytes);
+  }
+
+  /** RFC 3261 section 18.2.2 and RFC 3581. A response only ever goes to the sender's address. */
+  sendResponse(bytes: Buffer, { via }: SipRequest, source: Peer): void {
+    const direct = source.protocol === 'UDP' ? via?.rport : this.isConnected(source);
+    this.send(bytes, direct || !via ? source : { ...source, port: via.port ?? DEFAULT_PORT });
+  }
+
+  async close(): Promise<void> {
+    const { sockets } = this;
+    this.sockets = undefined;
+    this.connections.close();
+    await Promise.all([sockets?.udp.close(), sockets?.tcp.close()]);
+  }
+
+  private receive(parsed: Parsed, source: Peer): void {
+    if (!this.sockets) return;
+    this.trace('received', parsed.message, source);
+    try {
+      this.listener.message(parsed, source);
+    } catch (err) {
+      this.options.log.error(
+        { err, callId: parsed.message.callId },
+        'A SIP message was mishandled',
+      );
+    }
+  }
+
+  private trace(direction: 'sent' | 'received', message: SipMessage, peer: Peer): void {
+    try {
+      this.options.trace?.(direction, message, peer);
+    } catch (err) {
+      this.options.log.error({ err, callId: message.callId }, 'The SIP trace failed');
+    }
+  }
+}
