@@ -1,0 +1,60 @@
+// Keeps other processes from changing a recording while this one does.
+import type { Stats } from 'node:fs';
+import { open, readFile, rm, type FileHandle } from 'node:fs/promises';
+import { systemCodeOf } from '../../support/errors.js';
+import { isUnchanged, statIfThere } from './disk.js';
+import { lockPath } from './names.js';
+import { ABANDONED_AFTER_MS, fateOf, startHeartbeat, THIS_OWNER } from './owner.js';
+
+const RETRY_MS = 20;
+
+// No lock can be made without a directory or room in it, and removing a file must work then too.
+const UNLOCKABLE = ['ENOENT', 'ENOTDIR', 'ENOSPC', 'EDQUOT'];
+
+export async function withFileLock<T>(target: string, task: () => Promise<T>): Promise<T> {
+  const path = lockPath(target);
+  const lock = await acquire(path);
+  if (!lock) return task();
+  const stopHeartbeat = startHeartbeat(lock);
+  try {
+    // A lock with no name in it still holds, by its heartbeat.
+    await lock.write(THIS_OWNER).catch(() => undefined);
+    return await task();
+  } finally {
+    stopHeartbeat();
+    await Promise.allSettled([lock.close(), rm(path, { force: true })]);
+  }
+}
+
+/** Locks in sorted order, so that two processes can't each hold what the other waits for. */
+export function withFileLocks<T>(a: string, b: string, task: () => Promise<T>): Promise<T> {
+  if (lockPath(a) === lockPath(b)) return withFileLock(a, task);
+  const [first, second] = lockPath(a) < lockPath(b) ? [a, b] : [b, a];
+  return withFileLock(first, () => withFileLock(second, task));
+}
+
+export function holderOf(path: string): Promise<string> {
+  return readFile(path, 'latin1').catch(() => '');
+}
+
+async function acquire(path: string): Promise<FileHandle | undefined> {
+  let seen: Stats | undefined;
+  let untouchedMs = 0;
+  for (;;) {
+    try {
+      return await open(path, 'wx');
+    } catch (error) {
+      if (UNLOCKABLE.includes(systemCodeOf(error) ?? '')) return undefined;
+      if (systemCodeOf(error) !== 'EEXIST') throw error;
+    }
+    const stats = await statIfThere(path);
+    if (!stats) continue;
+    untouchedMs = seen && isUnchanged(seen, stats) ? untouchedMs + RETRY_MS : 0;
+    seen = stats;
+    if (untouchedMs < ABANDONED_AFTER_MS && fateOf(await holderOf(path)) !== 'dead') {
+      await new Promise((resume) => setTimeout(resume, RETRY_MS));
+    } else if (isUnchanged(stats, await statIfThere(path))) {
+      await rm(path, { force: true });
+    }
+  }
+}

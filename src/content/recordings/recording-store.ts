@@ -1,0 +1,188 @@
+// Everything that changes the record directory.
+import type { Stats } from 'node:fs';
+import { copyFile, mkdir, open, rm, unlink } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { systemCodeOf } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { ContentError } from '../content-error.js';
+import type { Directories } from '../directories.js';
+import {
+  isUnchanged,
+  renameDurably,
+  statIfThere,
+  storageError,
+  unlessMissing,
+  withFile,
+} from './disk.js';
+import { withFileLock, withFileLocks } from './file-lock.js';
+import { formatForName, UnfitFormat, type Format } from './layout.js';
+import { workPath } from './names.js';
+import { readLayout } from './read-layout.js';
+import { Recording } from './recording.js';
+import { Recovery } from './recovery.js';
+import { Turns } from './turns.js';
+
+export type { Recording, RecordingResult } from './recording.js';
+
+export interface RecordingOptions {
+  /** Counts only where neither the name nor the file being appended to decides. */
+  encoding: 'ulaw' | 'alaw' | 'msgsm';
+  append: boolean;
+  /** Called at most once, if the disk stops taking audio. `finish` then keeps what was written. */
+  onError: (error: ContentError) => void;
+}
+
+/** Its methods reject with a `ContentError`, except that `move` passes on the error of `send`. */
+export class RecordingStore {
+  private readonly recordings = new Set<Recording>();
+  private readonly turns = new Turns();
+  private readonly recovery: Recovery;
+  private closed = false;
+
+  constructor(
+    private readonly directories: Directories,
+    private readonly log: Log,
+  ) {
+    this.recovery = new Recovery(directories.recordDir, log);
+  }
+
+  async open(url: string, options: RecordingOptions): Promise<Recording> {
+    const { turns, log } = this;
+    const { append, onError } = options;
+    const target = await this.directories.forWriting(url);
+    try {
+      const format = await formatFor(target, options);
+      const onEnded = (): void => void this.recordings.delete(recording);
+      const setup = { url, target, format, append, turns, log, onError, onEnded };
+      const recording = await Recording.start(setup);
+      this.recordings.add(recording);
+      if (!this.closed) return recording;
+      await recording.discard();
+      throw new Error('the server is stopping');
+    } catch (error) {
+      if (!(error instanceof UnfitFormat)) throw storageError("Can't record", error, url);
+      throw new ContentError(
+        415,
+        `Can't ${append ? 'append' : 'record'} to the file: ${error.message}`,
+        url,
+      );
+    }
+  }
+
+  /** A recording that finishes after this call is not touched by it. */
+  remove(url: string): Promise<void> {
+    return this.inTurn("Can't delete the file", [url], ([path]) =>
+      withFileLock(path, async () => {
+        await mustExist(path, url);
+        await unlink(path);
+      }),
+    );
+  }
+
+  /** Deletes the file once `send` resolves, unless a recording has changed it meanwhile. */
+  async move(url: string, send: (path: string) => Promise<void>): Promise<void> {
+    // It stays open so that its inode number can't pass to a new file.
+    const { path, sent, file } = await this.inTurn(
+      "Can't read the file",
+      [url],
+      async ([path]) => ({
+        path,
+        sent: await mustExist(path, url),
+        file: await open(path, 'r'),
+      }),
+    );
+    const removeIfSent = async (): Promise<void> => {
+      const now = await statIfThere(path);
+      if (isUnchanged(sent, now)) await unlink(path);
+      else if (now) this.log.info({ path }, 'Kept a file that was recorded to while it was sent');
+    };
+    try {
+      await send(path);
+      await this.turns
+        .take(
+          () => [path],
+          () => withFileLock(path, removeIfSent),
+        )
+        .catch((error: unknown) => {
+          throw storageError("The file was sent, but can't be deleted", error, url);
+        });
+    } finally {
+      await file.close();
+    }
+  }
+
+  /** Moves a file within the record directory, replacing any file at `toUrl`. */
+  rename(fromUrl: string, toUrl: string): Promise<void> {
+    return this.inTurn("Can't move the file", [fromUrl, toUrl], async ([from, to]) => {
+      await mustExist(from, fromUrl);
+      await mkdir(dirname(to), { recursive: true });
+      await withFileLocks(from, to, () => renameAcrossDisks(from, to));
+    });
+  }
+
+  /**
+   * Turns the drafts of servers that died into playable files, and returns their paths. It never
+   * rejects, and calls may be served meanwhile. A draft from another container or host is
+   * recovered later, once its heartbeat is seen to have stopped.
+   */
+  recover(): Promise<string[]> {
+    return this.recovery.run();
+  }
+
+  usage(): { recordings: number } {
+    return { recordings: this.recordings.size };
+  }
+
+  /** Finishes the recordings that are still open. */
+  async close(): Promise<void> {
+    this.closed = true;
+    const closing = [...this.recordings].map((recording) => recording.close());
+    await Promise.all([...closing, this.recovery.close(), this.turns.allOver()]);
+  }
+
+  private async inTurn<T>(
+    failure: string,
+    urls: string[],
+    task: (paths: string[]) => Promise<T>,
+  ): Promise<T> {
+    const findPaths = (): Promise<string[]> =>
+      Promise.all(urls.map((url) => this.directories.forChanging(url)));
+    try {
+      return await this.turns.take(findPaths, task);
+    } catch (error) {
+      throw storageError(failure, error, urls[0]);
+    }
+  }
+}
+
+async function formatFor(target: string, { append, encoding }: RecordingOptions): Promise<Format> {
+  const existing = append ? await statIfThere(target) : undefined;
+  const stored = existing?.size
+    ? await withFile(target, 'r', (file) => readLayout(file, target, encoding)).catch(unlessMissing)
+    : undefined;
+  return stored ?? formatForName(target, encoding);
+}
+
+async function mustExist(path: string, url: string): Promise<Stats> {
+  const stats = await statIfThere(path);
+  if (!stats) throw new ContentError(404, 'There is no such file', url);
+  return stats;
+}
+
+/** Another file system may be mounted within the record directory. */
+async function renameAcrossDisks(from: string, to: string): Promise<void> {
+  try {
+    return await renameDurably(from, to);
+  } catch (error) {
+    if (systemCodeOf(error) !== 'EXDEV') throw error;
+  }
+  const copy = workPath('copy', to);
+  try {
+    await copyFile(from, copy);
+    await withFile(copy, 'r', (file) => file.datasync());
+    await renameDurably(copy, to);
+  } finally {
+    await rm(copy, { force: true });
+  }
+  await unlink(from);
+}

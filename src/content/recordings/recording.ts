@@ -1,0 +1,152 @@
+import { rm } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { messageOf } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { ContentError } from '../content-error.js';
+import { appendTake } from './append.js';
+import { renameDurably, statIfThere, storageError } from './disk.js';
+import { Draft } from './draft.js';
+import { RECORDING_RATE, samplesIn } from './encodings.js';
+import { withFileLock } from './file-lock.js';
+import type { Format } from './layout.js';
+import { recoveredPath } from './names.js';
+import type { Turns } from './turns.js';
+
+export interface RecordingResult {
+  /** The size of the whole file that holds the take, with its header and any earlier audio. */
+  bytes: number;
+  durationMs: number;
+  /** Set if the take was cut short, or had to be kept under another name. */
+  error?: ContentError;
+}
+
+export interface RecordingSetup {
+  url: string;
+  target: string;
+  format: Format;
+  append: boolean;
+  turns: Turns;
+  log: Log;
+  onError: (error: ContentError) => void;
+  onEnded: () => void;
+}
+
+const NOTHING: RecordingResult = { bytes: 0, durationMs: 0 };
+
+function resultOf(bytes: number, samples: number): RecordingResult {
+  return { bytes, durationMs: Math.round((samples * 1000) / RECORDING_RATE) };
+}
+
+/** One take. Its target is untouched until `finish`. The first `finish` or `discard` decides. */
+export class Recording {
+  private draft!: Draft;
+  private ending: Promise<RecordingResult> | undefined;
+
+  private constructor(private readonly setup: RecordingSetup) {}
+
+  static async start(setup: RecordingSetup): Promise<Recording> {
+    const recording = new Recording(setup);
+    // Never from within `write`, whose caller isn't ready for it.
+    const onFailure = (error: unknown): void =>
+      queueMicrotask(() => {
+        if (!recording.ending) setup.onError(recording.errorFor(error));
+      });
+    recording.draft = await Draft.create(setup.target, setup.format, onFailure);
+    return recording;
+  }
+
+  /** Takes 8 kHz audio. The array may be reused at once. */
+  write(pcm: Int16Array): void {
+    if (!this.ending) this.draft.write(pcm);
+  }
+
+  /** Resolves once the file is whole on disk, and never rejects. `keepSamples` trims this take. */
+  finish({ keepSamples = Infinity }: { keepSamples?: number } = {}): Promise<RecordingResult> {
+    const { turns, target, onEnded } = this.setup;
+    if (this.ending) return this.ending;
+    const sealed = this.draft.seal(keepSamples);
+    const store = (): Promise<RecordingResult> => sealed.then(() => this.store());
+    return (this.ending = turns.take(() => [target], store).finally(onEnded));
+  }
+
+  /** Drops the take, and leaves an existing file as it was. Never rejects. */
+  async discard(): Promise<void> {
+    this.ending ??= this.draft
+      .remove()
+      .catch((error: unknown) => this.warn(error, 'A discarded draft could not be removed'))
+      .then(() => NOTHING)
+      .finally(this.setup.onEnded);
+    await this.ending;
+  }
+
+  /** Keeps the take if it has any audio. */
+  async close(): Promise<void> {
+    await (this.draft.isEmpty ? this.discard() : this.finish());
+  }
+
+  private async store(): Promise<RecordingResult> {
+    const { draft } = this;
+    try {
+      const result = await withFileLock(this.setup.target, () => this.putInPlace());
+      if (!draft.failure) return result;
+      this.warn(draft.failure, 'A recording was cut short');
+      return { ...result, error: this.errorFor(draft.failure) };
+    } catch (error) {
+      return await this.setAside(error);
+    } finally {
+      await draft.close();
+    }
+  }
+
+  private async putInPlace(): Promise<RecordingResult> {
+    const { draft } = this;
+    const { target, append } = this.setup;
+    if (draft.failure && draft.dataBytes === 0) throw this.errorFor(draft.failure);
+    const existing = await statIfThere(target);
+    if (existing && !existing.isFile()) throw new Error('its name is no longer a regular file');
+    if (existing?.size && append) {
+      const { bytes, samples } = await appendTake(target, draft);
+      await rm(draft.path).catch((error: unknown) => this.warn(error, 'A draft was left behind'));
+      return resultOf(bytes, samples);
+    }
+    // Part of a take is no reason to lose the whole of an earlier one.
+    if (existing?.size && draft.failure) throw this.errorFor(draft.failure);
+    // Some file systems have no modes.
+    if (existing) await draft.file.chmod(existing.mode & 0o777).catch(() => undefined);
+    return this.renameTo(target);
+  }
+
+  private async renameTo(path: string): Promise<RecordingResult> {
+    const { draft } = this;
+    const { size } = await draft.file.stat();
+    await renameDurably(draft.path, path);
+    return resultOf(size, samplesIn(draft.layout.encoding, draft.dataBytes));
+  }
+
+  /** Keeps a take that can't become its target under a new name, which needs no room on the disk. */
+  private async setAside(cause: unknown): Promise<RecordingResult> {
+    const error = this.errorFor(cause);
+    const path = recoveredPath(this.setup.target);
+    try {
+      if (this.draft.dataBytes > 0) {
+        const result = await this.renameTo(path);
+        this.warn(cause, 'A recording was kept under another name', path);
+        const message = `${error.message}. The audio so far is in ${basename(path)}`;
+        return { ...result, error: new ContentError(error.code, message, this.setup.url) };
+      }
+      await this.draft.remove();
+      this.warn(cause, 'Nothing could be recorded');
+    } catch (failure) {
+      this.warn(failure, 'A draft is left for the next start to recover', this.draft.path);
+    }
+    return { ...NOTHING, error };
+  }
+
+  private errorFor(cause: unknown): ContentError {
+    return storageError("The recording can't be stored", cause, this.setup.url);
+  }
+
+  private warn(cause: unknown, message: string, path = this.setup.target): void {
+    this.setup.log.warn({ path, cause: messageOf(cause) }, message);
+  }
+}

@@ -1,0 +1,128 @@
+// Deals with the drafts, copies and locks that a killed server left in the record directory.
+import type { Stats } from 'node:fs';
+import { opendir, rename, rm, type FileHandle } from 'node:fs/promises';
+import { join } from 'node:path';
+import { messageOf, systemCodeOf } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { Timer } from '../../support/timer.js';
+import { isUnchanged, renameDurably, statIfThere, withFile } from './disk.js';
+import { wholeBlockBytes } from './encodings.js';
+import { holderOf, withFileLock } from './file-lock.js';
+import { seal, UnfitFormat } from './layout.js';
+import { recoveredPath, workFileAt, workPath, type WorkFile } from './names.js';
+import { ABANDONED_AFTER_MS, fateOf } from './owner.js';
+import { readLayout } from './read-layout.js';
+
+// No header that we write is longer.
+const HEADER_BYTES = 60;
+
+export class Recovery {
+  private readonly secondLook = new Timer();
+  /** Files whose owner can't be seen from here, as they were at the first look. */
+  private readonly doubtful = new Map<string, { workFile: WorkFile; stats: Stats }>();
+  private work: Promise<unknown> = Promise.resolve();
+  private closed = false;
+
+  constructor(
+    private readonly recordDir: string,
+    private readonly log: Log,
+  ) {}
+
+  /** The paths of the recordings recovered at once. Doubtful ones follow in the background. */
+  run(): Promise<string[]> {
+    const recovered = this.work.then(() => this.lookFirst());
+    this.work = recovered;
+    return recovered;
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.secondLook.clear();
+    await this.work;
+  }
+
+  private async lookFirst(): Promise<string[]> {
+    const found = new Map<string, WorkFile>();
+    await this.search(this.recordDir, found);
+    const recovered: string[] = [];
+    for (const [path, workFile] of found) {
+      await this.attempt(path, async () => {
+        const stats = await statIfThere(path);
+        const fate = fateOf(workFile.kind === 'lock' ? await holderOf(path) : workFile.owner);
+        if (!stats || fate === 'alive') return;
+        if (fate === 'unknown') this.doubtful.set(path, { workFile, stats });
+        else recovered.push(...(await this.clearUp(path, workFile, stats)));
+      });
+    }
+    if (this.doubtful.size > 0 && !this.closed) {
+      this.secondLook.set(ABANDONED_AFTER_MS, () => {
+        this.work = this.work.then(() => this.lookAgain());
+      });
+    }
+    return recovered;
+  }
+
+  // Comparing two looks needs no agreement between the hosts' clocks.
+  private async lookAgain(): Promise<void> {
+    for (const [path, { workFile, stats }] of this.doubtful) {
+      await this.attempt(path, () => this.clearUp(path, workFile, stats));
+    }
+    this.doubtful.clear();
+  }
+
+  private async search(directory: string, found: Map<string, WorkFile>): Promise<void> {
+    const below: string[] = [];
+    await this.attempt(directory, async () => {
+      for await (const entry of await opendir(directory, { bufferSize: 1024 })) {
+        if (this.closed) return;
+        const workFile = entry.isFile() && workFileAt(directory, entry.name);
+        if (workFile) found.set(join(directory, entry.name), workFile);
+        if (entry.isDirectory()) below.push(join(directory, entry.name));
+      }
+    });
+    for (const path of below) await this.search(path, found);
+  }
+
+  /** Returns the path of the recording that it made, if any. */
+  private async clearUp(path: string, workFile: WorkFile, seen: Stats): Promise<string[]> {
+    if (!isUnchanged(seen, await statIfThere(path))) return [];
+    if (workFile.kind !== 'draft') return rm(path).then(() => []);
+    const { target } = workFile;
+    // Of two servers that start together, only one can rename it.
+    const claimed = workPath('draft', target);
+    await rename(path, claimed);
+    const hasAudio = await withFile(claimed, 'r+', (file) => repair(file, target));
+    if (!hasAudio) return rm(claimed).then(() => []);
+    const recovered = await withFileLock(target, async () => {
+      const free = (await statIfThere(target)) ? recoveredPath(target) : target;
+      await renameDurably(claimed, free);
+      return free;
+    });
+    this.log.warn({ path: recovered, target }, 'Recovered a recording that was interrupted');
+    return [recovered];
+  }
+
+  private async attempt(path: string, task: () => Promise<unknown>): Promise<void> {
+    await task().catch((error: unknown) => {
+      if (systemCodeOf(error) === 'ENOENT') return;
+      this.log.warn({ path, cause: messageOf(error) }, 'Could not recover interrupted recordings');
+    });
+  }
+}
+
+/** Makes a draft's header agree with its size. False if it holds no audio. */
+async function repair(file: FileHandle, target: string): Promise<boolean> {
+  try {
+    const stored = await readLayout(file, target, 'ulaw');
+    const presentBytes = wholeBlockBytes(stored.encoding, stored.fileBytes - stored.dataAt);
+    // A WAV that was sealed already may end with a byte of padding.
+    const isSealed = stored.container === 'wav' && stored.trailerAt === stored.fileBytes;
+    const dataBytes = isSealed ? stored.dataBytes : presentBytes;
+    await seal(file, stored, dataBytes);
+    return dataBytes > 0;
+  } catch (error) {
+    if (!(error instanceof UnfitFormat)) throw error;
+    // A power cut can spoil the header and leave audio that someone may still want.
+    return (await file.stat()).size > HEADER_BYTES;
+  }
+}
