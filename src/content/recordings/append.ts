@@ -64,9 +64,9 @@ async function extend(
 }
 
 /** The encodings differ only if another recording made or replaced the file during this take. */
-async function* audioOf(take: Take, wanted: EncodingName): AsyncGenerator<Uint8Array> {
+async function* audioOf(take: Take, wanted: EncodingName): AsyncGenerator<Uint8Array, void> {
   const { encoding, dataAt } = take.layout;
-  const stored = (pieceBytes: number): AsyncGenerator<Buffer> =>
+  const stored = (pieceBytes: number): AsyncGenerator<Buffer, void> =>
     pieces(take.file, dataAt, dataAt + take.dataBytes, wholeBlockBytes(encoding, pieceBytes));
   if (encoding === wanted) return yield* stored(PIECE_BYTES);
   const decode = ENCODINGS[encoding].newDecoder();
@@ -81,7 +81,7 @@ async function* pieces(
   from: number,
   to: number,
   pieceBytes: number,
-): AsyncGenerator<Buffer> {
+): AsyncGenerator<Buffer, void> {
   for (let at = from; at < to; at += pieceBytes) {
     yield await readAt(file, at, Math.min(pieceBytes, to - at));
   }

@@ -12,7 +12,7 @@ const LONGEST_NAME_BYTES = 180;
 
 /** Drops the start of a long name, since its end tells the format. */
 function shortName(path: string): string {
-  const characters = [...basename(path)];
+  const characters = [...basename(path)].slice(-LONGEST_NAME_BYTES);
   while (Buffer.byteLength(characters.join('')) > LONGEST_NAME_BYTES) characters.shift();
   return characters.join('');
 }
