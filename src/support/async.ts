@@ -1,3 +1,5 @@
+import { Timer } from './timer.js';
+
 export interface Deferred<T> {
   promise: Promise<T>;
   resolve: (value: T) => void;
@@ -27,4 +29,11 @@ export class Queue {
     this.tail = result.then(done, done);
     return result;
   }
+}
+
+/** Waits for `work`, but no longer than `limitMs`. */
+export async function untilOrAfter(work: Promise<void>, limitMs: number): Promise<void> {
+  const timer = new Timer();
+  await Promise.race([work, new Promise<void>((done) => timer.set(limitMs, done))]);
+  timer.clear();
 }

@@ -1,0 +1,142 @@
+import type { SignalType, ToneRegion } from '../dsp/tones/tone-watcher.js';
+import type { MediaQuality } from '../rtp/rtp-session.js';
+import type { StreamConfig } from '../rtp/stream-config.js';
+import { type Deferred, deferred, Queue } from '../support/async.js';
+import { Refusal } from '../support/errors.js';
+import type { KeyListener } from '../support/keys.js';
+import { Endpoint } from './endpoint.js';
+import type { MediaRoom } from './media-room.js';
+import type { LegCommand, Report, SeatSettings } from './messages.js';
+import type { PortPool } from './port-pool.js';
+import type { ThreadHandle } from './thread-handle.js';
+
+// Other programs may hold ports of our range; past this many in a row, the range is the problem.
+const MOST_BUSY_PORTS = 200;
+
+export interface LegEvents extends KeyListener {
+  signal(type: SignalType): void;
+  mediaTimeout(): void;
+  lost(cause: string): void;
+}
+
+/** The control thread's handle on one caller's audio. */
+export class MediaLeg extends Endpoint {
+  /** The RTP port, or 0 while it has none. */
+  port = 0;
+  private stream: StreamConfig | undefined;
+  private region: ToneRegion | undefined;
+  private answer: Deferred<Report | undefined> | undefined;
+  /** Opening, moving and closing each wait for the thread, and must not overlap. */
+  private readonly changes = new Queue();
+
+  constructor(
+    id: number,
+    thread: ThreadHandle,
+    private readonly ports: PortPool,
+    private readonly events: LegEvents,
+  ) {
+    super(id, thread, (cause) => events.lost(cause));
+  }
+
+  /** Binds a pair of ports, or rejects with 503. */
+  open(): Promise<void> {
+    return this.changes.run(async () => {
+      for (let tries = Math.min(MOST_BUSY_PORTS, this.ports.size); tries > 0; tries--) {
+        const port = this.ports.take();
+        if (port === undefined) break;
+        const report = await this.ask({ type: 'open-leg', port });
+        if (report?.type === 'opened') return void (this.port = port);
+        this.ports.give(port);
+        if (report?.type !== 'open-failed') throw new Refusal(503, 'A media thread is restarting');
+        if (report.code !== 'EADDRINUSE') throw new Refusal(503, `No RTP port: ${report.detail}`);
+      }
+      throw new Refusal(503, 'No RTP port is free');
+    });
+  }
+
+  configure(stream: StreamConfig): void {
+    this.stream = stream;
+    this.send({ type: 'stream', stream });
+  }
+
+  watchSignals(region: ToneRegion | undefined): void {
+    this.region = region;
+    this.send({ type: 'watch-signals', region });
+  }
+
+  /** Goes to the room's thread, if it isn't there, on the same port and the same timeline. */
+  approach(room: MediaRoom): Promise<void> {
+    return this.changes.run(async () => {
+      if (this.gone || this.thread === room.thread) return;
+      const packed = await this.ask({ type: 'pack' });
+      if (packed?.type !== 'packed') return;
+      this.thread.residents.delete(this.id);
+      this.thread = room.thread;
+      this.thread.residents.set(this.id, this);
+      const report = await this.ask({ type: 'open-leg', port: this.port, luggage: packed.luggage });
+      if (report?.type !== 'opened') {
+        this.releasePort();
+        return this.lose('its RTP port could not be moved to another thread');
+      }
+      if (this.stream) this.configure(this.stream);
+      if (this.region) this.watchSignals(this.region);
+    });
+  }
+
+  /** Joins a room that it has approached, or changes how it sits there. */
+  seat(room: MediaRoom, seat: SeatSettings): void {
+    this.send({ type: 'seat', room: room.id, seat });
+  }
+
+  unseat(): void {
+    this.send({ type: 'unseat' });
+  }
+
+  close(): Promise<MediaQuality | undefined> {
+    return this.changes.run(async () => {
+      const report = this.port === 0 ? undefined : await this.ask({ type: 'close-leg' });
+      this.thread.residents.delete(this.id);
+      this.releasePort();
+      this.abandonWork();
+      return report?.type === 'closed' ? report.quality : undefined;
+    });
+  }
+
+  override hear(report: Report): void {
+    switch (report.type) {
+      case 'opened':
+      case 'open-failed':
+      case 'packed':
+      case 'closed':
+        return this.answer?.resolve(report);
+      case 'key-down':
+        return this.events.keyDown(report.key);
+      case 'key-up':
+        return this.events.keyUp(report.key, report.durationMs);
+      case 'signal':
+        return this.events.signal(report.signal);
+      case 'media-timeout':
+        return this.events.mediaTimeout();
+      default:
+        return super.hear(report);
+    }
+  }
+
+  override threadDied(): void {
+    this.answer?.resolve(undefined);
+    super.threadDied();
+  }
+
+  /** Resolves with the thread's answer, or with nothing if the thread is dead. */
+  private async ask(command: LegCommand): Promise<Report | undefined> {
+    if (!this.thread.alive) return undefined;
+    this.answer = deferred();
+    this.send(command);
+    return this.answer.promise;
+  }
+
+  private releasePort(): void {
+    if (this.port !== 0) this.ports.give(this.port);
+    this.port = 0;
+  }
+}

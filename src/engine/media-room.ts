@@ -1,0 +1,36 @@
+import { Endpoint } from './endpoint.js';
+import type { Report } from './messages.js';
+import type { ThreadHandle } from './thread-handle.js';
+
+export interface RoomEvents {
+  /** The legs now heard, whenever that changes while `watchTalkers` is on. */
+  talkers(legs: number[]): void;
+  lost(cause: string): void;
+}
+
+/** The control thread's handle on a mixer. */
+export class MediaRoom extends Endpoint {
+  constructor(
+    id: number,
+    thread: ThreadHandle,
+    private readonly events: RoomEvents,
+  ) {
+    super(id, thread, (cause) => events.lost(cause));
+    this.send({ type: 'open-room' });
+  }
+
+  watchTalkers(on: boolean): void {
+    this.send({ type: 'watch-talkers', on });
+  }
+
+  override hear(report: Report): void {
+    if (report.type === 'talkers') this.events.talkers(report.legs);
+    else super.hear(report);
+  }
+
+  close(): void {
+    if (!this.thread.residents.delete(this.id)) return;
+    this.send({ type: 'close-room' });
+    this.abandonWork();
+  }
+}

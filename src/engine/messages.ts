@@ -1,0 +1,121 @@
+// Everything that passes between the control thread and a media thread. All of it is plain data.
+import type { Clip } from '../codecs/clip.js';
+import type { GainSetting } from '../dsp/gain.js';
+import type { SignalType, ToneRegion } from '../dsp/tones/tone-watcher.js';
+import type { CarriedState, MediaQuality } from '../rtp/rtp-session.js';
+import type { StreamConfig } from '../rtp/stream-config.js';
+import type { Peer } from './sockets/socket.js';
+
+export interface ThreadSettings {
+  host: string;
+  /** How many of the loudest talkers a room mixes. */
+  mixedTalkers: number;
+  /** Take a stream's address from its first packet instead of its SDP. */
+  latch: boolean;
+  /** How long a two-way stream may bring nothing before it is reported. */
+  mediaTimeoutMs: number;
+}
+
+export type MixMode = 'full' | 'mute' | 'preferred' | 'parked' | 'private';
+
+export interface SeatSettings {
+  talker: boolean;
+  mixMode: MixMode;
+  dtmfClamp: boolean;
+  toneClamp: boolean;
+  inputGain: GainSetting;
+  outputGain: GainSetting;
+  /** The legs that this one hears when their mode is `private`. */
+  teammates: number[];
+}
+
+/** How a prompt's gain relates to its leg's output gain (RFC 5022 6.1.1). */
+export type GainMode = 'unset' | 'relative' | 'absolute';
+
+export type PlayItem =
+  | { clip: Clip; gainDb: number; gainMode: GainMode; speed: number }
+  | { clip?: undefined; silenceMs: number };
+
+export interface PlayRules {
+  repeat: number;
+  delayMs: number;
+  durationMs: number;
+  offsetMs: number;
+}
+
+/** What follows the items sent so far: more of them, nothing, or an item that failed to load. */
+export type Sequel = 'more' | 'end' | 'failure';
+
+export interface PlayResult {
+  ending: 'finished' | 'reached-failure' | 'stopped';
+  durationMs: number;
+  offsetMs: number;
+}
+
+export interface RecordRules {
+  initialSilenceMs: number;
+  endSilenceMs: number;
+  durationMs: number;
+  stopKeys: string;
+}
+
+export interface RecordResult {
+  ending: 'init_silence' | 'end_silence' | 'max_duration' | 'stopped';
+  /** How many of the samples sent belong to the recording; the rest is silence or a stop key. */
+  keepSamples: number;
+}
+
+/** What a leg takes along to another thread. */
+export interface Luggage {
+  rtp?: CarriedState;
+  latched: { media?: Peer; control?: Peer };
+}
+
+/** For a leg or a room. Each `play` gets one `played`, and each `record` one `recorded`. */
+export type StageCommand =
+  | { type: 'play'; rules: PlayRules }
+  | { type: 'append'; items: PlayItem[]; sequel: Sequel }
+  | { type: 'skip'; byMs: number }
+  | { type: 'stop-playing' }
+  | { type: 'record'; rules: RecordRules }
+  | { type: 'stop-recording' };
+
+export type LegCommand =
+  | { type: 'open-leg'; port: number; luggage?: Luggage }
+  | { type: 'stream'; stream: StreamConfig }
+  | { type: 'watch-signals'; region: ToneRegion | undefined }
+  | { type: 'seat'; room: number; seat: SeatSettings }
+  | { type: 'unseat' }
+  | { type: 'pack' }
+  | { type: 'close-leg' };
+
+export type RoomCommand =
+  { type: 'open-room' } | { type: 'watch-talkers'; on: boolean } | { type: 'close-room' };
+
+export type Command = { id: number } & (StageCommand | LegCommand | RoomCommand);
+
+export type StageReport =
+  | { type: 'needs-items' }
+  | { type: 'played'; result: PlayResult }
+  | { type: 'audio'; pcm: Int16Array }
+  | { type: 'recorded'; result: RecordResult }
+  | { type: 'fault'; detail: string };
+
+export type LegReport =
+  | { type: 'opened' }
+  | { type: 'open-failed'; code: string | undefined; detail: string }
+  | { type: 'key-down'; key: string }
+  | { type: 'key-up'; key: string; durationMs: number }
+  | { type: 'signal'; signal: SignalType }
+  | { type: 'media-timeout' }
+  | { type: 'packed'; luggage: Luggage }
+  | { type: 'closed'; quality: MediaQuality | undefined };
+
+export type RoomReport = { type: 'talkers'; legs: number[] };
+
+export type Report = StageReport | LegReport | RoomReport;
+
+export type AddressedReport = Report & { id: number };
+
+/** Sends a report on behalf of one leg or room. */
+export type Tell = (report: Report) => void;

@@ -1,0 +1,76 @@
+import type { AddressedReport, Command, Report, ThreadSettings } from './messages.js';
+import type { BackendChoice } from './sockets/backends.js';
+import type { BackendName } from './sockets/socket.js';
+import type { CodecName } from '../codecs/codec.js';
+
+export interface ThreadOptions extends ThreadSettings {
+  rtpIo: BackendChoice;
+  codecs: CodecName[];
+  phaseMs: number;
+}
+
+export interface ThreadEvents {
+  reports(reports: AddressedReport[]): void;
+  /** The thread has ended without being asked to, and its ports are free again. */
+  died(cause: string): void;
+}
+
+export interface ThreadLink {
+  readonly backend: BackendName;
+  post(commands: Command[]): void;
+  close(): Promise<void>;
+}
+
+/** Starts a media thread: a worker, or a stand-in on virtual time. */
+export type StartThread = (options: ThreadOptions, events: ThreadEvents) => Promise<ThreadLink>;
+
+/** The control thread's side of a leg or a room. */
+export interface Resident {
+  hear(report: Report): void;
+  threadDied(): void;
+}
+
+/** Batches the commands for one media thread, and hands its reports to whom they concern. */
+export class ThreadHandle {
+  readonly residents = new Map<number, Resident>();
+  alive = true;
+  private link!: ThreadLink;
+  private outbox: Command[] = [];
+
+  static async start(
+    startThread: StartThread,
+    options: ThreadOptions,
+    onDeath: (cause: string) => void,
+  ): Promise<ThreadHandle> {
+    const handle = new ThreadHandle();
+    handle.link = await startThread(options, {
+      reports: (reports) => {
+        for (const report of reports) handle.residents.get(report.id)?.hear(report);
+      },
+      died: (cause) => {
+        handle.alive = false;
+        onDeath(cause);
+        for (const resident of [...handle.residents.values()]) resident.threadDied();
+      },
+    });
+    return handle;
+  }
+
+  get backend(): BackendName {
+    return this.link.backend;
+  }
+
+  send(command: Command): void {
+    if (!this.alive || this.outbox.push(command) > 1) return;
+    process.nextTick(() => {
+      const commands = this.outbox;
+      this.outbox = [];
+      if (this.alive) this.link.post(commands);
+    });
+  }
+
+  async close(): Promise<void> {
+    this.alive = false;
+    await this.link.close();
+  }
+}

@@ -1,0 +1,76 @@
+import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
+import { ALAW, ULAW } from '../../codecs/g711.js';
+import type { Limiter } from '../../dsp/limiter.js';
+import type { Voice } from './voice.js';
+
+/**
+ * The sum of a room's voices at one rate, for one tick. What several listeners share is worked out
+ * once. Rooms are mixed one after another, so a thread needs only one bus for each rate.
+ */
+export class Bus {
+  voices = 0;
+  private readonly sum: Int32Array;
+  private readonly personalSum: Int32Array;
+  private readonly common: Int16Array;
+  private readonly personal: Int16Array;
+  private readonly ulaw = new Uint8Array(NARROW_FRAME_SAMPLES);
+  private readonly alaw = new Uint8Array(NARROW_FRAME_SAMPLES);
+  private hasCommon = false;
+  private hasUlaw = false;
+  private hasAlaw = false;
+  private limiter!: Limiter;
+
+  constructor(readonly wide: boolean) {
+    const samples = wide ? WIDE_FRAME_SAMPLES : NARROW_FRAME_SAMPLES;
+    this.sum = new Int32Array(samples);
+    this.personalSum = new Int32Array(samples);
+    this.common = new Int16Array(samples);
+    this.personal = new Int16Array(samples);
+  }
+
+  /** `limiter` is the room's own, for the mix that all who are not in it hear. */
+  begin(limiter: Limiter): void {
+    if (this.voices > 0) this.sum.fill(0);
+    this.limiter = limiter;
+    this.voices = 0;
+    this.hasCommon = this.hasUlaw = this.hasAlaw = false;
+  }
+
+  add(voice: Voice): void {
+    addTo(this.sum, voice.samples(this.wide));
+    this.voices++;
+  }
+
+  commonMix(): Int16Array {
+    if (!this.hasCommon) this.limiter.process(this.sum, this.sum.length, this.common);
+    this.hasCommon = true;
+    return this.common;
+  }
+
+  commonPayload(law: 'PCMU' | 'PCMA'): Uint8Array {
+    if (law === 'PCMU') {
+      if (!this.hasUlaw) ULAW.encode(this.commonMix(), 0, NARROW_FRAME_SAMPLES, this.ulaw, 0);
+      this.hasUlaw = true;
+      return this.ulaw;
+    }
+    if (!this.hasAlaw) ALAW.encode(this.commonMix(), 0, NARROW_FRAME_SAMPLES, this.alaw, 0);
+    this.hasAlaw = true;
+    return this.alaw;
+  }
+
+  /** The mix less `own`, plus `whispers`. The caller may change the frame, until the next call. */
+  personalMix(own: Voice | undefined, whispers: readonly Voice[], limiter: Limiter): Int16Array {
+    const { sum, personalSum } = this;
+    if (own) {
+      const samples = own.samples(this.wide);
+      for (let i = 0; i < sum.length; i++) personalSum[i] = sum[i] - samples[i];
+    } else personalSum.set(sum);
+    for (const whisper of whispers) addTo(personalSum, whisper.samples(this.wide));
+    limiter.process(personalSum, sum.length, this.personal);
+    return this.personal;
+  }
+}
+
+function addTo(sum: Int32Array, samples: Int16Array): void {
+  for (let i = 0; i < sum.length; i++) sum[i] += samples[i];
+}

@@ -1,0 +1,46 @@
+// How far apart a gateway's event and the tone that it failed to remove may be.
+const SAME_PRESS_MS = 300;
+
+export type KeySource = 'event' | 'tone';
+
+export interface PressListener {
+  pressed(key: string, source: KeySource): void;
+  released(key: string, durationMs: number): void;
+}
+
+/** Merges RFC 4733 events and in-band tones, so that a press sent both ways counts once. */
+export class Keypad {
+  /** For each key, until when a tone is only the echo of its event. */
+  private readonly eventUntilMs = new Map<string, number>();
+  /** For each key, until when an event only repeats a tone that has been reported. */
+  private readonly toneUntilMs = new Map<string, number>();
+  /** The press in progress, and the source that will end it. */
+  private held: { key: string; source: KeySource; sinceMs: number } | undefined;
+
+  constructor(private readonly listener: PressListener) {}
+
+  down(key: string, source: KeySource, nowMs: number): void {
+    if (source === 'tone') {
+      if (nowMs <= (this.eventUntilMs.get(key) ?? -1)) return;
+      this.toneUntilMs.set(key, Infinity);
+    } else {
+      const repeatsTone = nowMs <= (this.toneUntilMs.get(key) ?? -1);
+      this.toneUntilMs.delete(key);
+      this.eventUntilMs.set(key, Infinity);
+      // The event knows the press's real length; the tone may have been cut short.
+      if (repeatsTone && this.held?.key === key) this.held.source = 'event';
+      if (repeatsTone) return;
+    }
+    if (this.held) this.listener.released(this.held.key, nowMs - this.held.sinceMs);
+    this.held = { key, source, sinceMs: nowMs };
+    this.listener.pressed(key, source);
+  }
+
+  up(key: string, source: KeySource, durationMs: number, nowMs: number): void {
+    const until = source === 'event' ? this.eventUntilMs : this.toneUntilMs;
+    if (until.has(key)) until.set(key, nowMs + SAME_PRESS_MS);
+    if (this.held?.key !== key || this.held.source !== source) return;
+    this.held = undefined;
+    this.listener.released(key, durationMs);
+  }
+}

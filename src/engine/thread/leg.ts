@@ -1,0 +1,161 @@
+import { CODECS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
+import type { Gain } from '../../dsp/gain.js';
+import { powerOf } from '../../dsp/level.js';
+import { Downsampler } from '../../dsp/rate-change.js';
+import { type ToneRegion, ToneWatcher } from '../../dsp/tones/tone-watcher.js';
+import { DEFAULT_FLOOR_POWER } from '../../rtp/rtp-session.js';
+import type { StreamConfig } from '../../rtp/stream-config.js';
+import type { KeyListener } from '../../support/keys.js';
+import type { Tell } from '../messages.js';
+import type { Bus } from './bus.js';
+import { KeyTones } from './key-tones.js';
+import { Keypad, type KeySource, type PressListener } from './keypad.js';
+import type { Line } from './line.js';
+import type { HalfTicker, Station } from './schedule.js';
+import { Stage } from './stage.js';
+
+// This much of an in-band key has been recorded by the time it is recognised.
+const TONE_RECOGNITION_MS = 60;
+
+const narrowFrame = new Int16Array(NARROW_FRAME_SAMPLES);
+const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
+
+/** One caller's audio. It is ticked by its room, or on its own when it has none. */
+export class Leg extends Stage implements Station, HalfTicker, PressListener {
+  readonly weight = 1;
+  wide = false;
+  /** The power of the frame that `listen` last returned. */
+  power = 0;
+  private law: 'PCMU' | 'PCMA' | undefined = undefined;
+  private readonly watcher: ToneWatcher;
+  private downsampler: Downsampler | undefined = undefined;
+  private keypad: Keypad | undefined = undefined;
+  private keyTones: KeyTones | undefined = undefined;
+  private clampsKeys = false;
+
+  constructor(
+    id: number,
+    tell: Tell,
+    readonly line: Line,
+  ) {
+    super(id, tell);
+    this.watcher = new ToneWatcher({
+      ...this.keysFrom('tone'),
+      signal: (signal) => tell({ type: 'signal', signal }),
+    });
+  }
+
+  configure(stream: StreamConfig, nowMs: number): void {
+    const { codec } = stream.format;
+    this.wide = CODECS[codec].sampleRate === 16000;
+    this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
+    this.line.configure(stream, this.keysFrom('event'), nowMs);
+  }
+
+  watchSignals(region: ToneRegion | undefined): void {
+    this.watcher.watchSignals(region);
+  }
+
+  setClamps(keys: boolean, tones: boolean): void {
+    this.clampsKeys = keys;
+    this.watcher.setClamps(keys, tones);
+  }
+
+  get playing(): boolean {
+    return this.player !== undefined;
+  }
+
+  tick(nowMs: number): void {
+    this.listen(nowMs, false);
+    this.sendPrompt(undefined, false);
+    this.line.rest();
+  }
+
+  halfTick(): void {
+    this.line.rtp?.halfTick();
+  }
+
+  /** Takes in one frame. Returns what a room may hear of it, valid until the next leg listens. */
+  listen(nowMs: number, wantsFaint: boolean): Int16Array | undefined {
+    const { line, watcher } = this;
+    const frame = this.wide ? wideFrame : narrowFrame;
+    line.read(nowMs);
+    let power = 0;
+    if (line.rtp) {
+      line.rtp.floorPower = wantsFaint || this.recorder ? 0 : DEFAULT_FLOOR_POWER;
+      power = line.rtp.pull(frame, nowMs);
+    }
+    let heard = power > 0 ? watcher.hear(this.narrowed(frame), power, frame) : watcher.quiet();
+    if (this.keyTones) {
+      // While an event lasts it stands for the audio: as its tone, or clamped, as nothing.
+      if (heard === frame) heard = undefined;
+      this.keyTones.render(frame);
+      if (this.keyTones.idle) this.keyTones = undefined;
+      power = powerOf(this.narrowed(frame), 0, NARROW_FRAME_SAMPLES);
+      if (!this.clampsKeys) heard = frame;
+    }
+    if (this.recorder) this.record(power > 0 ? narrowFrame : undefined, power);
+    // After a change of codec the clamp may still give back a frame at the old rate.
+    if (heard?.length !== frame.length) return undefined;
+    this.power = Math.floor(heard === frame ? power : powerOf(heard, 0, heard.length));
+    return heard;
+  }
+
+  /** Sends the next frame of the prompt, or silence. `gain` is the leg's output gain. */
+  sendPrompt(gain: Gain | undefined, gainIsAutomatic: boolean): void {
+    const { player, law } = this;
+    const { rtp } = this.line;
+    if (!player) return this.sendSilence();
+    if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
+      const frame = this.wide ? wideFrame : narrowFrame;
+      player.render(frame);
+      // RFC 5022 6.1.1: a fixed gain is the prompt's baseline; an automatic one steps aside.
+      const { gainMode } = player;
+      if (gainMode === 'unset' || (gainMode === 'relative' && !gainIsAutomatic)) {
+        gain?.process(frame, frame.length);
+      }
+      this.sendFrame(frame);
+    }
+    if (player.done) this.endPlaying();
+  }
+
+  sendCommonMix(bus: Bus): void {
+    if (this.law) this.line.rtp?.sendG711(bus.commonPayload(this.law), 0);
+    else this.sendFrame(bus.commonMix());
+  }
+
+  sendFrame(frame: Int16Array): void {
+    this.line.rtp?.sendPcm(frame);
+  }
+
+  sendSilence(): void {
+    this.line.rtp?.sendSilence();
+  }
+
+  pressed(key: string, source: KeySource): void {
+    this.tell({ type: 'key-down', key });
+    if (this.recorder?.rules.stopKeys.includes(key)) {
+      this.endRecording(source === 'tone' ? TONE_RECOGNITION_MS : 0);
+    }
+    if (source === 'event' && (this.recorder || !this.clampsKeys)) {
+      (this.keyTones ??= new KeyTones()).press(key);
+    }
+  }
+
+  released(key: string, durationMs: number): void {
+    this.keyTones?.release();
+    this.tell({ type: 'key-up', key, durationMs });
+  }
+
+  private narrowed(frame: Int16Array): Int16Array {
+    if (this.wide) (this.downsampler ??= new Downsampler()).process(frame, narrowFrame);
+    return narrowFrame;
+  }
+
+  private keysFrom(source: KeySource): KeyListener {
+    return {
+      keyDown: (key) => (this.keypad ??= new Keypad(this)).down(key, source, this.line.nowMs),
+      keyUp: (key, durationMs) => this.keypad?.up(key, source, durationMs, this.line.nowMs),
+    };
+  }
+}

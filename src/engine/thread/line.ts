@@ -1,0 +1,113 @@
+import { FRAME_MS } from '../../codecs/codec.js';
+import { type MediaQuality, RtpSession, type Wire } from '../../rtp/rtp-session.js';
+import type { RemoteEnd, StreamConfig } from '../../rtp/stream-config.js';
+import type { KeyListener } from '../../support/keys.js';
+import type { Luggage, Tell, ThreadSettings } from '../messages.js';
+import type { MediaSocket, PacketReceiver, SocketBackend } from '../sockets/socket.js';
+
+const TICKS_BETWEEN_CHORES = 1000 / FRAME_MS;
+
+/** A leg's two ports and the RTP session on them. */
+export class Line implements Wire, PacketReceiver {
+  /** Absent until the first offer and answer are complete. */
+  rtp: RtpSession | undefined = undefined;
+  nowMs = 0;
+  // Starting anywhere spreads the legs' chores over the second.
+  private ticksToChores = 1 + Math.floor(Math.random() * TICKS_BETWEEN_CHORES);
+  private stream: StreamConfig | undefined = undefined;
+  private expectingSinceMs = Infinity;
+
+  private constructor(
+    private readonly media: MediaSocket,
+    private readonly control: MediaSocket,
+    private readonly settings: ThreadSettings,
+    private readonly tell: Tell,
+    private luggage: Luggage | undefined,
+  ) {}
+
+  static async open(
+    backend: SocketBackend,
+    port: number,
+    settings: ThreadSettings,
+    tell: Tell,
+    luggage: Luggage | undefined,
+  ): Promise<Line> {
+    const media = await backend.open(settings.host, port);
+    try {
+      return new Line(media, await backend.open(settings.host, port + 1), settings, tell, luggage);
+    } catch (error) {
+      await media.close();
+      throw error;
+    }
+  }
+
+  configure(stream: StreamConfig, keys: KeyListener, nowMs: number): void {
+    this.nowMs = nowMs;
+    this.stream = stream;
+    this.aim(stream.remote);
+    // On hold, in either direction, a peer owes us nothing.
+    this.expectingSinceMs = stream.remote && stream.send && stream.receive ? nowMs : Infinity;
+    if (this.rtp) this.rtp.reconfigure(stream);
+    else this.rtp = new RtpSession(stream, this, keys, nowMs, this.luggage?.rtp);
+    this.luggage = undefined;
+  }
+
+  /** Once a tick. */
+  read(nowMs: number): void {
+    this.nowMs = nowMs;
+    this.media.poll(this);
+  }
+
+  /** Once a tick, after sending. */
+  rest(): void {
+    if (--this.ticksToChores === 0) this.doChores();
+  }
+
+  receive(packet: Uint8Array, bytes: number): void {
+    this.rtp?.receive(packet, bytes, this.nowMs);
+  }
+
+  sendMedia(packet: Uint8Array, bytes: number): void {
+    this.media.send(packet, bytes);
+  }
+
+  sendControl(packet: Uint8Array, bytes: number): void {
+    (this.stream?.rtcpMux ? this.media : this.control).send(packet, bytes);
+  }
+
+  /** Frees the ports without telling the peer, for the session to go on from another thread. */
+  async pack(): Promise<Luggage> {
+    const latched = { media: this.media.latchedPeer(), control: this.control.latchedPeer() };
+    const rtp = this.rtp?.carry();
+    await this.close();
+    return { rtp, latched };
+  }
+
+  async close(): Promise<MediaQuality | undefined> {
+    const quality = this.rtp?.quality();
+    this.rtp?.close();
+    this.rtp = undefined;
+    await Promise.all([this.media.close(), this.control.close()]);
+    return quality;
+  }
+
+  private aim(remote: RemoteEnd | undefined): void {
+    const { latch } = this.settings;
+    const { media, control } = this.luggage?.latched ?? {};
+    this.media.setPeer(remote && (media ?? { address: remote.address, port: remote.port, latch }));
+    this.control.setPeer(
+      remote && (control ?? { address: remote.rtcpAddress, port: remote.rtcpPort, latch }),
+    );
+  }
+
+  private doChores(): void {
+    this.ticksToChores = TICKS_BETWEEN_CHORES;
+    this.control.poll(this);
+    if (!this.rtp) return;
+    this.rtp.maintain(this.nowMs);
+    const quietMs = this.nowMs - Math.max(this.rtp.lastHeardMs, this.expectingSinceMs);
+    if (quietMs < this.settings.mediaTimeoutMs) return;
+    this.expectingSinceMs = Infinity;
+    this.tell({ type: 'media-timeout' });
+  }
+}

@@ -1,0 +1,150 @@
+import { messageOf, systemCodeOf } from '../../support/errors.js';
+import type {
+  AddressedReport,
+  Command,
+  Luggage,
+  SeatSettings,
+  Tell,
+  ThreadSettings,
+} from '../messages.js';
+import type { SocketBackend } from '../sockets/socket.js';
+import { Leg } from './leg.js';
+import { Line } from './line.js';
+import { Room } from './room.js';
+import { type Clock, Schedule } from './schedule.js';
+
+/** How a media thread reaches the control thread. */
+export interface Uplink {
+  post(reports: AddressedReport[]): void;
+  /** Delivers the commands that came while the thread slept, without waiting for its event loop. */
+  deliverWaiting(): void;
+}
+
+/** The legs and rooms of one thread, and the commands that make, change and end them. */
+export class MediaThread {
+  private readonly legs = new Map<number, Leg>();
+  private readonly rooms = new Map<number, Room>();
+  private readonly roomOf = new Map<Leg, Room>();
+  private readonly schedule: Schedule;
+  private outbox: AddressedReport[] = [];
+
+  constructor(
+    private readonly backend: SocketBackend,
+    private readonly settings: ThreadSettings,
+    clock: Clock,
+    private readonly uplink: Uplink,
+  ) {
+    this.schedule = new Schedule(backend, clock, () => uplink.deliverWaiting());
+  }
+
+  obey(commands: Command[]): void {
+    for (const command of commands) {
+      try {
+        this.obeyOne(command);
+      } catch (error) {
+        (this.legs.get(command.id) ?? this.rooms.get(command.id))?.fail(error);
+      }
+    }
+  }
+
+  private obeyOne(command: Command): void {
+    const { id } = command;
+    const leg = this.legs.get(id);
+    const room = this.rooms.get(id);
+    switch (command.type) {
+      case 'open-leg':
+        return void this.openLeg(id, command.port, command.luggage);
+      case 'stream':
+        leg?.configure(command.stream, this.schedule.nowMs);
+        return leg && this.place(leg);
+      case 'watch-signals':
+        return leg?.watchSignals(command.region);
+      case 'seat':
+        return leg && this.seat(leg, this.rooms.get(command.room), command.seat);
+      case 'unseat':
+        return leg && this.unseat(leg);
+      case 'pack':
+      case 'close-leg':
+        return leg && void this.removeLeg(leg, command.type === 'pack');
+      case 'open-room':
+        return this.openRoom(id);
+      case 'watch-talkers':
+        return room?.watchTalkers(command.on);
+      case 'close-room':
+        return room && this.closeRoom(room);
+      default:
+        return (leg ?? room)?.obey(command);
+    }
+  }
+
+  private teller(id: number): Tell {
+    return (report) => {
+      if (this.outbox.push({ ...report, id }) > 1) return;
+      queueMicrotask(() => {
+        const reports = this.outbox;
+        this.outbox = [];
+        this.uplink.post(reports);
+      });
+    };
+  }
+
+  private async openLeg(id: number, port: number, luggage: Luggage | undefined): Promise<void> {
+    const tell = this.teller(id);
+    try {
+      const line = await Line.open(this.backend, port, this.settings, tell, luggage);
+      const leg = new Leg(id, tell, line);
+      this.legs.set(id, leg);
+      this.place(leg);
+      tell({ type: 'opened' });
+    } catch (error) {
+      tell({ type: 'open-failed', code: systemCodeOf(error), detail: messageOf(error) });
+    }
+  }
+
+  private async removeLeg(leg: Leg, moving: boolean): Promise<void> {
+    const tell = this.teller(leg.id);
+    this.roomOf.get(leg)?.unseat(leg);
+    this.roomOf.delete(leg);
+    this.legs.delete(leg.id);
+    this.schedule.remove(leg);
+    this.schedule.setHalfTick(leg, undefined);
+    leg.quit();
+    if (moving) tell({ type: 'packed', luggage: await leg.line.pack() });
+    else tell({ type: 'closed', quality: await leg.line.close() });
+  }
+
+  private seat(leg: Leg, room: Room | undefined, settings: SeatSettings): void {
+    if (!room) return;
+    if (this.roomOf.get(leg) !== room) this.roomOf.get(leg)?.unseat(leg);
+    this.roomOf.set(leg, room);
+    room.seat(leg, settings);
+    this.place(leg);
+  }
+
+  private unseat(leg: Leg): void {
+    this.roomOf.get(leg)?.unseat(leg);
+    this.roomOf.delete(leg);
+    this.place(leg);
+  }
+
+  /** Has a leg ticked by its room, or else by the schedule. */
+  private place(leg: Leg): void {
+    const room = this.roomOf.get(leg);
+    if (room) this.schedule.remove(leg);
+    else this.schedule.add(leg);
+    this.schedule.setHalfTick(leg, leg.line.rtp?.needsHalfTick ? (room ?? leg) : undefined);
+  }
+
+  private openRoom(id: number): void {
+    const room = new Room(id, this.teller(id), this.settings.mixedTalkers);
+    this.rooms.set(id, room);
+    this.schedule.add(room);
+  }
+
+  private closeRoom(room: Room): void {
+    for (const leg of room.legs()) this.unseat(leg);
+    room.quit();
+    this.rooms.delete(room.id);
+    this.schedule.remove(room);
+  }
+}

@@ -1,0 +1,124 @@
+import type { PlayItem, PlayRules, Sequel } from '../messages.js';
+
+export const SAMPLES_PER_MS = 8;
+// More items are asked for when less than this is left to play.
+const LOW_WATER_SAMPLES = 30_000 * SAMPLES_PER_MS;
+
+function lengthOf(item: PlayItem): number {
+  return item.clip ? item.clip.narrow.length : Math.round(item.silenceMs * SAMPLES_PER_MS);
+}
+
+/**
+ * The place reached in a sequence of items that may still be loading, with its offset, repetitions
+ * and the pauses between them (RFC 5022 6.1.1). Lengths are in 8 kHz samples.
+ */
+export class Playlist {
+  /** What is due now. Absent at the end, and while the next item is still loading. */
+  item: PlayItem | undefined;
+  /** How far into `item` the playing is, and how much of it is left. */
+  position = 0;
+  left = 0;
+  /** From the start of the sequence. */
+  offset: number;
+  ended = false;
+  private readonly items: PlayItem[] = [];
+  private total = 0;
+  private sequel: Sequel = 'more';
+  private asked = false;
+  private started = false;
+  private roundsLeft: number;
+  private pauseLeft = 0;
+  private readonly pause: PlayItem;
+
+  constructor(
+    rules: PlayRules,
+    private readonly askForItems: () => void,
+  ) {
+    this.offset = Math.round(rules.offsetMs * SAMPLES_PER_MS);
+    this.roundsLeft = rules.repeat;
+    this.pause = { silenceMs: rules.delayMs };
+  }
+
+  get failed(): boolean {
+    return this.sequel === 'failure';
+  }
+
+  append(items: PlayItem[], sequel: Sequel): void {
+    for (const item of items) {
+      this.items.push(item);
+      this.total += lengthOf(item);
+    }
+    this.sequel = sequel;
+    this.asked = false;
+    if (sequel === 'end' && !this.started && this.total > 0) this.offset %= this.total;
+    this.locate();
+  }
+
+  advance(samples: number): void {
+    if (this.item === this.pause) this.pauseLeft -= samples;
+    else this.offset += samples;
+    this.position += samples;
+    this.left -= samples;
+    if (this.left <= 0) this.locate();
+    else if (this.sequel === 'more') this.askIfLow();
+  }
+
+  /** Jumps, within the sequence's bounds; past its end, nothing more is played (6.4.2). */
+  skip(byMs: number): void {
+    // Between two rounds the offset still stands at the end of the first.
+    if (this.pauseLeft > 0) this.startNextRound();
+    this.started = true;
+    this.offset = Math.max(0, this.offset + byMs * SAMPLES_PER_MS);
+    if (this.sequel === 'end' && this.offset >= this.total) this.roundsLeft = 1;
+    this.locate();
+  }
+
+  private locate(): void {
+    if (this.item === this.pause) {
+      if (this.pauseLeft > 0) return;
+      this.startNextRound();
+    }
+    this.item = undefined;
+    this.askIfLow();
+    let start = 0;
+    for (const item of this.items) {
+      const length = lengthOf(item);
+      // Less than one sample, left over by a change of speed, is not worth playing.
+      if (this.offset <= start + length - 1) {
+        this.started = true;
+        return this.select(item, Math.max(0, this.offset - start), length);
+      }
+      start += length;
+    }
+    if (this.sequel !== 'more') this.endRound();
+  }
+
+  private select(item: PlayItem, position: number, length: number): void {
+    this.item = item;
+    this.position = position;
+    this.left = length - position;
+  }
+
+  private endRound(): void {
+    this.offset = this.total;
+    this.ended = this.roundsLeft <= 1 || this.failed || this.total === 0;
+    if (this.ended) return;
+    this.pauseLeft = lengthOf(this.pause);
+    this.select(this.pause, 0, this.pauseLeft);
+    if (this.pauseLeft === 0) this.locate();
+  }
+
+  private startNextRound(): void {
+    this.roundsLeft--;
+    this.pauseLeft = 0;
+    this.offset = 0;
+    this.item = undefined;
+  }
+
+  private askIfLow(): void {
+    if (this.asked || this.sequel !== 'more' || this.total - this.offset > LOW_WATER_SAMPLES)
+      return;
+    this.asked = true;
+    this.askForItems();
+  }
+}

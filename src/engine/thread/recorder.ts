@@ -1,0 +1,65 @@
+import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
+import { dbm0ToPower } from '../../dsp/level.js';
+import type { RecordResult, RecordRules, Tell } from '../messages.js';
+import { SAMPLES_PER_MS } from './playlist.js';
+
+const SPEECH_POWER = dbm0ToPower(-40);
+// A click, or the echo of the beep's end, is shorter than this.
+const SPEECH_FRAMES = 3;
+const CHUNK_SAMPLES = 10 * NARROW_FRAME_SAMPLES;
+
+/** Gathers 8 kHz frames into chunks for the control thread, and runs the silence timers. */
+export class Recorder {
+  /** Set once the recording has ended by itself. */
+  ending: RecordResult['ending'] | undefined;
+  private chunk = new Int16Array(CHUNK_SAMPLES);
+  private filled = 0;
+  private samples = 0;
+  private loudFrames = 0;
+  private heardSpeech = false;
+  private silentMs = 0;
+
+  constructor(
+    readonly rules: RecordRules,
+    private readonly tell: Tell,
+  ) {}
+
+  /** Called on every tick, without a frame when nothing came, so that it keeps real time. */
+  write(frame: Int16Array | undefined, power: number): void {
+    if (frame) this.chunk.set(frame, this.filled);
+    this.filled += NARROW_FRAME_SAMPLES;
+    this.samples += NARROW_FRAME_SAMPLES;
+    if (this.filled === CHUNK_SAMPLES) this.sendChunk();
+
+    this.loudFrames = power >= SPEECH_POWER ? this.loudFrames + 1 : 0;
+    this.silentMs += FRAME_MS;
+    if (this.loudFrames >= SPEECH_FRAMES) {
+      this.heardSpeech = true;
+      this.silentMs = 0;
+    }
+    const { initialSilenceMs, endSilenceMs, durationMs } = this.rules;
+    const quiet = this.loudFrames === 0;
+    if (quiet && this.silentMs >= (this.heardSpeech ? endSilenceMs : initialSilenceMs)) {
+      this.ending = this.heardSpeech ? 'end_silence' : 'init_silence';
+    } else if (this.samples >= durationMs * SAMPLES_PER_MS) this.ending = 'max_duration';
+  }
+
+  /** Sends what is left. The last `unwantedMs` are not to be kept. */
+  finish(unwantedMs: number): void {
+    this.sendChunk();
+    const trimMs = this.ending === 'end_silence' ? this.silentMs : unwantedMs;
+    const wanted = Math.min(
+      this.samples - trimMs * SAMPLES_PER_MS,
+      Math.round(this.rules.durationMs * SAMPLES_PER_MS),
+    );
+    const result = { ending: this.ending ?? 'stopped', keepSamples: Math.max(0, wanted) };
+    this.tell({ type: 'recorded', result });
+  }
+
+  private sendChunk(): void {
+    if (this.filled === 0) return;
+    this.tell({ type: 'audio', pcm: this.chunk.subarray(0, this.filled) });
+    this.chunk = new Int16Array(CHUNK_SAMPLES);
+    this.filled = 0;
+  }
+}

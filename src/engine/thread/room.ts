@@ -1,0 +1,136 @@
+import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
+import { powerOf } from '../../dsp/level.js';
+import { Limiter } from '../../dsp/limiter.js';
+import type { SeatSettings, Tell } from '../messages.js';
+import { Bus } from './bus.js';
+import type { Leg } from './leg.js';
+import type { Station } from './schedule.js';
+import { Seat } from './seat.js';
+import { chooseTalkers } from './selection.js';
+import { Stage } from './stage.js';
+import { Voice } from './voice.js';
+
+// An empty room counts for something, so that rooms which fill up later are spread out too.
+const EMPTY_WEIGHT = 3;
+
+const narrowBus = new Bus(false);
+const wideBus = new Bus(true);
+const narrowPrompt = new Int16Array(NARROW_FRAME_SAMPLES);
+const widePrompt = new Int16Array(WIDE_FRAME_SAMPLES);
+
+/** A conference's mixer. Its legs are read, mixed and sent within one slot, for the least delay. */
+export class Room extends Stage implements Station {
+  private readonly seats: Seat[] = [];
+  private readonly seatOf = new Map<number, Seat>();
+  /** The seats that have sound on this tick, or had it lately. */
+  private readonly active: Seat[] = [];
+  private readonly narrowLimiter = new Limiter();
+  private readonly wideLimiter = new Limiter();
+  private promptVoice: Voice | undefined;
+  private teamsChanged = false;
+  /** The talkers last reported; absent while nobody asks. */
+  private reported: number[] | undefined;
+
+  constructor(
+    id: number,
+    tell: Tell,
+    private readonly mixedTalkers: number,
+  ) {
+    super(id, tell);
+  }
+
+  get weight(): number {
+    return Math.max(this.seats.length, EMPTY_WEIGHT);
+  }
+
+  seat(leg: Leg, settings: SeatSettings): void {
+    const known = this.seatOf.get(leg.id);
+    this.teamsChanged ||= settings.teammates.length > 0 || known?.teammates !== undefined;
+    if (known) return known.configure(settings);
+    const seat = new Seat(leg, settings);
+    this.seats.push(seat);
+    this.seatOf.set(leg.id, seat);
+  }
+
+  unseat(leg: Leg): void {
+    const seat = this.seatOf.get(leg.id);
+    if (!seat) return;
+    this.seats.splice(this.seats.indexOf(seat), 1);
+    this.seatOf.delete(leg.id);
+    this.teamsChanged ||= seat.teammates !== undefined;
+    leg.setClamps(false, false);
+  }
+
+  legs(): Leg[] {
+    return this.seats.map((seat) => seat.leg);
+  }
+
+  watchTalkers(on: boolean): void {
+    this.reported = on ? [] : undefined;
+  }
+
+  tick(nowMs: number): void {
+    const { seats, active } = this;
+    if (this.teamsChanged) this.linkTeams();
+    let anyWide = false;
+    for (const seat of seats) {
+      if (seat.listen(nowMs)) active.push(seat);
+      anyWide ||= seat.leg.wide;
+    }
+    chooseTalkers(active, this.mixedTalkers);
+
+    narrowBus.begin(this.narrowLimiter);
+    if (anyWide) wideBus.begin(this.wideLimiter);
+    for (const seat of active) {
+      seat.contribute(anyWide);
+      if (seat.mixed) addToBuses(seat.mixed, anyWide);
+    }
+    if (this.player) this.mixPrompt(anyWide);
+    for (const seat of seats) {
+      seat.serve(seat.leg.wide ? wideBus : narrowBus);
+      seat.leg.line.rest();
+    }
+
+    if (this.recorder) {
+      const mix = narrowBus.commonMix();
+      this.record(mix, powerOf(mix, 0, mix.length));
+    }
+    if (this.reported) this.reportTalkers(this.reported);
+    for (let seat = active.pop(); seat; seat = active.pop()) {
+      seat.mixed = seat.whispered = undefined;
+    }
+  }
+
+  private mixPrompt(anyWide: boolean): void {
+    const frame = anyWide ? widePrompt : narrowPrompt;
+    this.player?.render(frame);
+    this.promptVoice ??= new Voice();
+    this.promptVoice.take(frame, anyWide);
+    addToBuses(this.promptVoice, anyWide);
+    if (this.player?.done) this.endPlaying();
+  }
+
+  private linkTeams(): void {
+    this.teamsChanged = false;
+    for (const seat of this.seats) {
+      const teammates = seat.settings.teammates.flatMap((id) => this.seatOf.get(id) ?? []);
+      seat.teammates = teammates.length > 0 ? teammates : undefined;
+    }
+  }
+
+  private reportTalkers(reported: number[]): void {
+    let talkers = 0;
+    let changed = false;
+    for (const seat of this.active) {
+      if (seat.talking && reported[talkers++] !== seat.leg.id) changed = true;
+    }
+    if (!changed && talkers === reported.length) return;
+    this.reported = this.active.filter((seat) => seat.talking).map((seat) => seat.leg.id);
+    this.tell({ type: 'talkers', legs: this.reported });
+  }
+}
+
+function addToBuses(voice: Voice, anyWide: boolean): void {
+  narrowBus.add(voice);
+  if (anyWide) wideBus.add(voice);
+}

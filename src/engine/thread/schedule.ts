@@ -1,0 +1,112 @@
+import { FRAME_MS } from '../../codecs/codec.js';
+import type { SocketBackend } from '../sockets/socket.js';
+
+const SLOTS = 4;
+export const SLOT_MS = FRAME_MS / SLOTS;
+// After a longer stall, sending all that was missed would only flood the callers.
+const LONGEST_CATCH_UP_MS = 500;
+
+/** A room, or a leg outside any room: something that does its work once a frame. */
+export interface Station {
+  /** Roughly how many legs' worth of work a tick is. */
+  readonly weight: number;
+  tick(nowMs: number): void;
+  /** Told of a bug in its own tick, after which it is never ticked again. */
+  fail(error: unknown): void;
+}
+
+export interface HalfTicker {
+  halfTick(): void;
+}
+
+export interface Clock {
+  /** Added to `performance.now()`, gives a time that all threads agree on. */
+  offsetMs: number;
+  /** Where within a slot this thread wakes, so that threads take turns on the cores. */
+  phaseMs: number;
+}
+
+/** The drift-free tick. Stations are spread over slots, so that packets don't leave in one burst. */
+export class Schedule {
+  private readonly slots = Array.from({ length: SLOTS }, () => new Set<Station>());
+  private readonly slotOf = new Map<Station, number>();
+  private readonly halves = Array.from({ length: SLOTS }, () => new Set<HalfTicker>());
+  /** The number of the next wake-up, counted from the zero of the shared clock. */
+  private turn = 0;
+  private running = false;
+
+  constructor(
+    private readonly backend: SocketBackend,
+    private readonly clock: Clock,
+    private readonly beforeTick: () => void,
+  ) {}
+
+  get nowMs(): number {
+    return Math.round(performance.now() + this.clock.offsetMs);
+  }
+
+  add(station: Station): void {
+    if (this.slotOf.has(station)) return;
+    const loads = this.slots.map(weightOf);
+    const slot = loads.indexOf(Math.min(...loads));
+    this.slots[slot].add(station);
+    this.slotOf.set(station, slot);
+    if (this.running) return;
+    this.running = true;
+    this.turn = this.turnAfterNow();
+    this.sleep();
+  }
+
+  remove(station: Station): void {
+    this.slots[this.slotOf.get(station) ?? 0].delete(station);
+    this.slotOf.delete(station);
+  }
+
+  /** Has `ticker` run half a frame after `station` from now on, or never without a station. */
+  setHalfTick(ticker: HalfTicker, station: Station | undefined): void {
+    for (const half of this.halves) half.delete(ticker);
+    const slot = station && this.slotOf.get(station);
+    if (slot !== undefined) this.halves[(slot + SLOTS / 2) % SLOTS].add(ticker);
+  }
+
+  private turnAfterNow(): number {
+    return Math.floor((performance.now() + this.clock.offsetMs - this.clock.phaseMs) / SLOT_MS) + 1;
+  }
+
+  private get dueAt(): number {
+    return this.turn * SLOT_MS + this.clock.phaseMs - this.clock.offsetMs;
+  }
+
+  private sleep(): void {
+    this.backend.wakeAt(this.dueAt, this.wake);
+  }
+
+  private readonly wake = (): void => {
+    if (performance.now() - this.dueAt > LONGEST_CATCH_UP_MS) this.turn = this.turnAfterNow() - 1;
+    this.beforeTick();
+    this.backend.collect();
+    this.runSlot(this.turn % SLOTS, this.turn * SLOT_MS);
+    this.backend.flush();
+    this.turn++;
+    this.running = this.slotOf.size > 0;
+    if (this.running) this.sleep();
+  };
+
+  private runSlot(slot: number, nowMs: number): void {
+    for (const ticker of this.halves[slot]) ticker.halfTick();
+    for (const station of this.slots[slot]) {
+      try {
+        station.tick(nowMs);
+      } catch (error) {
+        this.remove(station);
+        station.fail(error);
+      }
+    }
+  }
+}
+
+function weightOf(stations: Set<Station>): number {
+  let sum = 0;
+  for (const station of stations) sum += station.weight;
+  return sum;
+}

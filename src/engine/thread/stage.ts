@@ -1,0 +1,65 @@
+import type { StageCommand, Tell } from '../messages.js';
+import { Player } from './player.js';
+import { Recorder } from './recorder.js';
+
+/** What legs and rooms have in common: a prompt can be played to them, and they can be recorded. */
+export abstract class Stage {
+  protected player: Player | undefined = undefined;
+  protected recorder: Recorder | undefined = undefined;
+
+  constructor(
+    readonly id: number,
+    protected readonly tell: Tell,
+  ) {}
+
+  obey(command: StageCommand): void {
+    switch (command.type) {
+      case 'play':
+        this.player = new Player(command.rules, () => this.tell({ type: 'needs-items' }));
+        break;
+      case 'append':
+        this.player?.playlist.append(command.items, command.sequel);
+        break;
+      case 'skip':
+        this.player?.playlist.skip(command.byMs);
+        break;
+      case 'stop-playing':
+        this.endPlaying();
+        break;
+      case 'record':
+        this.recorder = new Recorder(command.rules, this.tell);
+        break;
+      case 'stop-recording':
+        this.endRecording();
+        break;
+    }
+    if (this.player?.done) this.endPlaying();
+  }
+
+  /** Ends whatever is being played and recorded. */
+  quit(): void {
+    this.endPlaying();
+    this.endRecording();
+  }
+
+  fail(error: unknown): void {
+    this.quit();
+    const detail = error instanceof Error ? (error.stack ?? error.message) : String(error);
+    this.tell({ type: 'fault', detail });
+  }
+
+  protected endPlaying(): void {
+    if (this.player) this.tell({ type: 'played', result: this.player.result() });
+    this.player = undefined;
+  }
+
+  protected record(frame: Int16Array | undefined, power: number): void {
+    this.recorder?.write(frame, power);
+    if (this.recorder?.ending) this.endRecording();
+  }
+
+  protected endRecording(unwantedMs = 0): void {
+    this.recorder?.finish(unwantedMs);
+    this.recorder = undefined;
+  }
+}
