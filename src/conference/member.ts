@@ -1,0 +1,78 @@
+import type { MediaLeg } from '../engine/media-leg.js';
+import type { SeatSettings } from '../engine/messages.js';
+import type { ConfigureLegRequest } from '../mscml/requests.js';
+import type { MscmlResponse } from '../mscml/responses.js';
+import type { Conference, Guest } from './conference.js';
+import { nameAfter, teamAfter } from './teams.js';
+
+const NO_GAIN = { kind: 'fixed', db: 0 } as const;
+
+/** A participant leg of a conference, with what `<configure_leg>` has set (RFC 5022 5.3). */
+export class Member {
+  /** What teammates call it. */
+  name: string | undefined;
+  readonly teammates = new Set<Member>();
+  settings: Omit<SeatSettings, 'teammates'>;
+  /** Absent from its admission until its media is ready. */
+  leg: MediaLeg | undefined;
+
+  constructor(
+    readonly conference: Conference,
+    readonly guest: Guest,
+    talker: boolean,
+  ) {
+    const clamps = { dtmfClamp: true, toneClamp: true };
+    this.settings = { talker, mixMode: 'full', ...clamps, inputGain: NO_GAIN, outputGain: NO_GAIN };
+  }
+
+  /** `leg` must have approached the conference's room. */
+  sitDown(leg: MediaLeg): void {
+    this.leg = leg;
+    for (const member of [this, ...this.teammates]) member.updateSeat();
+  }
+
+  /** Changes only what the request names; or throws a `Refusal`, and changes nothing. */
+  configure(request: ConfigureLegRequest): Pick<MscmlResponse, 'team'> {
+    const { settings } = this;
+    const talker = request.legType ? request.legType === 'talker' : settings.talker;
+    if (talker && !settings.talker) this.conference.checkRoomForTalker();
+    const name = nameAfter(this, request);
+    const teammates = request.team && teamAfter(this, name, request.team);
+
+    this.name = name;
+    this.settings = {
+      talker,
+      mixMode: request.mixMode ?? settings.mixMode,
+      dtmfClamp: request.dtmfClamp ?? settings.dtmfClamp,
+      toneClamp: request.toneClamp ?? settings.toneClamp,
+      inputGain: request.inputGain ?? settings.inputGain,
+      outputGain: request.outputGain ?? settings.outputGain,
+    };
+    if (teammates) this.setTeam(teammates);
+    this.updateSeat();
+    if (!teammates) return {};
+    return { team: { id: name ?? '', teammates: [...teammates].map((each) => each.name ?? '') } };
+  }
+
+  leave(): void {
+    this.leg?.unseat();
+    this.leg = undefined;
+    this.setTeam(new Set());
+    this.conference.remove(this);
+  }
+
+  /** Teams are symmetric (5.8), so each change is also one for the other leg. */
+  private setTeam(wanted: Set<Member>): void {
+    for (const other of new Set([...this.teammates, ...wanted])) {
+      const change = wanted.has(other) ? 'add' : 'delete';
+      this.teammates[change](other);
+      other.teammates[change](this);
+      other.updateSeat();
+    }
+  }
+
+  private updateSeat(): void {
+    const teammates = [...this.teammates].flatMap((member) => member.leg?.id ?? []);
+    this.leg?.seat(this.conference.room, { ...this.settings, teammates });
+  }
+}

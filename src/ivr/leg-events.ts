@@ -1,0 +1,91 @@
+import type { SignalType } from '../dsp/tones/tone-watcher.js';
+import type { ConfigureLegRequest, KeypressReport } from '../mscml/requests.js';
+import type { KeypressNotification, MscmlNotification } from '../mscml/responses.js';
+import { Timer } from '../support/timer.js';
+import type { Ivr } from './ivr.js';
+import type { BufferedKey } from './key-buffer.js';
+
+// RFC 5022 7.1.
+const LONG_PRESS_MS = 1000;
+const DOUBLE_PRESS_MS = 2000;
+// The release of a key held for just under a second may reach us a little after it.
+const RELEASE_LAG_MS = 60;
+
+/** Takes a leg's keys and tones to its running request and to its subscriptions (RFC 5022 7). */
+export class LegEvents {
+  /** Whether the subscription asks that digits be kept out of logs. */
+  masksDigits = false;
+  private report: KeypressReport = 'none';
+  private readonly signals = new Set<SignalType>();
+  private readonly longTimer = new Timer();
+  private last: { press: BufferedKey; atMs: number; gapMs: number; spent: boolean } | undefined;
+
+  constructor(
+    private readonly ivr: Ivr,
+    private readonly notify: (notification: MscmlNotification) => void,
+  ) {}
+
+  get wantsSignals(): boolean {
+    return this.signals.size > 0;
+  }
+
+  subscribe({ keypress, signals = [] }: ConfigureLegRequest): void {
+    if (keypress) {
+      this.report = keypress.report;
+      this.masksDigits = keypress.maskDigits;
+    }
+    for (const { type, report } of signals) {
+      if (report) this.signals.add(type);
+      else this.signals.delete(type);
+    }
+  }
+
+  keyDown(key: string): void {
+    const before = this.last;
+    if (before) before.press.held = false;
+    const atMs = performance.now();
+    const gapMs = before ? Math.round(atMs - before.atMs) : 0;
+    // A press that was part of one long event can't be part of another.
+    const double = before?.press.key === key && !before.spent && gapMs <= DOUBLE_PRESS_MS;
+    this.last = { press: { key, long: false, held: true }, atMs, gapMs, spent: double };
+    this.announce('standard');
+    if (double) this.announce('double');
+    this.longTimer.set(LONG_PRESS_MS + RELEASE_LAG_MS, () => {
+      this.becomeLong();
+      this.ivr.keysChanged();
+    });
+    this.ivr.surroundings.keys.add(this.last.press);
+    this.ivr.keysChanged();
+  }
+
+  keyUp(key: string, durationMs: number): void {
+    if (this.last?.press.key !== key) return;
+    this.longTimer.clear();
+    this.last.press.held = false;
+    if (durationMs > LONG_PRESS_MS) this.becomeLong();
+    this.ivr.keysChanged();
+  }
+
+  signal(signal: SignalType): void {
+    if (this.signals.has(signal)) this.notify({ type: 'signal', signal });
+  }
+
+  close(): void {
+    this.longTimer.clear();
+  }
+
+  private becomeLong(): void {
+    if (!this.last || this.last.press.long) return;
+    this.last.press.long = true;
+    if (!this.last.spent) this.announce('long');
+    this.last.spent = true;
+  }
+
+  private announce(method: KeypressNotification['method']): void {
+    const length = method === 'standard' ? 'standard' : 'long';
+    if (!this.last || (this.report !== length && this.report !== 'both')) return;
+    const { press, gapMs: interDigitMs } = this.last;
+    const { status } = this.ivr;
+    this.notify({ type: 'keypress', digit: press.key, length, method, interDigitMs, status });
+  }
+}

@@ -1,0 +1,49 @@
+import { type ContentError, ContentForbidden } from '../content/content-error.js';
+import type { HttpClient } from '../content/http/client.js';
+import type { ContentLibrary } from '../content/library.js';
+import type { RecordingStore } from '../content/recordings/recording-store.js';
+import type { Voices } from '../content/voice/voices.js';
+import type { Endpoint } from '../engine/endpoint.js';
+import type { LegStatus, MscmlResponse } from '../mscml/responses.js';
+import type { Log } from '../support/log.js';
+import type { KeyBuffer } from './key-buffer.js';
+
+/** Where prompts come from and recordings go. All calls share it. */
+export interface Resources {
+  library: ContentLibrary;
+  voices: Voices;
+  recordings: RecordingStore;
+  http: HttpClient;
+  longestRecordingMs: number;
+}
+
+/** What an operation works with on its own call. */
+export interface Surroundings {
+  endpoint: Endpoint;
+  keys: KeyBuffer;
+  resources: Resources;
+  log: Log;
+}
+
+/** How a request ended: its response, less what is known from the request. Code 200 if absent. */
+export type Outcome = Partial<Omit<MscmlResponse, 'request' | 'id'>>;
+
+/** A play, collect or record. Its constructor may refuse it, and starts nothing. */
+export interface Operation {
+  readonly phase: LegStatus['command'];
+  run(): Promise<Outcome>;
+  /** A key has been pressed or released, or has become long. */
+  keysChanged(): void;
+  /** Makes `run` resolve soon, with what has been gathered. */
+  stop(): void;
+}
+
+/** The outcome of a request that content could not be read or written for. */
+export function failure(error: ContentError): Outcome {
+  return {
+    code: error instanceof ContentForbidden ? 403 : 500,
+    text: error.message,
+    reason: 'error',
+    errorInfo: { code: error.code, text: error.message, context: error.url },
+  };
+}
