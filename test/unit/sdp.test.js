@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { parse } from 'sdp-transform';
 import { describe, expect, test } from 'vitest';
-import { hasActiveMedia, Negotiator, sameStream } from '../../src/sip/sdp/negotiator.js';
+import { Negotiator, sameStream } from '../../src/sip/sdp/negotiator.js';
 import { Refusal } from '../../src/support/errors.js';
 import { propertyRuns } from '../support/tools.js';
 
@@ -127,7 +127,6 @@ describe('answering', () => {
     expect(mediaLines(answer.sdp)).toEqual(lines);
     expect(answer.stream).toMatchObject({ format: { codec: 'PCMU' }, send: false, receive: false });
     expect(answer.stream.remote).toBeUndefined();
-    expect(hasActiveMedia(sdp(...lines))).toBe(false);
   });
 
   test.for([
@@ -143,7 +142,6 @@ describe('answering', () => {
     expect(parse(answer.sdp).media[0].direction).toBe(direction);
     expect(answer.stream).toMatchObject({ send, receive });
     expect(answer.stream.remote === undefined).toBe(lines[1].startsWith('c='));
-    expect(hasActiveMedia(sdp(...lines))).toBe(send);
   });
 
   test.for([

@@ -7,7 +7,6 @@ import { Refusal } from '../../support/errors.js';
 import { agreeToAnswer, agreeToOffer, idleStream, type Agreement } from './agreement.js';
 import { formatsToOffer, merged, type Format } from './formats.js';
 import { parseDescription, type Direction, type Section } from './parse.js';
-import { isNowhere } from './remote.js';
 import { audioMedia, declinedMedia, writeDescription, type Origin, type Slot } from './write.js';
 
 export interface NegotiatorOptions {
@@ -16,6 +15,8 @@ export interface NegotiatorOptions {
   port: number;
   /** Best first. */
   codecs: CodecName[];
+  /** For a leg that has no media: every offer and answer of ours says so. */
+  inactive?: boolean;
 }
 
 const NEW_AUDIO_SLOT: Slot = { type: 'audio', protocol: 'RTP/AVP', formats: [] };
@@ -53,7 +54,7 @@ export class Negotiator {
       media[index] = audioMedia(sections[index], {
         port: this.options.port,
         formats: answerFormats,
-        direction: OPPOSITE[sections[index].direction],
+        direction: this.options.inactive ? 'inactive' : OPPOSITE[sections[index].direction],
         ptimeMs: stream.ptimeMs,
         rtcpMux: stream.rtcpMux,
       });
@@ -80,7 +81,7 @@ export class Negotiator {
     media[index] = audioMedia(this.slots[index], {
       port: this.options.port,
       formats,
-      direction: 'sendrecv',
+      direction: this.options.inactive ? 'inactive' : 'sendrecv',
       ptimeMs: this.stream?.ptimeMs ?? 20,
       rtcpMux: true,
     });
@@ -157,14 +158,4 @@ export class Negotiator {
 
 export function sameStream(a: StreamConfig, b: StreamConfig): boolean {
   return isDeepStrictEqual({ remote: undefined, ...a }, { remote: undefined, ...b });
-}
-
-/** Whether any stream is neither disabled nor on hold. Throws a `Refusal` (400) if it isn't SDP. */
-export function hasActiveMedia(sdp: string): boolean {
-  return parseDescription(sdp).sections.some(
-    ({ port, direction, address }) =>
-      port !== 0 &&
-      (direction === 'sendrecv' || direction === 'recvonly') &&
-      !(address !== undefined && isNowhere(address)),
-  );
 }

@@ -4,7 +4,7 @@ import { Refusal } from '../../support/errors.js';
 import { quotable, type Section } from './parse.js';
 
 /** Hold in the style of RFC 2543, and its IPv6 forms (RFC 6157 4.1). */
-export function isNowhere(address: string): boolean {
+function isNowhere(address: string): boolean {
   return address === '0.0.0.0' || /^[0:]{2,}$|\.invalid$/i.test(address);
 }
 

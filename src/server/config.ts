@@ -1,0 +1,114 @@
+import { isIP } from 'node:net';
+import { availableParallelism } from 'node:os';
+import { Ajv, type ErrorObject } from 'ajv';
+import type { CodecName } from '../codecs/codec.js';
+import type { ToneRegion } from '../dsp/tones/tone-watcher.js';
+import type { PortRange } from '../engine/port-pool.js';
+import type { BackendChoice } from '../engine/sockets/backends.js';
+import { SetupError } from '../support/errors.js';
+import { packageJson } from '../support/package-files.js';
+
+const MOST_DEFAULT_WORKERS = 8;
+
+/** Every setting. schema/config.json describes them and holds their defaults. */
+export interface Config {
+  host: string;
+  advertise?: string;
+  sipPort: number;
+  rtpPorts: string;
+  httpPort: number;
+  mediaDir: string[];
+  recordDir: string;
+  mapUrl: string[];
+  voice: string[];
+  caFile?: string;
+  fetchAllow: string[];
+  fetchDeny: string[];
+  fetchTimeout: number;
+  maxPromptSize: number;
+  maxPromptLength: number;
+  maxRecordLength: number;
+  cacheSize: number;
+  codecs: CodecName[];
+  mixedTalkers: number;
+  toneRegion: ToneRegion;
+  infoDtmf: boolean;
+  latch: boolean;
+  rtpTimeout: number;
+  maxCalls: number;
+  drainTimeout: number;
+  workers: number;
+  rtpIo: BackendChoice;
+  logLevel: 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'silent';
+}
+
+export interface Setting {
+  description: string;
+  type: 'string' | 'integer' | 'boolean' | 'array';
+  default?: unknown;
+  /** The placeholder for its value in help. One that ends in DIR or FILE marks a path. */
+  'x-value'?: string;
+  /** What a value must be, in words. */
+  'x-allowed': string;
+}
+
+/** Settings from one place, and what a setting is called there, for messages. */
+export interface ConfigSource {
+  values: Record<string, unknown>;
+  nameOf(key: string): string;
+}
+
+const SCHEMA = packageJson<{ properties: Record<string, Setting> }>('schema/config.json');
+export const SETTINGS = SCHEMA.properties;
+
+export function portRangeOf(text: string): PortRange {
+  const [, first, last] = /^(\d+)-(\d+)$/.exec(text) ?? [];
+  return { first: Number(first), last: Number(last) };
+}
+
+function isPortRange(text: string): boolean {
+  const { first, last } = portRangeOf(text);
+  return first >= 1024 && last <= 65535 && last > first + (first % 2);
+}
+
+/** Splits `NAME=PATH` at its first equals sign. */
+export function pairOf(text: string): [string, string] {
+  const at = text.indexOf('=');
+  return [text.slice(0, at), text.slice(at + 1)];
+}
+
+const isValid = new Ajv({
+  keywords: ['x-value', 'x-allowed'],
+  formats: { ip: (text: string) => isIP(text) !== 0, 'port-range': isPortRange },
+  verbose: true,
+}).compile(SCHEMA);
+
+function explain(error: ErrorObject, source: ConfigSource): string {
+  if (error.keyword === 'additionalProperties') {
+    const key = String(error.params.additionalProperty);
+    const plain = key.replace(/^mscmld|[-_]/gi, '').toLowerCase();
+    const meant = Object.keys(SETTINGS).find((known) => known.toLowerCase() === plain);
+    return `${source.nameOf(key)} is not a setting${meant ? `; did you mean "${meant}"?` : ''}`;
+  }
+  const key = error.instancePath.split('/')[1];
+  const given = JSON.stringify(error.data);
+  return `${source.nameOf(key)} must be ${SETTINGS[key]['x-allowed']}, not ${given}`;
+}
+
+/** Checks each source, and lays them over the defaults; a later source wins. */
+export function resolveConfig(...sources: ConfigSource[]): Config {
+  const config: Record<string, unknown> = {
+    workers: Math.min(availableParallelism(), MOST_DEFAULT_WORKERS),
+  };
+  for (const [key, setting] of Object.entries(SETTINGS)) config[key] ??= setting.default;
+  for (const source of sources) {
+    if (!isValid(source.values)) throw new SetupError(explain(isValid.errors![0], source));
+    for (const [key, value] of Object.entries(source.values)) config[key] = value ?? config[key];
+  }
+  return config as unknown as Config;
+}
+
+/** Settings given in code. */
+export function sourceOf(values: Partial<Config>): ConfigSource {
+  return { values, nameOf: (key) => `"${key}"` };
+}

@@ -1,0 +1,37 @@
+import { Directories } from '../content/directories.js';
+import { HttpClient } from '../content/http/client.js';
+import { ContentLibrary } from '../content/library.js';
+import { RecordingStore } from '../content/recordings/recording-store.js';
+import { Voices } from '../content/voice/voices.js';
+import type { Resources } from '../ivr/operation.js';
+import type { Log } from '../support/log.js';
+import { packageFile } from '../support/package-files.js';
+import { type Config, pairOf } from './config.js';
+
+const MIB = 2 ** 20;
+
+export async function openResources(config: Config, log: Log): Promise<Resources> {
+  const directories = await Directories.open({
+    // Last, so that a user's prompt of the same name wins.
+    mediaDirs: [...config.mediaDir, packageFile('media/prompts')],
+    recordDir: config.recordDir,
+    urlMaps: config.mapUrl.map(pairOf).map(([prefix, directory]) => ({ prefix, directory })),
+  });
+  const voices = await Voices.open({
+    voices: config.voice.map(pairOf).map(([locale, directory]) => ({ locale, directory })),
+  });
+  const http = new HttpClient({
+    timeoutMs: config.fetchTimeout * 1000,
+    caFile: config.caFile,
+    hostRules: { allow: config.fetchAllow, deny: config.fetchDeny },
+  });
+  const library = new ContentLibrary({
+    directories,
+    http,
+    cacheBytes: config.cacheSize * MIB,
+    maxBytes: config.maxPromptSize * MIB,
+    maxSeconds: config.maxPromptLength,
+  });
+  const recordings = new RecordingStore(directories, log);
+  return { library, voices, recordings, http, longestRecordingMs: config.maxRecordLength * 1000 };
+}

@@ -1,0 +1,135 @@
+import { AdminServer } from '../admin/http-server.js';
+import { Conferences } from '../conference/conferences.js';
+import { Engine } from '../engine/engine.js';
+import type { BackendName } from '../engine/sockets/socket.js';
+import type { StartThread } from '../engine/thread-handle.js';
+import { startWorker } from '../engine/worker-link.js';
+import type { Resources } from '../ivr/operation.js';
+import { MSCML_TYPE } from '../mscml/write.js';
+import { DTMF_RELAY_TYPE, SDP_TYPE } from '../services/bodies.js';
+import { Switchboard } from '../services/switchboard.js';
+import type { Network } from '../sip/transport/network.js';
+import { UserAgent } from '../sip/user-agent.js';
+import { untilOrAfter } from '../support/async.js';
+import type { Log } from '../support/log.js';
+import { Timer } from '../support/timer.js';
+import { type Config, portRangeOf } from './config.js';
+import { openResources } from './open-resources.js';
+
+// How long a closing server waits for its BYEs to be answered.
+const FAREWELL_MS = 1000;
+
+/** Stand-ins for the operating system, for running a whole server on virtual time. */
+export interface Platform {
+  network?: Network;
+  startThread?: StartThread;
+}
+
+/** The one place that wires everything together. */
+export class Server {
+  private resources!: Resources;
+  private engine!: Engine;
+  private conferences!: Conferences;
+  private switchboard!: Switchboard;
+  private agent!: UserAgent;
+  private admin!: AdminServer;
+  /** What has been opened so far, the latest first. */
+  private readonly closers: (() => void | Promise<void>)[] = [];
+  private readonly drainDeadline = new Timer();
+  private closed: Promise<void> | undefined;
+
+  private constructor(
+    private readonly config: Config,
+    private readonly log: Log,
+  ) {}
+
+  /** Rejects with a `SetupError` for what the operator must fix, and then holds nothing. */
+  static async start(config: Config, log: Log, platform: Platform = {}): Promise<Server> {
+    const server = new Server(config, log);
+    try {
+      await server.open(platform);
+      return server;
+    } catch (error) {
+      await server.close();
+      throw error;
+    }
+  }
+
+  get sipPort(): number {
+    return this.agent.port;
+  }
+
+  get httpPort(): number {
+    return this.admin.port;
+  }
+
+  get rtpIo(): BackendName {
+    return this.engine.backend;
+  }
+
+  /** What calls hold right now. On an idle server every count is 0. */
+  usage(): Record<string, number> {
+    const { dialogs, transactions } = this.agent.usage();
+    return {
+      calls: this.switchboard.size,
+      conferences: this.conferences.size,
+      dialogs,
+      transactions,
+      ...this.engine.usage(),
+      ...this.resources.recordings.usage(),
+    };
+  }
+
+  /** Lets the calls that are up finish, within the drain timeout, and then closes. */
+  async drain(): Promise<void> {
+    const { drainTimeout } = this.config;
+    if (this.closed) return this.closed;
+    this.log.info({ calls: this.switchboard.size, seconds: drainTimeout }, 'Draining');
+    this.drainDeadline.set(drainTimeout * 1000, () => void this.close());
+    await this.switchboard.drain();
+    await this.close();
+  }
+
+  /** Hangs up on every call, with its recording closed, and frees everything. */
+  close(): Promise<void> {
+    this.drainDeadline.clear();
+    return (this.closed ??= (async () => {
+      for (const close of this.closers) await close();
+    })());
+  }
+
+  private async open({ network, startThread = startWorker }: Platform): Promise<void> {
+    const { config, log, closers } = this;
+    const { host, codecs, toneRegion, maxCalls } = config;
+
+    const resources = (this.resources = await openResources(config, log));
+    closers.unshift(() => resources.recordings.close());
+    void resources.recordings.recover();
+
+    const { workers, rtpIo, mixedTalkers, latch } = config;
+    const ports = portRangeOf(config.rtpPorts);
+    const mediaTimeoutMs = config.rtpTimeout * 1000 || Infinity;
+    const media = { host, workers, ports, rtpIo, codecs, mixedTalkers, latch, mediaTimeoutMs };
+    const engine = (this.engine = await Engine.start(media, startThread, log));
+    closers.unshift(() => engine.close());
+
+    const conferences = (this.conferences = new Conferences(engine));
+    const context = { engine, conferences, resources, codecs, toneRegion, maxCalls, log };
+    const handler = (this.switchboard = new Switchboard(context));
+    const accept = [SDP_TYPE, MSCML_TYPE, ...(config.infoDtmf ? [DTMF_RELAY_TYPE] : [])];
+    const { sipPort: port, advertise } = config;
+    this.agent = await UserAgent.start({ host, port, advertise, accept, handler, network, log });
+    closers.unshift(() => this.endCalls());
+
+    this.admin = await AdminServer.start(host, config.httpPort);
+    closers.unshift(() => this.admin.close());
+  }
+
+  private async endCalls(): Promise<void> {
+    await untilOrAfter(this.switchboard.hangUpAll('the server is stopping'), FAREWELL_MS);
+    this.resources.library.close();
+    this.resources.http.close();
+    await this.agent.close();
+    await this.switchboard.drain();
+  }
+}

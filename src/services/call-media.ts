@@ -1,0 +1,60 @@
+import type { CodecName } from '../codecs/codec.js';
+import type { MediaLeg } from '../engine/media-leg.js';
+import type { StreamConfig } from '../rtp/stream-config.js';
+import { Negotiator, sameStream } from '../sip/sdp/negotiator.js';
+
+// SDP needs some port even where nothing is received; this is the one for discarding.
+const DISCARD_PORT = 9;
+
+/** A call's offers and answers, and their effect on its leg. Without a leg, all is inactive. */
+export class CallMedia {
+  private readonly negotiator: Negotiator;
+  private applied: StreamConfig | undefined;
+  private agreed: StreamConfig | undefined;
+  private awaitsAnswer = false;
+
+  constructor(
+    readonly leg: MediaLeg | undefined,
+    address: string,
+    codecs: CodecName[],
+  ) {
+    const port = leg?.port ?? DISCARD_PORT;
+    this.negotiator = new Negotiator({ address, port, codecs, inactive: !leg });
+  }
+
+  get description(): string {
+    return this.negotiator.current();
+  }
+
+  /** Whether the stream just agreed on differs from an earlier one that is still in use. */
+  get changing(): boolean {
+    return !!this.applied && !!this.agreed && !sameStream(this.applied, this.agreed);
+  }
+
+  /** Our answer to an offer; or without one, our offer. Throws a `Refusal`. */
+  negotiate(offer: string | undefined): string {
+    if (offer === undefined) {
+      this.awaitsAnswer = true;
+      return this.negotiator.offer();
+    }
+    const { sdp, stream } = this.negotiator.answer(offer);
+    this.agreed = stream;
+    return sdp;
+  }
+
+  /** Takes the SDP of an ACK. Returns false if an answer was due and is missing. */
+  acknowledge(answer: string | undefined): boolean {
+    if (!this.awaitsAnswer) return true;
+    this.awaitsAnswer = false;
+    if (!this.leg) return true;
+    if (answer !== undefined) this.agreed = this.negotiator.accept(answer);
+    return answer !== undefined;
+  }
+
+  /** Puts the stream last agreed on to use. */
+  apply(): void {
+    // Also when nothing has changed: each offer lets a leg behind NAT latch anew.
+    if (this.agreed && this.agreed !== this.applied) this.leg?.configure(this.agreed);
+    this.applied = this.agreed;
+  }
+}

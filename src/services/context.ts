@@ -1,0 +1,17 @@
+import type { CodecName } from '../codecs/codec.js';
+import type { Conferences } from '../conference/conferences.js';
+import type { ToneRegion } from '../dsp/tones/tone-watcher.js';
+import type { Engine } from '../engine/engine.js';
+import type { Resources } from '../ivr/operation.js';
+import type { Log } from '../support/log.js';
+
+/** What all the calls of one server share. */
+export interface Context {
+  engine: Engine;
+  conferences: Conferences;
+  resources: Resources;
+  codecs: CodecName[];
+  toneRegion: ToneRegion;
+  maxCalls: number;
+  log: Log;
+}

@@ -1,0 +1,30 @@
+import type { IncomingRequest } from '../sip/types.js';
+import { Refusal } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+
+const RETRY_AFTER_SECONDS = 5;
+
+/** A refusal for which an RFC prescribes the reason phrase. */
+export class PhrasedRefusal extends Refusal {
+  constructor(
+    code: number,
+    readonly phrase: string,
+    cause: string,
+  ) {
+    super(code, cause);
+  }
+}
+
+/** Answers a SIP request with the status and cause of a `Refusal`; any other error is our bug. */
+export function refuse(request: IncomingRequest, error: unknown, log: Log): void {
+  if (!(error instanceof Refusal)) {
+    log.error({ err: error }, 'A SIP request failed');
+    return request.reject(500);
+  }
+  log.info({ status: error.code, cause: error.message }, 'Refused a SIP request');
+  request.reject(error.code, {
+    warning: error.message,
+    reason: error instanceof PhrasedRefusal ? error.phrase : undefined,
+    headers: error.code === 503 ? { 'Retry-After': String(RETRY_AFTER_SECONDS) } : undefined,
+  });
+}

@@ -1,0 +1,137 @@
+import type { MediaLeg } from '../engine/media-leg.js';
+import type { Ivr } from '../ivr/ivr.js';
+import type { LegEvents } from '../ivr/leg-events.js';
+import { manageContent } from '../ivr/manage-content.js';
+import type { Outcome } from '../ivr/operation.js';
+import type { ManageContentRequest, MscmlRequest, RequestType } from '../mscml/requests.js';
+import type { MscmlResponse } from '../mscml/responses.js';
+import { Refusal } from '../support/errors.js';
+import type { Log } from '../support/log.js';
+import type { Asked, Faulty } from './bodies.js';
+import type { Context } from './context.js';
+import type { Role } from './roles/role.js';
+
+const MOST_TRANSFERS = 16;
+
+// RFC 5022 10 requires these even of a request that never ran.
+const PLAYED_NOTHING = { playDurationMs: 0, playOffsetMs: 0 };
+const REQUIRED: Partial<Record<RequestType, Outcome>> = {
+  play: PLAYED_NOTHING,
+  playcollect: { ...PLAYED_NOTHING, digits: '' },
+  playrecord: { ...PLAYED_NOTHING, digits: '', recordedBytes: 0, recordedMs: 0 },
+  faxplay: { faxCode: 0 },
+  faxrecord: { faxCode: 0 },
+};
+
+export type Respond = (response: MscmlResponse) => void;
+
+function responseTo(request: { type: RequestType; id?: string }, outcome: Outcome): MscmlResponse {
+  const { type, id } = request;
+  return { request: type, id, code: 200, text: 'OK', ...REQUIRED[type], ...outcome };
+}
+
+export function responseToFault(fault: Faulty): MscmlResponse {
+  return responseTo(fault, { code: 400, text: fault.text });
+}
+
+/** Carries out one call's MSCML requests. Each gets exactly one response. */
+export class Requests {
+  private readonly transfers = new Set<Promise<void>>();
+
+  constructor(
+    readonly ivr: Ivr,
+    readonly events: LegEvents,
+    private readonly leg: MediaLeg | undefined,
+    private readonly context: Context,
+    private readonly log: Log,
+  ) {}
+
+  /** Resolves when the next request may start; `respond` may be called long after that. */
+  async perform(asked: Asked, role: Role, respond: Respond): Promise<void> {
+    const request = asked.kind === 'request' ? asked.request : asked;
+    const answer = (outcome: Outcome): void => {
+      const response = responseTo(request, outcome);
+      this.note(response, 'maskDigits' in request && request.maskDigits);
+      respond(response);
+    };
+    if (asked.kind === 'faulty') return answer(responseToFault(asked));
+    if (asked.ignored.length > 0) {
+      this.log.warn({ attributes: asked.ignored }, 'Ignored unknown MSCML attributes');
+    }
+    try {
+      await this.start(asked.request, role, answer);
+    } catch (error) {
+      answer(this.outcomeOf(error));
+    }
+  }
+
+  async transfersDone(): Promise<void> {
+    await Promise.all(this.transfers);
+  }
+
+  private async start(
+    request: MscmlRequest,
+    role: Role,
+    answer: (outcome: Outcome) => void,
+  ): Promise<void> {
+    switch (request.type) {
+      case 'play':
+      case 'playcollect':
+      case 'playrecord':
+        role.checkIvr?.(request);
+        return this.ivr.start(this.ivr.operationFor(request), answer);
+      case 'stop':
+        if (role.kind !== 'announcement') await this.ivr.stop();
+        return answer({});
+      case 'configure_leg': {
+        const tookPrompts = role.takesPrompts;
+        const outcome = role.configureLeg(request);
+        this.events.subscribe(request);
+        if (request.signals) {
+          this.leg?.watchSignals(this.events.wantsSignals ? this.context.toneRegion : undefined);
+        }
+        const unparked = tookPrompts && !role.takesPrompts;
+        if (unparked && this.ivr.status.command === 'play') await this.ivr.stop();
+        return answer(outcome);
+      }
+      case 'configure_conference':
+        if (!role.configureConference) {
+          throw new Refusal(400, "<configure_conference> is only for a conference's control leg");
+        }
+        role.configureConference(request);
+        return answer({});
+      case 'managecontent':
+        return this.transfer(request, answer);
+      case 'faxplay':
+      case 'faxrecord':
+        throw new Refusal(501, 'This server does not support fax');
+    }
+  }
+
+  private transfer(request: ManageContentRequest, answer: (outcome: Outcome) => void): void {
+    if (this.transfers.size >= MOST_TRANSFERS) {
+      throw new Refusal(503, `A call can have ${MOST_TRANSFERS} <managecontent> requests at once`);
+    }
+    const transfer = manageContent(request, this.context.resources)
+      .catch((error: unknown) => this.outcomeOf(error))
+      .then(answer)
+      .finally(() => this.transfers.delete(transfer));
+    this.transfers.add(transfer);
+  }
+
+  private outcomeOf(error: unknown): Outcome {
+    if (error instanceof Refusal) return { code: error.code, text: error.message };
+    this.log.error({ err: error }, 'A request failed');
+    return { code: 500, text: 'Server Error', reason: 'error' };
+  }
+
+  private note(response: MscmlResponse, masked: boolean): void {
+    const { request, id, code, reason, digits } = response;
+    if (code !== 200) {
+      const cause = response.errorInfo?.text ?? response.text;
+      return this.log.warn({ request, id, code, cause }, 'An MSCML request failed');
+    }
+    const shown = masked || this.events.masksDigits ? undefined : digits;
+    this.log.debug({ request, id, reason, digits: shown }, 'An MSCML request ended');
+  }
+}

@@ -1,0 +1,53 @@
+import type { Guest } from '../../conference/conference.js';
+import { Refusal } from '../../support/errors.js';
+import { type Asked, type Faulty, typeOf } from '../bodies.js';
+import type { Context } from '../context.js';
+import type { Route } from '../route.js';
+import { announcementRole } from './announcement.js';
+import { controlRole } from './control.js';
+import { participantRole } from './participant.js';
+import { IVR_ROLE, type Role } from './role.js';
+
+/** RFC 5022 3 and 6: an INVITE may configure, and only a conference's may do even that at first. */
+export function checkMscmlInInvite(asked: Asked | undefined, route: Route, first: boolean): void {
+  if (!asked) return;
+  const type = typeOf(asked);
+  if (!type.startsWith('configure_')) throw new Refusal(400, `<${type}> must come in an INFO`);
+  if (first && route.service !== 'conf') {
+    throw new Refusal(400, `The first INVITE to ${route.service} can't hold MSCML`);
+  }
+}
+
+/** Why a `<configure_conference>` in a first INVITE can't make a conference, if it can't. */
+export function faultInCreation(asked: Asked | undefined): Faulty | undefined {
+  if (!asked || typeOf(asked) !== 'configure_conference') return undefined;
+  if (asked.kind === 'faulty') return asked;
+  const { request } = asked;
+  if (request.type !== 'configure_conference' || request.reservedTalkers !== undefined)
+    return undefined;
+  const text = '<configure_conference> needs reservedtalkers to create a conference';
+  return { kind: 'faulty', type: request.type, id: request.id, text, line: 1 };
+}
+
+/** Gives a call its place in a service. Whoever gets a role must leave it. */
+export async function castRole(
+  route: Route,
+  guest: Guest,
+  { conferences, resources }: Context,
+  invite: { asked: Asked | undefined; first: boolean; signal?: AbortSignal },
+): Promise<Role> {
+  if (route.service === 'ivr') return IVR_ROLE;
+  if (route.service === 'annc') {
+    const onPlayed = (): void => void guest.hangUp('the announcement ended');
+    return announcementRole(route.parameters, resources.library, onPlayed, invite.signal);
+  }
+  const request = invite.asked?.kind === 'request' ? invite.asked.request : undefined;
+  if (invite.first && request?.type === 'configure_conference') {
+    const conference = conferences.createWithControl(route.id, guest);
+    // At once, for participants whose INVITEs are right behind this one.
+    conference.configure(request);
+    return controlRole(conference);
+  }
+  const listens = request?.type === 'configure_leg' && request.legType === 'listener';
+  return participantRole(conferences.join(route.id, guest, !listens));
+}
