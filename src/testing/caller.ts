@@ -1,0 +1,160 @@
+import { MSCML_TYPE } from '../mscml/write.js';
+import { readXml, type XmlElement } from '../mscml/xml.js';
+import { mscmlBody, SDP_TYPE, sdpBody, sdpIn } from '../services/bodies.js';
+import type { Body, EndCause, ExtraHeaders, Session, SipResponse, Trace } from '../sip/types.js';
+import { UserAgent } from '../sip/user-agent.js';
+import { deferred } from '../support/async.js';
+import { Inbox } from './inbox.js';
+import { Phone, type PhoneOptions } from './phone.js';
+
+/** An element of a response or notification: its attributes, its name as `tag`, and its children. */
+export type Element = { tag: string; children: Element[] } & Record<string, unknown>;
+
+export interface InviteContent {
+  /** A request such as `<configure_leg mixmode="mute"/>`, or a whole MSCML document. */
+  mscml?: string;
+  /** Leaves the SDP out of the INVITE, and answers the server's offer in the ACK. */
+  lateOffer?: boolean;
+  /** Changes our SDP on its way out. */
+  editSdp?: (sdp: string) => string;
+}
+
+export interface DialOptions extends PhoneOptions, InviteContent {
+  headers?: ExtraHeaders;
+  signal?: AbortSignal;
+  trace?: Trace;
+}
+
+function documentOf(mscml: string): Body {
+  if (/<MediaServerControl/i.test(mscml)) return mscmlBody(mscml);
+  return mscmlBody(
+    `<MediaServerControl version="1.0"><request>${mscml}</request></MediaServerControl>`,
+  );
+}
+
+function elementOf({ name, attributes, children }: XmlElement): Element {
+  return { ...attributes, tag: name, children: children.map(elementOf) };
+}
+
+/** A phone and an application server in one: it places a call, sends MSCML, and has the audio. */
+export class Caller {
+  /** Every `<response>` and notification so far, the one in a 200 included. */
+  readonly received: Element[] = [];
+  /** The last 200 to an INVITE. */
+  answer!: SipResponse;
+  private readonly end = deferred<EndCause>();
+  /** Resolves when the call is over. */
+  readonly ended = this.end.promise;
+  private readonly responses = new Inbox<Element>('MSCML response');
+  private readonly notifications = new Inbox<Element>('MSCML notification');
+  session!: Session;
+
+  private constructor(
+    readonly phone: Phone,
+    private readonly agent: UserAgent,
+  ) {}
+
+  /** Rejects with a `Refusal` whose `code` is the SIP status. */
+  static async dial(uri: string, options: DialOptions = {}): Promise<Caller> {
+    const { host = '127.0.0.1', network, headers, signal, trace } = options;
+    const phone = await Phone.open(options);
+    const agent = await UserAgent.start({
+      host,
+      port: 0,
+      accept: [SDP_TYPE, MSCML_TYPE],
+      network,
+      trace,
+    });
+    const caller = new Caller(phone, agent);
+    try {
+      const { session, response } = await agent.invite(uri, {
+        ...caller.offering(options),
+        headers,
+        signal,
+        handler: {
+          info: (request) => {
+            request.accept();
+            caller.take(request.bodies);
+          },
+          ended: (cause) => caller.finish(cause),
+        },
+      });
+      caller.session = session;
+      caller.settle(response, options);
+      return caller;
+    } catch (error) {
+      await caller.close();
+      throw error;
+    }
+  }
+
+  /** Sends a request in an INFO. Resolves with the INFO's 200, not with the MSCML response. */
+  async send(mscml: string): Promise<void> {
+    await this.session.info([documentOf(mscml)]);
+  }
+
+  /** The oldest response that has not been taken yet. */
+  nextResponse(withinMs?: number): Promise<Element> {
+    return this.responses.take(withinMs);
+  }
+
+  /** The oldest `<keypress>`, `<signal>` or `<conference>` that has not been taken yet. */
+  nextNotification(withinMs?: number): Promise<Element> {
+    return this.notifications.take(withinMs);
+  }
+
+  async ask(mscml: string, withinMs?: number): Promise<Element> {
+    await this.send(mscml);
+    return this.nextResponse(withinMs);
+  }
+
+  /** With a `uri` that names another service, moves the call there. */
+  async reinvite(options: InviteContent & { uri?: string } = {}): Promise<void> {
+    const { bodies, answer } = this.offering(options);
+    this.settle(await this.session.reinvite(bodies, { uri: options.uri, answer }), options);
+  }
+
+  async hangUp(): Promise<void> {
+    await this.session.bye();
+    await this.close();
+  }
+
+  /** Frees its ports, with no BYE. */
+  async close(): Promise<void> {
+    await Promise.all([this.agent.close(), this.phone.close()]);
+  }
+
+  private offering({ mscml, lateOffer, editSdp = (sdp) => sdp }: InviteContent): {
+    bodies: Body[];
+    answer?: (response: SipResponse) => Body[];
+  } {
+    const bodies = mscml === undefined ? [] : [documentOf(mscml)];
+    if (!lateOffer) return { bodies: [sdpBody(editSdp(this.phone.offer())), ...bodies] };
+    const answer = (response: SipResponse): Body[] => [
+      sdpBody(editSdp(this.phone.answer(sdpIn(response.bodies) ?? ''))),
+    ];
+    return { bodies, answer };
+  }
+
+  private settle(response: SipResponse, { lateOffer }: InviteContent): void {
+    this.answer = response;
+    if (!lateOffer) this.phone.accept(sdpIn(response.bodies) ?? '');
+    this.take(response.bodies);
+  }
+
+  private take(bodies: Body[]): void {
+    for (const { content, charset } of bodies.filter(({ type }) => type === MSCML_TYPE)) {
+      const [message] = elementOf(readXml(content, charset)).children;
+      const element = message.tag === 'response' ? message : message.children[0];
+      this.received.push(element);
+      (message.tag === 'response' ? this.responses : this.notifications).put(element);
+    }
+  }
+
+  private finish(cause: EndCause): Promise<void> {
+    this.end.resolve(cause);
+    this.responses.close(`the call ended (${cause})`);
+    this.notifications.close(`the call ended (${cause})`);
+    return this.phone.close();
+  }
+}
