@@ -1,31 +1,26 @@
 import { isIPv6 } from 'node:net';
 import { resolve } from 'node:path';
-import pino from 'pino';
 import type { Config } from '../server/config.js';
 import { Server } from '../server/server.js';
-import type { Log } from '../support/log.js';
 import { VERSION } from '../support/package-files.js';
+import { createLog } from './log-output.js';
 
-// Log lines are dropped rather than kept without bound when nobody reads them.
-const MOST_UNWRITTEN_LOG_BYTES = 16 * 2 ** 20;
-
-function createLog(level: Config['logLevel']): Log {
-  const output = pino.destination({ dest: 1, sync: false, maxLength: MOST_UNWRITTEN_LOG_BYTES });
-  const formatters = { level: (label: string) => ({ level: label }) };
-  return pino({ level, base: null, formatters, timestamp: pino.stdTimeFunctions.isoTime }, output);
-}
+// How long a stopped server waits for the rest of its log to be read.
+const LOG_FLUSH_MS = 3000;
 
 function banner(config: Config, server: Server): string {
   const anywhere = config.host === '0.0.0.0' || config.host === '::';
   const bracketed = (address: string): string => (isIPv6(address) ? `[${address}]` : address);
   const host = bracketed(config.host);
-  const reachable = bracketed(config.advertise ?? (anywhere ? '127.0.0.1' : config.host));
+  const loopback = isIPv6(config.host) ? '[::1]' : '127.0.0.1';
+  const local = anywhere ? loopback : host;
+  const reachable = config.advertise ? bracketed(config.advertise) : local;
   const sip = `${reachable}:${server.sipPort}`;
   const threads = `${config.workers} media thread${config.workers === 1 ? '' : 's'}`;
   return `mscmld ${VERSION} is listening
   SIP         ${host}:${server.sipPort} (UDP and TCP)
   RTP         ports ${config.rtpPorts}, ${threads} (${server.rtpIo})
-  HTTP        http://${host}:${server.httpPort}/healthz
+  HTTP        http://${local}:${server.httpPort}/healthz
   Recordings  ${resolve(config.recordDir)}
 
 Try it from a softphone:
@@ -37,13 +32,18 @@ or run "npm run demo" to watch MSCML at work.
 
 /** Runs a server until a signal ends it. */
 export async function serve(config: Config): Promise<void> {
-  const server = await Server.start(config, createLog(config.logLevel));
-  let draining = false;
-  // SIGTERM lets calls finish; Ctrl-C, or a second signal, doesn't wait.
-  process.on('SIGTERM', () => {
-    void (draining ? server.close() : server.drain());
-    draining = true;
+  const log = createLog(config.logLevel);
+  const server = await Server.start(config, log);
+  await new Promise<void>((stopped) => {
+    let draining = false;
+    // SIGTERM lets calls finish; Ctrl-C, or a second signal, doesn't wait.
+    process.on('SIGTERM', () => {
+      void (draining ? server.close() : server.drain()).finally(stopped);
+      draining = true;
+    });
+    process.on('SIGINT', () => void server.close().finally(stopped));
+    console.error(banner(config, server));
   });
-  process.on('SIGINT', () => void server.close());
-  console.error(banner(config, server));
+  log.info({}, 'Stopped');
+  setTimeout(() => process.exit(), LOG_FLUSH_MS).unref();
 }
