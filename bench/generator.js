@@ -1,0 +1,110 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { FRAME_MS } from '../dist/codecs/codec.js';
+import { openBackend } from '../dist/engine/sockets/backends.js';
+import { buildPackets } from './audio.js';
+import { Histogram } from './histogram.js';
+import { Leg } from './leg.js';
+import { HOST, openStampedSockets } from './stamped-sockets.js';
+import { SLOTS, startTicker } from './ticker.js';
+
+export const STAMPED_ONE_IN = 10;
+// A leg is deaf if less than this share of the packets due to it is audible.
+const DEAF_SHARE = 0.1;
+
+/** One leg in each ten, at a seat that moves from room to room. */
+const isSampled = (index) =>
+  index % STAMPED_ONE_IN === Math.floor(index / STAMPED_ONE_IN) % STAMPED_ONE_IN;
+
+/** The callers' media. */
+export class Generator {
+  legs = [];
+  slots = Array.from({ length: SLOTS }, () => []);
+  opened = 0;
+  ticking = false;
+
+  static async open(codec) {
+    const generator = new Generator();
+    generator.codec = codec;
+    generator.packets = await buildPackets(codec);
+    generator.backend = await openBackend('auto');
+    generator.stamped = await openStampedSockets();
+    // Never read. It takes RTCP, and the audio of calls that only signal.
+    generator.sinkPort = (await generator.stamped.open()).port;
+    return generator;
+  }
+
+  /** `connect` takes the leg's port and resolves to the far one. */
+  async addLeg(connect, { talks = false, stamped = false }) {
+    const index = this.opened++;
+    const socket = await (stamped || isSampled(index)
+      ? this.stamped.open()
+      : this.backend.open(HOST, 0));
+    socket.setPeer({ address: HOST, port: await connect(socket.port) });
+    const leg = new Leg(index, socket, this.codec, this.packets[talks ? 'speech' : 'noise']);
+    this.legs.push(leg);
+    this.slots[index % SLOTS].push(leg);
+    if (!this.ticking) startTicker(this.backend, this.tick);
+    this.ticking = true;
+    return leg;
+  }
+
+  tick = (slot, frame) => {
+    const legs = this.slots[slot];
+    for (let i = 0; i < legs.length; i++) {
+      legs[i].socket.poll(legs[i]);
+      legs[i].send(frame);
+    }
+  };
+
+  /** Measures all legs and `subject` for `seconds`, or until `meanwhile` ends if that is later. */
+  async measure(subject, seconds, meanwhile) {
+    const legs = [...this.legs];
+    const gaps = new Histogram();
+    const before = subject.usage();
+    const ownBefore = process.cpuUsage();
+    const startMs = this.drain();
+    for (const leg of legs) leg.startCounting(gaps, Math.ceil((seconds * 1000) / FRAME_MS));
+    await Promise.all([sleep(seconds * 1000), meanwhile?.()]);
+    const elapsedMs = this.drain() - startMs;
+    const after = subject.usage();
+    const own = process.cpuUsage(ownBefore);
+    const counts = legs.map((leg) => leg.stopCounting());
+
+    const due = Math.floor(elapsedMs / FRAME_MS);
+    const sum = (of) => counts.reduce((total, count) => total + of(count), 0);
+    // One packet may fall just outside the window; a real loss still shows in the sequence numbers.
+    const missing = sum(({ received, skipped }) => Math.max(skipped, due - 1 - received));
+    const result = {
+      legs: legs.length,
+      deliveredPct: 100 - (100 * missing) / (due * legs.length),
+      audiblePct: (100 * sum(({ audible }) => audible)) / (sum(({ received }) => received) || 1),
+      deaf: counts.filter(({ audible }) => audible < DEAF_SHARE * due).length,
+      gapP99Ms: gaps.p99Ms,
+      gapMaxMs: gaps.maxMs,
+      cpuUs: (1e6 * (after.cpuMs - before.cpuMs)) / elapsedMs / legs.length,
+      rssMib: after.rssMib,
+      generatorCpuPct: (own.user + own.system) / elapsedMs / 10,
+    };
+    return { ...result, held: isHeld(result) };
+  }
+
+  /** Reads all that has arrived, and returns the time up to which that holds. */
+  drain() {
+    this.backend.collect();
+    const nowMs = performance.now();
+    for (const leg of this.legs) leg.socket.poll(leg);
+    return nowMs;
+  }
+
+  close() {
+    this.legs = [];
+    this.backend.close();
+    this.stamped.close();
+  }
+}
+
+export const HELD = 'delivered ≥ 99.9%, audible ≥ 90%, no deaf leg, and gap p99 ≤ 25 ms';
+
+function isHeld({ deliveredPct, audiblePct, deaf, gapP99Ms }) {
+  return deliveredPct >= 99.9 && audiblePct >= 90 && deaf === 0 && gapP99Ms <= 25;
+}

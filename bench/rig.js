@@ -1,0 +1,104 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CODECS } from '../dist/codecs/codec.js';
+import { MSCML_TYPE } from '../dist/mscml/write.js';
+import { TRANSACTION_TIMEOUT_MS } from '../dist/sip/limits.js';
+import { SHORT_PROMPT } from './audio.js';
+import { Generator } from './generator.js';
+import { SipClient } from './sip.js';
+import { HOST } from './stamped-sockets.js';
+import { Subject } from './subject.js';
+
+export const ROOM_SIZE = 10;
+const TALKERS_PER_ROOM = 2;
+// Legs join in batches, and a batch waits for the last one's answers, so a slow server isn't flooded.
+const BATCH_LEGS = 10;
+const BATCH_MS = 40;
+const SPARE_DESCRIPTORS = 200;
+const BANNER = /SIP +\S+:(\d+)[^]*threads? \((\w+)\)/;
+const PLAY =
+  '<?xml version="1.0"?><MediaServerControl version="1.0"><request><play>' +
+  `<prompt><audio url="${SHORT_PROMPT}"/></prompt></play></request></MediaServerControl>`;
+
+// Node has already raised its soft limit as far as it may, and children do the same.
+const descriptorLimit = Number(process.report.getReport().userLimits?.open_files.soft);
+
+function offer(codec, port, rtcpPort) {
+  const { payloadType, clockRate } = CODECS[codec];
+  return (
+    `v=0\r\no=- 1 1 IN IP4 ${HOST}\r\ns=-\r\nc=IN IP4 ${HOST}\r\nt=0 0\r\n` +
+    `m=audio ${port} RTP/AVP ${payloadType} 101\r\n` +
+    `a=rtpmap:${payloadType} ${codec}/${clockRate}${codec === 'opus' ? '/2' : ''}\r\n` +
+    `a=rtpmap:101 telephone-event/${clockRate}\r\na=rtcp:${rtcpPort}\r\na=ptime:20\r\n`
+  );
+}
+
+export const talksAt = (index, roomSize) => index % roomSize < TALKERS_PER_ROOM;
+
+/** A fresh server with callers around it. */
+class Rig {
+  constructor(server, rtpIo, generator, sip) {
+    Object.assign(this, { server, rtpIo, generator, sip });
+  }
+
+  /** Resolves to the server's RTP port. With no `port`, nobody listens to the call. */
+  async invite(dialog, port = this.generator.sinkPort) {
+    const sdp = offer(this.generator.codec, port, this.generator.sinkPort);
+    const answer = await this.sip.request(dialog, 'INVITE', 'application/sdp', sdp);
+    return Number(/m=audio (\d+)/.exec(answer)[1]);
+  }
+
+  addLeg(dialog, options = {}) {
+    return this.generator.addLeg((port) => this.invite(dialog, port), options);
+  }
+
+  /** Calls `add(index)` until `legs` are up. */
+  async growTo(legs, add) {
+    const descriptors = 2 * legs + SPARE_DESCRIPTORS;
+    if (descriptors > descriptorLimit) {
+      throw new Error(`${legs} legs need "ulimit -n ${descriptors}"; it is ${descriptorLimit}`);
+    }
+    for (let first = this.generator.legs.length; first < legs; first += BATCH_LEGS) {
+      const length = Math.min(BATCH_LEGS, legs - first);
+      await Promise.all([sleep(BATCH_MS), ...Array.from({ length }, (_, i) => add(first + i))]);
+    }
+  }
+
+  fillRooms(legs, roomSize = ROOM_SIZE) {
+    return this.growTo(legs, (index) => {
+      const dialog = this.sip.createDialog(`conf=room${Math.floor(index / roomSize)}`);
+      return this.addLeg(dialog, { talks: talksAt(index, roomSize) });
+    });
+  }
+
+  /** Resolves when the server reports that the short prompt has played to its end. */
+  async play(dialog) {
+    let timer;
+    const reported = new Promise((resolve, reject) => {
+      dialog.onInfo = resolve;
+      const giveUp = () => reject(new Error('<play> got no response'));
+      timer = setTimeout(giveUp, TRANSACTION_TIMEOUT_MS).unref();
+    });
+    const accepted = this.sip.request(dialog, 'INFO', MSCML_TYPE, PLAY);
+    const [info] = await Promise.all([reported, accepted]).finally(() => clearTimeout(timer));
+    if (!info.includes('code="200"') || !/playduration="[1-9]/.test(info)) {
+      throw new Error(`<play> got ${/<response[^>]*>/.exec(info)}`);
+    }
+  }
+}
+
+/** Runs `work` on a rig, and takes the rig down whatever happens. */
+export async function withRig({ directory }, { codec = 'PCMU', flags = [] }, work) {
+  const args = ['serve', '--sip-port', '0', '--http-port', '0', '--media-dir', directory, ...flags];
+  const generator = await Generator.open(codec);
+  const server = new Subject('../dist/cli/main.js', args, { cwd: directory });
+  let sip;
+  try {
+    const [, port, rtpIo] = await server.waitForOutput(BANNER);
+    sip = await SipClient.open(Number(port));
+    return await server.whileAlive(work(new Rig(server, rtpIo, generator, sip)));
+  } finally {
+    await server.stop();
+    sip?.close();
+    generator.close();
+  }
+}

@@ -1,0 +1,146 @@
+// The rows of the table. To add one, add an entry:
+//   name     for --only
+//   work     what is done; `n` gives a number of legs at this run's scale
+//   target   if there is one
+//   rungs    the loads that it needs from the ladder
+//   measure  takes the Runs, and resolves to the result as text and whether the target was met
+import { figure } from './format.js';
+import { LADDER } from './runs.js';
+
+// A server that has kept up ends the last call this soon after it was due to start.
+const MOST_OVERRUN_MS = 2000;
+
+const heldText = (load) => (load.held ? 'held' : 'not held');
+const gapText = (load) => `gap p99 ${figure(load.gapP99Ms, 1)} ms`;
+const failedText = ({ failed, calls, firstError }) =>
+  `${figure(failed)} of ${figure(calls)} calls failed${firstError ? ` (${firstError})` : ''}`;
+
+async function costOf(runs, load) {
+  const ratio = load.cpuUs / (await runs.baseline()).cpuUs;
+  const cpu = `${figure(load.cpuUs)} µs per leg-second, ${figure(ratio, 2)} × baseline`;
+  return { ratio, text: `${cpu}; ${gapText(load)}; ${heldText(load)}` };
+}
+
+function costRow(name, title, legs, settings) {
+  return {
+    name,
+    work: (n) => `${title}, ${n(legs)} legs in rooms of 10`,
+    measure: async (runs) => [(await costOf(runs, await runs.rooms(title, legs, settings))).text],
+  };
+}
+
+export const ROWS = [
+  {
+    name: 'rooms',
+    work: (n) => `${n(1000)} legs in rooms of 10`,
+    target: 'CPU ≤ 1.6 × baseline; gap p99 ≤ 22 ms',
+    rungs: [1000],
+    async measure(runs) {
+      await runs.baseline();
+      const load = await runs.rung(1000);
+      const { ratio, text } = await costOf(runs, load);
+      return [text, load.held && ratio <= 1.6 && load.gapP99Ms <= 22];
+    },
+  },
+  {
+    name: 'largest',
+    work: () => 'Largest load held',
+    target: '≥ 3,000 legs',
+    rungs: LADDER,
+    async measure(runs) {
+      const results = [...(await runs.ladder())];
+      if (results[0][1] instanceof Error) throw results[0][1];
+      const [rung, load] = results.findLast(([, result]) => result.held) ?? [0, { legs: 0 }];
+      const [nextRung, next] = results.find(([tried]) => tried > rung) ?? [];
+      const why = next instanceof Error ? `: ${next.message}` : '';
+      const beyond = next ? `not ${figure(runs.legs(nextRung))}${why}` : 'the most tried';
+      return [`${figure(load.legs)} legs (${beyond})`, load.legs >= 3000];
+    },
+  },
+  {
+    name: 'big-room',
+    work: (n) => `One room of ${n(2000)}`,
+    target: 'held',
+    async measure(runs) {
+      const load = await runs.rooms('One room', 2000, { roomSize: Infinity });
+      return [(await costOf(runs, load)).text, load.held];
+    },
+  },
+  {
+    name: 'announcements',
+    work: (n) => `${n(1000)} announcements`,
+    target: 'CPU ≤ 1.4 × baseline',
+    async measure(runs) {
+      const load = await runs.announcements();
+      const { ratio, text } = await costOf(runs, load);
+      return [text, load.held && ratio <= 1.4];
+    },
+  },
+  {
+    name: 'memory',
+    work: (n) => `Memory at ${n(1000)} legs, and from there to ${n(3000)}`,
+    target: '≤ 200 MiB; ≤ 40 KiB for each further leg',
+    rungs: [1000, 3000],
+    async measure(runs) {
+      const [low, high] = [await runs.rung(1000), await runs.rung(3000)];
+      const kib = (1024 * (high.rssMib - low.rssMib)) / (high.legs - low.legs);
+      return [`${figure(low.rssMib)} MiB; ${figure(kib, 1)} KiB`, low.rssMib <= 200 && kib <= 40];
+    },
+  },
+  {
+    name: 'call-rate',
+    work: (n, runs) =>
+      `INVITE, <play>, response, BYE: ${figure(runs.scaled(1000))} calls a second ` +
+      `for ${runs.options.callSeconds} s`,
+    target: '1,000 calls a second for 30 s, none failed',
+    async measure(runs) {
+      const result = await runs.callRate();
+      const keptUp = result.overrunMs <= MOST_OVERRUN_MS;
+      const text =
+        `${failedText(result)}; ${keptUp ? 'kept up' : 'fell behind'}; ` +
+        `answer p99 ${figure(result.answerP99Ms)} ms; ${figure(result.resent)} requests resent`;
+      return [text, result.failed === 0 && keptUp && runs.options.callSeconds >= 30];
+    },
+  },
+  {
+    name: 'first-audio',
+    work: (n) => `INFO to first audio of a cached prompt, ${n(1000)} legs up`,
+    target: 'p99 ≤ 30 ms',
+    async measure(runs) {
+      const { p99Ms, prompts, unheard } = await runs.firstAudio();
+      const text = `p99 ${figure(p99Ms, 1)} ms; ${unheard} of ${figure(prompts)} prompts unheard`;
+      return [text, p99Ms <= 30 && unheard === 0];
+    },
+  },
+  {
+    name: 'growth',
+    work: (n) => `${n(300)} legs against ${n(3000)}`,
+    target: 'CPU per leg grows by 10% at most',
+    rungs: [300, 3000],
+    async measure(runs) {
+      const [low, high] = [await runs.rung(300), await runs.rung(3000)];
+      const pct = 100 * (high.cpuUs / low.cpuUs - 1);
+      const change = `${pct > 0 ? '+' : ''}${figure(pct)}%`;
+      const text = `${figure(low.cpuUs)} and ${figure(high.cpuUs)} µs per leg-second: ${change}`;
+      // A server that drops packets saves the work of sending them.
+      if (high.deliveredPct < 99.9) return [`${text}, but packets were lost`, false];
+      return [text, pct <= 10];
+    },
+  },
+  {
+    name: 'disturbed',
+    work: (n) => `${n(1000)} legs up during a burst of calls and the decoding of a big prompt`,
+    target: 'held; no gap over 60 ms; no call failed',
+    async measure(runs) {
+      const { load, burst, promptBytes } = await runs.disturbed();
+      const text =
+        `${heldText(load)}; ${gapText(load)}, longest ${figure(load.gapMaxMs, 1)} ms; ` +
+        `${failedText(burst)}; prompt of ${figure(promptBytes / 2 ** 20)} MiB`;
+      return [text, load.held && load.gapMaxMs <= 60 && burst.failed === 0];
+    },
+  },
+  costRow('g722', 'G.722', 200, { codec: 'G722' }),
+  costRow('opus', 'Opus', 50, { codec: 'opus' }),
+  costRow('libc', 'The libc back end', 1000, { flags: ['--rtp-io', 'libc'] }),
+  costRow('dgram', 'The dgram back end', 1000, { flags: ['--rtp-io', 'dgram'] }),
+];

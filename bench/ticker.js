@@ -1,0 +1,21 @@
+import { FRAME_MS } from '../dist/codecs/codec.js';
+
+export const SLOTS = 4;
+export const SLOT_MS = FRAME_MS / SLOTS;
+// Further behind than this, frames are dropped rather than sent in a burst.
+const MOST_FRAMES_BEHIND = 5;
+
+/** Calls `tick(slot, frame)` for each slot of each 20 ms period, until `backend` is closed. */
+export function startTicker(backend, tick) {
+  const startMs = performance.now();
+  let turn = 0;
+  const wake = () => {
+    const framesBehind = Math.floor((performance.now() - startMs - turn * SLOT_MS) / FRAME_MS);
+    if (framesBehind > MOST_FRAMES_BEHIND) turn += framesBehind * SLOTS;
+    backend.collect();
+    tick(turn % SLOTS, Math.floor(turn / SLOTS));
+    backend.flush();
+    backend.wakeAt(startMs + ++turn * SLOT_MS, wake);
+  };
+  wake();
+}
