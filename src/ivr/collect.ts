@@ -3,8 +3,8 @@ import type { PlayCollectRequest } from '../mscml/requests.js';
 import { deferred } from '../support/async.js';
 import { Timer } from '../support/timer.js';
 import type { BufferedKey } from './key-buffer.js';
-import type { Operation, Outcome, Surroundings } from './operation.js';
-import { NOTHING_PLAYED, Prompting } from './prompting.js';
+import { type Operation, type Outcome, type Surroundings, unplayed } from './operation.js';
+import { Prompting } from './prompting.js';
 import { type Script, scriptOf } from './script.js';
 
 /** `<playcollect>` (RFC 5022 6.4): a prompt, and then the collector with a clock and a key buffer. */
@@ -16,8 +16,9 @@ export class Collect implements Operation {
   private readonly collected = deferred<Outcome>();
   private prompting: Prompting | undefined;
   private stopped = false;
+  private barged = false;
   private lastTaken: BufferedKey | undefined;
-  /** A wait that ran out while a key was down. It starts again on release. */
+  /** A wait that starts when the key now down is released. */
   private owedMs: number | undefined;
 
   constructor(
@@ -31,7 +32,7 @@ export class Collect implements Operation {
   async run(): Promise<Outcome> {
     const { keys } = this.surroundings;
     if (this.request.clearDigits) keys.take();
-    let played = NOTHING_PLAYED;
+    let played = unplayed(this.script);
     if (this.script && !keys.first) {
       this.prompting = new Prompting(this.script, this.surroundings);
       played = await this.prompting.finished;
@@ -46,13 +47,15 @@ export class Collect implements Operation {
 
   keysChanged(): void {
     if (this.phase === 'collect') return this.takeKeys();
-    if (this.phase !== 'play') return;
+    // The prompt takes a moment to stop, and keys that come meanwhile are input, whatever they are.
+    if (this.phase !== 'play' || this.barged || this.stopped) return;
     const { barge, forwardKey, rewindKey, skipMs } = this.request;
     const { keys } = this.surroundings;
     for (const { key } of keys.take(({ key }) => key === forwardKey || key === rewindKey)) {
       this.prompting?.skip(key === forwardKey ? skipMs : -skipMs);
     }
-    if (barge && keys.first) this.prompting?.stop();
+    this.barged = barge && keys.first !== undefined;
+    if (this.barged) this.prompting?.stop();
   }
 
   stop(): void {
@@ -80,10 +83,9 @@ export class Collect implements Operation {
       this.surroundings.keys.putBack(unused);
       return this.end(outcome);
     }
-    this.timer.set(step.waitMs, () => {
-      if (this.lastTaken?.held && step.waitMs > 0) this.owedMs = step.waitMs;
-      else this.follow(this.collector.timeout());
-    });
+    this.timer.clear();
+    if (this.lastTaken?.held && step.waitMs > 0) this.owedMs = step.waitMs;
+    else this.timer.set(step.waitMs, () => this.follow(this.collector.timeout()));
   }
 
   private end(outcome: Outcome): void {

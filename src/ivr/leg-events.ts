@@ -13,7 +13,10 @@ const RELEASE_LAG_MS = 60;
 
 /** Takes a leg's keys and tones to its running request and to its subscriptions (RFC 5022 7). */
 export class LegEvents {
-  /** Whether the subscription asks that digits be kept out of logs. */
+  /**
+   * Whether to keep digits out of logs. Once asked for, it lasts for the call: keys typed for one
+   * request may stay buffered, and come out in the response to any later one.
+   */
   masksDigits = false;
   private report: KeypressReport = 'none';
   private readonly signals = new Set<SignalType>();
@@ -32,7 +35,7 @@ export class LegEvents {
   subscribe({ keypress, signals = [] }: ConfigureLegRequest): void {
     if (keypress) {
       this.report = keypress.report;
-      this.masksDigits = keypress.maskDigits;
+      this.masksDigits ||= keypress.maskDigits;
     }
     for (const { type, report } of signals) {
       if (report) this.signals.add(type);

@@ -7,6 +7,7 @@ import type { Endpoint } from '../engine/endpoint.js';
 import type { LegStatus, MscmlResponse } from '../mscml/responses.js';
 import type { Log } from '../support/log.js';
 import type { KeyBuffer } from './key-buffer.js';
+import type { Script } from './script.js';
 
 /** Where prompts come from and recordings go. All calls share it. */
 export interface Resources {
@@ -36,6 +37,11 @@ export interface Operation {
   keysChanged(): void;
   /** Makes `run` resolve soon, with what has been gathered. */
   stop(): void;
+}
+
+/** Of a prompt that never started. Its offset is still the place to resume at (RFC 5022 10.5). */
+export function unplayed(script: Script | undefined): Outcome {
+  return { playDurationMs: 0, playOffsetMs: script?.rules.offsetMs ?? 0 };
 }
 
 /** The outcome of a request that content could not be read or written for. */

@@ -2,25 +2,30 @@ import { ContentError } from '../content/content-error.js';
 import { makeClip } from '../content/make-clip.js';
 import type { Recording } from '../content/recordings/recording-store.js';
 import { sineTone } from '../dsp/tones/tone-generator.js';
+import { MAX_DIGITS } from '../grammar/grammar.js';
 import type { PlayRecordRequest } from '../mscml/requests.js';
-import { failure, type Operation, type Outcome, type Surroundings } from './operation.js';
-import { NOTHING_PLAYED, Prompting } from './prompting.js';
+import { type Deferred, deferred } from '../support/async.js';
+import type { BufferedKey } from './key-buffer.js';
+import { failure, type Operation, type Outcome, type Surroundings, unplayed } from './operation.js';
+import { Prompting } from './prompting.js';
 import { AS_RECORDED, type Script, scriptOf } from './script.js';
 
 const BEEP = { clip: makeClip(sineTone(1000, 200, -13, 8000)), ...AS_RECORDED };
 const ONCE = { repeat: 1, delayMs: 0, durationMs: Infinity, offsetMs: 0 };
-const NOTHING_RECORDED = { digits: '', recordedBytes: 0, recordedMs: 0 };
+const NOTHING_RECORDED = { recordedBytes: 0, recordedMs: 0 };
 
 /** `<playrecord>` (RFC 5022 6.5). */
 export class PlayRecord implements Operation {
   phase: 'play' | 'record' | 'idle' = 'play';
   private readonly script: Script | undefined;
-  /** The prompt, the beep or the capture. */
+  /** The prompt, the wait for a key's release, the beep or the capture. */
   private activity: { stop(): void } | undefined;
   private prompting: Prompting | undefined;
   private ending: 'stopped' | 'escapekey' | 'digit' | undefined;
   private barged = false;
   private digits = '';
+  private lastPress: BufferedKey | undefined;
+  private release: Deferred<void> | undefined;
 
   constructor(
     private readonly request: PlayRecordRequest,
@@ -41,12 +46,13 @@ export class PlayRecord implements Operation {
       recording = await resources.recordings.open(recordUrl, options);
     } catch (error) {
       if (!(error instanceof ContentError)) throw error;
-      return { ...NOTHING_PLAYED, ...NOTHING_RECORDED, ...failure(error) };
+      return { ...unplayed(this.script), ...NOTHING_RECORDED, ...failure(error) };
     }
     try {
       const played = await this.prompt();
-      if (played.reason === 'error') return { ...NOTHING_RECORDED, ...played };
-      if (this.ending) return { ...NOTHING_RECORDED, ...played, reason: this.ending };
+      const digits = this.ending === 'escapekey' ? '' : this.digits;
+      if (played.reason === 'error') return { ...NOTHING_RECORDED, ...played, digits };
+      if (this.ending) return { ...NOTHING_RECORDED, ...played, digits, reason: this.ending };
       return { ...played, ...(await this.capture(recording)) };
     } finally {
       this.phase = 'idle';
@@ -58,19 +64,19 @@ export class PlayRecord implements Operation {
     if (this.phase === 'idle' || this.ending) return;
     const { escapeKey, stopKeys, barge } = this.request;
     const { keys } = this.surroundings;
-    for (let next = keys.first; next && !this.ending; next = keys.first) {
-      keys.dropFirst();
+    for (let next = keys.first; next; next = keys.first) {
       const stops = stopKeys.includes(next.key);
-      if (this.phase === 'record') {
-        if (stops) this.digits += next.key;
-        if (stops) this.end('digit');
-      } else if (next.key === escapeKey) this.end('escapekey');
-      else {
-        if (!stops) this.digits += next.key;
-        this.barged = barge;
-        if (barge) this.prompting?.stop();
-      }
+      // It stays buffered for now: a timer may have ended the recording just before it.
+      if (this.phase === 'record' && stops) return this.end('digit');
+      keys.dropFirst();
+      if (this.phase === 'record') continue;
+      if (next.key === escapeKey) return this.end('escapekey');
+      if (!stops && this.digits.length < MAX_DIGITS) this.digits += next.key;
+      this.lastPress = next;
+      this.barged = barge;
+      if (barge) this.prompting?.stop();
     }
+    if (!this.keyIsDown) this.release?.resolve();
   }
 
   stop(): void {
@@ -82,23 +88,38 @@ export class PlayRecord implements Operation {
     this.activity?.stop();
   }
 
+  private get keyIsDown(): boolean {
+    return this.lastPress !== undefined && this.lastPress.held && !this.lastPress.long;
+  }
+
+  /** Or the rest of the key's tone would be recorded, and taken for speech. */
+  private async keyReleased(): Promise<void> {
+    if (this.ending || !this.keyIsDown) return;
+    const release = (this.release = deferred());
+    this.activity = { stop: () => release.resolve() };
+    await release.promise;
+  }
+
   private async prompt(): Promise<Outcome> {
-    let played = NOTHING_PLAYED;
+    let played = unplayed(this.script);
     if (this.script && !this.barged && !this.ending) {
       this.activity = this.prompting = new Prompting(this.script, this.surroundings);
       played = await this.prompting.finished;
     }
-    if (this.request.beep && !this.ending && played.reason !== 'error') {
+    if (played.reason === 'error') return played;
+    await this.keyReleased();
+    if (this.request.beep && !this.ending) {
       const beep = this.surroundings.endpoint.play(ONCE, () => undefined);
       this.activity = beep;
       beep.append([BEEP], 'end');
       await beep.finished;
+      await this.keyReleased();
     }
     return played;
   }
 
   private async capture(recording: Recording): Promise<Outcome> {
-    const { endpoint, resources } = this.surroundings;
+    const { endpoint, keys, resources } = this.surroundings;
     const { initialSilenceMs, endSilenceMs, stopKeys } = this.request;
     const durationMs = Math.min(this.request.durationMs, resources.longestRecordingMs);
     let samples = 0;
@@ -115,6 +136,10 @@ export class PlayRecord implements Operation {
     this.phase = 'idle';
 
     const reason = result.ending === 'stopped' ? (this.ending ?? 'stopped') : result.ending;
+    if (reason === 'digit') {
+      this.digits += keys.first?.key ?? '';
+      keys.dropFirst();
+    }
     const keepSamples = reason === 'init_silence' ? 0 : Math.min(samples, result.keepSamples);
     // An empty take is no reason to lose an earlier one.
     if (keepSamples === 0) return { ...NOTHING_RECORDED, reason, digits: this.digits };

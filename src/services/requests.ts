@@ -51,10 +51,11 @@ export class Requests {
     const request = asked.kind === 'request' ? asked.request : asked;
     const answer = (outcome: Outcome): void => {
       const response = responseTo(request, outcome);
-      this.note(response, 'maskDigits' in request && request.maskDigits);
+      this.note(response);
       respond(response);
     };
     if (asked.kind === 'faulty') return answer(responseToFault(asked));
+    if ('maskDigits' in request && request.maskDigits) this.events.masksDigits = true;
     if (asked.ignored.length > 0) {
       this.log.warn({ attributes: asked.ignored }, 'Ignored unknown MSCML attributes');
     }
@@ -125,13 +126,13 @@ export class Requests {
     return { code: 500, text: 'Server Error', reason: 'error' };
   }
 
-  private note(response: MscmlResponse, masked: boolean): void {
+  private note(response: MscmlResponse): void {
     const { request, id, code, reason, digits } = response;
     if (code !== 200) {
       const cause = response.errorInfo?.text ?? response.text;
       return this.log.warn({ request, id, code, cause }, 'An MSCML request failed');
     }
-    const shown = masked || this.events.masksDigits ? undefined : digits;
+    const shown = this.events.masksDigits ? undefined : digits;
     this.log.debug({ request, id, reason, digits: shown }, 'An MSCML request ended');
   }
 }

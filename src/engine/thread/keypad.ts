@@ -1,10 +1,12 @@
-// How far apart a gateway's event and the tone that it failed to remove may be.
-const SAME_PRESS_MS = 300;
+// How long after the end of a gateway's event the tone that it failed to remove may start, and the
+// other way round. The tone can be the later by more, as it waits in the jitter buffer.
+const SAME_PRESS_MS = { event: 600, tone: 300 };
 
 export type KeySource = 'event' | 'tone';
 
 export interface PressListener {
   pressed(key: string, source: KeySource): void;
+  /** Comes a second time, with the true length, for an event that follows its own tone. */
   released(key: string, durationMs: number): void;
 }
 
@@ -28,6 +30,7 @@ export class Keypad {
       this.toneUntilMs.delete(key);
       this.eventUntilMs.set(key, Infinity);
       // The event knows the press's real length; the tone may have been cut short.
+      if (repeatsTone) this.held ??= { key, source, sinceMs: nowMs };
       if (repeatsTone && this.held?.key === key) this.held.source = 'event';
       if (repeatsTone) return;
     }
@@ -38,7 +41,7 @@ export class Keypad {
 
   up(key: string, source: KeySource, durationMs: number, nowMs: number): void {
     const until = source === 'event' ? this.eventUntilMs : this.toneUntilMs;
-    if (until.has(key)) until.set(key, nowMs + SAME_PRESS_MS);
+    if (until.has(key)) until.set(key, nowMs + SAME_PRESS_MS[source]);
     if (this.held?.key !== key || this.held.source !== source) return;
     this.held = undefined;
     this.listener.released(key, durationMs);
