@@ -101,6 +101,11 @@ export abstract class Endpoint implements Resident {
     this.thread.send({ ...command, id: this.id });
   }
 
+  /** Resolves when what is now being played and recorded has ended. */
+  protected async workDone(): Promise<void> {
+    await Promise.all([this.playing?.end.promise, this.recording?.end.promise]);
+  }
+
   protected lose(cause: string): void {
     if (this.gone) return;
     this.abandonWork();

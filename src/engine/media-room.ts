@@ -10,6 +10,8 @@ export interface RoomEvents {
 
 /** The control thread's handle on a mixer. */
 export class MediaRoom extends Endpoint {
+  private closed = false;
+
   constructor(
     id: number,
     thread: ThreadHandle,
@@ -29,8 +31,13 @@ export class MediaRoom extends Endpoint {
   }
 
   close(): void {
-    if (!this.thread.residents.delete(this.id)) return;
+    if (this.closed) return;
+    this.closed = true;
     this.send({ type: 'close-room' });
-    this.abandonWork();
+    // The thread still holds the end of a recording, which it sends as it closes the room.
+    void this.workDone().then(() => {
+      this.thread.residents.delete(this.id);
+      this.abandonWork();
+    });
   }
 }

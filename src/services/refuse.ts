@@ -17,6 +17,8 @@ export class PhrasedRefusal extends Refusal {
 
 /** Answers a SIP request with the status and cause of a `Refusal`; any other error is our bug. */
 export function refuse(request: IncomingRequest, error: unknown, log: Log): void {
+  // The failure of work that the request's own end aborted is no news.
+  if (request.answered && (error instanceof Refusal || error === request.signal.reason)) return;
   if (!(error instanceof Refusal)) {
     log.error({ err: error }, 'A SIP request failed');
     return request.reject(500);

@@ -27,3 +27,8 @@ export function sameRoute(one: Route, other: Route): boolean {
   if (one.service !== 'conf' || other.service !== 'conf') return one.service === other.service;
   return one.id.toLowerCase() === other.id.toLowerCase();
 }
+
+/** An announcement that is played before any answer (RFC 4240 3.2). */
+export function isEarly(route: Route): boolean {
+  return route.service === 'annc' && route.parameters.get('early')?.toLowerCase() === 'yes';
+}

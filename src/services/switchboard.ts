@@ -3,8 +3,8 @@ import type { AgentHandler, AnswerableRequest, Invitation } from '../sip/types.j
 import { type Deferred, deferred } from '../support/async.js';
 import { Refusal } from '../support/errors.js';
 import { type Faulty, mscmlBody, mscmlIn, sdpBody, sdpIn } from './bodies.js';
-import { CallMedia } from './call-media.js';
-import { Call } from './call.js';
+import { CallMedia } from './call/call-media.js';
+import { Call } from './call/call.js';
 import type { Context } from './context.js';
 import { refuse } from './refuse.js';
 import { responseToFault } from './requests.js';

@@ -19,14 +19,18 @@ export interface IncomingRequest {
   /** Multipart bodies are flattened. Each has a type that the user agent accepts. */
   readonly bodies: Body[];
   readonly source: Peer;
+  /** True also once the stack has answered 487, after a CANCEL or the end of the session. */
+  readonly answered: boolean;
+  /** Aborts when it is rejected: by `reject`, or by the stack after a CANCEL or on closing. */
+  readonly signal: AbortSignal;
   header(name: string): string | undefined;
   reject(status: number, options?: RejectOptions): void;
 }
 
 /** A re-INVITE, UPDATE, INFO or OPTIONS. It may be answered at any later time. */
 export interface AnswerableRequest extends IncomingRequest {
-  /** True also once the stack has answered 487, after a CANCEL or the end of the session. */
-  readonly answered: boolean;
+  /** From now on a CANCEL comes too late (RFC 3261 section 9.2). False if it has its answer. */
+  commit(): boolean;
   accept(bodies?: Body[]): void;
 }
 
@@ -34,8 +38,6 @@ export interface AnswerableRequest extends IncomingRequest {
 export interface Invitation extends IncomingRequest {
   /** Our address as the peer reaches it: `advertise` if that is set, and never a wildcard. */
   readonly localAddress: string;
-  /** Aborts when the caller gives up or the user agent closes. The stack has then answered. */
-  readonly signal: AbortSignal;
   /** Sends 183 Session Progress. */
   progress(bodies?: Body[]): void;
   /** Sends 200. If the INVITE has been answered already, the session ends as `cancelled`. */
@@ -72,6 +74,8 @@ export interface SessionHandler {
   info?(request: AnswerableRequest): void | Promise<void>;
   /** The session description in force, for a session refresh by re-INVITE (RFC 4028). */
   currentOffer?(): Body | undefined;
+  /** The bodies of the 2xx to that re-INVITE. */
+  refreshed?(bodies: Body[]): void | Promise<void>;
   /** Called exactly once, and never from inside a call to the stack. */
   ended?(cause: EndCause): void | Promise<void>;
 }

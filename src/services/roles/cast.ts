@@ -1,4 +1,5 @@
 import type { Guest } from '../../conference/conference.js';
+import type { IncomingRequest } from '../../sip/types.js';
 import { Refusal } from '../../support/errors.js';
 import { type Asked, type Faulty, typeOf } from '../bodies.js';
 import type { Context } from '../context.js';
@@ -34,15 +35,15 @@ export async function castRole(
   route: Route,
   guest: Guest,
   { conferences, resources }: Context,
-  invite: { asked: Asked | undefined; first: boolean; signal?: AbortSignal },
+  { asked, first, invite }: { asked: Asked | undefined; first: boolean; invite: IncomingRequest },
 ): Promise<Role> {
   if (route.service === 'ivr') return IVR_ROLE;
   if (route.service === 'annc') {
     const onPlayed = (): void => void guest.hangUp('the announcement ended');
     return announcementRole(route.parameters, resources.library, onPlayed, invite.signal);
   }
-  const request = invite.asked?.kind === 'request' ? invite.asked.request : undefined;
-  if (invite.first && request?.type === 'configure_conference') {
+  const request = asked?.kind === 'request' ? asked.request : undefined;
+  if (first && request?.type === 'configure_conference') {
     const conference = conferences.createWithControl(route.id, guest);
     // At once, for participants whose INVITEs are right behind this one.
     conference.configure(request);

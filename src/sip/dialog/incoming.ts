@@ -19,6 +19,9 @@ export function tryLater(): Reply {
 export class Incoming implements IncomingRequest {
   readonly callId: string;
   readonly source: Peer;
+  // Made on demand: it is costly, and a request that is answered at once never needs it.
+  private controller: AbortController | undefined;
+  private terminated = false;
 
   constructor(
     protected readonly transaction: ServerTransaction,
@@ -28,6 +31,20 @@ export class Incoming implements IncomingRequest {
   ) {
     this.callId = callId;
     this.source = transaction.source;
+    transaction.onTerminated = () => {
+      this.terminated = true;
+      this.controller?.abort();
+    };
+  }
+
+  get answered(): boolean {
+    return this.transaction.answered;
+  }
+
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (this.terminated) this.controller.abort();
+    return this.controller.signal;
   }
 
   header(name: string): string | undefined {
@@ -35,7 +52,7 @@ export class Incoming implements IncomingRequest {
   }
 
   reject(status: number, options?: RejectOptions): void {
-    this.transaction.respond(rejection(status, options));
+    this.transaction.terminate(rejection(status, options));
   }
 }
 
@@ -49,8 +66,9 @@ export class Answerable extends Incoming implements AnswerableRequest {
     super(transaction, uri, bodies);
   }
 
-  get answered(): boolean {
-    return this.transaction.answered;
+  commit(): boolean {
+    this.transaction.cancellable = false;
+    return !this.answered;
   }
 
   accept(bodies: Body[] = []): void {

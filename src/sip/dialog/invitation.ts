@@ -8,9 +8,6 @@ import { DialogSession } from './session.js';
 /** An INVITE that opens a call, until the application answers it. */
 export class IncomingInvitation extends Incoming implements Invitation {
   private readonly dialog: Dialog;
-  // Made on demand: it is costly, and a call that is answered at once never needs it.
-  private controller: AbortController | undefined;
-  private terminated = false;
   private session: DialogSession | undefined;
 
   constructor(
@@ -22,16 +19,6 @@ export class IncomingInvitation extends Incoming implements Invitation {
     const dialog = Dialog.answering(request, source, tag, context.transport.sentBy(localAddress));
     super(transaction, request.uri, context.capabilities.bodiesOf(request), dialog.facts.callId);
     this.dialog = dialog;
-    transaction.onTerminated = () => {
-      this.terminated = true;
-      this.controller?.abort();
-    };
-  }
-
-  get signal(): AbortSignal {
-    this.controller ??= new AbortController();
-    if (this.terminated) this.controller.abort();
-    return this.controller.signal;
   }
 
   progress(bodies: Body[] = []): void {

@@ -106,7 +106,8 @@ export class DialogSession implements Session {
     };
     for (let tries = 1; this.active; tries++) {
       try {
-        await this.requester.send(byInvite ? 'INVITE' : 'UPDATE', bodies);
+        const response = await this.requester.send(byInvite ? 'INVITE' : 'UPDATE', bodies);
+        if (byInvite) guarded(this.context.log, callId, () => handler.refreshed?.(response.bodies));
         return;
       } catch (error) {
         if (error instanceof Refusal && error.code === 491 && tries < REFRESH_TRIES) continue;

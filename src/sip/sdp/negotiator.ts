@@ -1,5 +1,4 @@
 import { randomInt } from 'node:crypto';
-import { isDeepStrictEqual } from 'node:util';
 import type { MediaDescription } from 'sdp-transform';
 import { CODECS, type CodecName } from '../../codecs/codec.js';
 import type { StreamConfig } from '../../rtp/stream-config.js';
@@ -40,6 +39,8 @@ export class Negotiator {
   private stream: StreamConfig | undefined;
   /** What we offered, while the answer is awaited. */
   private offered: { index: number; formats: Format[] } | undefined;
+  /** The audio stream in the last SDP that we sent, be that an offer or an answer. */
+  private described: Negotiator['offered'];
 
   constructor(private readonly options: NegotiatorOptions) {
     this.origin = { address: options.address, sessionId: randomInt(1, 2 ** 31), version: 1 };
@@ -68,6 +69,7 @@ export class Negotiator {
       mid,
     }));
     this.audioIndex = taken?.index;
+    this.described = taken && { index: taken.index, formats: taken.answerFormats };
     this.offered = undefined;
     this.stream = taken?.stream ?? this.stream;
     return { sdp: this.publish(media), stream: taken?.stream ?? this.idle() };
@@ -86,7 +88,7 @@ export class Negotiator {
       rtcpMux: true,
     });
     this.usedFormats = merged(this.usedFormats, formats);
-    this.offered = { index, formats };
+    this.offered = this.described = { index, formats };
     return this.publish(media);
   }
 
@@ -102,6 +104,12 @@ export class Negotiator {
     this.offered = undefined;
     this.stream = stream ?? this.stream;
     return stream ?? this.idle();
+  }
+
+  /** Takes the answer to `current()`, after that was sent unchanged as an offer. */
+  acceptAgain(answer: string): StreamConfig {
+    this.offered = this.described;
+    return this.offered ? this.accept(answer) : this.idle();
   }
 
   /** The last SDP that we sent; empty before the first. */
@@ -156,6 +164,12 @@ export class Negotiator {
   }
 }
 
+/**
+ * Whether the same audio goes to the same place. RTCP and the other formats that we would take
+ * don't count: they differ with who made the offer, though the peer has changed nothing.
+ */
 export function sameStream(a: StreamConfig, b: StreamConfig): boolean {
-  return isDeepStrictEqual({ remote: undefined, ...a }, { remote: undefined, ...b });
+  const essenceOf = ({ format, ptimeMs, remote, send, receive }: StreamConfig): string =>
+    [format.codec, ptimeMs, remote?.address, remote?.port, send, receive].join();
+  return essenceOf(a) === essenceOf(b);
 }

@@ -16,7 +16,9 @@ export class ServerTransaction {
   readonly tag: string;
   /** Called once the final response has been sent. */
   onAnswered: (() => void) | undefined;
-  /** Called when the stack, not the application, gives the final response. */
+  /** Whether a CANCEL still ends it. */
+  cancellable = true;
+  /** Called when `terminate` has given the final response. */
   onTerminated: (() => void) | undefined;
   /** For a 2xx to INVITE: called with the ACK, or with nothing if none came. */
   onAck: ((ack: SipRequest | undefined) => void) | undefined;

@@ -119,6 +119,6 @@ export class ServerTransactions {
     if (!key) return this.respondOnce(request, source, rejection(481));
     const invite = this.active.get(key);
     this.respondOnce(request, source, PLAIN_OK, invite?.tag);
-    invite?.terminate(rejection(487));
+    if (invite?.cancellable) invite.terminate(rejection(487));
   }
 }

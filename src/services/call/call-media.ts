@@ -1,7 +1,7 @@
-import type { CodecName } from '../codecs/codec.js';
-import type { MediaLeg } from '../engine/media-leg.js';
-import type { StreamConfig } from '../rtp/stream-config.js';
-import { Negotiator, sameStream } from '../sip/sdp/negotiator.js';
+import type { CodecName } from '../../codecs/codec.js';
+import type { MediaLeg } from '../../engine/media-leg.js';
+import type { StreamConfig } from '../../rtp/stream-config.js';
+import { Negotiator, sameStream } from '../../sip/sdp/negotiator.js';
 
 // SDP needs some port even where nothing is received; this is the one for discarding.
 const DISCARD_PORT = 9;
@@ -49,6 +49,11 @@ export class CallMedia {
     if (!this.leg) return true;
     if (answer !== undefined) this.agreed = this.negotiator.accept(answer);
     return answer !== undefined;
+  }
+
+  /** Takes the answer to `description`, sent again as a session refresh. Throws a `Refusal`. */
+  refresh(answer: string | undefined): void {
+    if (this.leg && answer !== undefined) this.agreed = this.negotiator.acceptAgain(answer);
   }
 
   /** Puts the stream last agreed on to use. */

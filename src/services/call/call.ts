@@ -1,0 +1,191 @@
+import type { MscmlNotification } from '../../mscml/responses.js';
+import { writeNotification } from '../../mscml/write.js';
+import type {
+  AnswerableRequest,
+  Body,
+  EndCause,
+  IncomingRequest,
+  Invitation,
+  Session,
+  SessionHandler,
+} from '../../sip/types.js';
+import { messageOf, Refusal } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+import { type Asked, sdpBody, sdpIn } from '../bodies.js';
+import type { Context } from '../context.js';
+import { refuse } from '../refuse.js';
+import { isEarly, type Route } from '../route.js';
+import { Equipment } from './equipment.js';
+import { InfoChannel } from './info-channel.js';
+import { answerReinvite, answerUpdate } from './modification.js';
+import { type PlacedCall, Placement } from './placement.js';
+import { Turns } from './turns.js';
+
+/** The life of one SIP dialog, from its first INVITE until it holds nothing. */
+export class Call implements SessionHandler, PlacedCall {
+  private readonly log: Log;
+  private readonly turns: Turns;
+  private readonly placement: Placement;
+  /** Absent only before the first INVITE has been given a service. */
+  private equipment!: Equipment;
+  private session: Session | undefined;
+  private infos: InfoChannel | undefined;
+  /** An INVITE that is being worked on, which may mean waiting for a web server. */
+  private pending: IncomingRequest | undefined;
+  /** The first INVITE, while it has had early media and no final answer. */
+  private early: Invitation | undefined;
+
+  constructor(
+    readonly callId: string,
+    private readonly context: Context,
+    /** Called once, when the call holds nothing any more. */
+    private readonly onGone: () => void,
+  ) {
+    this.log = context.log.child({ callId });
+    this.turns = new Turns(this.log);
+    this.placement = new Placement(this, context);
+  }
+
+  /** Answers the first INVITE. */
+  open(invitation: Invitation, route: Route, asked: Asked | undefined): Promise<void> {
+    this.pending = invitation;
+    return this.turns.take(async () => {
+      try {
+        if (await this.setUp(invitation, route, asked)) return;
+      } catch (error) {
+        refuse(invitation, error, this.log);
+      } finally {
+        this.pending = undefined;
+      }
+      await this.release(undefined);
+    });
+  }
+
+  ack(bodies: Body[]): Promise<void> {
+    return this.takeAnswer(() => {
+      if (this.equipment.media.acknowledge(sdpIn(bodies))) return;
+      this.log.warn({}, 'The ACK has no SDP answer');
+    });
+  }
+
+  reinvite(request: AnswerableRequest): Promise<void> {
+    this.pending = request;
+    return this.turns
+      .answer(request, () => answerReinvite(request, this.equipment, this.placement))
+      .finally(() => {
+        if (this.pending === request) this.pending = undefined;
+      });
+  }
+
+  update(request: AnswerableRequest): Promise<void> {
+    return this.turns.answer(request, () => answerUpdate(request, this.equipment, this.placement));
+  }
+
+  info(request: AnswerableRequest): void {
+    this.infos?.receive(request);
+  }
+
+  currentOffer(): Body {
+    return sdpBody(this.equipment.media.description);
+  }
+
+  refreshed(bodies: Body[]): Promise<void> {
+    return this.takeAnswer(() => this.equipment.media.refresh(sdpIn(bodies)));
+  }
+
+  ended(cause: EndCause): Promise<void> {
+    return this.turns.take(() => this.release(cause));
+  }
+
+  notify(notification: MscmlNotification): void {
+    this.infos?.send(writeNotification(notification));
+  }
+
+  /** Resolves when the BYE has been answered or has failed. */
+  hangUp(cause: string): Promise<void> {
+    this.refusePending(503, cause);
+    return this.end(cause, () => true);
+  }
+
+  dismiss(cause: string, stillHere: () => boolean): Promise<void> {
+    if (!this.session) this.refusePending(486, cause);
+    return this.end(cause, stillHere);
+  }
+
+  /** False if the INVITE was cancelled or refused meanwhile. */
+  private async setUp(
+    invitation: Invitation,
+    route: Route,
+    asked: Asked | undefined,
+  ): Promise<boolean> {
+    const { placement, log } = this;
+    const role = await placement.start(route, asked, invitation);
+    const equipment = (this.equipment = new Equipment(role, this, this.context, log));
+    await equipment.open(invitation.localAddress);
+    if (invitation.answered) return false;
+    const offer = sdpIn(invitation.bodies);
+    const sdp = sdpBody(equipment.media.negotiate(offer));
+    equipment.media.apply();
+    if (equipment.leg) role.enter?.(equipment.leg);
+    const bodies = [sdp, ...(await equipment.performInInvite(asked, role))];
+    if (invitation.answered) return false;
+    log.info({ service: invitation.uri.user, from: invitation.source.address }, 'Call started');
+    if (offer !== undefined && isEarly(route)) {
+      this.early = invitation;
+      invitation.signal.addEventListener('abort', () => void this.ended('cancelled'));
+      invitation.progress(bodies);
+      await role.begin?.(equipment.ivr);
+    } else {
+      this.session = invitation.accept(bodies, this);
+      this.infos = new InfoChannel(this.session, this.turns, equipment, placement, log);
+    }
+    return true;
+  }
+
+  /** An answer can't be refused, so one that is of no use ends the call. */
+  private takeAnswer(read: () => void): Promise<void> {
+    return this.turns.take(async () => {
+      try {
+        read();
+      } catch (error) {
+        return void this.hangUp(`its SDP answer is unusable: ${messageOf(error)}`);
+      }
+      const { role } = this.placement;
+      await this.equipment.applyMedia(role);
+      await role.begin?.(this.equipment.ivr);
+    });
+  }
+
+  /** Out of turn, since the answer is what ends a fetch that the INVITE waits for. */
+  private refusePending(status: number, cause: string): void {
+    const refusal = new Refusal(status, `The call can't go on: ${cause}`);
+    if (this.pending && !this.early) refuse(this.pending, refusal, this.log);
+  }
+
+  private async end(cause: string, applies: () => boolean): Promise<void> {
+    let bye: Promise<void> | undefined;
+    await this.turns.take(async () => {
+      if (!applies()) return;
+      // The running request's response goes first, and with it the news that a recording is whole.
+      await this.equipment.ivr.stop();
+      this.early?.reject(487);
+      bye = this.session?.bye();
+      await this.release(cause);
+    });
+    await bye;
+  }
+
+  /** Frees all that the call holds. Without a `cause`, it never started. */
+  private async release(cause: string | undefined): Promise<void> {
+    this.turns.over = true;
+    const equipment = this.equipment as Equipment | undefined;
+    try {
+      const closed = equipment?.close();
+      this.placement.leave();
+      const quality = await closed;
+      if (cause) this.log.info({ cause, quality }, 'Call ended');
+    } finally {
+      void Promise.resolve(equipment?.requests.transfersDone()).then(this.onGone);
+    }
+  }
+}

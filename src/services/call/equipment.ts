@@ -1,0 +1,86 @@
+import type { MediaLeg } from '../../engine/media-leg.js';
+import { Ivr } from '../../ivr/ivr.js';
+import { KeyBuffer } from '../../ivr/key-buffer.js';
+import { LegEvents } from '../../ivr/leg-events.js';
+import type { MscmlNotification } from '../../mscml/responses.js';
+import { writeResponse } from '../../mscml/write.js';
+import type { MediaQuality } from '../../rtp/rtp-session.js';
+import type { Body } from '../../sip/types.js';
+import type { Log } from '../../support/log.js';
+import { type Asked, mscmlBody } from '../bodies.js';
+import type { Context } from '../context.js';
+import { Requests } from '../requests.js';
+import type { Role } from '../roles/role.js';
+import { CallMedia } from './call-media.js';
+
+export interface EquipmentOwner {
+  notify(notification: MscmlNotification): void;
+  hangUp(cause: string): Promise<void>;
+}
+
+/** What a call keeps from one role to the next: its leg, its SDP, and the means to run requests. */
+export class Equipment {
+  /** A control leg has none. */
+  readonly leg: MediaLeg | undefined;
+  readonly ivr: Ivr;
+  readonly events: LegEvents;
+  readonly requests: Requests;
+  /** There once `open` has resolved. */
+  media!: CallMedia;
+  private closed = false;
+
+  constructor(
+    role: Role,
+    owner: EquipmentOwner,
+    private readonly context: Context,
+    log: Log,
+  ) {
+    const { engine, resources } = context;
+    if (role.kind !== 'control') {
+      this.leg = engine.createLeg(
+        {
+          keyDown: (key) => this.closed || this.events.keyDown(key),
+          keyUp: (key, durationMs) => this.events.keyUp(key, durationMs),
+          signal: (type) => this.events.signal(type),
+          mediaTimeout: () => void owner.hangUp('no RTP came'),
+          lost: (cause) => {
+            log.error({ cause }, 'A call lost its media');
+            void owner.hangUp('its media was lost');
+          },
+        },
+        role.room,
+      );
+    }
+    this.ivr = new Ivr({ endpoint: this.leg ?? role.room!, keys: new KeyBuffer(), resources, log });
+    this.events = new LegEvents(this.ivr, (notification) => owner.notify(notification));
+    this.requests = new Requests(this.ivr, this.events, this.leg, context, log);
+  }
+
+  async open(localAddress: string): Promise<void> {
+    await this.leg?.open();
+    this.media = new CallMedia(this.leg, localAddress, this.context.codecs);
+  }
+
+  /** A change of media is an implicit `<stop>` (RFC 5022 6), but an announcement plays on. */
+  async applyMedia(role: Role): Promise<void> {
+    if (this.media.changing && this.leg && role.kind !== 'announcement') await this.ivr.stop();
+    this.media.apply();
+  }
+
+  /** Carries out the MSCML of an INVITE, and gives the bodies that answer it in the 200. */
+  async performInInvite(asked: Asked | undefined, role: Role): Promise<Body[]> {
+    const bodies: Body[] = [];
+    if (!asked) return bodies;
+    await this.requests.perform(asked, role, (each) => bodies.push(mscmlBody(writeResponse(each))));
+    return bodies;
+  }
+
+  /** Resolves when the ports are free and any recording is whole. */
+  async close(): Promise<MediaQuality | undefined> {
+    this.closed = true;
+    const stopped = this.ivr.stop();
+    this.events.close();
+    const [quality] = await Promise.all([this.leg?.close(), stopped]);
+    return quality;
+  }
+}
