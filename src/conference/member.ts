@@ -15,6 +15,8 @@ export class Member {
   settings: Omit<SeatSettings, 'teammates'>;
   /** Absent from its admission until its media is ready. */
   leg: MediaLeg | undefined;
+  /** Until the MSCML in its INVITE has had its turn. */
+  private arriving = true;
 
   constructor(
     readonly conference: Conference,
@@ -25,14 +27,24 @@ export class Member {
     this.settings = { talker, mixMode: 'full', ...clamps, inputGain: NO_GAIN, outputGain: NO_GAIN };
   }
 
-  /** `leg` must have approached the conference's room. */
+  /**
+   * `leg` must have approached the conference's room. It gets its seat after this turn of the event
+   * loop, so that the mixer never sees it without the settings in its INVITE.
+   */
   sitDown(leg: MediaLeg): void {
     this.leg = leg;
-    for (const member of [this, ...this.teammates]) member.updateSeat();
+    setImmediate(() => {
+      this.arriving = false;
+      for (const member of [this, ...this.teammates]) member.updateSeat();
+    });
   }
 
-  /** Changes only what the request names; or throws a `Refusal`, and changes nothing. */
+  /** Changes only what the request names; or throws a `Refusal`, and changes nothing in the room. */
   configure(request: ConfigureLegRequest): Pick<MscmlResponse, 'team'> {
+    // A coach whose agent has just hung up is refused the team, but must not join aloud.
+    if (this.arriving && this.name === undefined && request.mixMode) {
+      this.settings.mixMode = request.mixMode;
+    }
     const { settings } = this;
     const talker = request.legType ? request.legType === 'talker' : settings.talker;
     if (talker && !settings.talker) this.conference.checkRoomForTalker();
@@ -72,6 +84,7 @@ export class Member {
   }
 
   private updateSeat(): void {
+    if (this.arriving) return;
     const teammates = [...this.teammates].flatMap((member) => member.leg?.id ?? []);
     this.leg?.seat(this.conference.room, { ...this.settings, teammates });
   }

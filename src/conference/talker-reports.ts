@@ -12,18 +12,23 @@ export class TalkerReports {
     private readonly report: (callIds: string[]) => void,
   ) {}
 
+  /** Also when nothing has changed, a new subscription is told who is talking. */
   start(intervalMs: number): void {
+    this.reported = '';
+    this.lookAfter(intervalMs);
+  }
+
+  stop(): void {
+    this.timer.clear();
+  }
+
+  private lookAfter(intervalMs: number): void {
     this.timer.set(Math.max(intervalMs, SHORTEST_INTERVAL_MS), () => {
       const callIds = this.callIdsHeard();
       const summary = callIds.toSorted().join('\n');
       if (summary !== this.reported) this.report(callIds);
       this.reported = summary;
-      this.start(intervalMs);
+      this.lookAfter(intervalMs);
     });
-  }
-
-  stop(): void {
-    this.timer.clear();
-    this.reported = '';
   }
 }

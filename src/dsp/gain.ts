@@ -19,28 +19,44 @@ const AVERAGED_FRAMES = 40;
 const amplified = new Int32Array(WIDE_FRAME_SAMPLES);
 
 export class Gain {
+  /** What the last sample was multiplied by. */
+  factor: number;
   private readonly limiter = new Limiter();
   /** Infinite for a fixed gain, which no frame is loud enough to move. */
   private readonly silencePower: number;
   private readonly targetDbm0: number;
   private db: number;
-  private factor: number;
+  private wantedFactor: number;
   private speechPower = 0;
   private speechFrames = 0;
 
-  constructor(setting: GainSetting) {
+  /** The first frame glides from `earlierFactor`, that of the gain which this one replaces. */
+  constructor(setting: GainSetting, earlierFactor?: number) {
     const auto = setting.kind === 'auto';
     this.silencePower = auto ? dbm0ToPower(setting.silenceDbm0) : Infinity;
     this.targetDbm0 = auto ? setting.targetDbm0 : 0;
     this.db = auto ? Math.min(setting.startDb, MAX_AUTO_DB) : Math.min(setting.db, MAX_FIXED_DB);
-    this.factor = dbToFactor(this.db);
+    this.wantedFactor = dbToFactor(this.db);
+    this.factor = earlierFactor ?? this.wantedFactor;
+  }
+
+  /** Whether it will never change a sample again. */
+  get neutral(): boolean {
+    return this.silencePower === Infinity && this.factor === 1 && this.wantedFactor === 1;
+  }
+
+  /** In place of `process` for a frame of silence. */
+  rest(): void {
+    this.factor = this.wantedFactor;
+    this.limiter.reset();
   }
 
   /** Changes one frame in place. */
   process(frame: Int16Array, samples: number): void {
     let { factor } = this;
     if (this.silencePower !== Infinity) this.adapt(frame, samples);
-    else if (factor === 1) return;
+    else if (this.neutral) return;
+    this.factor = this.wantedFactor;
     const step = (this.factor - factor) / samples;
     for (let i = 0; i < samples; i++) {
       factor += step;
@@ -56,6 +72,6 @@ export class Gain {
     this.speechPower += (power - this.speechPower) / this.speechFrames;
     const wantedDb = Math.min(this.targetDbm0 - powerToDbm0(this.speechPower), MAX_AUTO_DB);
     this.db += Math.max(-FALL_DB_PER_FRAME, Math.min(wantedDb - this.db, RISE_DB_PER_FRAME));
-    this.factor = dbToFactor(this.db);
+    this.wantedFactor = dbToFactor(this.db);
   }
 }

@@ -14,6 +14,16 @@ export class Limiter {
   private nextGain = 1;
   private heldFrames = 0;
 
+  reset(): void {
+    this.gain = 1;
+  }
+
+  /** Goes on from where `other` is. */
+  follow(other: Limiter): void {
+    this.gain = other.gain;
+    this.heldFrames = other.heldFrames;
+  }
+
   /** Takes one frame a call. */
   process(mix: Int32Array, samples: number, out: Int16Array): void {
     if (this.gain === 1) {

@@ -9,6 +9,7 @@ import type { Voice } from './voice.js';
  */
 export class Bus {
   voices = 0;
+  limiter!: Limiter;
   private readonly sum: Int32Array;
   private readonly personalSum: Int32Array;
   private readonly common: Int16Array;
@@ -18,7 +19,6 @@ export class Bus {
   private hasCommon = false;
   private hasUlaw = false;
   private hasAlaw = false;
-  private limiter!: Limiter;
 
   constructor(readonly wide: boolean) {
     const samples = wide ? WIDE_FRAME_SAMPLES : NARROW_FRAME_SAMPLES;
@@ -41,6 +41,11 @@ export class Bus {
     this.voices++;
   }
 
+  /** A limiter that has missed a frame no longer knows how loud the room is. */
+  end(): void {
+    if (!this.hasCommon) this.limiter.reset();
+  }
+
   commonMix(): Int16Array {
     if (!this.hasCommon) this.limiter.process(this.sum, this.sum.length, this.common);
     this.hasCommon = true;
@@ -58,14 +63,21 @@ export class Bus {
     return this.alaw;
   }
 
-  /** The mix less `own`, plus `whispers`. The caller may change the frame, until the next call. */
-  personalMix(own: Voice | undefined, whispers: readonly Voice[], limiter: Limiter): Int16Array {
+  /** The mix less `own`, plus the team's whispers. The frame is the caller's until the next call. */
+  personalMix(
+    own: Voice | undefined,
+    teammates: readonly { whispered: Voice | undefined }[] | undefined,
+    limiter: Limiter,
+  ): Int16Array {
     const { sum, personalSum } = this;
     if (own) {
       const samples = own.samples(this.wide);
       for (let i = 0; i < sum.length; i++) personalSum[i] = sum[i] - samples[i];
     } else personalSum.set(sum);
-    for (const whisper of whispers) addTo(personalSum, whisper.samples(this.wide));
+    for (let i = 0; teammates && i < teammates.length; i++) {
+      const { whispered } = teammates[i];
+      if (whispered) addTo(personalSum, whispered.samples(this.wide));
+    }
     limiter.process(personalSum, sum.length, this.personal);
     return this.personal;
   }

@@ -16,6 +16,9 @@ import { Stage } from './stage.js';
 
 // This much of an in-band key has been recorded by the time it is recognised.
 const TONE_RECOGNITION_MS = 60;
+// Beside the jitter buffer's delay: a packet in the socket, the rest of a long one, and a frame
+// that the clamp holds.
+const UNCOUNTED_BACKLOG_MS = 60;
 
 const narrowFrame = new Int16Array(NARROW_FRAME_SAMPLES);
 const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
@@ -32,6 +35,8 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   private keypad: Keypad | undefined = undefined;
   private keyTones: KeyTones | undefined = undefined;
   private clampsKeys = false;
+  private relaysKeys = false;
+  private eventIsDown = false;
 
   constructor(
     id: number,
@@ -48,6 +53,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   configure(stream: StreamConfig, nowMs: number): void {
     const { codec } = stream.format;
     this.wide = CODECS[codec].sampleRate === 16000;
+    if (!this.wide) this.downsampler = undefined;
     this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
     this.line.configure(stream, this.keysFrom('event'), nowMs);
   }
@@ -56,9 +62,20 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     this.watcher.watchSignals(region);
   }
 
-  setClamps(keys: boolean, tones: boolean): void {
+  /** With `relaysKeys`, RFC 4733 events become tones for the room. */
+  setClamps(keys: boolean, tones: boolean, relaysKeys: boolean): void {
+    if (relaysKeys && !this.relaysKeys) this.keyTones = undefined;
     this.clampsKeys = keys;
+    this.relaysKeys = relaysKeys;
     this.watcher.setClamps(keys, tones);
+  }
+
+  /** Drops keys that wait to be sounded. Returns when all audio received so far will have passed. */
+  disownBacklog(): number {
+    this.keyTones = undefined;
+    const quality = this.line.rtp?.quality();
+    if (!quality?.packetsReceived) return -Infinity;
+    return this.line.nowMs + quality.delayMs + UNCOUNTED_BACKLOG_MS;
   }
 
   get playing(): boolean {
@@ -88,12 +105,13 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     let heard = power > 0 ? watcher.hear(this.narrowed(frame), power, frame) : watcher.quiet();
     if (this.keyTones) {
       // While an event lasts it stands for the audio: as its tone, or clamped, as nothing.
-      if (heard === frame) heard = undefined;
       this.keyTones.render(frame);
       if (this.keyTones.idle) this.keyTones = undefined;
       power = powerOf(this.narrowed(frame), 0, NARROW_FRAME_SAMPLES);
-      if (!this.clampsKeys) heard = frame;
+      heard = this.relaysKeys ? frame : undefined;
     }
+    // A gateway may leave scraps of the tone beside its event, too broken to be recognised.
+    if (this.eventIsDown && this.clampsKeys) heard = undefined;
     if (this.recorder) this.record(power > 0 ? narrowFrame : undefined, power);
     // After a change of codec the clamp may still give back a frame at the old rate.
     if (heard?.length !== frame.length) return undefined;
@@ -105,7 +123,10 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   sendPrompt(gain: Gain | undefined, gainIsAutomatic: boolean): void {
     const { player, law } = this;
     const { rtp } = this.line;
-    if (!player) return this.sendSilence();
+    if (!player) {
+      gain?.rest();
+      return this.sendSilence();
+    }
     if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
       const frame = this.wide ? wideFrame : narrowFrame;
       player.render(frame);
@@ -137,7 +158,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     if (this.recorder?.rules.stopKeys.includes(key)) {
       this.endRecording(source === 'tone' ? TONE_RECOGNITION_MS : 0);
     }
-    if (source === 'event' && (this.recorder || !this.clampsKeys)) {
+    if (source === 'event' && (this.recorder || this.relaysKeys)) {
       (this.keyTones ??= new KeyTones()).press(key);
     }
   }
@@ -154,8 +175,14 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
 
   private keysFrom(source: KeySource): KeyListener {
     return {
-      keyDown: (key) => (this.keypad ??= new Keypad(this)).down(key, source, this.line.nowMs),
-      keyUp: (key, durationMs) => this.keypad?.up(key, source, durationMs, this.line.nowMs),
+      keyDown: (key) => {
+        if (source === 'event') this.eventIsDown = true;
+        (this.keypad ??= new Keypad(this)).down(key, source, this.line.nowMs);
+      },
+      keyUp: (key, durationMs) => {
+        if (source === 'event') this.eventIsDown = false;
+        this.keypad?.up(key, source, durationMs, this.line.nowMs);
+      },
     };
   }
 }

@@ -26,7 +26,10 @@ export class Room extends Stage implements Station {
   private readonly active: Seat[] = [];
   private readonly narrowLimiter = new Limiter();
   private readonly wideLimiter = new Limiter();
-  private promptVoice: Voice | undefined;
+  private readonly promptVoice = new Voice();
+  /** The voices of legs that left in mid-word, which still have to fade out. */
+  private readonly departed: Voice[] = [];
+  private ticks = 0;
   private teamsChanged = false;
   /** The talkers last reported; absent while nobody asks. */
   private reported: number[] | undefined;
@@ -58,7 +61,8 @@ export class Room extends Stage implements Station {
     this.seats.splice(this.seats.indexOf(seat), 1);
     this.seatOf.delete(leg.id);
     this.teamsChanged ||= seat.teammates !== undefined;
-    leg.setClamps(false, false);
+    if (seat.roomVoice?.sounding) this.departed.push(seat.roomVoice);
+    leg.setClamps(false, false, false);
   }
 
   legs(): Leg[] {
@@ -71,6 +75,10 @@ export class Room extends Stage implements Station {
 
   tick(nowMs: number): void {
     const { seats, active } = this;
+    for (let seat = active.pop(); seat; seat = active.pop()) {
+      seat.mixed = seat.whispered = undefined;
+    }
+    this.ticks++;
     if (this.teamsChanged) this.linkTeams();
     let anyWide = false;
     for (const seat of seats) {
@@ -83,11 +91,14 @@ export class Room extends Stage implements Station {
     if (anyWide) wideBus.begin(this.wideLimiter);
     for (const seat of active) {
       seat.contribute(anyWide);
-      if (seat.mixed) addToBuses(seat.mixed, anyWide);
+      addToBuses(seat.mixed, anyWide);
     }
-    if (this.player) this.mixPrompt(anyWide);
+    for (let voice = this.departed.pop(); voice; voice = this.departed.pop()) {
+      addToBuses(voice.take(undefined, anyWide), anyWide);
+    }
+    this.mixPrompt(anyWide);
     for (const seat of seats) {
-      seat.serve(seat.leg.wide ? wideBus : narrowBus);
+      seat.serve(seat.leg.wide ? wideBus : narrowBus, this.ticks);
       seat.leg.line.rest();
     }
 
@@ -96,17 +107,15 @@ export class Room extends Stage implements Station {
       this.record(mix, powerOf(mix, 0, mix.length));
     }
     if (this.reported) this.reportTalkers(this.reported);
-    for (let seat = active.pop(); seat; seat = active.pop()) {
-      seat.mixed = seat.whispered = undefined;
-    }
+    narrowBus.end();
+    if (anyWide) wideBus.end();
+    else this.wideLimiter.reset();
   }
 
   private mixPrompt(anyWide: boolean): void {
     const frame = anyWide ? widePrompt : narrowPrompt;
     this.player?.render(frame);
-    this.promptVoice ??= new Voice();
-    this.promptVoice.take(frame, anyWide);
-    addToBuses(this.promptVoice, anyWide);
+    addToBuses(this.promptVoice.take(this.player && frame, anyWide), anyWide);
     if (this.player?.done) this.endPlaying();
   }
 
@@ -130,7 +139,8 @@ export class Room extends Stage implements Station {
   }
 }
 
-function addToBuses(voice: Voice, anyWide: boolean): void {
+function addToBuses(voice: Voice | undefined, anyWide: boolean): void {
+  if (!voice) return;
   narrowBus.add(voice);
   if (anyWide) wideBus.add(voice);
 }

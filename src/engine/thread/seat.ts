@@ -12,14 +12,27 @@ const SPEECH_POWER = dbm0ToPower(-42);
 const HANGOVER_FRAMES = 25;
 // Loudness jumps up at once and falls by 15 dB a second.
 const LOUDNESS_DECAY = 0.933;
-const NO_WHISPERS: readonly Voice[] = [];
 
-function gainFor(setting: GainSetting): Gain | undefined {
-  return setting.kind === 'fixed' && setting.db === 0 ? undefined : new Gain(setting);
+/** Who may hear a leg. Each includes those before it. */
+enum Audience {
+  Nobody,
+  Team,
+  Room,
 }
 
-function same(one: GainSetting | undefined, other: GainSetting): boolean {
-  return JSON.stringify(one) === JSON.stringify(other);
+function audienceOf({ talker, mixMode }: SeatSettings): Audience {
+  if (!talker || mixMode === 'mute' || mixMode === 'parked') return Audience.Nobody;
+  return mixMode === 'private' ? Audience.Team : Audience.Room;
+}
+
+function gainFor(setting: GainSetting): Gain | undefined {
+  const gain = new Gain(setting);
+  return gain.neutral ? undefined : gain;
+}
+
+function changed(gain: Gain | undefined, old: GainSetting, wanted: GainSetting): Gain | undefined {
+  if (JSON.stringify(old) === JSON.stringify(wanted)) return gain;
+  return new Gain(wanted, gain?.factor ?? 1);
 }
 
 /** A leg's place in a room: what it puts into the mix, and what it gets out. */
@@ -34,16 +47,20 @@ export class Seat {
   whispered: Voice | undefined = undefined;
   teammates: Seat[] | undefined = undefined;
   settings: SeatSettings;
-  private contributes = false;
+  // Two voices, so that no sample said to the team is ever in a buffer that the room hears.
+  roomVoice: Voice | undefined = undefined;
+  private teamVoice: Voice | undefined = undefined;
+  private audience = Audience.Nobody;
+  /** Until then, frames may date from before its audience grew. */
+  private withheldUntilMs = -Infinity;
   private parked = false;
-  private wasHeard = false;
   private quietFrames = HANGOVER_FRAMES;
   private speechlessFrames = HANGOVER_FRAMES;
   /** A copy of what the leg said on this tick. */
   private frame: Int16Array | undefined = undefined;
   private hasFrame = false;
-  private voice: Voice | undefined = undefined;
   private limiter: Limiter | undefined = undefined;
+  private lastPersonalTick = -1;
   private inputGain: Gain | undefined;
   private outputGain: Gain | undefined;
 
@@ -58,14 +75,17 @@ export class Seat {
   }
 
   configure(settings: SeatSettings): void {
-    const { inputGain, outputGain, mixMode, talker } = settings;
-    if (!same(this.settings.inputGain, inputGain)) this.inputGain = gainFor(inputGain);
-    if (!same(this.settings.outputGain, outputGain)) this.outputGain = gainFor(outputGain);
+    this.inputGain = changed(this.inputGain, this.settings.inputGain, settings.inputGain);
+    this.outputGain = changed(this.outputGain, this.settings.outputGain, settings.outputGain);
     this.settings = settings;
-    this.parked = mixMode === 'parked';
-    this.contributes = talker && mixMode !== 'mute' && !this.parked;
-    if (!this.contributes) this.quietFrames = HANGOVER_FRAMES;
-    this.leg.setClamps(settings.dtmfClamp, this.contributes && settings.toneClamp);
+    this.parked = settings.mixMode === 'parked';
+    const audience = audienceOf(settings);
+    if (audience > this.audience) this.withheldUntilMs = this.leg.disownBacklog();
+    this.audience = audience;
+    const audible = audience !== Audience.Nobody;
+    if (!audible) this.quietFrames = this.speechlessFrames = HANGOVER_FRAMES;
+    const { dtmfClamp, toneClamp } = settings;
+    this.leg.setClamps(dtmfClamp, audible && toneClamp, audible && !dtmfClamp);
   }
 
   get talking(): boolean {
@@ -74,20 +94,24 @@ export class Seat {
 
   /** Takes in the leg's frame. Returns whether the room has to consider this seat at all. */
   listen(nowMs: number): boolean {
+    const { inputGain } = this;
+    const audible = this.audience !== Audience.Nobody;
     // Once a leg is talking, or may be amplified, even its faintest frames count.
-    const heard = this.leg.listen(nowMs, this.loudness > 0 || this.inputGain !== undefined);
-    const idle = this.loudness === 0 && !this.wasHeard;
-    if (idle && (!heard || !this.contributes)) return false;
+    const said = this.leg.listen(nowMs, audible && (this.loudness > 0 || inputGain !== undefined));
+    const heard = said && audible && nowMs > this.withheldUntilMs ? said : undefined;
+    if (!heard) inputGain?.rest();
+    if (inputGain?.neutral) this.inputGain = undefined;
+    if (!heard && this.loudness === 0) return false;
 
     this.hasFrame = heard !== undefined;
     let power = 0;
     if (heard) {
       if (this.frame?.length !== heard.length) this.frame = new Int16Array(heard.length);
       this.frame.set(heard);
-      this.inputGain?.process(this.frame, heard.length);
-      power = this.inputGain ? powerOf(this.frame, 0, heard.length) : this.leg.power;
+      inputGain?.process(this.frame, heard.length);
+      power = inputGain ? powerOf(this.frame, 0, heard.length) : this.leg.power;
     }
-    this.quietFrames = this.contributes && power >= AUDIBLE_POWER ? 0 : this.quietFrames + 1;
+    this.quietFrames = power >= AUDIBLE_POWER ? 0 : this.quietFrames + 1;
     this.speechlessFrames = power >= SPEECH_POWER ? 0 : this.speechlessFrames + 1;
     const loudness = Math.max(power, this.loudness * LOUDNESS_DECAY, 1);
     this.loudness = this.quietFrames < HANGOVER_FRAMES ? Math.floor(loudness) : 0;
@@ -96,29 +120,38 @@ export class Seat {
 
   /** Readies this tick's sound, once the room has made its choice. */
   contribute(needsWide: boolean): void {
-    const whispering = this.settings.mixMode === 'private';
-    const heard = this.chosen || (whispering && this.loudness > 0);
-    const fade = heard === this.wasHeard ? undefined : heard ? 'in' : 'out';
-    const sounding = (heard || this.wasHeard) && this.hasFrame;
-    this.wasHeard = heard;
-    if (!sounding || !this.frame) return;
-    this.voice ??= new Voice();
-    this.voice.take(this.frame, needsWide, fade);
-    if (whispering) this.whispered = this.voice;
-    else this.mixed = this.voice;
+    const frame = this.hasFrame && this.loudness > 0 ? this.frame : undefined;
+    const forRoom = this.chosen ? frame : undefined;
+    const forTeam = this.audience === Audience.Team ? frame : undefined;
+    if (forRoom) this.roomVoice ??= new Voice();
+    if (forTeam) this.teamVoice ??= new Voice();
+    this.mixed = this.roomVoice?.take(forRoom, needsWide);
+    this.whispered = this.teamVoice?.take(forTeam, needsWide);
   }
 
-  /** Sends the leg what it is to hear. */
-  serve(bus: Bus): void {
-    const { leg, mixed, outputGain } = this;
+  /** Sends the leg what it is to hear. `tick` is the room's count of them. */
+  serve(bus: Bus, tick: number): void {
+    if (this.outputGain?.neutral) this.outputGain = undefined;
+    const { leg, mixed, outputGain, teammates } = this;
     // A leg that isn't parked can still be played the beep before its recording.
     if (this.parked || leg.playing)
       return leg.sendPrompt(outputGain, this.settings.outputGain.kind === 'auto');
-    const whispers = this.teammates?.flatMap((seat) => seat.whispered ?? []) ?? NO_WHISPERS;
-    if (bus.voices === (mixed ? 1 : 0) && whispers.length === 0) return leg.sendSilence();
-    if (!mixed && whispers.length === 0 && !outputGain) return leg.sendCommonMix(bus);
-    const frame = bus.personalMix(mixed, whispers, (this.limiter ??= new Limiter()));
+    const hearsWhisper = teammates !== undefined && teammates.some(isWhispering);
+    if (bus.voices === (mixed ? 1 : 0) && !hearsWhisper) {
+      outputGain?.rest();
+      return leg.sendSilence();
+    }
+    if (!mixed && !hearsWhisper && !outputGain) return leg.sendCommonMix(bus);
+    this.limiter ??= new Limiter();
+    // Its own mix takes over from the common one, at the same volume.
+    if (this.lastPersonalTick !== tick - 1) this.limiter.follow(bus.limiter);
+    this.lastPersonalTick = tick;
+    const frame = bus.personalMix(mixed, teammates, this.limiter);
     outputGain?.process(frame, frame.length);
     leg.sendFrame(frame);
   }
+}
+
+function isWhispering(seat: Seat): boolean {
+  return seat.whispered !== undefined;
 }
