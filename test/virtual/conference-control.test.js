@@ -3,7 +3,7 @@ import { join as joinPath } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { amplitudeAt, samplesOf, tone } from '../support/audio.js';
 import { needs, outputOf } from '../support/tools.js';
-import { sleep } from '../support/virtual-time.js';
+import { eventually, sleep } from '../support/virtual-time.js';
 import { virtualWorld } from '../support/world.js';
 import {
   configure,
@@ -273,8 +273,6 @@ test('a participant is prompted only when parked, and then in private', async ()
   await configure(room.a, 'mixmode="parked"');
   await room.a.send(PLAY);
   expect(await whoHears(room)).toEqual({ a: 'e', b: 'c', c: 'b' });
-  await room.a.send('<configure_leg mixmode="full"/>');
-  expect(await whoHears(room)).toEqual({ a: 'bc', b: 'ac', c: 'ab' });
 });
 
 test('a participant collects, reports keys and is recorded without leaving the mix', async (context) => {
@@ -294,4 +292,23 @@ test('a participant collects, reports keys and is recorded without leaving the m
   expect(await a.nextResponse()).toMatchObject({ code: '200' });
   const pcm = samplesOf(await outputOf('sox', [path, '-t', 's16', '-']));
   expect(Object.keys(HUMS).filter((name) => amplitudeAt(pcm, HUMS[name]) > 40)).toEqual(['a']);
+});
+
+test('a waiting room stops its music on entry, and a recording outlasts the room', async () => {
+  const world = await virtualWorld();
+  putPrompt(world);
+  const control = await world.control('room');
+  await control.send(
+    '<playrecord recurl="file://town.wav" beep="no" initsilence="infinite" endsilence="infinite"/>',
+  );
+  const room = await hummers(world, { a: 'mixmode="parked"', b: '' });
+  await room.a.send('<play><prompt repeat="infinite"><audio url="e.wav"/></prompt></play>');
+  expect(await whoHears(room)).toEqual({ a: 'e', b: '' });
+  await room.a.send('<configure_leg mixmode="full"/>');
+  expect(await room.a.nextResponse()).toMatchObject({ request: 'play', reason: 'stopped' });
+  expect(await whoHears(room)).toEqual({ a: 'b', b: 'a' });
+  await control.hangUp();
+  await Promise.all([room.a.ended, room.b.ended]);
+  const recording = () => readFileSync(joinPath(world.recordDir, 'town.wav'));
+  expect((await eventually(recording)).length).toBeGreaterThan(3000);
 });
