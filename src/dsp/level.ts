@@ -22,6 +22,4 @@ export function powerOf(pcm: Int16Array, from: number, samples: number): number 
   return sum / samples;
 }
 
-export function clampSample(value: number): number {
-  return value > 32767 ? 32767 : value < -32768 ? -32768 : value;
-}
+export { saturate as clampSample } from '../codecs/saturate.js';
