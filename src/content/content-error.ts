@@ -24,6 +24,17 @@ export class ContentForbidden extends ContentError {
   }
 }
 
+/** An origin's answer other than success. `<error_info>` passes on its phrase (RFC 5022 10.4.1). */
+export class OriginRefusal extends ContentError {
+  constructor(
+    status: number,
+    readonly phrase: string,
+    url: string,
+  ) {
+    super(status, `${url} answered ${status} ${phrase}`, url);
+  }
+}
+
 /** Drops `user:password@`, from a malformed URL too. */
 export function withoutCredentials(url: string): string {
   const start = /^\s*(?:https?:[/\\]*|(?!file:)[a-z][a-z\d+.-]*:\/\/)/i.exec(url)?.[0];

@@ -1,10 +1,13 @@
 // Which files a URL may name. Every path given out has had its links resolved and checked.
+import type { Stats } from 'node:fs';
 import { mkdir, stat } from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, extname, join, resolve } from 'node:path';
 import { SetupError, systemCodeOf } from '../support/errors.js';
 import { ContentError, ContentForbidden } from './content-error.js';
 import { locate, pathBelow, type Location } from './file-url.js';
+import { PROMPT_EXTENSIONS } from './formats/names.js';
 import { isWithin, realPathOf } from './real-path.js';
+import { type FoundFile, RecentLookups } from './recent-lookups.js';
 
 export interface UrlMap {
   prefix: string;
@@ -30,6 +33,7 @@ export class Directories {
   private readonly readable: string[];
   private readonly maps: { prefix: Location; directory: string }[];
   private readonly realRoots = new Map<string, string>();
+  private readonly recent = new RecentLookups();
 
   private constructor({ mediaDirs, recordDir, urlMaps }: DirectoryOptions) {
     this.recordDir = resolve(recordDir);
@@ -61,11 +65,29 @@ export class Directories {
 
   /** The real path of a regular file that exists. */
   async forReading(url: string): Promise<string> {
+    return (await this.find(url)).path;
+  }
+
+  /** Like `forReading`, with the file's size and times. */
+  async find(url: string): Promise<FoundFile> {
+    const known = await this.recent.confirm(url);
+    if (known) return known;
+    if (!this.isLocal(url)) {
+      throw new ContentError(400, 'Only file, http and https URLs can be read', url);
+    }
     let outside = false;
+    const tried: string[] = [];
+    const endings = isAnnouncementId(url) ? ['', ...PROMPT_EXTENSIONS] : [''];
     for (const candidate of this.candidates(url, this.searched)) {
-      const path = await this.confine(candidate, this.readable);
-      if (path === undefined) outside = true;
-      else if (await isFile(path, url)) return path;
+      for (const ending of endings) {
+        tried.push(candidate + ending);
+        const path = await this.confine(candidate + ending, this.readable);
+        outside ||= path === undefined;
+        const stats = path && (await regularFileAt(path, url));
+        if (!stats) continue;
+        this.recent.note(url, tried, { path, stats });
+        return { path, stats };
+      }
     }
     throw outside
       ? new ContentForbidden('The file is outside the media and record directories', url)
@@ -95,7 +117,7 @@ export class Directories {
     if (candidate.endsWith('/') || path === this.realRoots.get(this.recordDir)) {
       throw new ContentForbidden('The URL names a directory, not a file', url);
     }
-    await isFile(path, url);
+    await regularFileAt(path, url);
     return path;
   }
 
@@ -136,12 +158,18 @@ export class Directories {
   }
 }
 
+/** RFC 4240 3.3: the ID in `/provisioned/ID` is letters and digits, so it has no extension. */
+function isAnnouncementId(url: string): boolean {
+  const name = pathBelow(PROVISIONED, locate(url));
+  return Boolean(name) && extname(url) === '';
+}
+
 function isMissing(error: unknown): boolean {
   return systemCodeOf(error) === 'ENOENT' || systemCodeOf(error) === 'ENOTDIR';
 }
 
-/** False if nothing is there. Anything else but a regular file is refused: a pipe would block. */
-async function isFile(path: string, url: string): Promise<boolean> {
+/** Undefined if nothing is there. Anything but a regular file is refused: a pipe would block. */
+async function regularFileAt(path: string, url: string): Promise<Stats | undefined> {
   const stats = await stat(path).catch((error: unknown) => {
     if (isMissing(error)) return undefined;
     const code = systemCodeOf(error);
@@ -153,7 +181,7 @@ async function isFile(path: string, url: string): Promise<boolean> {
     );
   });
   if (stats && !stats.isFile()) throw new ContentForbidden('It is not a regular file', url);
-  return stats !== undefined;
+  return stats;
 }
 
 async function checkDirectory(role: string, path: string, mayBeMissing: boolean): Promise<void> {

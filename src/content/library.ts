@@ -1,4 +1,3 @@
-import { stat } from 'node:fs/promises';
 import type { Clip } from '../codecs/clip.js';
 import { type CacheStats, type ClipCache, type Content, createClipCache } from './clip-cache.js';
 import { ContentError } from './content-error.js';
@@ -7,13 +6,14 @@ import type { Directories } from './directories.js';
 import { Downloads, checkSize, joinChunks } from './downloads.js';
 import { Unplayable } from './formats/audio.js';
 import { decodeClip } from './formats/decode.js';
-import { type Encoding, type Labels, isUriList } from './formats/names.js';
+import { type Encoding, type Labels, claimOf, isUriList } from './formats/names.js';
 import { readUriList, resolveLocalEntries, resolveRemoteEntries } from './formats/uri-list.js';
 import type { Download, HttpClient } from './http/client.js';
 import { statusFailure } from './http/failures.js';
 import { Freshness } from './http/freshness.js';
 import { isHttpUrl } from './http/urls.js';
-import { fileFailure, readStart } from './local-file.js';
+import { fileFailure, readStart, statOf, versionOf } from './local-file.js';
+import type { FoundFile } from './recent-lookups.js';
 import { SharedWork } from './shared-work.js';
 
 export type { CacheStats, Content, Encoding };
@@ -29,14 +29,22 @@ export interface LibraryOptions {
 }
 
 export interface LoadOptions {
-  /** For content with no header. It overrides the name, so give it only if the request did. */
+  /**
+   * These two are for content with no header. They override a file's name, so give them only if
+   * the request did. An origin's own word overrides them (RFC 5022 6.1.1.1).
+   */
   encoding?: Encoding;
+  contentType?: string;
   signal?: AbortSignal;
 }
 
 /** File times are this coarse at worst, so a second write within it may leave them unchanged. */
 const FILE_TIME_STEP_MS = 2000;
 const MAX_COMPARED_BYTES = 1024 * 1024;
+
+function keyOf(place: string, { encoding, contentType }: LoadOptions): string {
+  return JSON.stringify([place, encoding, contentType]);
+}
 
 /** Turns URLs into decoded clips, and keeps the ones in use. */
 export class ContentLibrary {
@@ -62,14 +70,16 @@ export class ContentLibrary {
     options.signal?.throwIfAborted();
     const { directories } = this.options;
     if (isHttpUrl(url) && !directories.isLocal(url)) return this.loadRemote(url, options);
-    const path = await directories.forReading(url);
-    const content = await this.loadLocal(path, url, options);
+    const content = await this.loadLocal(await directories.find(url), url, options);
     return 'clip' in content ? content : { urls: resolveLocalEntries(content.urls, url) };
   }
 
   /** For the server's own files: `path` is not checked against the media directories. */
   async loadFile(path: string): Promise<Clip> {
-    const content = await this.loadLocal(path, path, {});
+    const stats = await statOf(path).catch((error: unknown) => {
+      throw fileFailure(error, path, path);
+    });
+    const content = await this.loadLocal({ path, stats }, path, {});
     if ('clip' in content) return content.clip;
     throw new ContentError(415, `${path} is a URI list, not audio`, path);
   }
@@ -93,13 +103,11 @@ export class ContentLibrary {
     }
   };
 
-  private async loadLocal(path: string, url: string, options: LoadOptions): Promise<Content> {
-    const stats = await stat(path).catch((error: unknown) => {
-      throw fileFailure(error, path, url);
-    });
+  private async loadLocal(file: FoundFile, url: string, options: LoadOptions): Promise<Content> {
+    const { path, stats } = file;
     const { size, ctimeMs } = stats;
-    const key = `${options.encoding} ${path}`;
-    const version = `${stats.ino} ${size} ${stats.mtimeMs} ${ctimeMs}`;
+    const key = keyOf(path, options);
+    const version = versionOf(stats);
     const stored = this.cache.get(key);
     if (stored?.version === version && !stored.source) return this.hit(stored.content);
 
@@ -110,7 +118,7 @@ export class ContentLibrary {
         const bytes = await readStart(path, size, url);
         const content = stored?.source?.equals(bytes)
           ? this.hit(stored.content)
-          : await this.decode(bytes, { name: path, encoding: options.encoding }, signal);
+          : await this.decode(bytes, { ...options, name: path }, signal);
         const source = isNew && size <= MAX_COMPARED_BYTES ? bytes : undefined;
         this.cache.set(key, { content, version, source });
         return content;
@@ -120,7 +128,7 @@ export class ContentLibrary {
 
   private async loadRemote(url: string, options: LoadOptions): Promise<Content> {
     // The key holds the credentials, so what they fetched is served to nobody without them.
-    const key = `${options.encoding} ${url}`;
+    const key = keyOf(url, options);
     const stored = this.cache.get(key);
     if (stored?.freshness?.fresh) return this.hit(stored.content);
 
@@ -130,7 +138,7 @@ export class ContentLibrary {
         let freshness: Freshness;
         if (download.status !== 304) {
           freshness = new Freshness(download);
-          content = await this.decodeDownload(download, url, options.encoding, signal);
+          content = await this.decodeDownload(download, url, options, signal);
         } else if (stored?.freshness?.validates(download.url)) {
           freshness = stored.freshness.renewedBy(download);
           content = this.hit(stored.content);
@@ -146,13 +154,14 @@ export class ContentLibrary {
   private decodeDownload(
     { url: base, headers, chunks }: Download,
     url: string,
-    encoding: Encoding | undefined,
+    options: LoadOptions,
     signal: AbortSignal,
   ): Promise<Content> {
     const size = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
     return this.lanes.run(size, signal, async () => {
       const bytes = await joinChunks(chunks, size, signal);
-      const labels = { name: base.pathname, contentType: headers['content-type'], encoding };
+      const own = { name: base.pathname, contentType: headers['content-type'] };
+      const labels = claimOf(own) || isUriList(own) ? own : { ...options, name: own.name };
       const content = await this.decode(bytes, labels, signal);
       return 'clip' in content ? content : { urls: resolveRemoteEntries(content.urls, base, url) };
     });

@@ -1,7 +1,17 @@
+import { type Stats, stat } from 'node:fs';
 import { type FileHandle, constants, open } from 'node:fs/promises';
 import { basename } from 'node:path';
+import { promisify } from 'node:util';
 import { messageOf, systemCodeOf } from '../support/errors.js';
 import { ContentError } from './content-error.js';
+
+/** Costs less than the `stat` of node:fs/promises, which counts at one call for each prompt. */
+export const statOf: (path: string) => Promise<Stats> = promisify(stat);
+
+/** Changes when the file is written, replaced, renamed or linked. */
+export function versionOf({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return `${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+}
 
 /** Explains a system error without telling the peer where the file is kept. */
 export function fileFailure(error: unknown, path: string, url: string): ContentError {

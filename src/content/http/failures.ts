@@ -1,11 +1,10 @@
 import { STATUS_CODES } from 'node:http';
 import { messageOf, systemCodeOf } from '../../support/errors.js';
-import { ContentError, ContentForbidden } from '../content-error.js';
+import { ContentError, ContentForbidden, OriginRefusal } from '../content-error.js';
 import { HostRefused } from './connector.js';
 
 export function statusFailure(status: number, url: string): ContentError {
-  const phrase = STATUS_CODES[status] ?? 'with an unknown status';
-  return new ContentError(status, `${url} answered ${status} ${phrase}`, url);
+  return new OriginRefusal(status, STATUS_CODES[status] ?? 'Unknown Status', url);
 }
 
 export function timeoutFailure(url: string, timeoutMs?: number): ContentError {

@@ -2,6 +2,7 @@ import { readdir } from 'node:fs/promises';
 import { join, posix, resolve } from 'node:path';
 import { Refusal, SetupError } from '../../support/errors.js';
 import { packageFile } from '../../support/package-files.js';
+import { PROMPT_EXTENSIONS } from '../formats/names.js';
 import { english } from './english.js';
 import { french } from './french.js';
 import type { Has, Language, Word } from './language.js';
@@ -33,9 +34,6 @@ const GRAMMARS = new Map([
   ['es', spanish],
   ['fr', french],
 ]);
-
-/** Best first, for a voice that is installed in several formats. */
-const EXTENSIONS = ['.wav', '.sln16', '.sln', '.ulaw', '.alaw', '.au', '.mp3', '.gsm'];
 
 /** The voices that speak variables. Their directories are listed once, at start-up. */
 export class Voices {
@@ -104,7 +102,7 @@ async function listWords(directory: string): Promise<Map<Word, string>> {
   const files = new Map<Word, string>();
   for (const folder of ['', 'digits', 'letters']) {
     const names = await readdir(join(directory, folder)).catch(() => []);
-    for (const extension of EXTENSIONS) {
+    for (const extension of PROMPT_EXTENSIONS) {
       for (const name of names.filter((each) => each.endsWith(extension))) {
         const word = posix.join(folder, name.slice(0, -extension.length));
         if (!files.has(word)) files.set(word, join(directory, folder, name));

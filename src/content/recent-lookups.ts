@@ -1,0 +1,43 @@
+import type { Stats } from 'node:fs';
+import { LRUCache } from 'lru-cache';
+import { statOf, versionOf } from './local-file.js';
+
+export interface FoundFile {
+  /** With its links resolved and checked. */
+  path: string;
+  stats: Stats;
+}
+
+interface Lookup {
+  /** The places that were tried, in order. The file was at the last. */
+  tried: string[];
+  file: FoundFile;
+  atMs: number;
+}
+
+// Moving a directory changes nothing in the files below it, so links are followed again this often.
+const TRUSTED_MS = 1000;
+const MOST_CHARACTERS = 1024 * 1024;
+
+/** Spares a URL in heavy use the resolving of its links, while it leads to one unchanged inode. */
+export class RecentLookups {
+  private readonly lookups = new LRUCache<string, Lookup>({
+    maxSize: MOST_CHARACTERS,
+    sizeCalculation: ({ tried }, url) => url.length + tried.join().length,
+  });
+
+  note(url: string, tried: string[], file: FoundFile): void {
+    this.lookups.set(url, { tried, file, atMs: performance.now() });
+  }
+
+  /** The file found lately, if it is as it was and none has appeared ahead of it. */
+  async confirm(url: string): Promise<FoundFile | undefined> {
+    const lookup = this.lookups.get(url);
+    if (!lookup || performance.now() - lookup.atMs > TRUSTED_MS) return undefined;
+    const { tried, file } = lookup;
+    const found = await Promise.all(tried.map((path) => statOf(path).catch(() => undefined)));
+    const last = found.pop();
+    const same = last && versionOf(last) === versionOf(file.stats) && !found.some(Boolean);
+    return same ? file : undefined;
+  }
+}
