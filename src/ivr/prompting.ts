@@ -1,15 +1,17 @@
-import { ContentError, ContentForbidden } from '../content/content-error.js';
+import { setMaxListeners } from 'node:events';
+import { ContentError, ContentForbidden, OriginRefusal } from '../content/content-error.js';
 import type { Playback } from '../engine/endpoint.js';
 import type { PlayItem, Sequel } from '../engine/messages.js';
 import { type Deferred, deferred } from '../support/async.js';
 import { failure, type Outcome, type Surroundings } from './operation.js';
-import type { Cue, Script } from './script.js';
+import { type Cue, entriesOf, type Script } from './script.js';
 
-const DEEPEST_LIST = 4;
 const MOST_ITEMS = 2000;
 const LONGEST_SEQUENCE_MS = 4 * 3600_000;
 // Loading pauses when it is this far ahead, until the player asks for more.
 const LOAD_AHEAD_MS = 60_000;
+// Items are fetched this many at once, so that short ones from a slow origin leave no gaps.
+const FETCHED_TOGETHER = 4;
 
 export interface PromptOutcome extends Outcome {
   playDurationMs: number;
@@ -17,6 +19,12 @@ export interface PromptOutcome extends Outcome {
 }
 
 export const NOTHING_PLAYED: PromptOutcome = { playDurationMs: 0, playOffsetMs: 0 };
+
+/** A cue that is yet to reach the player, and its audio or list entries once it is being fetched. */
+interface Upcoming {
+  cue: Cue;
+  fetched?: Promise<PlayItem | Cue[]>;
+}
 
 /** One playing of a script: loads its items in order, while the earlier ones are being heard. */
 export class Prompting {
@@ -26,7 +34,6 @@ export class Prompting {
   private readonly over = new AbortController();
   private stillLoading = true;
   private demand: Deferred<void> | undefined;
-  private items = 0;
   private loadedMs = 0;
   private allowanceMs: number;
   private forbidden: ContentError | undefined;
@@ -43,6 +50,7 @@ export class Prompting {
       this.finished = Promise.resolve({ ...NOTHING_PLAYED, reason: 'EOF' });
       return;
     }
+    setMaxListeners(0, this.over.signal);
     this.playback = surroundings.endpoint.play(rules, () => {
       this.allowanceMs = Math.max(this.allowanceMs, this.loadedMs + LOAD_AHEAD_MS);
       this.demand?.resolve();
@@ -50,6 +58,7 @@ export class Prompting {
     this.finished = this.outcomeOf(this.playback);
     void this.loadAll().then((sequel) => {
       this.stillLoading = false;
+      if (sequel === 'failure') this.over.abort();
       this.playback?.append([], sequel);
     });
   }
@@ -69,13 +78,22 @@ export class Prompting {
     const played = { playDurationMs: durationMs, playOffsetMs: offsetMs };
     if (ending === 'finished') return { ...played, reason: 'EOF' };
     if (ending === 'stopped') return { ...played, reason: 'stopped' };
+    if (this.error instanceof OriginRefusal) {
+      const { code, phrase: text, url: context } = this.error;
+      return { ...played, ...failure(this.error), errorInfo: { code, text, context } };
+    }
     if (this.error instanceof ContentError) return { ...played, ...failure(this.error) };
     throw this.error;
   }
 
   private async loadAll(): Promise<Sequel> {
     try {
-      for (const cue of this.script.cues) await this.load(cue, 0);
+      const upcoming = this.script.cues.map((cue): Upcoming => ({ cue }));
+      for (let count = 1; upcoming.length > 0; count++) {
+        await this.waitForRoom();
+        this.checkLimits(count, upcoming[0].cue);
+        await this.loadNext(upcoming);
+      }
       // Skipping is for fetches that fail; a prompt that is wholly off limits is the client's error.
       if (this.forbidden && this.loadedMs === 0) throw this.forbidden;
       return 'end';
@@ -85,44 +103,49 @@ export class Prompting {
     }
   }
 
-  private async load(cue: Cue, depth: number): Promise<void> {
+  private async waitForRoom(): Promise<void> {
     if (this.loadedMs > this.allowanceMs && !this.over.signal.aborted) {
       await (this.demand = deferred()).promise;
     }
     this.over.signal.throwIfAborted();
-    if (++this.items > MOST_ITEMS || this.loadedMs > LONGEST_SEQUENCE_MS) {
-      const limit = `${MOST_ITEMS} items or ${LONGEST_SEQUENCE_MS / 3600_000} hours`;
-      throw new ContentError(413, `The prompt is over ${limit}`, cue.kind === 'url' ? cue.url : '');
-    }
-    for (const entry of await this.fetchOrSkip(cue, depth)) await this.load(entry, depth + 1);
   }
 
-  /** Hands a cue's audio to the player, or returns the entries of the list that it names. */
-  private async fetchOrSkip(cue: Cue, depth: number): Promise<Cue[]> {
+  private checkLimits(count: number, cue: Cue): void {
+    if (count <= MOST_ITEMS && this.loadedMs <= LONGEST_SEQUENCE_MS) return;
+    const limit = `${MOST_ITEMS} items or ${LONGEST_SEQUENCE_MS / 3600_000} hours`;
+    throw new ContentError(413, `The prompt is over ${limit}`, cue.kind === 'url' ? cue.url : '');
+  }
+
+  /** Hands the first cue's audio to the player, or puts its list's entries in its place. */
+  private async loadNext(upcoming: Upcoming[]): Promise<void> {
+    for (const each of upcoming.slice(0, FETCHED_TOGETHER)) {
+      if (each.fetched) continue;
+      each.fetched = this.fetch(each.cue);
+      // A failure counts when its turn comes, which may be never.
+      each.fetched.catch(() => undefined);
+    }
+    const next = await upcoming.shift()?.fetched?.catch((error: unknown) => this.passOver(error));
+    if (Array.isArray(next)) upcoming.unshift(...next.map((cue) => ({ cue })));
+    else if (next) {
+      this.loadedMs += next.clip ? next.clip.narrow.length / 8 : next.silenceMs;
+      this.playback?.append([next], 'more');
+    }
+  }
+
+  private async fetch(cue: Cue): Promise<PlayItem | Cue[]> {
     const { library } = this.surroundings.resources;
-    try {
-      if (cue.kind === 'silence') return this.append(cue);
-      if (cue.kind === 'word') {
-        return this.append({ clip: await library.loadFile(cue.path), ...cue.delivery });
-      }
-      const options = { encoding: cue.encoding, signal: this.over.signal };
-      const content = cue.loaded ?? (await library.load(cue.url, options));
-      if ('clip' in content) return this.append({ clip: content.clip, ...cue.delivery });
-      if (depth < DEEPEST_LIST)
-        return content.urls.map((url) => ({ ...cue, url, loaded: undefined }));
-      throw new ContentError(413, `URI lists are nested more than ${DEEPEST_LIST} deep`, cue.url);
-    } catch (error) {
-      if (!(error instanceof ContentError) || this.script.stopOnError) throw error;
-      if (error instanceof ContentForbidden) this.forbidden ??= error;
-      const { url, code, message: cause } = error;
-      this.surroundings.log.warn({ url, code, cause }, 'Skipped a prompt item');
-      return [];
-    }
+    if (cue.kind === 'silence') return cue;
+    if (cue.kind === 'word') return { clip: await library.loadFile(cue.path), ...cue.delivery };
+    const options = { encoding: cue.encoding, signal: this.over.signal };
+    const content = cue.loaded ?? (await library.load(cue.url, options));
+    if ('clip' in content) return { clip: content.clip, ...cue.delivery };
+    return entriesOf(cue, content.urls);
   }
 
-  private append(item: PlayItem): [] {
-    this.loadedMs += item.clip ? item.clip.narrow.length / 8 : item.silenceMs;
-    this.playback?.append([item], 'more');
-    return [];
+  private passOver(error: unknown): undefined {
+    if (!(error instanceof ContentError) || this.script.stopOnError) throw error;
+    if (error instanceof ContentForbidden) this.forbidden ??= error;
+    const { url, code, message: cause } = error;
+    this.surroundings.log.warn({ url, code, cause }, 'Skipped a prompt item');
   }
 }

@@ -1,3 +1,5 @@
+import { clamp } from '../codecs/saturate.js';
+import { ContentError } from '../content/content-error.js';
 import type { Content, Encoding } from '../content/library.js';
 import type { Voices } from '../content/voice/voices.js';
 import type { GainMode, PlayRules } from '../engine/messages.js';
@@ -6,6 +8,7 @@ import type { GainAndRate, Prompt } from '../mscml/requests.js';
 // RFC 5022 6.1.1 has a server cap these silently.
 const GAIN_RANGE_DB = [-96, 24] as const;
 const RATE_RANGE_PERCENT = [-75, 300] as const;
+const DEEPEST_LIST = 4;
 
 export interface Delivery {
   gainDb: number;
@@ -13,8 +16,18 @@ export interface Delivery {
   speed: number;
 }
 
+export interface UrlCue {
+  kind: 'url';
+  url: string;
+  encoding?: Encoding;
+  delivery: Delivery;
+  /** How many URI lists led to it. */
+  depth?: number;
+  loaded?: Content;
+}
+
 export type Cue =
-  | { kind: 'url'; url: string; encoding?: Encoding; delivery: Delivery; loaded?: Content }
+  | UrlCue
   | { kind: 'word'; path: string; delivery: Delivery }
   | { kind: 'silence'; silenceMs: number };
 
@@ -27,10 +40,6 @@ export interface Script {
 
 export const AS_RECORDED: Delivery = { gainDb: 0, gainMode: 'unset', speed: 1 };
 
-function within(value: number, [lowest, highest]: readonly [number, number]): number {
-  return Math.min(highest, Math.max(lowest, value));
-}
-
 /** `levels` go from the outside in: an absolute value replaces what is around it, a delta adds. */
 function deliveryOf(...levels: GainAndRate[]): Delivery {
   let { gainDb, gainMode } = AS_RECORDED;
@@ -41,8 +50,15 @@ function deliveryOf(...levels: GainAndRate[]): Delivery {
     if (level.gainDb !== undefined) gainMode = 'absolute';
     else if (level.gainDeltaDb !== 0 && gainMode === 'unset') gainMode = 'relative';
   }
-  const speed = 1 + within(ratePercent, RATE_RANGE_PERCENT) / 100;
-  return { gainDb: within(gainDb, GAIN_RANGE_DB), gainMode, speed };
+  const speed = 1 + clamp(ratePercent, ...RATE_RANGE_PERCENT) / 100;
+  return { gainDb: clamp(gainDb, ...GAIN_RANGE_DB), gainMode, speed };
+}
+
+/** The cues for the `urls` in the list that `list` names. */
+export function entriesOf(list: UrlCue, urls: string[]): UrlCue[] {
+  const depth = (list.depth ?? 0) + 1;
+  if (depth <= DEEPEST_LIST) return urls.map((url) => ({ ...list, url, depth, loaded: undefined }));
+  throw new ContentError(413, `URI lists are nested more than ${DEEPEST_LIST} deep`, list.url);
 }
 
 /** Throws a `Refusal` for a variable that can't be spoken. */

@@ -1,8 +1,11 @@
+import { clamp } from '../../codecs/saturate.js';
 import type { PlayItem, PlayRules, Sequel } from '../messages.js';
 
 export const SAMPLES_PER_MS = 8;
 // More items are asked for when less than this is left to play.
 const LOW_WATER_SAMPLES = 30_000 * SAMPLES_PER_MS;
+// Keeps the arithmetic finite when an offset or a skip is "infinite".
+const FARTHEST_SAMPLES = Number.MAX_SAFE_INTEGER;
 
 function lengthOf(item: PlayItem): number {
   return item.clip ? item.clip.narrow.length : Math.round(item.silenceMs * SAMPLES_PER_MS);
@@ -26,6 +29,8 @@ export class Playlist {
   private sequel: Sequel = 'more';
   private asked = false;
   private started = false;
+  /** A skip has led to a place that isn't loaded, and may prove to be past the end. */
+  private jumped = false;
   private roundsLeft: number;
   private pauseLeft = 0;
   private readonly pause: PlayItem;
@@ -34,7 +39,7 @@ export class Playlist {
     rules: PlayRules,
     private readonly askForItems: () => void,
   ) {
-    this.offset = Math.round(rules.offsetMs * SAMPLES_PER_MS);
+    this.offset = Math.min(Math.round(rules.offsetMs * SAMPLES_PER_MS), FARTHEST_SAMPLES);
     this.roundsLeft = rules.repeat;
     this.pause = { silenceMs: rules.delayMs };
   }
@@ -65,11 +70,13 @@ export class Playlist {
 
   /** Jumps, within the sequence's bounds; past its end, nothing more is played (6.4.2). */
   skip(byMs: number): void {
-    // Between two rounds the offset still stands at the end of the first.
-    if (this.pauseLeft > 0) this.startNextRound();
+    // Between two rounds the offset stands at the end of the first, which a rewind goes back into.
+    if (this.pauseLeft > 0 && byMs >= 0) this.startNextRound();
+    this.pauseLeft = 0;
+    this.item = undefined;
     this.started = true;
-    this.offset = Math.max(0, this.offset + byMs * SAMPLES_PER_MS);
-    if (this.sequel === 'end' && this.offset >= this.total) this.roundsLeft = 1;
+    this.offset = clamp(this.offset + byMs * SAMPLES_PER_MS, 0, FARTHEST_SAMPLES);
+    this.jumped = true;
     this.locate();
   }
 
@@ -86,6 +93,7 @@ export class Playlist {
       // Less than one sample, left over by a change of speed, is not worth playing.
       if (this.offset <= start + length - 1) {
         this.started = true;
+        this.jumped = false;
         return this.select(item, Math.max(0, this.offset - start), length);
       }
       start += length;
@@ -101,7 +109,7 @@ export class Playlist {
 
   private endRound(): void {
     this.offset = this.total;
-    this.ended = this.roundsLeft <= 1 || this.failed || this.total === 0;
+    this.ended = this.roundsLeft <= 1 || this.jumped || this.failed || this.total === 0;
     if (this.ended) return;
     this.pauseLeft = lengthOf(this.pause);
     this.select(this.pause, 0, this.pauseLeft);

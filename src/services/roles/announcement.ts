@@ -1,15 +1,15 @@
 // The announcement service of RFC 4240 section 3.
 import { ContentError } from '../../content/content-error.js';
 import { isHttpUrl } from '../../content/http/urls.js';
-import type { ContentLibrary } from '../../content/library.js';
+import type { ContentLibrary, LoadOptions } from '../../content/library.js';
 import { Play } from '../../ivr/play.js';
-import { AS_RECORDED, type Cue, type Script } from '../../ivr/script.js';
+import { AS_RECORDED, entriesOf, type Script, type UrlCue } from '../../ivr/script.js';
 import type { SipUri } from '../../sip/types.js';
 import { Refusal } from '../../support/errors.js';
 import { PhrasedRefusal } from '../refuse.js';
 import type { Role } from './role.js';
 
-// What "forever" means when no duration is given; the RFC asks for such a limit.
+// No announcement lasts longer; the RFC asks for such a limit on "forever".
 const FOREVER_MS = 12 * 3600_000;
 
 type Parameters = SipUri['parameters'];
@@ -22,38 +22,76 @@ function numberIn(parameters: Parameters, name: string, fallback: number): numbe
   throw new Refusal(400, `The ${name} parameter must be a whole number, not "${text}"`);
 }
 
-/** For `fr_CA`, a local `menu/a.wav` is tried as `menu/fr_CA/a.wav`, then `menu/fr/a.wav`. */
-function translationsOf(url: string, locale = ''): string[] {
-  const [, language, region] = /^([a-z]{2,3})(?:[_-]([a-z\d]+))?$/i.exec(locale) ?? [];
-  if (!language || isHttpUrl(url)) return [];
-  const folders = [language.toLowerCase()];
-  if (region) folders.unshift(`${folders[0]}_${region.toUpperCase()}`);
+/**
+ * Where a local `menu/a.wav` may be, nearest first. For `fr_CA` that is in `menu/fr_CA`, `menu/fr`,
+ * `menu/fr_FR` (the language's main country), `menu` and `menu/en_CA` (the country's main language).
+ */
+function variantsOf(url: string, locale = ''): string[] {
+  const [, language, region] =
+    /^([a-z]{2,3})(?:[_-]([a-z]{2}|\d{3}))?(?![a-z\d])/i.exec(locale) ?? [];
+  if (!language || isHttpUrl(url)) return [url];
+  const likeliest = (tag: string): string => {
+    const full = new Intl.Locale(tag).maximize();
+    return `${full.language}_${full.region}/`;
+  };
+  const own = language.toLowerCase();
+  const folders = [`${own}/`, likeliest(own), ''];
+  if (region) {
+    folders.unshift(`${own}_${region.toUpperCase()}/`);
+    folders.push(likeliest(`und-${region}`));
+  }
   const nameAt = url.lastIndexOf('/') + 1;
-  return folders.map((folder) => `${url.slice(0, nameAt)}${folder}/${url.slice(nameAt)}`);
+  return [...new Set(folders)].map((folder) => url.slice(0, nameAt) + folder + url.slice(nameAt));
 }
 
-async function loadCue(
+function isMissing(error: unknown): boolean {
+  return error instanceof ContentError && (error.code === 404 || error.code === 410);
+}
+
+async function firstFound(
+  [url, ...others]: string[],
+  library: ContentLibrary,
+  options: LoadOptions,
+): Promise<UrlCue> {
+  try {
+    return { kind: 'url', url, delivery: AS_RECORDED, loaded: await library.load(url, options) };
+  } catch (error) {
+    if (others.length === 0 || !isMissing(error)) throw error;
+    return firstFound(others, library, options);
+  }
+}
+
+/** Opens lists until there is audio to start with, so that no call is answered only to hear BYE. */
+async function withFirstAudio(
+  [first, ...rest]: UrlCue[],
+  library: ContentLibrary,
+  signal?: AbortSignal,
+): Promise<UrlCue[]> {
+  const loaded = first.loaded ?? (await library.load(first.url, { signal }));
+  if ('clip' in loaded) return [{ ...first, loaded }, ...rest];
+  if (loaded.urls.length === 0) throw new ContentError(404, 'The URI list is empty', first.url);
+  return withFirstAudio([...entriesOf(first, loaded.urls), ...rest], library, signal);
+}
+
+async function loadCues(
   parameters: Parameters,
   library: ContentLibrary,
   signal?: AbortSignal,
-): Promise<Cue> {
+): Promise<UrlCue[]> {
   const play = parameters.get('play');
   if (!play) {
     throw new PhrasedRefusal(400, 'Mandatory play parameter missing', 'The URI needs ;play=URL');
   }
-  const load = async (url: string): Promise<Cue> => {
-    return { kind: 'url', url, delivery: AS_RECORDED, loaded: await library.load(url, { signal }) };
-  };
-  for (const url of translationsOf(play, parameters.get('locale'))) {
-    const cue = await load(url).catch(() => undefined);
-    if (cue) return cue;
-  }
-  return load(play).catch((error: unknown) => {
+  try {
+    const options = { contentType: parameters.get('content-type'), signal };
+    const cue = await firstFound(variantsOf(play, parameters.get('locale')), library, options);
+    return await withFirstAudio([cue], library, signal);
+  } catch (error) {
     if (!(error instanceof ContentError)) throw error;
-    throw error.code === 404
+    throw isMissing(error)
       ? new PhrasedRefusal(404, 'Announcement content not found', error.message)
       : new PhrasedRefusal(400, 'Announcement content could not be retrieved', error.message);
-  });
+  }
 }
 
 /** Loads the content first, since the answer to the INVITE depends on it. */
@@ -66,10 +104,10 @@ export async function announcementRole(
   const rules = {
     repeat: numberIn(parameters, 'repeat', 1),
     delayMs: numberIn(parameters, 'delay', 0),
-    durationMs: numberIn(parameters, 'duration', FOREVER_MS),
+    durationMs: Math.min(numberIn(parameters, 'duration', FOREVER_MS), FOREVER_MS),
     offsetMs: 0,
   };
-  const cues = [await loadCue(parameters, library, signal)];
+  const cues = await loadCues(parameters, library, signal);
   const script: Script = { cues, rules, stopOnError: false };
   let begun = false;
   const refuseMscml = (): never => {
