@@ -7,8 +7,9 @@ import {
   statSync,
   symlinkSync,
 } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { amplitudeAt, joined, samplesOf, tone } from '../support/audio.js';
 import { needs, outputOf } from '../support/tools.js';
 import { eventually, sleep } from '../support/virtual-time.js';
@@ -152,6 +153,19 @@ describe('what ends a recording', () => {
     expect((await bySox(path())).length / 8).toEqual(near(1100, 40));
   });
 
+  test('a key that races the time limit is either returned or left buffered', async () => {
+    const { caller, phone } = await call();
+    const outcomes = new Set();
+    for (let afterMs = 140; afterMs <= 260; afterMs += 10) {
+      await caller.send(record('beep="no" duration="200"'));
+      await sleep(afterMs).then(() => phone.press('5'));
+      const { reason, digits } = await caller.nextResponse();
+      const left = await caller.ask('<playcollect firstdigittimer="1" interdigittimer="1"/>');
+      outcomes.add(`${reason},${digits},${left.digits}`);
+    }
+    expect([...outcomes].sort()).toEqual(['digit,5,', 'max_duration,,5']);
+  });
+
   test("the server's own limit", async () => {
     const { caller, phone } = await call({}, { maxRecordLength: 2 });
     phone.hum(400);
@@ -251,6 +265,26 @@ describe('failures', () => {
       children: [{ tag: 'error_info', code: '404' }],
     });
     expect(files()).toEqual([]);
+  });
+
+  test('a disk that fills up ends the take, and what was written is kept', async (context) => {
+    needs(context, 'sox');
+    const { world, caller, phone, path } = await call();
+    const handle = await open(join(world.mediaDir, 'ask.wav'));
+    await handle.close();
+    phone.hum(400);
+    await caller.send(record('beep="no"'));
+    await sleep(1100);
+    const write = vi.spyOn(Object.getPrototypeOf(handle), 'write');
+    onTestFinished(() => write.mockRestore());
+    write.mockRejectedValueOnce(Object.assign(new Error('ENOSPC'), { code: 'ENOSPC' }));
+    expect(await caller.nextResponse()).toMatchObject({
+      code: '500',
+      reason: 'error',
+      text: expect.stringContaining('the disk is full'),
+      recduration: '1000',
+    });
+    expect(await bySox(path())).toHaveLength(8000);
   });
 
   test('a directory that goes during the prompt gives an error, and the call goes on', async () => {
