@@ -18,7 +18,8 @@ function parse(file: string): unknown {
     const before = text.slice(0, text.search(/\S|$/) + Number(position?.[1]));
     const place = position ? ` on line ${before.split('\n').length}` : '';
     const cause = messageOf(error).replace(/ in JSON at position.*|, \.*".*/s, '');
-    throw new SetupError(`The config file ${file} is not valid JSON${place}: ${cause}`);
+    const hint = /^[ \t]*(\/[/*]|#)/m.test(text) ? ' (JSON has no comments)' : '';
+    throw new SetupError(`The config file ${file} is not valid JSON${place}: ${cause}${hint}`);
   }
 }
 

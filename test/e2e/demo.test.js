@@ -8,29 +8,25 @@ import { needs, outputOf, scratchDirectory } from '../support/tools.js';
 const PIECE = 320;
 const read = async (path) => samplesOf(await outputOf('sox', [path, '-t', 's16', '-']));
 
-function likeness(piece, heard) {
-  const energy = rms(piece) ** 2 * PIECE;
-  let best = 0;
+/** Whether `piece` is in `heard`, give or take the noise of G.711. */
+function contains(heard, piece) {
+  const allowed = 0.005 * rms(piece) ** 2 * PIECE;
   for (let at = 0; at + PIECE <= heard.length; at++) {
-    let product = 0;
-    let heardEnergy = 1;
-    for (let i = 0; i < PIECE; i++) {
-      product += piece[i] * heard[at + i];
-      heardEnergy += heard[at + i] ** 2;
-    }
-    best = Math.max(best, product / Math.sqrt(energy * heardEnergy));
+    let error = 0;
+    for (let i = 0; i < PIECE && error < allowed; i++) error += (piece[i] - heard[at + i]) ** 2;
+    if (error < allowed) return true;
   }
-  return best;
+  return false;
 }
 
-/** The share of a prompt's loud pieces that are in `heard`, at any time, since delay can vary. */
-async function shareHeard(prompt, heard) {
-  const said = await read(`${ROOT}media/prompts/${prompt}.wav`);
+/** Pieces are sought one by one, since a busy machine can leave gaps between them. */
+async function loudPiecesOf(prompt) {
+  // Some prompts end in the same words, so only the first second tells them apart.
+  const said = (await read(`${ROOT}media/prompts/${prompt}.wav`)).subarray(0, 8000);
   const pieces = Array.from({ length: Math.floor(said.length / PIECE) }, (_, index) =>
     said.subarray(index * PIECE, (index + 1) * PIECE),
   );
-  const loudest = pieces.sort((a, b) => rms(b) - rms(a)).slice(0, 8);
-  return loudest.filter((piece) => likeness(piece, heard) > 0.998).length / loudest.length;
+  return pieces.filter((piece) => rms(piece) > rms(said) / 2);
 }
 
 test('the demo runs beside a server, and its files hold what each caller heard', async (context) => {
@@ -42,13 +38,11 @@ test('the demo runs beside a server, and its files hold what each caller heard',
 
   const directory = join(run.cwd, 'demo-output');
   const prompts = ['enter-pin', 'say-your-name', 'has-joined', 'thank-you', 'goodbye'];
+  const pieces = await Promise.all(prompts.map(loudPiecesOf));
   const found = {};
   for (const file of readdirSync(directory)) {
     const heard = await read(join(directory, file));
-    found[file] = [];
-    for (const prompt of prompts) {
-      if ((await shareHeard(prompt, heard)) > 0) found[file].push(prompt);
-    }
+    found[file] = prompts.filter((_, index) => pieces[index].some((each) => contains(heard, each)));
   }
   expect(found).toEqual({
     'ivr-caller.wav': ['enter-pin'],

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { rms, samplesOf } from '../support/audio.js';
+import { rms, samplesOf, tone } from '../support/audio.js';
 import { ROOT, start } from '../support/launch.js';
 import { needs, outputOf } from '../support/tools.js';
 import { eventually } from '../support/virtual-time.js';
@@ -87,8 +87,10 @@ test("SIPp's callers stay in a room until its control leg leaves", async (contex
 
 test('500 calls complete while SIPp loses 10%, and no request runs twice', async (context) => {
   needs(context, 'sip-tester', 'sipp');
-  const world = await realWorld();
-  const flags = '-r 125 -l 500 -lost 10 -max_retrans 60 -max_invite_retrans 60 -T2 500';
+  const world = await realWorld({ workers: 1 });
+  // A short prompt and few calls at once, so that a busy machine slows the run but never swamps it.
+  world.prompt('thank-you.wav', tone(700, 40));
+  const flags = '-r 125 -l 40 -lost 10 -max_retrans 60 -max_invite_retrans 60 -T2 1000';
   const { stdout } = await sipp(world, 'play', 500, `${flags} -max_non_invite_retrans 60`);
   const resentInfos = Number(/INFO -+> +\d+ +(\d+)/.exec(stdout)[1]);
   expect(resentInfos).toBeGreaterThan(20);

@@ -1,4 +1,5 @@
 // The baresip softphone, on loopback, with files for a microphone and a loudspeaker.
+// Version 1.0 binds its RTP and DNS sockets to every address, whatever its config says.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { samplesOf, tone, wavFile } from './audio.js';

@@ -25,6 +25,7 @@ test.for([
 
 test.for([
   ['{\n"sipPort": 1,\n}', /not valid JSON on line 3/],
+  ['{\n  // SIP\n}', /JSON has no comments/],
   ['', /not valid JSON/],
   ['[]', /must hold a JSON object/],
   ['{"sip-port": 1}', /did you mean "sipPort"/],
