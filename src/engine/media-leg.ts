@@ -5,6 +5,7 @@ import { type Deferred, deferred, Queue } from '../support/async.js';
 import { Refusal } from '../support/errors.js';
 import type { KeyListener } from '../support/keys.js';
 import { Endpoint } from './endpoint.js';
+import { KeyHandover } from './key-handover.js';
 import type { MediaRoom } from './media-room.js';
 import type { LegCommand, Report, SeatSettings } from './messages.js';
 import type { PortPool } from './port-pool.js';
@@ -28,6 +29,7 @@ export class MediaLeg extends Endpoint {
   private answer: Deferred<Report | undefined> | undefined;
   /** Opening, moving and closing each wait for the thread, and must not overlap. */
   private readonly changes = new Queue();
+  private readonly keys: KeyHandover;
 
   constructor(
     id: number,
@@ -36,6 +38,7 @@ export class MediaLeg extends Endpoint {
     private readonly events: LegEvents,
   ) {
     super(id, thread, (cause) => events.lost(cause));
+    this.keys = new KeyHandover(events);
   }
 
   /** Binds a pair of ports, or rejects with 503. */
@@ -78,6 +81,7 @@ export class MediaLeg extends Endpoint {
         this.releasePort();
         return this.lose('its RTP port could not be moved to another thread');
       }
+      this.keys.threadChanged();
       if (this.stream) this.configure(this.stream);
       if (this.region) this.watchSignals(this.region);
     });
@@ -110,9 +114,9 @@ export class MediaLeg extends Endpoint {
       case 'closed':
         return this.answer?.resolve(report);
       case 'key-down':
-        return this.events.keyDown(report.key);
+        return this.keys.keyDown(report.key);
       case 'key-up':
-        return this.events.keyUp(report.key, report.durationMs);
+        return this.keys.keyUp(report.key, report.durationMs);
       case 'signal':
         return this.events.signal(report.signal);
       case 'media-timeout':

@@ -8,7 +8,8 @@ export type Route =
 
 /** The service that a Request-URI names (RFC 4240 2), if it names one of ours. */
 export function routeOf({ user, parameters }: SipUri): Route | undefined {
-  const [name, ...rest] = user.split('=');
+  // Some clients put this parameter before the @, where it would become part of the ID.
+  const [name, ...rest] = user.replace(/;isfocus$/i, '').split('=');
   const id = rest.join('=');
   switch (name.toLowerCase()) {
     case 'ivr':

@@ -8,12 +8,14 @@ class SimulatedBackend {
   name = 'dgram';
   #sockets = new Set();
   #timer;
+  #closed = false;
 
   constructor(network) {
     this.network = network;
   }
 
   async open(host, port) {
+    if (this.#closed) throw new Error('The thread has ended');
     let peer;
     const waiting = [];
     const bound = this.network.bind(host, port, (bytes, address) => {
@@ -38,10 +40,12 @@ class SimulatedBackend {
   flush() {}
 
   wakeAt(timeMs, wake) {
+    if (this.#closed) return;
     this.#timer = setTimeout(wake, Math.max(0, Math.ceil(timeMs - performance.now())));
   }
 
   close() {
+    this.#closed = true;
     clearTimeout(this.#timer);
     for (const socket of this.#sockets) socket.close();
   }
