@@ -37,7 +37,7 @@ export class Directories {
 
   private constructor({ mediaDirs, recordDir, urlMaps }: DirectoryOptions) {
     this.recordDir = resolve(recordDir);
-    this.searched = [...mediaDirs.map((directory) => resolve(directory)), this.recordDir];
+    this.searched = [...new Set([...mediaDirs.map((each) => resolve(each)), this.recordDir])];
     this.maps = urlMaps
       .map(({ prefix, directory }) => ({ prefix: locate(prefix), directory: resolve(directory) }))
       .sort((a, b) => b.prefix.path.length - a.prefix.path.length);

@@ -1,12 +1,10 @@
 import { ContentError } from '../content/content-error.js';
-import { isHttpUrl } from '../content/http/urls.js';
 import type { ManageContentRequest } from '../mscml/requests.js';
 import { failure, type Outcome, type Resources } from './operation.js';
 
 function carryOut(request: ManageContentRequest, { recordings, http }: Resources): Promise<void> {
   if (request.action === 'delete') return recordings.remove(request.sourceUrl);
   const { sourceUrl, destinationUrl: url, method, mimeType, fieldName, timeoutMs } = request;
-  if (!isHttpUrl(url)) return recordings.rename(sourceUrl, url);
   return recordings.move(sourceUrl, (path) =>
     http.upload({ path, url, method, mimeType, fieldName, timeoutMs }),
   );

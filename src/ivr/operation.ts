@@ -1,4 +1,4 @@
-import { type ContentError, ContentForbidden } from '../content/content-error.js';
+import { type ContentError, ContentForbidden, OriginRefusal } from '../content/content-error.js';
 import type { HttpClient } from '../content/http/client.js';
 import type { ContentLibrary } from '../content/library.js';
 import type { RecordingStore } from '../content/recordings/recording-store.js';
@@ -50,6 +50,10 @@ export function failure(error: ContentError): Outcome {
     code: error instanceof ContentForbidden ? 403 : 500,
     text: error.message,
     reason: 'error',
-    errorInfo: { code: error.code, text: error.message, context: error.url },
+    errorInfo: {
+      code: error.code,
+      text: error instanceof OriginRefusal ? error.phrase : error.message,
+      context: error.url,
+    },
   };
 }

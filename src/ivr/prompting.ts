@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { ContentError, ContentForbidden, OriginRefusal } from '../content/content-error.js';
+import { ContentError, ContentForbidden } from '../content/content-error.js';
 import type { Playback } from '../engine/endpoint.js';
 import type { PlayItem, Sequel } from '../engine/messages.js';
 import { type Deferred, deferred } from '../support/async.js';
@@ -78,10 +78,6 @@ export class Prompting {
     const played = { playDurationMs: durationMs, playOffsetMs: offsetMs };
     if (ending === 'finished') return { ...played, reason: 'EOF' };
     if (ending === 'stopped') return { ...played, reason: 'stopped' };
-    if (this.error instanceof OriginRefusal) {
-      const { code, phrase: text, url: context } = this.error;
-      return { ...played, ...failure(this.error), errorInfo: { code, text, context } };
-    }
     if (this.error instanceof ContentError) return { ...played, ...failure(this.error) };
     throw this.error;
   }

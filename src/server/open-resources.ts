@@ -12,8 +12,8 @@ const MIB = 2 ** 20;
 
 export async function openResources(config: Config, log: Log): Promise<Resources> {
   const directories = await Directories.open({
-    // Last, so that a user's prompt of the same name wins.
-    mediaDirs: [...config.mediaDir, packageFile('media/prompts')],
+    // The samples come last, so that a user's prompt or recording of the same name wins.
+    mediaDirs: [...config.mediaDir, config.recordDir, packageFile('media/prompts')],
     recordDir: config.recordDir,
     urlMaps: config.mapUrl.map(pairOf).map(([prefix, directory]) => ({ prefix, directory })),
   });

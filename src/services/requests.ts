@@ -129,8 +129,8 @@ export class Requests {
   private note(response: MscmlResponse): void {
     const { request, id, code, reason, digits } = response;
     if (code !== 200) {
-      const cause = response.errorInfo?.text ?? response.text;
-      return this.log.warn({ request, id, code, cause }, 'An MSCML request failed');
+      const { text: cause, errorInfo } = response;
+      return this.log.warn({ request, id, code, cause, errorInfo }, 'An MSCML request failed');
     }
     const shown = this.events.masksDigits ? undefined : digits;
     this.log.debug({ request, id, reason, digits: shown }, 'An MSCML request ended');

@@ -293,14 +293,6 @@ describe('several users of one file', () => {
     expect(await heard('a.wav')).toEqual([700]);
   });
 
-  test('a rename makes its directory, and stays within the record directory', async () => {
-    await record('a.wav', 400, 200);
-    await expect(store.rename('a.wav', '../a.wav')).rejects.toMatchObject({ code: 403 });
-    await store.rename('a.wav', 'a.wav');
-    await store.rename('a.wav', 'box/b.wav');
-    expect([await heard('box/b.wav'), files()]).toEqual([[400], ['box']]);
-  });
-
   test('closing the store keeps takes that have audio, and opens no more', async () => {
     await record('b.wav', 700, 200);
     await Promise.all([start('a.wav', 400, 200), start('b.wav', 400, 0)]);

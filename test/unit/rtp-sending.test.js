@@ -157,7 +157,8 @@ describe('RTCP', () => {
   });
 
   test("the peer's report gives its loss, its jitter and the round trip", () => {
-    const startMs = 2 ** 32 * 1000 - 2000;
+    // No tick falls on the wrap itself: a report stamped 0 can't be echoed (RFC 3550 6.4.1).
+    const startMs = 2 ** 32 * 1000 - 2005;
     const rig = new Rig(configFor(), startMs);
     talk(rig, [], startMs + 4000);
     const [{ atMs, parts }] = rig.control;

@@ -26,13 +26,6 @@ export async function withFileLock<T>(target: string, task: () => Promise<T>): P
   }
 }
 
-/** Locks in sorted order, so that two processes can't each hold what the other waits for. */
-export function withFileLocks<T>(a: string, b: string, task: () => Promise<T>): Promise<T> {
-  if (lockPath(a) === lockPath(b)) return withFileLock(a, task);
-  const [first, second] = lockPath(a) < lockPath(b) ? [a, b] : [b, a];
-  return withFileLock(first, () => withFileLock(second, task));
-}
-
 export function holderOf(path: string): Promise<string> {
   return readFile(path, 'latin1').catch(() => '');
 }

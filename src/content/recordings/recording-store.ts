@@ -1,22 +1,12 @@
 // Everything that changes the record directory.
 import type { Stats } from 'node:fs';
-import { copyFile, mkdir, open, rm, unlink } from 'node:fs/promises';
-import { dirname } from 'node:path';
-import { systemCodeOf } from '../../support/errors.js';
+import { open, unlink } from 'node:fs/promises';
 import type { Log } from '../../support/log.js';
 import { ContentError } from '../content-error.js';
 import type { Directories } from '../directories.js';
-import {
-  isUnchanged,
-  renameDurably,
-  statIfThere,
-  storageError,
-  unlessMissing,
-  withFile,
-} from './disk.js';
-import { withFileLock, withFileLocks } from './file-lock.js';
+import { isUnchanged, statIfThere, storageError, unlessMissing, withFile } from './disk.js';
+import { withFileLock } from './file-lock.js';
 import { formatForName, UnfitFormat, type Format } from './layout.js';
-import { workPath } from './names.js';
 import { readLayout } from './read-layout.js';
 import { Recording } from './recording.js';
 import { Recovery } from './recovery.js';
@@ -111,15 +101,6 @@ export class RecordingStore {
     }
   }
 
-  /** Moves a file within the record directory, replacing any file at `toUrl`. */
-  rename(fromUrl: string, toUrl: string): Promise<void> {
-    return this.inTurn("Can't move the file", [fromUrl, toUrl], async ([from, to]) => {
-      await mustExist(from, fromUrl);
-      await mkdir(dirname(to), { recursive: true });
-      await withFileLocks(from, to, () => renameAcrossDisks(from, to));
-    });
-  }
-
   /**
    * Turns the drafts of servers that died into playable files, and returns their paths. It never
    * rejects, and calls may be served meanwhile. A draft from another container or host is
@@ -167,22 +148,4 @@ async function mustExist(path: string, url: string): Promise<Stats> {
   const stats = await statIfThere(path);
   if (!stats) throw new ContentError(404, 'There is no such file', url);
   return stats;
-}
-
-/** Another file system may be mounted within the record directory. */
-async function renameAcrossDisks(from: string, to: string): Promise<void> {
-  try {
-    return await renameDurably(from, to);
-  } catch (error) {
-    if (systemCodeOf(error) !== 'EXDEV') throw error;
-  }
-  const copy = workPath('copy', to);
-  try {
-    await copyFile(from, copy);
-    await withFile(copy, 'r', (file) => file.datasync());
-    await renameDurably(copy, to);
-  } finally {
-    await rm(copy, { force: true });
-  }
-  await unlink(from);
 }

@@ -50,5 +50,8 @@ export async function castRole(
     return controlRole(conference);
   }
   const listens = request?.type === 'configure_leg' && request.legType === 'listener';
-  return participantRole(conferences.join(route.id, guest, !listens));
+  const member = conferences.join(route.id, guest, !listens);
+  // The request that can't be read may have been meant to keep this leg from being heard.
+  if (asked?.kind === 'faulty') member.configure({ type: 'configure_leg', mixMode: 'mute' });
+  return participantRole(member);
 }
