@@ -1,16 +1,17 @@
-import { messageOf, Refusal } from '../support/errors.js';
+import { messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { Timer } from '../support/timer.js';
 import { type LegEvents, MediaLeg } from './media-leg.js';
 import { MediaRoom, type RoomEvents } from './media-room.js';
 import { PortPool, type PortRange } from './port-pool.js';
 import type { BackendName } from './sockets/socket.js';
+import { threadForLeg, threadForRoom, unlessOverloaded } from './thread-choice.js';
 import { type StartThread, ThreadHandle, type ThreadOptions } from './thread-handle.js';
 import { SLOT_MS } from './thread/schedule.js';
 
 const RESTART_RETRY_MS = 1000;
 
-export interface EngineOptions extends Omit<ThreadOptions, 'phaseMs'> {
+export interface EngineOptions extends Omit<ThreadOptions, 'phaseMs' | 'gauge'> {
   workers: number;
   ports: PortRange;
 }
@@ -51,13 +52,14 @@ export class Engine {
     return { ports: this.ports.taken, legsAndRooms };
   }
 
-  /** A leg that is yet to be opened: on the thread of `room`, or else on the least busy one. */
+  /** A leg that is yet to be opened. Throws a `Refusal` (503) if no thread can take it. */
   createLeg(events: LegEvents, room?: MediaRoom): MediaLeg {
-    return new MediaLeg(++this.lastId, room?.thread ?? this.leastBusy(), this.ports, events);
+    const thread = room ? unlessOverloaded(room.thread) : threadForLeg(this.threads);
+    return new MediaLeg(++this.lastId, thread, this.ports, events);
   }
 
   createRoom(events: RoomEvents): MediaRoom {
-    return new MediaRoom(++this.lastId, this.leastBusy(), events);
+    return new MediaRoom(++this.lastId, threadForRoom(this.threads), events);
   }
 
   async close(): Promise<void> {
@@ -65,15 +67,6 @@ export class Engine {
     await Promise.all(this.restarts);
     this.retry.clear();
     await Promise.all(this.threads.map((thread) => thread.close()));
-  }
-
-  private leastBusy(): ThreadHandle {
-    let best: ThreadHandle | undefined;
-    for (const thread of this.threads) {
-      if (thread.alive && thread.residents.size < (best?.residents.size ?? Infinity)) best = thread;
-    }
-    if (!best) throw new Refusal(503, 'A media thread is restarting');
-    return best;
   }
 
   private async fill(index: number): Promise<void> {

@@ -14,6 +14,8 @@ export interface ThreadSettings {
   latch: boolean;
   /** How long a two-way stream may bring nothing before it is reported. */
   mediaTimeoutMs: number;
+  /** The memory of the thread's `LoadGauge`. */
+  gauge: SharedArrayBuffer;
 }
 
 export type MixMode = 'full' | 'mute' | 'preferred' | 'parked' | 'private';

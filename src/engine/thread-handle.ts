@@ -1,4 +1,5 @@
 import type { AddressedReport, Command, Report, ThreadSettings } from './messages.js';
+import { LoadGauge } from './load-gauge.js';
 import type { BackendChoice } from './sockets/backends.js';
 import type { BackendName } from './sockets/socket.js';
 import type { CodecName } from '../codecs/codec.js';
@@ -33,26 +34,30 @@ export interface Resident {
 /** Batches the commands for one media thread, and hands its reports to whom they concern. */
 export class ThreadHandle {
   readonly residents = new Map<number, Resident>();
+  readonly load = new LoadGauge();
   alive = true;
   private link!: ThreadLink;
   private outbox: Command[] = [];
 
   static async start(
     startThread: StartThread,
-    options: ThreadOptions,
+    options: Omit<ThreadOptions, 'gauge'>,
     onDeath: (cause: string) => void,
   ): Promise<ThreadHandle> {
     const handle = new ThreadHandle();
-    handle.link = await startThread(options, {
-      reports: (reports) => {
-        for (const report of reports) handle.residents.get(report.id)?.hear(report);
+    handle.link = await startThread(
+      { ...options, gauge: handle.load.memory },
+      {
+        reports: (reports) => {
+          for (const report of reports) handle.residents.get(report.id)?.hear(report);
+        },
+        died: (cause) => {
+          handle.alive = false;
+          onDeath(cause);
+          for (const resident of [...handle.residents.values()]) resident.threadDied();
+        },
       },
-      died: (cause) => {
-        handle.alive = false;
-        onDeath(cause);
-        for (const resident of [...handle.residents.values()]) resident.threadDied();
-      },
-    });
+    );
     return handle;
   }
 

@@ -157,10 +157,10 @@ describe('RTCP', () => {
   });
 
   test("the peer's report gives its loss, its jitter and the round trip", () => {
-    // No tick falls on the wrap itself: a report stamped 0 can't be echoed (RFC 3550 6.4.1).
-    const startMs = 2 ** 32 * 1000 - 2005;
+    // The clock wraps before the echo, but after any first report: one stamped 0 can't be echoed.
+    const startMs = 2 ** 32 * 1000 - 5000;
     const rig = new Rig(configFor(), startMs);
-    talk(rig, [], startMs + 4000);
+    talk(rig, [], startMs + 4500);
     const [{ atMs, parts }] = rig.control;
     const block = {
       fractionLost: 64,

@@ -1,4 +1,5 @@
-import { NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
+import { LONGEST_PAUSE_MS } from './signal-plan.js';
+import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import type { KeyListener } from '../../support/keys.js';
 import { FrameDelay } from './frame-delay.js';
 import { KeyDetector } from './key-detector.js';
@@ -10,6 +11,9 @@ import { CADENCES, type SignalType, type ToneRegion } from './signal-plan.js';
 import { Sketch } from './sketch.js';
 
 export type { SignalType, ToneRegion };
+
+// After this much quiet every cadence has run out, and the detectors need not be touched.
+const SETTLED_FRAMES = (LONGEST_PAUSE_MS + 1000) / FRAME_MS;
 
 export interface ToneListener extends KeyListener {
   signal(type: SignalType): void;
@@ -30,7 +34,7 @@ export class ToneWatcher {
   private readonly signals: SignalDetector;
   private readonly delay = new FrameDelay();
   private readonly previous = new Int16Array(NARROW_FRAME_SAMPLES);
-  private wasQuiet = true;
+  private quietFrames = SETTLED_FRAMES;
   private reportsSignals = false;
   private clampsKeys = false;
   private clampsTones = false;
@@ -58,8 +62,8 @@ export class ToneWatcher {
    * itself, a buffer that is good until the next call, or undefined for silence.
    */
   hear(narrow: Int16Array, power: number, frame: Int16Array): Int16Array | undefined {
-    if (this.wasQuiet) this.previous.fill(0);
-    this.wasQuiet = false;
+    if (this.quietFrames > 0) this.previous.fill(0);
+    this.quietFrames = 0;
     recent.set(this.previous);
     recent.set(narrow, FIRST_BLOCK);
     this.previous.set(narrow);
@@ -84,7 +88,8 @@ export class ToneWatcher {
 
   /** In place of `hear` for a frame that is missing or too quiet. Returns held-back audio, if any. */
   quiet(): Int16Array | undefined {
-    this.wasQuiet = true;
+    if (this.quietFrames === SETTLED_FRAMES) return undefined;
+    this.quietFrames++;
     this.keys.miss();
     this.keys.miss();
     this.signals.miss();

@@ -7,6 +7,7 @@ import type {
   Tell,
   ThreadSettings,
 } from '../messages.js';
+import { LoadGauge } from '../load-gauge.js';
 import type { SocketBackend } from '../sockets/socket.js';
 import { Leg } from './leg.js';
 import { Line } from './line.js';
@@ -34,7 +35,9 @@ export class MediaThread {
     clock: Clock,
     private readonly uplink: Uplink,
   ) {
-    this.schedule = new Schedule(backend, clock, () => uplink.deliverWaiting());
+    this.schedule = new Schedule(backend, clock, new LoadGauge(settings.gauge), () =>
+      uplink.deliverWaiting(),
+    );
   }
 
   obey(commands: Command[]): void {

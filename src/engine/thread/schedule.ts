@@ -1,4 +1,5 @@
 import { FRAME_MS } from '../../codecs/codec.js';
+import type { LoadGauge } from '../load-gauge.js';
 import type { SocketBackend } from '../sockets/socket.js';
 
 const SLOTS = 4;
@@ -38,6 +39,7 @@ export class Schedule {
   constructor(
     private readonly backend: SocketBackend,
     private readonly clock: Clock,
+    private readonly gauge: LoadGauge,
     private readonly beforeTick: () => void,
   ) {}
 
@@ -82,14 +84,17 @@ export class Schedule {
   }
 
   private readonly wake = (): void => {
-    if (performance.now() - this.dueAt > LONGEST_CATCH_UP_MS) this.turn = this.turnAfterNow() - 1;
+    const startMs = performance.now();
+    if (startMs - this.dueAt > LONGEST_CATCH_UP_MS) this.turn = this.turnAfterNow() - 1;
     this.beforeTick();
     this.backend.collect();
     this.runSlot(this.turn % SLOTS, this.turn * SLOT_MS);
     this.backend.flush();
+    this.gauge.note(performance.now() - startMs, SLOT_MS);
     this.turn++;
     this.running = this.slotOf.size > 0;
     if (this.running) this.sleep();
+    else this.gauge.reset();
   };
 
   private runSlot(slot: number, nowMs: number): void {
