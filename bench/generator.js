@@ -16,6 +16,8 @@ const isSampled = (index) =>
   index % STAMPED_ONE_IN === Math.floor(index / STAMPED_ONE_IN) % STAMPED_ONE_IN;
 
 /** The callers' media. */
+const BATCH = 32;
+
 export class Generator {
   legs = [];
   slots = Array.from({ length: SLOTS }, () => []);
@@ -50,9 +52,15 @@ export class Generator {
 
   tick = (slot, frame) => {
     const legs = this.slots[slot];
-    for (let i = 0; i < legs.length; i++) {
-      legs[i].socket.poll(legs[i]);
-      legs[i].send(frame);
+    for (let first = 0; first < legs.length; first += BATCH) {
+      const end = Math.min(first + BATCH, legs.length);
+      for (let i = first; i < end; i++) legs[i].socket.expect?.();
+      this.backend.collect();
+      for (let i = first; i < end; i++) {
+        legs[i].socket.poll(legs[i]);
+        legs[i].send(frame);
+      }
+      this.backend.flush();
     }
   };
 
@@ -90,7 +98,6 @@ export class Generator {
 
   /** Reads all that has arrived, and returns the time up to which that holds. */
   drain() {
-    this.backend.collect();
     const nowMs = performance.now();
     for (const leg of this.legs) leg.socket.poll(leg);
     return nowMs;

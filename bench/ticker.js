@@ -12,7 +12,6 @@ export function startTicker(backend, tick) {
   const wake = () => {
     const framesBehind = Math.floor((performance.now() - startMs - turn * SLOT_MS) / FRAME_MS);
     if (framesBehind > MOST_FRAMES_BEHIND) turn += framesBehind * SLOTS;
-    backend.collect();
     tick(turn % SLOTS, Math.floor(turn / SLOTS));
     backend.flush();
     backend.wakeAt(startMs + ++turn * SLOT_MS, wake);

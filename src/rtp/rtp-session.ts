@@ -186,8 +186,8 @@ export class RtpSession {
   }
 
   /** Sends 160 bytes that are already in the leg's own law. */
-  sendG711(payload: Uint8Array, from: number): void {
-    if (!this.closed) this.sender.sendG711(payload, from);
+  sendG711(payload: Uint8Array): void {
+    if (!this.closed) this.sender.sendG711(payload);
   }
 
   sendSilence(): void {

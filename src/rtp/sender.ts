@@ -116,13 +116,12 @@ export class Sender {
     }
   }
 
-  sendG711(payload: Uint8Array, from: number): void {
+  sendG711(payload: Uint8Array): void {
     if (this.directLaw) {
-      if (payload.length === NARROW_FRAME_SAMPLES) outgoing.set(payload, HEADER_BYTES);
-      else copyFrame(payload, from);
+      outgoing.set(payload, HEADER_BYTES);
       this.sendDirect();
     } else if (this.encoder instanceof G711) {
-      if (this.enabled) this.encoder.decode(payload, from, NARROW_FRAME_SAMPLES, expanded, 0);
+      if (this.enabled) this.encoder.decode(payload, 0, NARROW_FRAME_SAMPLES, expanded, 0);
       this.sendPcm(expanded);
     } else {
       throw new Error(`G.711 bytes cannot be sent on a stream of ${this.codec}`);
@@ -180,9 +179,4 @@ export class Sender {
     this.octets = (this.octets + payloadBytes) | 0;
     this.wire.sendMedia(outgoing, HEADER_BYTES + payloadBytes);
   }
-}
-
-function copyFrame(payload: Uint8Array, from: number): void {
-  const out = outgoing;
-  for (let i = 0; i < NARROW_FRAME_SAMPLES; i++) out[HEADER_BYTES + i] = payload[from + i];
 }

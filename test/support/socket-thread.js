@@ -7,6 +7,7 @@ const sockets = await Promise.all([0, 0, 0].map((port) => backend.open('127.0.0.
 for (const socket of sockets) socket.setPeer({ address: '127.0.0.1', port: socket.port });
 
 function wake() {
+  for (const socket of sockets) socket.expect?.();
   backend.collect();
   for (const socket of sockets) {
     socket.poll({ receive() {} });

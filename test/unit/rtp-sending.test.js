@@ -53,8 +53,10 @@ describe('RTP', () => {
   test.each([20, 30])('encoded audio and silence leave as they are with ptime %i', (ptimeMs) => {
     const rig = new Rig(configFor('PCMA', { ptimeMs }));
     const [{ payload }] = stream(noise(60, 3000), { codec: 'PCMA', sizesMs: [60] });
-    send(rig, 2, (session, tick) => session.sendG711(payload, 160 * tick));
-    send(rig, 1, (session) => session.sendG711(payload.subarray(320), 0));
+    send(rig, 2, (session, tick) =>
+      session.sendG711(payload.subarray(160 * tick, 160 * tick + 160)),
+    );
+    send(rig, 1, (session) => session.sendG711(payload.subarray(320)));
     send(rig, 3);
     const sent = rig.media.flatMap((packet) => [...packet.payload]);
     expect(sent).toEqual([...payload, ...Array(480).fill(0xd5)]);

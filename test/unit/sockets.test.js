@@ -58,6 +58,7 @@ async function thread(name) {
   onTestFinished(() => backend.close());
   const sockets = [];
   const tick = () => {
+    for (const socket of sockets) socket.expect?.();
     backend.collect();
     for (const socket of sockets) socket.poll(socket.receiver);
     backend.flush();
@@ -165,6 +166,7 @@ describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
     await sleep(20);
     // Node reads 32 datagrams at each turn of the event loop.
     for (let turns = 0; turns < 4; turns++) await nextTurn();
+    socket.expect?.();
     media.backend.collect();
     socket.setPeer(far.peer);
     await far.send(socket, rtp(99));
@@ -294,7 +296,6 @@ describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
       for (const number of numbers) {
         for (const socket of sockets) socket.send(rtp(number, 20), 20);
         media.backend.flush();
-        media.backend.collect();
       }
       await media.until(() => sockets.every(({ heard }) => heard.length === numbers.length));
       for (const { heard } of sockets) expect(numbersOf(heard.splice(0))).toEqual(numbers);

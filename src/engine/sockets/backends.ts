@@ -61,6 +61,7 @@ async function selfTest(backend: SocketBackend): Promise<void> {
   socket.send(packet, packet.length);
   backend.flush();
   for (let tries = 0; tries < SELF_TEST_TRIES; tries++) {
+    socket.expect?.();
     backend.collect();
     socket.poll(receiver);
     if (arrived) return socket.close();

@@ -30,6 +30,8 @@ export interface MediaSocket {
   setPeer(peer: Peer | undefined): void;
   /** The source that was latched on to. `setPeer` on another socket takes it as it is. */
   latchedPeer(): Peer | undefined;
+  /** Says that a `poll` will follow the next `collect`, so that many sockets can be read at once. */
+  expect?(): void;
   /** Hands over, in order, what has arrived, up to `PACKETS_PER_POLL`. */
   poll(receiver: PacketReceiver): void;
   /** Copies the packet; it leaves by the back end's next `flush` at the latest. Never throws. */
@@ -46,7 +48,7 @@ export interface SocketBackend {
    * `EMFILE`, and so on.
    */
   open(host: string, port: number): Promise<MediaSocket>;
-  /** Called once on waking, before any `poll`. */
+  /** Called after a batch of `expect`s, and before their `poll`s. */
   collect(): void;
   flush(): void;
   /**

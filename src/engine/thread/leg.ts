@@ -82,6 +82,10 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     return this.player !== undefined;
   }
 
+  expect(): void {
+    this.line.expect();
+  }
+
   tick(nowMs: number): void {
     this.listen(nowMs, false);
     this.sendPrompt(undefined, false);
@@ -141,7 +145,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   }
 
   sendCommonMix(bus: Bus): void {
-    if (this.law) this.line.rtp?.sendG711(bus.commonPayload(this.law), 0);
+    if (this.law) this.line.rtp?.sendG711(bus.commonPayload(this.law));
     else this.sendFrame(bus.commonMix());
   }
 

@@ -52,6 +52,10 @@ export class Line implements Wire, PacketReceiver {
     this.luggage = undefined;
   }
 
+  expect(): void {
+    this.media.expect?.();
+  }
+
   /** Once a tick. */
   read(nowMs: number): void {
     this.nowMs = nowMs;

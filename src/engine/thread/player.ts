@@ -1,3 +1,4 @@
+import { endianness } from 'node:os';
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { clampSample, dbToFactor } from '../../dsp/level.js';
 import { Upsampler } from '../../dsp/rate-change.js';
@@ -7,6 +8,9 @@ import type { GainMode, PlayItem, PlayResult, PlayRules } from '../messages.js';
 import { Playlist, SAMPLES_PER_MS } from './playlist.js';
 
 const narrowParts = new Int16Array(NARROW_FRAME_SAMPLES);
+const storedFrame = new Uint8Array(NARROW_FRAME_SAMPLES);
+const storedWords = new Int32Array(storedFrame.buffer);
+const LITTLE_ENDIAN = endianness() === 'LE';
 const widened = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** Turns a playlist into frames, with each item's gain and speed. Lengths are in 8 kHz samples. */
@@ -16,6 +20,10 @@ export class Player {
   gainMode: GainMode = 'unset';
   private played = 0;
   private readonly limit: number;
+  /** The G.711 bytes of `storedItem`, if it can be sent as it is. */
+  private stored: DataView | undefined = undefined;
+  private storedItem: PlayItem | undefined = undefined;
+  private storedLaw = '';
   private upsampler: Upsampler | undefined;
   private stretch: { stretcher: TimeStretcher; source: Int16Array; next: number } | undefined;
 
@@ -40,10 +48,21 @@ export class Player {
   /** Sends the next frame as it is stored, if nothing about it has to change. */
   sendStored(law: 'PCMU' | 'PCMA', rtp: RtpSession): boolean {
     const { item, position, left } = this.playlist;
-    if (!item?.clip || item.gainDb !== 0 || item.speed !== 1) return false;
-    if (left < NARROW_FRAME_SAMPLES || this.limit - this.played < NARROW_FRAME_SAMPLES)
-      return false;
-    rtp.sendG711(item.clip[law], Math.floor(position));
+    if (item !== this.storedItem || law !== this.storedLaw) {
+      const bytes =
+        item?.clip && item.gainDb === 0 && item.speed === 1 ? item.clip[law] : undefined;
+      this.stored = bytes && new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+      this.storedItem = item;
+      this.storedLaw = law;
+    }
+    const { stored } = this;
+    if (!stored || Math.min(left, this.limit - this.played) < NARROW_FRAME_SAMPLES) return false;
+    const from = Math.floor(position);
+    // Word by word: `set` would need a new view for each frame.
+    for (let word = 0; word < storedWords.length; word++) {
+      storedWords[word] = stored.getInt32(from + 4 * word, LITTLE_ENDIAN);
+    }
+    rtp.sendG711(storedFrame);
     this.played += NARROW_FRAME_SAMPLES;
     this.playlist.advance(NARROW_FRAME_SAMPLES);
     return true;

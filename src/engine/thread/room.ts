@@ -73,6 +73,10 @@ export class Room extends Stage implements Station {
     this.reported = on ? [] : undefined;
   }
 
+  expect(): void {
+    for (const seat of this.seats) seat.leg.expect();
+  }
+
   tick(nowMs: number): void {
     const { seats, active } = this;
     for (let seat = active.pop(); seat; seat = active.pop()) {

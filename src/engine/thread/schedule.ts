@@ -6,11 +6,15 @@ const SLOTS = 4;
 export const SLOT_MS = FRAME_MS / SLOTS;
 // After a longer stall, sending all that was missed would only flood the callers.
 const LONGEST_CATCH_UP_MS = 500;
+// So many legs are read, worked on and sent together: few system calls, yet all stays in the cache.
+const BATCH_WEIGHT = 32;
 
 /** A room, or a leg outside any room: something that does its work once a frame. */
 export interface Station {
   /** Roughly how many legs' worth of work a tick is. */
   readonly weight: number;
+  /** Says which sockets the tick will read. */
+  expect(): void;
   tick(nowMs: number): void;
   /** Told of a bug in its own tick, after which it is never ticked again. */
   fail(error: unknown): void;
@@ -35,6 +39,7 @@ export class Schedule {
   /** The number of the next wake-up, counted from the zero of the shared clock. */
   private turn = 0;
   private running = false;
+  private readonly batch: Station[] = [];
 
   constructor(
     private readonly backend: SocketBackend,
@@ -87,9 +92,7 @@ export class Schedule {
     const startMs = performance.now();
     if (startMs - this.dueAt > LONGEST_CATCH_UP_MS) this.turn = this.turnAfterNow() - 1;
     this.beforeTick();
-    this.backend.collect();
     this.runSlot(this.turn % SLOTS, this.turn * SLOT_MS);
-    this.backend.flush();
     this.gauge.note(performance.now() - startMs, SLOT_MS);
     this.turn++;
     this.running = this.slotOf.size > 0;
@@ -99,7 +102,21 @@ export class Schedule {
 
   private runSlot(slot: number, nowMs: number): void {
     for (const ticker of this.halves[slot]) ticker.halfTick();
+    let weight = 0;
     for (const station of this.slots[slot]) {
+      station.expect();
+      this.batch.push(station);
+      if ((weight += station.weight) < BATCH_WEIGHT) continue;
+      this.runBatch(nowMs);
+      weight = 0;
+    }
+    this.runBatch(nowMs);
+  }
+
+  private runBatch(nowMs: number): void {
+    const { batch } = this;
+    this.backend.collect();
+    for (const station of batch) {
       try {
         station.tick(nowMs);
       } catch (error) {
@@ -107,6 +124,9 @@ export class Schedule {
         station.fail(error);
       }
     }
+    this.backend.flush();
+    // Setting the length to 0 would free the array's storage, to be allocated again.
+    while (batch.pop());
   }
 }
 

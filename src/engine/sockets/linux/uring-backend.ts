@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import type { Ledger } from '../ledger.js';
 import { MAX_PACKET_BYTES, type BackendName } from '../socket.js';
 import { copyPacket, NAME_LENGTH } from './batch.js';
@@ -14,18 +15,16 @@ const BUFFER_SELECT = 1 << 5;
 const CQE_SKIP_SUCCESS = 1 << 6;
 const RECV_MULTISHOT = 1 << 1;
 const RECEIVE = 10 | (BUFFER_SELECT << 8) | (RECV_MULTISHOT << 16);
-const CANCEL = 14 | (CQE_SKIP_SUCCESS << 8);
 const SEND = 26 | (CQE_SKIP_SUCCESS << 8);
 const CQE_F_BUFFER = 1;
-const CQE_F_MORE = 2;
 const CQE_BUFFER_SHIFT = 16;
 
 /** A receive is tagged with its descriptor. Nothing else has a completion that matters. */
 const UNTAGGED = -1;
 const OUTBOX_BYTES = 64 * 1024;
-const SPARE_BUFFERS = 64;
-/** Bounds the work of one `collect`, beyond a few packets for each socket. */
-const SPARE_COMPLETIONS = 1024;
+const SPARE_BUFFERS = 16;
+const REQUESTS_AT_ONCE = 256;
+const { EAGAIN } = constants.errno;
 
 /** Sockets served by io_uring: a few system calls for each wake-up, however many packets move. */
 export class UringBackend extends LibcBackend implements UringOwner, CompletionHandler {
@@ -33,7 +32,7 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
   readonly pool: BufferPool;
   private readonly ring: Ring;
   private readonly byDescriptor: (UringSocket | undefined)[] = [];
-  private socketCount = 0;
+  private requests = 0;
   /** The struct msghdr of every receive. It says only how much room a source takes. */
   private readonly receiveHeader = new Memory(56);
   /** The packets that await `flush`, each after its sockaddr. */
@@ -50,17 +49,14 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
       this.ring.close();
       throw error;
     }
-    this.offerBuffers();
   }
 
   override collect(): void {
-    if (this.closed) return;
-    // Since Linux 6.13, one call does only some twenty sockets' work.
-    for (let budget = SPARE_COMPLETIONS + 4 * this.socketCount; budget > 0;) {
-      const count = this.turn();
-      if (count === 0) return;
-      budget -= count;
-    }
+    if (this.closed || this.requests === 0) return;
+    this.pool.offer(this.requests + SPARE_BUFFERS);
+    this.requests = 0;
+    this.flush();
+    this.ring.reap();
   }
 
   override flush(): void {
@@ -94,56 +90,36 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
   }
 
   override release(fd: number): void {
-    const socket = this.byDescriptor[fd];
-    // Entries name the descriptor by number, and a receive in flight would keep the port bound.
+    // Entries name the descriptor by number, so none may be left when it is closed.
+    this.collect();
     this.flush();
-    while (socket?.receiving) {
-      this.stopReceiving(fd);
-      this.turn();
-    }
-    socket?.emptyQueue();
+    this.byDescriptor[fd]?.emptyQueue();
     this.byDescriptor[fd] = undefined;
-    this.socketCount--;
     super.release(fd);
   }
 
-  startReceiving(fd: number): boolean {
-    if (this.pool.offered === 0) return false;
-    const at = this.ring.prepare(RECEIVE, fd, fd);
-    writeAddress(this.ring.entries, at + SQE.address, this.receiveHeader.address);
-    return true;
+  request(fd: number): void {
+    const { ring } = this;
+    const at = ring.prepare(RECEIVE, fd, fd);
+    writeAddress(ring.entries, at + SQE.address, this.receiveHeader.address);
+    // So it takes what is there and ends, all during `submit`. A receive left waiting would cost
+    // the kernel a wake-up for each packet.
+    ring.entries[at + SQE.messageFlags] = MSG_DONTWAIT;
+    if (++this.requests === REQUESTS_AT_ONCE) this.collect();
   }
 
-  stopReceiving(fd: number): void {
-    const at = this.ring.prepare(CANCEL, -1, UNTAGGED);
-    this.ring.entries[at + SQE.address] = fd;
-  }
-
-  complete(tag: number, _result: number, flags: number): void {
+  complete(tag: number, result: number, flags: number): void {
     const socket = tag === UNTAGGED ? undefined : this.byDescriptor[tag];
     if (!socket) return;
     if (flags & CQE_F_BUFFER) {
       this.pool.offered--;
       socket.enqueue(flags >>> CQE_BUFFER_SHIFT);
-    }
-    if (!(flags & CQE_F_MORE)) socket.receiving = false;
+    } else socket.drained = result === -EAGAIN;
   }
 
   protected override createSocket(bound: BoundPort): UringSocket {
     // Filling the gaps keeps the array a plain one, which is quicker to index.
     while (this.byDescriptor.length < bound.fd) this.byDescriptor.push(undefined);
-    this.socketCount++;
     return (this.byDescriptor[bound.fd] = new UringSocket(bound, this));
-  }
-
-  private turn(): number {
-    this.offerBuffers();
-    this.flush();
-    return this.ring.reap();
-  }
-
-  /** Half of the sockets carry RTP, so this is enough for a whole frame's packets at once. */
-  private offerBuffers(): void {
-    this.pool.offer(SPARE_BUFFERS + (this.socketCount >> 1));
   }
 }

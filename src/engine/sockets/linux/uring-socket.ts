@@ -4,18 +4,18 @@ import { LibcSocket, type BoundPort, type SocketOwner } from './libc-socket.js';
 
 export interface UringOwner extends SocketOwner {
   readonly pool: BufferPool;
-  /** Returns false if there are no buffers to receive into. */
-  startReceiving(fd: number): boolean;
-  stopReceiving(fd: number): void;
+  /** Has the next `collect` fill the socket's queue. */
+  request(fd: number): void;
 }
 
 /**
- * While `receiving`, the ring fills this socket's queue. That stops when the queue grows long or the
- * ring runs out of buffers or completions. Packets then wait in the kernel, which drops the excess
- * of a flood at no cost to other sockets, and polls read them directly until none are left.
+ * Packets wait in the kernel, which drops the excess of a flood at no cost to other sockets, until
+ * the ring moves them to this socket's queue. If it wasn't asked to, or ran out of buffers, a poll
+ * reads them directly.
  */
 export class UringSocket extends LibcSocket {
-  receiving = false;
+  /** Whether the ring took all that the kernel had. */
+  drained = false;
   private readonly pool: BufferPool;
   private first = NO_BUFFER;
   private last = NO_BUFFER;
@@ -27,6 +27,10 @@ export class UringSocket extends LibcSocket {
   ) {
     super(bound, backend);
     this.pool = backend.pool;
+  }
+
+  expect(): void {
+    if (!this.closed && this.queued === 0) this.backend.request(this.fd);
   }
 
   override poll(receiver: PacketReceiver): void {
@@ -44,16 +48,15 @@ export class UringSocket extends LibcSocket {
         pool.free(id);
       }
     }
-    if (this.receiving || room === 0) return;
-    const drained = this.read(receiver, room) < room;
-    if (drained && !this.closed) this.receiving = this.backend.startReceiving(this.fd);
+    if (!this.drained && room > 0) this.read(receiver, room);
+    this.drained = false;
   }
 
   enqueue(id: number): void {
     if (this.queued === 0) this.first = id;
     else this.pool.next[this.last] = id;
     this.last = id;
-    if (++this.queued % PACKETS_PER_POLL === 0) this.backend.stopReceiving(this.fd);
+    this.queued++;
   }
 
   emptyQueue(): void {
