@@ -15,9 +15,9 @@ const DEAF_SHARE = 0.1;
 const isSampled = (index) =>
   index % STAMPED_ONE_IN === Math.floor(index / STAMPED_ONE_IN) % STAMPED_ONE_IN;
 
-/** The callers' media. */
 const BATCH = 32;
 
+/** The callers' media. */
 export class Generator {
   legs = [];
   slots = Array.from({ length: SLOTS }, () => []);

@@ -1,4 +1,5 @@
 import type { Stats } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { statOf, versionOf } from './local-file.js';
 
@@ -13,6 +14,7 @@ interface Lookup {
   tried: string[];
   file: FoundFile;
   atMs: number;
+  nextCheck?: Promise<FoundFile | undefined>;
 }
 
 // Moving a directory changes nothing in the files below it, so links are followed again this often.
@@ -34,7 +36,14 @@ export class RecentLookups {
   async confirm(url: string): Promise<FoundFile | undefined> {
     const lookup = this.lookups.get(url);
     if (!lookup || performance.now() - lookup.atMs > TRUSTED_MS) return undefined;
-    const { tried, file } = lookup;
+    // All who ask in one turn of the event loop share a check that starts after they asked.
+    return (lookup.nextCheck ??= nextTurn().then(() => {
+      lookup.nextCheck = undefined;
+      return this.check(lookup);
+    }));
+  }
+
+  private async check({ tried, file }: Lookup): Promise<FoundFile | undefined> {
     const found = await Promise.all(tried.map((path) => statOf(path).catch(() => undefined)));
     const last = found.pop();
     const same = last && versionOf(last) === versionOf(file.stats) && !found.some(Boolean);

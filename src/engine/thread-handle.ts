@@ -67,7 +67,8 @@ export class ThreadHandle {
 
   send(command: Command): void {
     if (!this.alive || this.outbox.push(command) > 1) return;
-    process.nextTick(() => {
+    // Under load one turn of the event loop serves many calls, and they share one message.
+    setImmediate(() => {
       const commands = this.outbox;
       this.outbox = [];
       if (this.alive) this.link.post(commands);

@@ -2,6 +2,7 @@ import { writeResponse } from '../mscml/write.js';
 import type { AgentHandler, AnswerableRequest, Invitation } from '../sip/types.js';
 import { type Deferred, deferred } from '../support/async.js';
 import { Refusal } from '../support/errors.js';
+import { Admission } from './admission.js';
 import { type Faulty, mscmlBody, mscmlIn, sdpBody, sdpIn } from './bodies.js';
 import { CallMedia } from './call/call-media.js';
 import { Call } from './call/call.js';
@@ -14,6 +15,7 @@ import { type Route, routeOf } from './route.js';
 /** Decides which calls are taken, and keeps those that are up. */
 export class Switchboard implements AgentHandler {
   private readonly calls = new Set<Call>();
+  private readonly admission = new Admission();
   private state: 'open' | 'draining' | 'closed' = 'open';
   private emptied: Deferred<void> | undefined;
 
@@ -23,7 +25,16 @@ export class Switchboard implements AgentHandler {
     return this.calls.size;
   }
 
-  async invite(invitation: Invitation): Promise<void> {
+  invite(invitation: Invitation): void {
+    try {
+      this.admission.enter(() => void this.answer(invitation));
+    } catch (error) {
+      refuse(invitation, error, this.context.log.child({ callId: invitation.callId }));
+    }
+  }
+
+  private async answer(invitation: Invitation): Promise<void> {
+    if (invitation.answered) return;
     const { callId } = invitation;
     try {
       const route = routeOf(invitation.uri);

@@ -17,6 +17,7 @@ const RECV_MULTISHOT = 1 << 1;
 const RECEIVE = 10 | (BUFFER_SELECT << 8) | (RECV_MULTISHOT << 16);
 const SEND = 26 | (CQE_SKIP_SUCCESS << 8);
 const CQE_F_BUFFER = 1;
+const CQE_F_MORE = 2;
 const CQE_BUFFER_SHIFT = 16;
 
 /** A receive is tagged with its descriptor. Nothing else has a completion that matters. */
@@ -32,6 +33,7 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
   readonly pool: BufferPool;
   private readonly ring: Ring;
   private readonly byDescriptor: (UringSocket | undefined)[] = [];
+  /** Receives that have not ended yet. */
   private requests = 0;
   /** The struct msghdr of every receive. It says only how much room a source takes. */
   private readonly receiveHeader = new Memory(56);
@@ -54,9 +56,10 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
   override collect(): void {
     if (this.closed || this.requests === 0) return;
     this.pool.offer(this.requests + SPARE_BUFFERS);
-    this.requests = 0;
     this.flush();
-    this.ring.reap();
+    // It takes more than one turn only when failed sends have overflowed the completion queue.
+    while (this.ring.reap() > 0 && this.requests > 0);
+    this.requests = 0;
   }
 
   override flush(): void {
@@ -111,6 +114,7 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
   complete(tag: number, result: number, flags: number): void {
     const socket = tag === UNTAGGED ? undefined : this.byDescriptor[tag];
     if (!socket) return;
+    if (!(flags & CQE_F_MORE)) this.requests--;
     if (flags & CQE_F_BUFFER) {
       this.pool.offered--;
       socket.enqueue(flags >>> CQE_BUFFER_SHIFT);
