@@ -28,7 +28,7 @@ async function hears({ phone }, frequencies = Object.values(HUMS)) {
 
 /** Lets `trips` batches of commands reach the media threads, and then `jobs` promise jobs run. */
 async function lagBy({ trips, jobs }) {
-  for (let i = 0; i < trips; i++) await new Promise((resolve) => process.nextTick(resolve));
+  for (let i = 0; i < trips; i++) await new Promise((resolve) => setImmediate(resolve));
   for (let i = 0; i < jobs; i++) await Promise.resolve();
 }
 
