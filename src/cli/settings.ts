@@ -37,8 +37,8 @@ export function addSettings(command: Command): Command {
 function typed(given: string | string[] | boolean, setting: Setting): unknown {
   if (typeof given === 'boolean') return given;
   if (setting.type === 'array') {
-    // A path given by flag may hold a comma; a variable has no other way to list several.
-    if (Array.isArray(given) && setting['x-value']?.endsWith('DIR')) return given;
+    // A path or password given by flag may hold a comma; a variable has no other way to list several.
+    if (Array.isArray(given) && /(DIR|PASSWORD)$/.test(setting['x-value'] ?? '')) return given;
     return [given].flat().flatMap((text) => text.split(',').map((each) => each.trim()));
   }
   const text = String(given);

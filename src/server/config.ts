@@ -5,6 +5,7 @@ import type { CodecName } from '../codecs/codec.js';
 import type { ToneRegion } from '../dsp/tones/tone-watcher.js';
 import type { PortRange } from '../engine/port-pool.js';
 import type { BackendChoice } from '../engine/sockets/backends.js';
+import { parseRange } from '../support/address-ranges.js';
 import { SetupError } from '../support/errors.js';
 import { packageJson } from '../support/package-files.js';
 
@@ -17,6 +18,19 @@ export interface Config {
   sipPort: number;
   rtpPorts: string;
   httpPort: number;
+  tlsPort?: number;
+  wsPort?: number;
+  wssPort?: number;
+  tlsCert?: string;
+  tlsKey?: string;
+  tlsClientCa?: string;
+  allow: string[];
+  allowOrigin: string[];
+  user: string[];
+  realm: string;
+  digest: ('MD5' | 'SHA-256')[];
+  ownConferences: boolean;
+  srtp: 'off' | 'optional' | 'required';
   mediaDir: string[];
   recordDir: string;
   mapUrl: string[];
@@ -46,6 +60,8 @@ export interface Setting {
   description: string;
   type: 'string' | 'integer' | 'boolean' | 'array';
   default?: unknown;
+  /** A secret, which no message may repeat. */
+  writeOnly?: boolean;
   /** The placeholder for its value in help. One that ends in DIR or FILE marks a path. */
   'x-value'?: string;
   /** What a value must be, in words. */
@@ -79,7 +95,12 @@ export function pairOf(text: string): [string, string] {
 
 const isValid = new Ajv({
   keywords: ['x-value', 'x-allowed'],
-  formats: { ip: (text: string) => isIP(text) !== 0, 'port-range': isPortRange },
+  formats: {
+    ip: (text: string) => isIP(text) !== 0,
+    'port-range': isPortRange,
+    'address-range': (text: string) => parseRange(text) !== undefined,
+    origin: (text: string) => URL.canParse(text) && new URL(text).origin === text,
+  },
   verbose: true,
 }).compile(SCHEMA);
 
@@ -91,8 +112,8 @@ function explain(error: ErrorObject, source: ConfigSource): string {
     return `${source.nameOf(key)} is not a setting${meant ? `; did you mean "${meant}"?` : ''}`;
   }
   const key = error.instancePath.split('/')[1];
-  const given = JSON.stringify(error.data);
-  return `${source.nameOf(key)} must be ${SETTINGS[key]['x-allowed']}, not ${given}`;
+  const given = SETTINGS[key].writeOnly ? '' : `, not ${JSON.stringify(error.data)}`;
+  return `${source.nameOf(key)} must be ${SETTINGS[key]['x-allowed']}${given}`;
 }
 
 /** Checks each source, and lays them over the defaults; a later source wins. */

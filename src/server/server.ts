@@ -100,7 +100,7 @@ export class Server {
 
   private async open({ network, startThread = startWorker }: Platform): Promise<void> {
     const { config, log, closers } = this;
-    const { host, codecs, toneRegion, maxCalls } = config;
+    const { host, codecs, toneRegion, srtp, maxCalls } = config;
 
     const resources = (this.resources = await openResources(config, log));
     closers.unshift(() => resources.recordings.close());
@@ -114,7 +114,7 @@ export class Server {
     closers.unshift(() => engine.close());
 
     const conferences = (this.conferences = new Conferences(engine));
-    const context = { engine, conferences, resources, codecs, toneRegion, maxCalls, log };
+    const context = { engine, conferences, resources, codecs, toneRegion, srtp, maxCalls, log };
     const handler = (this.switchboard = new Switchboard(context));
     const accept = [SDP_TYPE, MSCML_TYPE, ...(config.infoDtmf ? [DTMF_RELAY_TYPE] : [])];
     const { sipPort: port, advertise } = config;

@@ -12,6 +12,7 @@ export interface Context {
   resources: Resources;
   codecs: CodecName[];
   toneRegion: ToneRegion;
+  srtp: 'off' | 'optional' | 'required';
   maxCalls: number;
   log: Log;
 }
