@@ -21,7 +21,7 @@ function escape(text: string): string {
   return text.replace(UNSAFE, (character) => ESCAPES[character] ?? '\ufffd');
 }
 
-function element(name: string, attributes: Attributes, children: string[] = []): string {
+export function element(name: string, attributes: Attributes, children: string[] = []): string {
   let tag = `<${name}`;
   for (const [key, value] of Object.entries(attributes)) {
     if (value === undefined) continue;
@@ -30,7 +30,7 @@ function element(name: string, attributes: Attributes, children: string[] = []):
   return children.length === 0 ? `${tag}/>` : `${tag}>${children.join('')}</${name}>`;
 }
 
-function document(content: string): string {
+export function document(content: string): string {
   const root = element('MediaServerControl', { version: '1.0' }, [content]);
   return `<?xml version="1.0" encoding="utf-8"?>\r\n${root}\r\n`;
 }

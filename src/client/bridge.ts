@@ -1,0 +1,170 @@
+import { Fault } from '../mscml/fault.js';
+import type { AnswerableRequest, Body, EndCause, IncomingRequest, Session, SessionHandler, SipResponse } from '../sip/types.js';
+import { type Deferred, deferred, Queue } from '../support/async.js';
+import { Refusal } from '../support/errors.js';
+import { CallEndedError } from './errors.js';
+import { Exchange } from './exchange.js';
+import type { Guard } from './failures.js';
+import { heldAnswer, sameMedia, sdpOnly } from './sdp.js';
+import type { EndedBy } from './types.js';
+
+export const DTMF_RELAY_TYPE = 'application/dtmf-relay';
+const GLARE_TRIES = 4;
+/** These ask the sender to change something, which only makes sense on the hop that they came by. */
+const HOP_STATUSES = [401, 407, 420, 421, 422];
+
+export function passRefusal(request: IncomingRequest, error: unknown): void {
+  if (!(error instanceof Refusal)) return request.reject(500);
+  request.reject(error.code < 400 || HOP_STATUSES.includes(error.code) ? 502 : error.code);
+}
+
+/** One of a bridge's two dialogs. */
+export class Side {
+  session: Session | undefined;
+  /** The peer's session description that is in force. */
+  sdp: Body[] = [];
+  ack: Deferred<Body[] | undefined> | undefined;
+
+  /** Once `offer` has gone to the peer in a 2xx, gives the answer from its ACK. */
+  async answerTo(offer: Body[]): Promise<Body[]> {
+    const answer = this.session?.active ? await (this.ack = deferred()).promise : undefined;
+    if (answer?.length) this.sdp = answer;
+    return answer ?? heldAnswer(offer);
+  }
+}
+
+/**
+ * A dialog with the media server, and that of the caller if there is one. Offers and answers pass
+ * between them unread, so media flows directly, whatever its kind (RFC 3725).
+ */
+export class Bridge {
+  readonly server = new Side();
+  readonly caller = new Side();
+  readonly exchange: Exchange;
+  private readonly end = deferred<EndedBy>();
+  readonly ended = this.end.promise;
+  active = true;
+  /** One offer at a time, or each side could wait for the other for ever. */
+  private readonly negotiations = new Queue();
+
+  constructor(guard: Guard) {
+    this.exchange = new Exchange(() => this.server.session!, guard);
+  }
+
+  handlerFor(side: Side): SessionHandler {
+    const other = side === this.server ? this.caller : this.server;
+    const causeOf = (cause: EndCause): EndedBy => {
+      if (cause !== 'bye-received' && cause !== 'cancelled') return 'failure';
+      return side === this.server ? 'server' : 'caller';
+    };
+    return {
+      ack: (bodies) => side.ack?.resolve(sdpOnly(bodies)),
+      reinvite: (request) => this.relay('reinvite', request, side, other),
+      update: (request) => this.relay('update', request, side, other),
+      info: (request) => (side === this.server ? this.takeMscml(request) : this.relayKey(request)),
+      currentOffer: () => other.sdp.at(0),
+      ended: (cause) => this.hangUp(causeOf(cause)),
+    };
+  }
+
+  async hangUp(by: EndedBy): Promise<void> {
+    if (this.active) {
+      this.active = false;
+      this.exchange.close();
+      const farewells = [this.server, this.caller].map(async ({ session, ack }) => {
+        ack?.resolve(undefined);
+        await session?.bye();
+      });
+      void Promise.all(farewells).then(() => this.end.resolve(by));
+    }
+    await this.ended;
+  }
+
+  /** Sends the media server a re-INVITE for `uri`, with `bodies` beside the caller's description. */
+  async move(uri: string, bodies: Body[]): Promise<SipResponse> {
+    const { server, caller } = this;
+    const response = await this.negotiate(() => server.session!.reinvite([...caller.sdp, ...bodies], { uri }));
+    const answer = sdpOnly(response.bodies);
+    const changed = answer.length > 0 && !sameMedia(answer, server.sdp);
+    if (changed) server.sdp = answer;
+    if (changed && caller.session) {
+      // A caller who can't be told of the new media is left with none.
+      await this.negotiate(() => this.renegotiate(uri)).catch(async () => {
+        await this.hangUp('failure');
+        throw new CallEndedError();
+      });
+    }
+    return response;
+  }
+
+  private async negotiate<T>(work: () => Promise<T>): Promise<T> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.negotiations.run(work);
+      } catch (error) {
+        if (!this.active || !this.server.session?.active) throw new CallEndedError();
+        const glare = error instanceof Refusal && error.code === 491;
+        if (!glare || tries === GLARE_TRIES) throw error;
+      }
+    }
+  }
+
+  /** Has the server make an offer, and the caller answer it. */
+  private async renegotiate(uri: string): Promise<void> {
+    const { server, caller } = this;
+    const answer = async ({ bodies }: SipResponse): Promise<Body[]> => {
+      server.sdp = sdpOnly(bodies);
+      return (caller.sdp = sdpOnly((await caller.session!.reinvite(server.sdp)).bodies));
+    };
+    await server.session!.reinvite([], { uri, answer });
+  }
+
+  private async relay(method: 'reinvite' | 'update', request: AnswerableRequest, from: Side, to: Side): Promise<void> {
+    const { session } = to;
+    const offer = sdpOnly(request.bodies);
+    if (method === 'update' && offer.length === 0) return request.accept();
+    if (this.negotiations.length > 0) return request.reject(491);
+    if (!session) {
+      // With no caller to ask, only a refresh of the session can be agreed to.
+      const refresh = offer.length === 0 || sameMedia(offer, from.sdp);
+      return refresh ? request.accept(to.sdp) : request.reject(488);
+    }
+    request.commit();
+    const accept = ({ bodies }: SipResponse): Body[] => {
+      request.accept((to.sdp = sdpOnly(bodies)));
+      return to.sdp;
+    };
+    try {
+      await this.negotiations.run(async () => {
+        if (offer.length === 0) return session.reinvite([], { answer: (response) => from.answerTo(accept(response)) });
+        accept(await session[method](offer));
+        from.sdp = offer;
+      });
+    } catch (error) {
+      passRefusal(request, error);
+    }
+  }
+
+  private takeMscml(request: AnswerableRequest): void {
+    try {
+      this.exchange.take(request.bodies);
+      request.accept();
+    } catch (error) {
+      if (!(error instanceof Fault)) throw error;
+      request.reject(400, { warning: error.message });
+    }
+  }
+
+  private async relayKey(request: AnswerableRequest): Promise<void> {
+    const { bodies } = request;
+    if (bodies.some(({ type }) => type !== DTMF_RELAY_TYPE)) {
+      return request.reject(415, { headers: { Accept: DTMF_RELAY_TYPE } });
+    }
+    try {
+      if (bodies.length > 0) await this.server.session?.info(bodies);
+      request.accept();
+    } catch (error) {
+      passRefusal(request, error);
+    }
+  }
+}
