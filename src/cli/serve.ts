@@ -8,6 +8,15 @@ import { createLog } from './log-output.js';
 // How long a stopped server waits for the rest of its log to be read.
 const LOG_FLUSH_MS = 3000;
 
+function admitted({ allow, user, tlsClientCa }: Config): string {
+  const conditions = [
+    allow.length > 0 && `from ${allow.join(', ')}`,
+    tlsClientCa && 'with a client certificate',
+    user.length > 0 && 'with a password',
+  ].filter(Boolean);
+  return conditions.length > 0 ? `calls ${conditions.join(' and ')}` : 'anyone on this machine';
+}
+
 function banner(config: Config, server: Server): string {
   const anywhere = config.host === '0.0.0.0' || config.host === '::';
   const bracketed = (address: string): string => (isIPv6(address) ? `[${address}]` : address);
@@ -17,8 +26,12 @@ function banner(config: Config, server: Server): string {
   const reachable = config.advertise ? bracketed(config.advertise) : local;
   const sip = `${reachable}:${server.sipPort}`;
   const threads = `${config.workers} media thread${config.workers === 1 ? '' : 's'}`;
+  const layered = Object.entries(server.layeredPorts).map(
+    ([protocol, port]) => `\n  ${protocol.padEnd(12)}${host}:${port}`,
+  );
   return `mscmld ${VERSION} is listening
-  SIP         ${host}:${server.sipPort} (UDP and TCP)
+  SIP         ${host}:${server.sipPort} (UDP and TCP)${layered.join('')}
+  Admits      ${admitted(config)}
   RTP         ports ${config.rtpPorts}, ${threads} (${server.rtpIo})
   HTTP        http://${local}:${server.httpPort}/healthz
   Recordings  ${resolve(config.recordDir)}
@@ -42,6 +55,8 @@ export async function serve(config: Config): Promise<void> {
       draining = true;
     });
     process.on('SIGINT', () => void server.close().finally(stopped));
+    // Without TLS a SIGHUP keeps its usual meaning, so a closed terminal ends the server.
+    if (config.tlsCert) process.on('SIGHUP', () => server.reloadTls());
     console.error(banner(config, server));
   });
   log.info({}, 'Stopped');

@@ -9,6 +9,8 @@ import { TalkerReports } from './talker-reports.js';
 /** What a conference needs of a call: a participant's, or the control leg. */
 export interface Guest {
   readonly callId: string;
+  /** Who placed the call. */
+  readonly client: string;
   notify(notification: MscmlNotification): void;
   /** Resolves when the call is over and its BYE has been answered or has failed. */
   hangUp(cause: string): Promise<void>;
@@ -34,6 +36,8 @@ export class Conference {
   constructor(
     /** As its first INVITE spelled it. */
     readonly id: string,
+    /** The client that placed its first call. */
+    readonly creator: string,
     private readonly control: Guest | undefined,
     engine: Engine,
     private readonly onGone: () => void,

@@ -9,12 +9,16 @@ import { MSCML_TYPE } from '../mscml/write.js';
 import { DTMF_RELAY_TYPE, SDP_TYPE } from '../services/bodies.js';
 import { Switchboard } from '../services/switchboard.js';
 import type { Network } from '../sip/transport/network.js';
+import type { LayeredPorts } from '../sip/transport/transport.js';
 import { UserAgent } from '../sip/user-agent.js';
 import { untilOrAfter } from '../support/async.js';
+import { messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { Timer } from '../support/timer.js';
+import { accessRulesOf } from './access.js';
 import { type Config, portRangeOf } from './config.js';
 import { openResources } from './open-resources.js';
+import { readTlsFiles } from './tls-files.js';
 
 // How long a closing server waits for its BYEs to be answered.
 const FAREWELL_MS = 1000;
@@ -59,6 +63,11 @@ export class Server {
     return this.agent.port;
   }
 
+  /** The ports for TLS and WebSocket, where those are on. */
+  get layeredPorts(): LayeredPorts {
+    return this.agent.ports;
+  }
+
   get httpPort(): number {
     return this.admin.port;
   }
@@ -78,6 +87,18 @@ export class Server {
       ...this.engine.usage(),
       ...this.resources.recordings.usage(),
     };
+  }
+
+  /** Reads the TLS files again, for new connections. If they can't serve, the old ones stay. */
+  reloadTls(): void {
+    try {
+      const tls = readTlsFiles(this.config);
+      if (!tls) return;
+      this.agent.useTls(tls);
+      this.log.info({}, 'Reloaded the TLS files');
+    } catch (error) {
+      this.log.error({ cause: messageOf(error) }, 'Kept the old TLS files');
+    }
   }
 
   /** Lets the calls that are up finish, within the drain timeout, and then closes. */
@@ -101,6 +122,8 @@ export class Server {
   private async open({ network, startThread = startWorker }: Platform): Promise<void> {
     const { config, log, closers } = this;
     const { host, codecs, toneRegion, srtp, maxCalls } = config;
+    const access = accessRulesOf(config);
+    const tls = readTlsFiles(config);
 
     const resources = (this.resources = await openResources(config, log));
     closers.unshift(() => resources.recordings.close());
@@ -113,12 +136,26 @@ export class Server {
     const engine = (this.engine = await Engine.start(media, startThread, log));
     closers.unshift(() => engine.close());
 
-    const conferences = (this.conferences = new Conferences(engine));
+    const conferences = (this.conferences = new Conferences(engine, config.ownConferences));
     const context = { engine, conferences, resources, codecs, toneRegion, srtp, maxCalls, log };
     const handler = (this.switchboard = new Switchboard(context));
     const accept = [SDP_TYPE, MSCML_TYPE, ...(config.infoDtmf ? [DTMF_RELAY_TYPE] : [])];
     const { sipPort: port, advertise } = config;
-    this.agent = await UserAgent.start({ host, port, advertise, accept, handler, network, log });
+    const security = {
+      access,
+      tls,
+      ports: { TLS: config.tlsPort, WS: config.wsPort, WSS: config.wssPort },
+    };
+    this.agent = await UserAgent.start({
+      ...security,
+      host,
+      port,
+      advertise,
+      accept,
+      handler,
+      network,
+      log,
+    });
     closers.unshift(() => this.endCalls());
 
     this.admin = await AdminServer.start(host, config.httpPort);

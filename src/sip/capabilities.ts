@@ -2,6 +2,7 @@ import { Refusal } from '../support/errors.js';
 import { rejection, type Reply } from './message/format.js';
 import type { Body, SipRequest } from './message/message.js';
 import { malformed } from './message/syntax.js';
+import { isSecure, type Protocol } from './transport/network.js';
 
 const METHODS = ['INVITE', 'ACK', 'CANCEL', 'BYE', 'INFO', 'UPDATE', 'OPTIONS'];
 const OTHER_METHODS = ['REGISTER', 'PRACK', 'SUBSCRIBE', 'NOTIFY', 'REFER', 'MESSAGE', 'PUBLISH'];
@@ -14,7 +15,10 @@ const LARGEST_SEQUENCE = 2 ** 32 - 1;
 export function faultOf(request: SipRequest): Refusal | undefined {
   const { headers, method, version } = request;
   if (version !== 'SIP/2.0') return new Refusal(505, `${version} is not supported`);
-  if (headers.badLine) return malformed(`This line is not a header: ${headers.badLine}`);
+  if (headers.badLine) {
+    // Only its first word: the rest may be credentials or a key.
+    return malformed(`A line is not a header: ${/^\s*[\w-]{0,40}/.exec(headers.badLine)?.[0]}...`);
+  }
   for (const name of REQUIRED_HEADERS) {
     const values = headers.all(name);
     if (!values[0]) return malformed(`The ${name} header is missing`);
@@ -40,12 +44,12 @@ export class Capabilities {
   }
 
   /** The checks of RFC 3261 section 8.2. Throws a `Refusal` for a malformed URI or body. */
-  objectionTo(request: SipRequest): Reply | undefined {
+  objectionTo(request: SipRequest, protocol: Protocol): Reply | undefined {
     const { method, headers } = request;
     if (!METHODS.includes(method)) {
       return rejection(OTHER_METHODS.includes(method) ? 405 : 501, { headers: { Allow: ALLOW } });
     }
-    if (!request.toTag && request.uri.scheme === 'sips') {
+    if (!request.toTag && request.uri.scheme === 'sips' && !isSecure(protocol)) {
       return rejection(416, { warning: 'A sips: URI needs TLS' });
     }
     const unsupported = headers.list('require').filter((tag) => tag.toLowerCase() !== 'timer');

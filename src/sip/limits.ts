@@ -19,3 +19,12 @@ export const MAX_QUEUED_REQUESTS = 256;
 export const MIN_SESSION_SECONDS = 90;
 /** An INVITE of ours is cancelled after this long since its last provisional response. */
 export const PROCEEDING_TIMEOUT_MS = 181_000;
+/** A connection whose peer leaves this much unread is closed. */
+export const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
+/** The time for the TLS handshake and the WebSocket upgrade together. */
+export const HANDSHAKE_MS = 10_000;
+/** Handshakes under way on one port. */
+export const MAX_HANDSHAKES = 1024;
+export const NONCE_LIFE_MS = 300_000;
+/** Used nonces that are kept against replay. Older ones count as expired. */
+export const REMEMBERED_NONCES = 100_000;

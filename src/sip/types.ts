@@ -1,8 +1,19 @@
+import type { Credentials } from './access/digest.js';
 import type { Body, ExtraHeaders, SipMessage, SipRequest, SipResponse } from './message/message.js';
 import type { SipUri } from './message/uri.js';
-import type { Peer } from './transport/network.js';
+import type { Peer, TlsOptions } from './transport/network.js';
 
-export type { Body, ExtraHeaders, Peer, SipMessage, SipRequest, SipResponse, SipUri };
+export type {
+  Body,
+  Credentials,
+  ExtraHeaders,
+  Peer,
+  SipMessage,
+  SipRequest,
+  SipResponse,
+  SipUri,
+  TlsOptions,
+};
 
 export interface RejectOptions {
   /** The reason phrase, in place of the status's usual one. */
@@ -38,6 +49,8 @@ export interface AnswerableRequest extends IncomingRequest {
 export interface Invitation extends IncomingRequest {
   /** Our address as the peer reaches it: `advertise` if that is set, and never a wildcard. */
   readonly localAddress: string;
+  /** Who is calling: the digest user, or else the certificate's holder, or else the address. */
+  readonly client: string;
   /** Sends 183 Session Progress. */
   progress(bodies?: Body[]): void;
   /** Sends 200. If the INVITE has been answered already, the session ends as `cancelled`. */
@@ -112,6 +125,8 @@ export interface InviteOptions extends Pick<ReinviteOptions, 'answer'> {
   headers?: ExtraHeaders;
   /** A URI, or a name and address such as `"Ann" <sip:ann@example.com>`. */
   from?: string;
+  /** For this call's requests, in place of the user agent's. */
+  credentials?: Credentials;
   /** Sends CANCEL. The call then rejects with code 487. */
   signal?: AbortSignal;
   /** Each provisional response but 100. */

@@ -1,6 +1,8 @@
-import type { Refusal } from '../support/errors.js';
 import { SILENT_LOG, type Log } from '../support/log.js';
-import { Capabilities, faultOf } from './capabilities.js';
+import { type AccessRules, Gate } from './access/gate.js';
+import { Login } from './access/login.js';
+import { type Arrival, Reception } from './access/reception.js';
+import { Capabilities } from './capabilities.js';
 import { guarded, type Context } from './dialog/context.js';
 import { dialogKey } from './dialog/dialog.js';
 import { Answerable, tryLater } from './dialog/incoming.js';
@@ -15,14 +17,15 @@ import { ServerTransactions } from './transaction/server-transactions.js';
 import { samePeer } from './transport/connections.js';
 import type { Network } from './transport/network.js';
 import { SOCKET_NETWORK } from './transport/socket-network.js';
-import { Transport } from './transport/transport.js';
+import { type LayeredPorts, Transport } from './transport/transport.js';
 import type {
   AgentHandler,
   Body,
+  Credentials,
   InviteOptions,
   Peer,
-  SipMessage,
   SipResponse,
+  TlsOptions,
   Trace,
   Usage,
 } from './types.js';
@@ -32,6 +35,14 @@ export interface UserAgentOptions {
   host: string;
   /** UDP and TCP share the number. 0 picks a free one. */
   port: number;
+  /** Further ports to listen on. TLS and WSS need `tls.cert` and `tls.key`. */
+  ports?: LayeredPorts;
+  /** Whom to trust and what to present, both when we connect and when we listen. */
+  tls?: TlsOptions;
+  /** Who may call us; by default, anyone. */
+  access?: AccessRules;
+  /** For answering 401 and 407. */
+  credentials?: Credentials;
   /** The address to give to peers, if it isn't the one that we listen on. */
   advertise?: string;
   /** The body types that we understand. A request with another gets 415. */
@@ -47,13 +58,15 @@ export interface UserAgentOptions {
 export class UserAgent {
   private readonly context: Context;
   private readonly servers: ServerTransactions;
+  private readonly reception: Reception;
   private readonly handler: AgentHandler;
   private closed: Promise<void> | undefined;
 
   private constructor(options: UserAgentOptions) {
     const { network = SOCKET_NETWORK, log = SILENT_LOG, advertise, trace } = options;
+    const gate = new Gate(options.access ?? {}, log);
     const transport = new Transport(
-      { network, log, advertise, trace },
+      { network, log, advertise, trace, keeper: gate },
       {
         message: (parsed, source) => this.receive(parsed, source),
         connectionFailed: (peer, error) => this.context.clients.connectionFailed(peer, error),
@@ -66,34 +79,60 @@ export class UserAgent {
     this.context = {
       transport,
       log,
+      credentials: options.credentials,
       clients: new ClientTransactions(transport),
       capabilities: new Capabilities(options.accept),
       sessions: new Map(),
       earlyDialogs: new Map(),
     };
+    this.reception = new Reception(this.context, this.servers, gate);
+    if (options.tls) this.useTls(options.tls);
   }
 
   /** Rejects with a `SetupError` if it can't listen. */
   static async start(options: UserAgentOptions): Promise<UserAgent> {
     const agent = new UserAgent(options);
-    await agent.context.transport.open(options.host, options.port);
-    return agent;
+    try {
+      await agent.context.transport.open(options.host, options.port, options.ports);
+      return agent;
+    } catch (error) {
+      await agent.close();
+      throw error;
+    }
   }
 
   get port(): number {
     return this.context.transport.port;
   }
 
-  /** Places a call; `;transport=tcp` picks TCP. Rejects with a `Refusal` that has the status. */
+  get ports(): LayeredPorts {
+    return this.context.transport.ports;
+  }
+
+  /** Connections that are open go on as they are. */
+  useTls({ ca, cert, key }: TlsOptions): void {
+    this.context.transport.tls = { ca, cert, key };
+  }
+
+  /**
+   * Places a call; `;transport=tcp` picks TCP, and `sips:` or `;transport=tls` TLS. Rejects with a
+   * `Refusal` that has the status.
+   */
   invite(uri: string, options: InviteOptions = {}): Promise<Answered> {
-    return new OutgoingCall(this.context, options).place(uri);
+    const { credentials = this.context.credentials } = options;
+    return new OutgoingCall({ ...this.context, credentials }, options).place(uri);
   }
 
   /** The final response, whatever its status. Rejects with 408 or 503 if there is none. */
   async options(uri: string): Promise<SipResponse> {
-    const { transport, clients, capabilities } = this.context;
+    const { transport, clients, capabilities, credentials } = this.context;
     const { request, peer } = await firstRequest(transport, 'OPTIONS', uri);
-    return (await clients.start({ ...request, lines: capabilities.lines }, peer).outcome).response;
+    const login = new Login(credentials);
+    for (let sequence = 1; ; sequence++) {
+      const signed = login.signed({ ...request, sequence, lines: capabilities.lines });
+      const { response } = await clients.start(signed, peer).outcome;
+      if (!login.takesChallenge(response)) return response;
+    }
   }
 
   usage(): Usage {
@@ -118,33 +157,21 @@ export class UserAgent {
     }));
   }
 
-  private receive({ message, fault }: Parsed, source: Peer): void {
-    const problem = fault ?? (message.kind === 'request' ? faultOf(message) : undefined);
-    if (problem) return this.refuseMalformed(message, source, problem);
-    if (message.kind === 'response') return this.context.clients.receive(message, source);
-    const transaction = this.servers.receive(message, source);
-    if (!transaction) return;
-    guarded(this.context.log, message.callId, () => this.dispatch(transaction), transaction);
+  private receive(parsed: Parsed, source: Peer): void {
+    const arrival = this.reception.receive(parsed, source);
+    if (!arrival) return;
+    const { transaction } = arrival;
+    guarded(this.context.log, parsed.message.callId, () => this.dispatch(arrival), transaction);
     transaction.awaitAnswer();
   }
 
-  private refuseMalformed(
-    message: SipMessage,
-    source: Peer,
-    { code, message: cause }: Refusal,
-  ): void {
-    this.context.log.warn({ callId: message.callId, source, cause }, 'Malformed SIP message');
-    if (message.kind === 'response' || message.method === 'ACK') return;
-    this.servers.respondOnce(message, source, rejection(code, { warning: cause }));
-  }
-
-  private dispatch(transaction: ServerTransaction): void | Promise<void> {
+  private dispatch({ transaction, client }: Arrival): void | Promise<void> {
     const { request } = transaction;
     const { capabilities } = this.context;
-    const objection = capabilities.objectionTo(request);
+    const objection = capabilities.objectionTo(request, transaction.source.protocol);
     if (objection) return transaction.respond(objection);
     if (request.toTag) return this.dispatchInDialog(transaction);
-    if (request.method === 'INVITE') return this.openCall(transaction);
+    if (client) return this.openCall(transaction, client);
     if (request.method !== 'OPTIONS') return transaction.respond(rejection(481));
     const sendOk = (bodies: Body[]): void =>
       transaction.respond({ status: 200, lines: capabilities.lines, bodies });
@@ -164,12 +191,14 @@ export class UserAgent {
     invite.terminate(rejection(487));
   }
 
-  private openCall(transaction: ServerTransaction): void | Promise<void> {
+  private openCall(transaction: ServerTransaction, client: string): void | Promise<void> {
     const objection = objectionToInterval(transaction.request);
     if (objection) return transaction.respond(objection);
     const offer = (localAddress: string): void | Promise<void> => {
       if (transaction.answered) return;
-      return this.handler.invite(new IncomingInvitation(this.context, transaction, localAddress));
+      return this.handler.invite(
+        new IncomingInvitation(this.context, transaction, localAddress, client),
+      );
     };
     const localAddress = this.context.transport.localAddressFor(transaction.source);
     return typeof localAddress === 'string' ? offer(localAddress) : localAddress.then(offer);

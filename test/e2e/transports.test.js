@@ -45,7 +45,7 @@ describe.for(['auto', 'libc', 'dgram'])('with --rtp-io %s', (rtpIo) => {
 
   onThisSystem('on ::, IPv4 over TCP and IPv6 over UDP share a room', async ({ skip }) => {
     skip(!HAS_IPV6, 'There is no ::1');
-    const world = await realWorld({ rtpIo, host: '::', workers: 1 });
+    const world = await realWorld({ rtpIo, host: '::', allow: ['127.0.0.0/8', '::1'], workers: 1 });
     const port = world.server.sipPort;
     const four = await Caller.dial(`sip:conf=a@127.0.0.1:${port};transport=tcp`);
     const six = await Caller.dial(`sip:conf=a@[::1]:${port}`, { host: '::1' });
@@ -66,10 +66,14 @@ test.for([
   'on %s, a peer at %s over %s gets responses, RTP and RTCP',
   async ([host, address, protocol], { skip }) => {
     skip(host.includes(':') && !HAS_IPV6, 'There is no ::1');
-    const call = await RawCall.dial(await realWorld({ host, workers: 1 }), 'ivr', {
-      address,
-      protocol,
-    });
+    const call = await RawCall.dial(
+      await realWorld({ allow: ['127.0.0.0/8', '::1'], host, workers: 1 }),
+      'ivr',
+      {
+        address,
+        protocol,
+      },
+    );
     expect(call.answer.header('contact')).toContain(address);
     expect(/^c=IN IP\d (.*)/m.exec(call.answer.body)[1]).toBe(address);
     await call.send('<stop id="s"/>');

@@ -72,8 +72,10 @@ export class SimulatedNetwork {
     return this.bind(address, port, onDatagram);
   }
 
-  async listen(address, port, accept) {
-    return this.#tcp.claim(address, port, accept);
+  /** TLS and WebSocket ports have their addresses checked, but no handshake. */
+  async listen(address, port, accept, door) {
+    const admits = ({ peer }) => door?.keeper.admitsAddress(peer.address) ?? true;
+    return this.#tcp.claim(address, port, (each) => (admits(each) ? accept(each) : each.close()));
   }
 
   connect(peer, localAddress) {
@@ -85,7 +87,7 @@ export class SimulatedNetwork {
     const connection = (own, other, facts) => ({
       ...facts,
       listen: (listener) => void (own.listener = listener),
-      write: (bytes) => later(() => this.#ends.has(other) && other.listener.data(bytes)),
+      write: (bytes) => later(() => this.#ends.has(other) && other.listener?.data(bytes)),
       close: () => later(() => [own, other].forEach((end) => finish(end))),
     });
     this.#ends.add(near);

@@ -1,7 +1,7 @@
 import type { Guest } from '../../conference/conference.js';
 import type { MediaLeg } from '../../engine/media-leg.js';
 import type { MscmlNotification } from '../../mscml/responses.js';
-import type { IncomingRequest } from '../../sip/types.js';
+import type { IncomingRequest, Invitation } from '../../sip/types.js';
 import type { Asked } from '../bodies.js';
 import type { Context } from '../context.js';
 import { castRole } from '../roles/cast.js';
@@ -18,6 +18,8 @@ export interface PlacedCall {
 /** Which service a call is in. */
 export class Placement {
   private current: Role | undefined;
+  /** As the first INVITE proved it. A re-INVITE proves nothing, so it can't change this. */
+  private client = '';
 
   constructor(
     private readonly call: PlacedCall,
@@ -29,7 +31,8 @@ export class Placement {
     return this.current;
   }
 
-  async start(route: Route, asked: Asked | undefined, invite: IncomingRequest): Promise<Role> {
+  async start(route: Route, asked: Asked | undefined, invite: Invitation): Promise<Role> {
+    this.client = invite.client;
     return (this.current = await this.reserve(route, asked, invite));
   }
 
@@ -40,6 +43,7 @@ export class Placement {
     let role: Role | undefined = undefined;
     const guest: Guest = {
       callId: call.callId,
+      client: this.client,
       notify: (notification) => call.notify(notification),
       hangUp: (cause) => call.dismiss(cause, () => this.current === role),
     };

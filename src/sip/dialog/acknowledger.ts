@@ -13,7 +13,7 @@ export class Acknowledger {
   /** The ACK goes out even if `answer` fails, so that the peer stops resending. */
   async send(
     dialog: Dialog,
-    { sequence }: OutgoingRequest,
+    { sequence, authorization }: OutgoingRequest,
     answer?: () => Body[] | Promise<Body[]> | undefined,
   ): Promise<void> {
     let bodies: Body[] | undefined;
@@ -21,7 +21,7 @@ export class Acknowledger {
       bodies = await answer?.();
     } finally {
       const peer = await dialog.nextHop(this.transport);
-      const ack = dialog.request('ACK', { bodies }, { sequence });
+      const ack = { ...dialog.request('ACK', { bodies }, { sequence }), authorization };
       this.sent = { bytes: formatRequest(ack, peer.protocol, uniqueBranch()), peer };
       this.resend();
     }

@@ -1,5 +1,6 @@
 import { Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
+import type { Credentials } from '../access/digest.js';
 import type { Capabilities } from '../capabilities.js';
 import { rejection } from '../message/format.js';
 import type { ClientTransactions } from '../transaction/client-transactions.js';
@@ -13,6 +14,7 @@ export interface Context {
   readonly clients: ClientTransactions;
   readonly capabilities: Capabilities;
   readonly log: Log;
+  readonly credentials: Credentials | undefined;
   /** By dialog key. */
   readonly sessions: Map<string, DialogSession>;
   /** INVITEs that have had a 183 and no final response, by dialog key. */

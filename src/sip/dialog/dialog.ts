@@ -4,15 +4,23 @@ import type { SipMessage, SipRequest, SipResponse } from '../message/message.js'
 import { detached, malformed, uriOfAddress } from '../message/syntax.js';
 import { formatHostPort, parseUri, type SipUri } from '../message/uri.js';
 import { TransportFailure } from '../transaction/client-transaction.js';
-import type { Peer, Protocol } from '../transport/network.js';
+import { samePeer } from '../transport/connections.js';
+import { isSecure, isWebSocket, type Peer, type Protocol } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
 
 export function dialogKey(callId: string, localTag: string, remoteTag: string): string {
   return `${localTag} ${remoteTag} ${callId}`;
 }
 
-export function contactUri(sentBy: string, protocol: Protocol): string {
-  return `sip:${sentBy}${protocol === 'UDP' ? '' : `;transport=${protocol.toLowerCase()}`}`;
+/** RFC 3261 section 26.2.2. Both kinds of WebSocket are `ws` (RFC 7118 section 5.2). */
+export function contactUri(sentBy: string, protocol: Protocol, sips = false): string {
+  const transport = isWebSocket(protocol) ? 'ws' : protocol.toLowerCase();
+  const implied = transport === (sips ? 'tls' : 'udp');
+  return `${sips ? 'sips' : 'sip'}:${sentBy}${implied ? '' : `;transport=${transport}`}`;
+}
+
+export function isSips(uri: string): boolean {
+  return /^sips:/i.test(uri);
 }
 
 function sipUriIn(header: string, address: string): SipUri {
@@ -47,6 +55,8 @@ export class Dialog {
   source: Peer;
   private sourceIsNextHop: boolean;
   private remoteTarget: string;
+  /** Fixed unless the call is on UDP or TCP, which share a port. */
+  private ownContact: string | undefined;
   private localSequence = 0;
   private remoteSequence = -1;
   private remoteMethod = '';
@@ -56,7 +66,7 @@ export class Dialog {
     source: Peer,
   ) {
     this.source = source;
-    this.sourceIsNextHop = facts.routes.length > 0;
+    this.sourceIsNextHop = facts.routes.length > 0 || source.protocol === 'TLS';
     // For a peer that gives no Contact.
     this.remoteTarget = contactUri(formatHostPort(source.address, source.port), source.protocol);
   }
@@ -75,6 +85,8 @@ export class Dialog {
     );
     dialog.admit(invite, source);
     dialog.remoteTarget = contactOf(invite) ?? dialog.remoteTarget;
+    const firstHop = routes.length > 0 ? uriOfAddress(routes[0]) : dialog.remoteTarget;
+    dialog.fixContact(isSips(invite.target) || isSips(firstHop));
     return dialog;
   }
 
@@ -87,11 +99,12 @@ export class Dialog {
     const dialog = new Dialog({ callId, key, local, remote, sentBy, routes, caller: true }, source);
     dialog.localSequence = invite.sequence;
     dialog.refreshTarget(response);
+    dialog.fixContact(isSips(invite.target));
     return dialog;
   }
 
   get contact(): string {
-    return contactUri(this.facts.sentBy, this.source.protocol);
+    return this.ownContact ?? contactUri(this.facts.sentBy, this.source.protocol);
   }
 
   /** False if the request is out of order (section 12.2.2). */
@@ -135,13 +148,23 @@ export class Dialog {
 
   /** The peer's own connection while it lasts, and otherwise the first route or the Contact. */
   async nextHop(transport: Transport): Promise<Peer> {
-    if (this.sourceIsNextHop && transport.isConnected(this.source)) return this.source;
+    const { source } = this;
+    const direct = this.sourceIsNextHop || isWebSocket(source.protocol);
+    if (direct && transport.isConnected(source)) return source;
     try {
       const [route] = this.facts.routes;
       const uri = parseUri(route ? uriOfAddress(route) : this.remoteTarget);
-      return await transport.resolve(uri, this.source.protocol);
+      const peer = await transport.resolve(uri, source.protocol);
+      // A Contact has an address, where the certificate has the name that we dialled.
+      return source.name && samePeer(peer, source) ? source : peer;
     } catch (error) {
       throw new TransportFailure(messageOf(error));
     }
+  }
+
+  private fixContact(sips: boolean): void {
+    const { protocol } = this.source;
+    if (protocol === 'UDP' || protocol === 'TCP') return;
+    this.ownContact = contactUri(this.facts.sentBy, protocol, sips && isSecure(protocol));
   }
 }

@@ -14,9 +14,11 @@ export class IncomingInvitation extends Incoming implements Invitation {
     private readonly context: Context,
     transaction: ServerTransaction,
     readonly localAddress: string,
+    readonly client: string,
   ) {
     const { request, source, tag } = transaction;
-    const dialog = Dialog.answering(request, source, tag, context.transport.sentBy(localAddress));
+    const sentBy = context.transport.sentBy(localAddress, source.protocol);
+    const dialog = Dialog.answering(request, source, tag, sentBy);
     super(transaction, request.uri, context.capabilities.bodiesOf(request), dialog.facts.callId);
     this.dialog = dialog;
   }

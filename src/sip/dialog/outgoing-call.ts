@@ -1,5 +1,6 @@
 import { deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
+import { Login } from '../access/login.js';
 import { headerLines, type OutgoingRequest } from '../message/format.js';
 import { indexOutsideQuotes, oneLine } from '../message/syntax.js';
 import { uniqueToken } from '../message/token.js';
@@ -10,7 +11,7 @@ import type { Transport } from '../transport/transport.js';
 import type { InviteOptions, Peer, Session, SipResponse } from '../types.js';
 import { Acknowledger } from './acknowledger.js';
 import { guarded, type Context } from './context.js';
-import { contactUri, Dialog } from './dialog.js';
+import { contactUri, Dialog, isSips } from './dialog.js';
 import { SessionInterval } from './session-timer.js';
 import { DialogSession } from './session.js';
 
@@ -28,8 +29,8 @@ export async function firstRequest(
 ): Promise<{ request: OutgoingRequest; peer: Peer }> {
   const uri = parseUri(target);
   const peer = await transport.resolve(uri, 'UDP');
-  const sentBy = transport.sentBy(await transport.localAddressFor(peer));
-  const caller = oneLine(from ?? `sip:mscmld@${sentBy}`);
+  const sentBy = transport.sentBy(await transport.localAddressFor(peer), peer.protocol);
+  const caller = oneLine(from ?? `${uri.scheme}:mscmld@${sentBy}`);
   const request = {
     method,
     target,
@@ -75,19 +76,23 @@ export class OutgoingCall {
     const { transport, clients, capabilities, log } = this.context;
     const { from, headers, bodies, signal, onProgress } = this.options;
     const { request, peer } = await firstRequest(transport, 'INVITE', target, from);
-    const contact = `Contact: <${contactUri(request.sentBy, peer.protocol)}>\r\n`;
+    const contact = `Contact: <${contactUri(request.sentBy, peer.protocol, isSips(target))}>\r\n`;
+    const login = new Login(this.context.credentials);
+    let raisedInterval = false;
     for (let sequence = 1; !signal?.aborted; sequence++) {
       const lines =
         contact + capabilities.lines + this.interval.requestLines + headerLines(headers);
-      const invite = { ...request, sequence, lines, bodies };
+      const invite = login.signed({ ...request, sequence, lines, bodies });
       const transaction = (this.transaction = clients.start(invite, peer));
       transaction.onProgress = (response) =>
         guarded(log, invite.callId, () => onProgress?.(response));
       transaction.onAccepted = (outcome) => void this.accepted(invite, outcome);
       const { response } = await transaction.outcome;
       if (response.status < 300) return;
-      const retries = response.status === 422 && sequence === 1 && this.interval.seconds > 0;
+      if (login.takesChallenge(response)) continue;
+      const retries = response.status === 422 && !raisedInterval && this.interval.seconds > 0;
       if (!retries || !this.interval.raiseMinimum(response)) throw new Rejection(response);
+      raisedInterval = true;
     }
   }
 

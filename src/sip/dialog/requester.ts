@@ -1,6 +1,7 @@
 import { deferred, Queue, type Deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { Timer } from '../../support/timer.js';
+import { Login } from '../access/login.js';
 import { MAX_QUEUED_REQUESTS } from '../limits.js';
 import { TransportFailure, type ClientTransaction } from '../transaction/client-transaction.js';
 import { Rejection } from '../transaction/client-transactions.js';
@@ -97,9 +98,14 @@ export class Requester {
     try {
       const content = bodies();
       this.offering = method === 'INVITE' || (method === 'UPDATE' && hasSdp(content));
-      let response = await this.transact(method, content, options);
+      const login = new Login(this.context.credentials);
+      const attempt = async (): Promise<SipResponse> => {
+        const answer = await this.transact(method, content, login, options);
+        return login.takesChallenge(answer) ? attempt() : answer;
+      };
+      let response = await attempt();
       if (response.status === 422 && session.timer.interval.raiseMinimum(response)) {
-        response = await this.transact(method, content, options);
+        response = await attempt();
       }
       if (response.status >= 300) throw new Rejection(response);
       return response;
@@ -116,6 +122,7 @@ export class Requester {
   private async transact(
     method: Method,
     bodies: Body[],
+    login: Login,
     { uri, answer }: ReinviteOptions = {},
   ): Promise<SipResponse> {
     const { session } = this;
@@ -124,7 +131,7 @@ export class Requester {
     const peer = await dialog.nextHop(transport);
     if (session.ended) throw sessionOver();
     const lines = method === 'INFO' ? '' : session.ownLines + timer.interval.requestLines;
-    const request = dialog.request(method, { lines, bodies }, { uri });
+    const request = login.signed(dialog.request(method, { lines, bodies }, { uri }));
     const transaction = (this.inFlight = clients.start(request, peer));
     const acknowledger = method === 'INVITE' ? new Acknowledger(transport) : undefined;
     transaction.onAccepted = acknowledger && (() => acknowledger.resend());

@@ -1,4 +1,5 @@
 import { messageOf, Refusal } from '../../support/errors.js';
+import { Login } from '../access/login.js';
 import { parseUri } from '../message/uri.js';
 import type {
   Body,
@@ -85,10 +86,14 @@ export class DialogSession implements Session {
 
   /** The dialog stays until the BYE is answered, so that one crossing it gets 200. */
   private async sendBye(): Promise<void> {
-    const { transport, clients, sessions, log } = this.context;
+    const { transport, clients, sessions, credentials, log } = this.context;
     try {
       const peer = await this.dialog.nextHop(transport);
-      await clients.start(this.dialog.request('BYE', {}), peer).outcome;
+      const login = new Login(credentials);
+      for (let again = true; again;) {
+        const bye = login.signed(this.dialog.request('BYE', {}));
+        again = login.takesChallenge((await clients.start(bye, peer).outcome).response);
+      }
     } catch (error) {
       log.debug({ callId: this.callId, cause: messageOf(error) }, 'Our BYE was not answered');
     }

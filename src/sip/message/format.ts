@@ -32,6 +32,8 @@ export interface OutgoingRequest extends Payload {
   to: string;
   callId: string;
   sequence: number;
+  /** The header lines that answer challenges. */
+  authorization?: string;
 }
 
 function linesFor(name: string, values: string[]): string {
@@ -110,6 +112,7 @@ export function formatRequest(
     `To: ${request.to}\r\n` +
     `Call-ID: ${request.callId}\r\n` +
     `CSeq: ${request.sequence} ${request.method}\r\n` +
+    (request.authorization ?? '') +
     `User-Agent: ${PRODUCT}/${VERSION}\r\n`;
   return assemble(start, request);
 }

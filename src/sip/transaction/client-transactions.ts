@@ -20,7 +20,7 @@ export class Rejection extends Refusal {
 
 /** ACK for a refusal and CANCEL both copy the INVITE, less its extra headers and its body. */
 function companion(invite: OutgoingRequest, method: string, to = invite.to): OutgoingRequest {
-  return { ...invite, method, to, lines: undefined, bodies: undefined };
+  return { ...invite, method, to, authorization: undefined, lines: undefined, bodies: undefined };
 }
 
 function closedError(): Refusal {

@@ -57,8 +57,19 @@ export class ServerTransactions {
     return this.inviteBranches.size + this.replies.size;
   }
 
-  /** The transaction of a new request. ACK, CANCEL and repeats are dealt with here. */
-  receive(request: SipRequest, source: Peer): ServerTransaction | undefined {
+  /** Whether `receive` would take it for a repeat. */
+  knows(request: SipRequest): boolean {
+    const key = keyOf(request);
+    return (
+      this.active.has(key) || (this.inviteBranches.get(key) ?? this.replies.get(key)) !== undefined
+    );
+  }
+
+  /**
+   * The transaction of a new request. ACK, CANCEL and repeats are dealt with here. Unless it
+   * `lingers`, a request is forgotten once it is answered.
+   */
+  receive(request: SipRequest, source: Peer, lingers: boolean): ServerTransaction | undefined {
     if (request.method === 'ACK') return void this.acknowledge(request);
     if (request.method === 'CANCEL') return void this.cancel(request, source);
     const key = keyOf(request);
@@ -72,7 +83,7 @@ export class ServerTransactions {
       this.respondOnce(request, source, rejection(request.toTag ? 500 : 482, { warning }));
     } else if (running) running.resend();
     else if (reply) this.respondOnce(request, source, reply, reply.tag);
-    else if (earlierBranch === undefined) return this.open(key, request, source);
+    else if (earlierBranch === undefined) return this.open(key, request, source, lingers);
     return undefined;
   }
 
@@ -90,9 +101,15 @@ export class ServerTransactions {
     this.replies.clear();
   }
 
-  private open(key: string, request: SipRequest, source: Peer): ServerTransaction {
+  private open(
+    key: string,
+    request: SipRequest,
+    source: Peer,
+    lingers: boolean,
+  ): ServerTransaction {
     const transaction = new ServerTransaction(request, source, this.transport, (final) => {
       this.active.delete(key);
+      if (!lingers) return;
       if (request.method === 'INVITE') this.inviteBranches.add(key, detached(branchOf(request)));
       else this.replies.add(key, keepable(final, request.toTag ? '' : transaction.tag));
     });

@@ -1,6 +1,13 @@
 import { messageOf, SetupError, systemCodeOf } from '../../support/errors.js';
 import { formatHostPort } from '../message/uri.js';
-import type { Connection, DatagramListener, DatagramSocket, Listener, Network } from './network.js';
+import type {
+  Connection,
+  DatagramListener,
+  DatagramSocket,
+  Door,
+  Listener,
+  Network,
+} from './network.js';
 
 const FREE_PORT_TRIES = 50;
 const CAUSES: Record<string, string> = {
@@ -14,6 +21,24 @@ export interface Sockets {
   tcp: Listener;
 }
 
+function cantListen(protocol: string, address: string, port: number, error: unknown): SetupError {
+  const place = `${protocol} ${formatHostPort(address, port)}`;
+  const cause = CAUSES[systemCodeOf(error) ?? ''] ?? messageOf(error);
+  return new SetupError(`Can't listen for SIP on ${place}: ${cause}`);
+}
+
+export function bindDoor(
+  network: Network,
+  address: string,
+  port: number,
+  onConnection: (connection: Connection) => void,
+  door: Door,
+): Promise<Listener> {
+  return network.listen(address, port, onConnection, door).catch((error: unknown) => {
+    throw cantListen(door.protocol, address, port, error);
+  });
+}
+
 /** Binds UDP and TCP to one port number. Port 0 finds a number that is free for both. */
 export async function bindSockets(
   network: Network,
@@ -21,18 +46,17 @@ export async function bindSockets(
   port: number,
   onDatagram: DatagramListener,
   onConnection: (connection: Connection) => void,
+  door: Door,
 ): Promise<Sockets> {
   for (let tries = 1; ; tries++) {
     let udp: DatagramSocket | undefined;
     try {
       udp = await network.bindDatagram(address, port, onDatagram);
-      return { udp, tcp: await network.listen(address, udp.port, onConnection) };
+      return { udp, tcp: await network.listen(address, udp.port, onConnection, door) };
     } catch (error) {
       await udp?.close();
-      const code = systemCodeOf(error) ?? '';
-      if (port === 0 && code === 'EADDRINUSE' && tries < FREE_PORT_TRIES) continue;
-      const place = `${udp ? 'TCP' : 'UDP'} ${formatHostPort(address, port)}`;
-      throw new SetupError(`Can't listen for SIP on ${place}: ${CAUSES[code] ?? messageOf(error)}`);
+      if (port === 0 && systemCodeOf(error) === 'EADDRINUSE' && tries < FREE_PORT_TRIES) continue;
+      throw cantListen(udp ? 'TCP' : 'UDP', address, port, error);
     }
   }
 }

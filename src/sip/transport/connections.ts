@@ -1,9 +1,9 @@
 import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
 import { IDLE_CONNECTION_MS, MAX_CONNECTIONS, PARTIAL_MESSAGE_MS } from '../limits.js';
-import type { Parsed } from '../message/parse.js';
-import { Framer } from './framer.js';
-import type { Connection, Peer } from './network.js';
+import { parseDatagram, type Parsed } from '../message/parse.js';
+import { type FrameListener, Framer } from './framer.js';
+import { type Connection, isWebSocket, type Peer } from './network.js';
 
 export interface TransportListener {
   message(parsed: Parsed, source: Peer): void;
@@ -11,10 +11,23 @@ export interface TransportListener {
   carriesCall(peer: Peer): boolean;
 }
 
+const PING = Buffer.from('\r\n\r\n');
 const PONG = Buffer.from('\r\n');
 
-function keyOf({ protocol, address, port }: Peer): string {
-  return `${protocol} ${address} ${port}`;
+/** With the name, since a certificate that was verified for one says nothing about another. */
+function keyOf({ protocol, address, port, name = '' }: Peer): string {
+  return `${protocol} ${address} ${port} ${name}`;
+}
+
+/** Each WebSocket message is one SIP message, which needs no Content-Length (RFC 7118 5.1). */
+function unframed(listener: FrameListener): Pick<Framer, 'inMessage' | 'push'> {
+  const push = (bytes: Buffer): void => {
+    const parsed = parseDatagram(bytes);
+    if (parsed) listener.message(parsed);
+    else if (bytes.equals(PING)) listener.ping();
+    else if (bytes.toString().trim()) listener.broken('the data is not SIP');
+  };
+  return { inMessage: false, push };
 }
 
 export function samePeer(a: Peer, b: Peer): boolean {
@@ -60,14 +73,15 @@ export class Connections {
         else this.drop(key);
       });
     let sameMessage = false;
-    const framer = new Framer({
+    const frames: FrameListener = {
       message: (parsed) => {
         sameMessage = false;
         this.listener.message(parsed, peer);
       },
       ping: () => connection.write(PONG),
       broken: abandon,
-    });
+    };
+    const framer = isWebSocket(peer.protocol) ? unframed(frames) : new Framer(frames);
     this.open.set(key, { connection, timer });
     awaitTraffic();
     connection.listen({
@@ -81,7 +95,9 @@ export class Connections {
       closed: (error) => {
         if (!isOpen()) return;
         this.drop(key);
-        if (error) this.listener.connectionFailed(peer, error);
+        // Only over plain TCP is a peer likely to answer on a connection of its own.
+        if (!error && peer.protocol === 'TCP') return;
+        this.listener.connectionFailed(peer, error ?? new Error('the peer closed the connection'));
       },
     });
     return true;

@@ -1,4 +1,6 @@
-export type StreamProtocol = 'TCP';
+/** Each of these has a port of its own. */
+export type LayeredProtocol = 'TLS' | 'WS' | 'WSS';
+export type StreamProtocol = 'TCP' | LayeredProtocol;
 export type Protocol = 'UDP' | StreamProtocol;
 
 /** An IP address (IPv6 without brackets) and port, and how to reach them. */
@@ -6,6 +8,42 @@ export interface Peer {
   readonly protocol: Protocol;
   readonly address: string;
   readonly port: number;
+  /** When we connect over TLS: the host that the peer's certificate must name. */
+  readonly name?: string;
+  /** When a client connected over TLS: whom its verified certificate names. */
+  readonly certificate?: string;
+}
+
+export function isSecure(protocol: Protocol): boolean {
+  return protocol === 'TLS' || protocol === 'WSS';
+}
+
+export function isWebSocket(protocol: Protocol): boolean {
+  return protocol === 'WS' || protocol === 'WSS';
+}
+
+/** PEM text, not file names. */
+export interface TlsOptions {
+  /** The authorities to trust, in place of Node's own. */
+  ca?: string | Buffer | (string | Buffer)[];
+  cert?: string | Buffer;
+  key?: string | Buffer;
+}
+
+/** Decides who may connect. */
+export interface Doorkeeper {
+  readonly wantsCertificates: boolean;
+  admitsAddress(address: string): boolean;
+  admitsOrigin(origin: string): boolean;
+  turnedAway(address: string | undefined, cause: string): void;
+}
+
+/** What a listening port speaks, and to whom. */
+export interface Door {
+  protocol: StreamProtocol;
+  keeper: Doorkeeper;
+  /** Asked for each connection, since a certificate may be replaced. */
+  tls(): TlsOptions;
 }
 
 export type DatagramListener = (bytes: Buffer, address: string, port: number) => void;
@@ -20,6 +58,7 @@ export interface DatagramSocket extends Listener {
 }
 
 export interface ConnectionListener {
+  /** On a WebSocket, one whole message. */
   data(bytes: Buffer): void;
   /** Called once, whichever side closed, and never from inside a call to the connection. */
   closed(error?: Error): void;
@@ -38,9 +77,15 @@ export interface Connection {
 /** All that the SIP stack needs of the operating system. Errors carry a system `code`. */
 export interface Network {
   bindDatagram(address: string, port: number, listener: DatagramListener): Promise<DatagramSocket>;
-  listen(address: string, port: number, accept: (stream: Connection) => void): Promise<Listener>;
+  /** Without a `door`, plain TCP for anyone. */
+  listen(
+    address: string,
+    port: number,
+    accept: (stream: Connection) => void,
+    door?: Door,
+  ): Promise<Listener>;
   /** Writes are held until the connection stands. A failure is reported as `closed`. */
-  connect(peer: Peer, localAddress?: string): Connection;
+  connect(peer: Peer, localAddress?: string, tls?: TlsOptions): Connection;
   /** Family 0 takes either. */
   lookup(name: string, family: 0 | 4 | 6): Promise<string>;
   /** The source address that a packet to `address` would have. */

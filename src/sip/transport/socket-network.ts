@@ -1,13 +1,13 @@
 import { createSocket, type Socket as UdpSocket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
-import { connect, createServer, isIPv4, isIPv6, type AddressInfo, type Socket } from 'node:net';
-import type { Connection, Network, Peer } from './network.js';
+import { createServer, isIPv4, isIPv6, type AddressInfo } from 'node:net';
+import { Handshakes } from './handshakes.js';
+import type { Network, Peer } from './network.js';
+import { connectionOver, connectTo, tuned } from './stream-connection.js';
 
 // The kernel lowers it to its own limit (net.core.rmem_max on Linux).
 const RECEIVE_BUFFER_BYTES = 8 * 1024 * 1024;
-const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
-const KEEP_ALIVE_MS = 60_000;
 const MAPPED_PREFIX = '::ffff:';
 const DISCARD_PORT = 9;
 
@@ -33,26 +33,6 @@ function growReceiveBuffer(socket: UdpSocket): void {
       // BSD kernels refuse a size over their limit, so try a smaller one.
     }
   }
-}
-
-function connectionOver(socket: Socket, peer: Peer, localAddress?: string): Connection {
-  let failure: Error | undefined;
-  socket.on('error', (error) => (failure = error));
-  socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
-  return {
-    peer,
-    localAddress,
-    listen(listener) {
-      socket.on('data', (bytes) => listener.data(bytes));
-      socket.on('close', () => listener.closed(failure));
-    },
-    write(bytes) {
-      if (socket.writableLength > MAX_UNSENT_BYTES)
-        socket.destroy(new Error('peer is not reading'));
-      else socket.write(bytes);
-    },
-    close: () => void socket.destroy(),
-  };
 }
 
 /** The operating system's own network. */
@@ -85,24 +65,32 @@ export const SOCKET_NETWORK: Network = {
     };
   },
 
-  async listen(address, port, accept) {
+  async listen(address, port, accept, door) {
+    const protocol = door?.protocol ?? 'TCP';
+    const handshakes = door && protocol !== 'TCP' ? new Handshakes(door, accept) : undefined;
     const server = createServer((socket) => {
       const { remoteAddress, remotePort, localAddress } = socket;
       if (!remoteAddress || !remotePort || !localAddress) return void socket.destroy();
-      const peer: Peer = { protocol: 'TCP', address: unmapped(remoteAddress), port: remotePort };
-      accept(connectionOver(socket, peer, unmapped(localAddress)));
+      const peer: Peer = { protocol, address: unmapped(remoteAddress), port: remotePort };
+      if (door && !door.keeper.admitsAddress(peer.address)) {
+        door.keeper.turnedAway(peer.address, 'This address is not allowed');
+        socket.resetAndDestroy();
+      } else if (handshakes) handshakes.begin(tuned(socket), peer, unmapped(localAddress));
+      else accept(connectionOver(tuned(socket), peer, unmapped(localAddress)));
     });
     await once(server.listen(port, address), 'listening');
     // A failed accept costs one peer its connection; the listener goes on.
     server.on('error', () => undefined);
     return {
       port: (server.address() as AddressInfo).port,
-      close: () => new Promise((resolve) => server.close(() => resolve())),
+      close() {
+        handshakes?.close();
+        return new Promise((resolve) => server.close(() => resolve()));
+      },
     };
   },
 
-  connect: (peer, localAddress) =>
-    connectionOver(connect({ host: peer.address, port: peer.port, localAddress }), peer),
+  connect: connectTo,
 
   async lookup(name, family) {
     const found = await lookup(name, { family, all: true });

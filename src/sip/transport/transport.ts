@@ -5,16 +5,31 @@ import type { SipMessage, SipRequest } from '../message/message.js';
 import { parseDatagram, type Parsed } from '../message/parse.js';
 import { formatHostPort, type SipUri } from '../message/uri.js';
 import type { Trace } from '../types.js';
-import { bindSockets, type Sockets } from './bind.js';
+import { bindDoor, bindSockets, type Sockets } from './bind.js';
+import { defaultPortOf, protocolFor } from './choice.js';
 import { Connections, type TransportListener } from './connections.js';
-import type { Network, Peer, Protocol } from './network.js';
+import {
+  type Connection,
+  type Door,
+  type Doorkeeper,
+  isWebSocket,
+  type LayeredProtocol,
+  type Listener,
+  type Network,
+  type Peer,
+  type Protocol,
+  type StreamProtocol,
+  type TlsOptions,
+} from './network.js';
 
-const DEFAULT_PORT = 5060;
 const MAX_REMEMBERED_ROUTES = 1024;
+
+export type LayeredPorts = Partial<Record<LayeredProtocol, number>>;
 
 export interface TransportOptions {
   network: Network;
   log: Log;
+  keeper: Doorkeeper;
   advertise?: string;
   trace?: Trace;
 }
@@ -25,7 +40,11 @@ export class Transport {
   private address = '';
   private readonly connections: Connections;
   private readonly localAddresses = new Map<string, string>();
+  private readonly doors: Listener[] = [];
   port = 0;
+  readonly ports: LayeredPorts = {};
+  /** For the connections made from now on. */
+  tls: TlsOptions = {};
 
   constructor(
     private readonly options: TransportOptions,
@@ -43,8 +62,11 @@ export class Transport {
     return /^[0.:]+$/.test(this.address);
   }
 
-  async open(host: string, port: number): Promise<void> {
-    const { network, log } = this.options;
+  async open(host: string, port: number, ports: LayeredPorts = {}): Promise<void> {
+    const { network, log, keeper } = this.options;
+    const doorFor = (protocol: StreamProtocol): Door => ({ protocol, keeper, tls: () => this.tls });
+    const accept = (connection: Connection): void =>
+      void (this.sockets ? this.connections.add(connection) : connection.close());
     this.address = isIP(host)
       ? host
       : await network.lookup(host, 0).catch(() => {
@@ -59,9 +81,17 @@ export class Transport {
         if (parsed) this.receive(parsed, { protocol: 'UDP', address, port: sourcePort });
         else log.trace({ address, port: sourcePort }, 'Ignored a datagram that is not SIP');
       },
-      (connection) => (this.sockets ? this.connections.add(connection) : connection.close()),
+      accept,
+      doorFor('TCP'),
     );
     this.port = this.sockets.udp.port;
+    for (const protocol of ['TLS', 'WS', 'WSS'] as const) {
+      const wanted = ports[protocol];
+      if (wanted === undefined) continue;
+      const door = await bindDoor(network, this.address, wanted, accept, doorFor(protocol));
+      this.doors.push(door);
+      this.ports[protocol] = door.port;
+    }
   }
 
   isConnected(peer: Peer): boolean {
@@ -81,23 +111,21 @@ export class Transport {
     });
   }
 
-  sentBy(localAddress: string): string {
-    return formatHostPort(localAddress, this.port);
+  sentBy(localAddress: string, protocol: Protocol): string {
+    const ownPort = protocol === 'UDP' || protocol === 'TCP' ? undefined : this.ports[protocol];
+    return formatHostPort(localAddress, ownPort ?? this.port);
   }
 
   /** Where a request for `uri` goes. Rejects with 503. */
   async resolve(uri: SipUri, usual: Protocol): Promise<Peer> {
-    const named = uri.scheme === 'sips' ? 'TLS' : uri.parameters.get('transport')?.toUpperCase();
-    const protocol = named ?? usual;
-    if (protocol !== 'UDP' && protocol !== 'TCP') {
-      throw new Refusal(503, `The transport ${protocol} is not supported`);
-    }
+    const protocol = protocolFor(uri, usual);
     const host = uri.parameters.get('maddr')?.replace(/^\[|\]$/g, '') || uri.host;
-    const port = uri.port ?? DEFAULT_PORT;
-    if (isIP(host)) return { protocol, address: host, port };
+    const port = uri.port ?? defaultPortOf(protocol);
+    const peer = protocol === 'TLS' ? { protocol, port, name: uri.host } : { protocol, port };
+    if (isIP(host)) return { ...peer, address: host };
     const family = this.address === '::' ? 0 : (isIP(this.address) as 4 | 6);
     try {
-      return { protocol, address: await this.options.network.lookup(host, family), port };
+      return { ...peer, address: await this.options.network.lookup(host, family) };
     } catch (error) {
       throw new Refusal(503, `Can't find the host ${host}: ${messageOf(error)}`);
     }
@@ -112,7 +140,11 @@ export class Transport {
       return this.sockets.udp.send(bytes, peer.address, peer.port, onError);
     let connection = this.connections.to(peer);
     if (!connection) {
-      connection = this.options.network.connect(peer, this.wildcard ? undefined : this.address);
+      if (isWebSocket(peer.protocol)) {
+        return queueMicrotask(() => onError?.(new Error('the WebSocket is closed')));
+      }
+      const localAddress = this.wildcard ? undefined : this.address;
+      connection = this.options.network.connect(peer, localAddress, this.tls);
       if (!this.connections.add(connection)) {
         return queueMicrotask(() => onError?.(new Error('too many connections')));
       }
@@ -123,14 +155,18 @@ export class Transport {
   /** RFC 3261 section 18.2.2 and RFC 3581. A response only ever goes to the sender's address. */
   sendResponse(bytes: Buffer, { via }: SipRequest, source: Peer): void {
     const direct = source.protocol === 'UDP' ? via?.rport : this.isConnected(source);
-    this.send(bytes, direct || !via ? source : { ...source, port: via.port ?? DEFAULT_PORT });
+    if (direct || !via) return this.send(bytes, source);
+    const { protocol, address } = source;
+    const peer = { protocol, address, port: via.port ?? defaultPortOf(protocol) };
+    this.send(bytes, protocol === 'TLS' ? { ...peer, name: via.host } : peer);
   }
 
   async close(): Promise<void> {
     const { sockets } = this;
     this.sockets = undefined;
     this.connections.close();
-    await Promise.all([sockets?.udp.close(), sockets?.tcp.close()]);
+    const listeners = [sockets?.udp, sockets?.tcp, ...this.doors.splice(0)];
+    await Promise.all(listeners.map(async (listener) => listener?.close()));
   }
 
   private receive(parsed: Parsed, source: Peer): void {

@@ -1,0 +1,79 @@
+import { timingSafeEqual } from 'node:crypto';
+import { rejection, type Reply } from '../message/format.js';
+import type { SipRequest } from '../message/message.js';
+import { quote } from '../message/syntax.js';
+import { uniqueToken } from '../message/token.js';
+import {
+  algorithmOf,
+  type Credentials,
+  type DigestAlgorithm,
+  type DigestFields,
+  digestResponse,
+  parseDigest,
+} from './digest.js';
+import { Nonces } from './nonces.js';
+
+export interface DigestRules {
+  realm: string;
+  users: Credentials[];
+  /** In the order of our challenges. */
+  algorithms: DigestAlgorithm[];
+}
+
+/** `failure` says what was wrong with credentials that were given. It repeats no part of them. */
+export type Verdict = { user: string } | { reply: Reply; failure?: string };
+
+function sameInConstantTime(expected: string, given: string): boolean {
+  const [one, other] = [Buffer.from(expected), Buffer.from(given)];
+  return one.length === other.length && timingSafeEqual(one, other);
+}
+
+/** Challenges requests and checks the answers (RFC 3261 section 22.2). */
+export class Authenticator {
+  private readonly nonces = new Nonces();
+  private readonly users: Map<string, Credentials>;
+  /** Hashed in place of an unknown user, who then takes as long as a known one. */
+  private readonly nobody = { user: '', password: uniqueToken() };
+
+  constructor(private readonly rules: DigestRules) {
+    this.users = new Map(rules.users.map((each) => [each.user, each]));
+  }
+
+  check(request: SipRequest): Verdict {
+    const { realm, algorithms } = this.rules;
+    const answers = request.headers.all('authorization').map(parseDigest);
+    const fields = answers.find((each) => each?.realm === realm && this.offered(each));
+    const algorithm = fields && algorithmOf(fields);
+    if (!algorithm) {
+      const failure = `Credentials must be for the realm ${realm}, with ${algorithms.join(' or ')}`;
+      return this.challenge(answers.length > 0 ? failure : undefined);
+    }
+    const { username = '', nonce = '', nc = '', response = '' } = fields;
+    if (fields.qop !== 'auth' || !fields.cnonce || !/^[\da-f]{8}$/i.test(nc)) {
+      return this.challenge('Credentials need qop=auth, nc and cnonce');
+    }
+    if (fields.uri !== request.target) {
+      const failure = 'The uri in the credentials is not the Request-URI';
+      return { reply: rejection(400, { warning: failure }), failure };
+    }
+    const known = this.users.get(username);
+    const expected = digestResponse(algorithm, known ?? this.nobody, request.method, fields);
+    if (!sameInConstantTime(expected, response.toLowerCase()) || !known) {
+      return this.challenge('The user or the password is wrong');
+    }
+    const fresh = this.nonces.spend(nonce, parseInt(nc, 16));
+    return fresh ? { user: known.user } : this.challenge(undefined, ', stale=true');
+  }
+
+  private offered(fields: DigestFields): boolean {
+    return this.rules.algorithms.some((each) => each === algorithmOf(fields));
+  }
+
+  private challenge(failure: string | undefined, more = ''): Verdict {
+    const { realm, algorithms } = this.rules;
+    const start = `Digest realm=${quote(realm)}, nonce="${this.nonces.issue()}", qop="auth"`;
+    const challenges = algorithms.map((algorithm) => `${start}, algorithm=${algorithm}${more}`);
+    const headers = { 'WWW-Authenticate': challenges };
+    return { reply: rejection(401, { warning: failure, headers }), failure };
+  }
+}

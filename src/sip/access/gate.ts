@@ -1,0 +1,81 @@
+import { AddressRanges } from '../../support/address-ranges.js';
+import type { Log } from '../../support/log.js';
+import { rejection, type Reply } from '../message/format.js';
+import type { SipRequest } from '../message/message.js';
+import type { Doorkeeper, Peer } from '../transport/network.js';
+import { Authenticator, type DigestRules } from './authenticator.js';
+
+const REPORT_INTERVAL_MS = 1000;
+
+/** A client must meet every rule that is given. */
+export interface AccessRules {
+  /** Addresses and CIDRs. */
+  allow?: string[];
+  /** The web origins whose pages may open a WebSocket. */
+  origins?: string[];
+  /** Only TLS clients with a certificate from `tls.ca` get in. */
+  certificates?: boolean;
+  digest?: DigestRules;
+}
+
+/** Decides who may connect and who may call. It keeps nothing about those that it turns away. */
+export class Gate implements Doorkeeper {
+  readonly wantsCertificates: boolean;
+  private readonly addresses: AddressRanges;
+  private readonly origins: string[];
+  private readonly authenticator: Authenticator | undefined;
+  private reportedAtMs = -Infinity;
+  private unreported = 0;
+
+  constructor(
+    { allow = [], origins = [], certificates = false, digest }: AccessRules,
+    private readonly log: Log,
+  ) {
+    this.wantsCertificates = certificates;
+    this.addresses = new AddressRanges(allow);
+    this.origins = origins;
+    this.authenticator = digest && new Authenticator(digest);
+  }
+
+  get wantsPasswords(): boolean {
+    return this.authenticator !== undefined;
+  }
+
+  admitsAddress(address: string): boolean {
+    return this.addresses.isEmpty || this.addresses.has(address);
+  }
+
+  /** Any page can make its visitor's browser connect, from an address that we trust. */
+  admitsOrigin(origin: string): boolean {
+    return this.origins.length > 0 ? this.origins.includes(origin) : this.wantsPasswords;
+  }
+
+  /** Why `source` may send us nothing new, if it may not. */
+  objectionTo({ address, certificate }: Peer): string | undefined {
+    if (!this.admitsAddress(address)) return 'This address is not allowed';
+    const lacksCertificate = this.wantsCertificates && certificate === undefined;
+    return lacksCertificate ? 'TLS with a client certificate is required' : undefined;
+  }
+
+  /** The name of the client that sent a first INVITE, or else the reply that it gets. */
+  identify(invite: SipRequest, { address, certificate }: Peer): string | Reply {
+    const verdict = this.authenticator?.check(invite);
+    if (!verdict) return certificate ? `certificate ${certificate}` : `address ${address}`;
+    if ('user' in verdict) return `user ${verdict.user}`;
+    if (verdict.failure) this.turnedAway(address, verdict.failure);
+    return verdict.reply;
+  }
+
+  forbid({ address }: Peer, cause: string): Reply {
+    this.turnedAway(address, cause);
+    return rejection(403, { warning: cause });
+  }
+
+  /** Logs at most one line a second, so that strangers can't fill the disk. */
+  turnedAway(address: string | undefined, cause: string): void {
+    const nowMs = performance.now();
+    if (nowMs - this.reportedAtMs < REPORT_INTERVAL_MS) return void this.unreported++;
+    this.log.warn({ address, cause, unreported: this.unreported }, 'Turned a SIP client away');
+    [this.reportedAtMs, this.unreported] = [nowMs, 0];
+  }
+}

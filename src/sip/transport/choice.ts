@@ -1,0 +1,19 @@
+import { Refusal } from '../../support/errors.js';
+import type { SipUri } from '../message/uri.js';
+import { isWebSocket, type Protocol } from './network.js';
+
+export function defaultPortOf(protocol: Protocol): number {
+  return protocol === 'TLS' ? 5061 : 5060;
+}
+
+/** What to connect to `uri` with, in a call that has used `usual` so far. Throws 503. */
+export function protocolFor(uri: SipUri, usual: Protocol): Protocol {
+  // Its Contact is a made-up name under .invalid (RFC 7118 appendix B).
+  if (isWebSocket(usual)) throw new Refusal(503, 'The WebSocket is closed');
+  const named = uri.parameters.get('transport')?.toUpperCase() ?? usual;
+  if (named !== 'UDP' && named !== 'TCP' && named !== 'TLS') {
+    throw new Refusal(503, `The transport ${named} is not supported`);
+  }
+  // A call never falls back from TLS, since its SDP may hold keys.
+  return uri.scheme === 'sips' || usual === 'TLS' ? 'TLS' : named;
+}
