@@ -3,6 +3,7 @@ import type { Clip } from '../codecs/clip.js';
 import type { GainSetting } from '../dsp/gain.js';
 import type { SignalType, ToneRegion } from '../dsp/tones/tone-watcher.js';
 import type { CarriedState, MediaQuality } from '../rtp/rtp-session.js';
+import type { SrtpState } from '../rtp/srtp/srtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
 import type { Peer } from './sockets/socket.js';
 
@@ -70,6 +71,7 @@ export interface RecordResult {
 /** What a leg takes along to another thread. */
 export interface Luggage {
   rtp?: CarriedState;
+  srtp?: SrtpState;
   latched: { media?: Peer; control?: Peer };
 }
 

@@ -53,6 +53,13 @@ export function isRtcp(data: Uint8Array): boolean {
   return data[1] >= 192 && data[1] <= 223;
 }
 
+/** Where the header ends: beyond `bytes`, if the datagram is too short for it. */
+export function payloadStart(data: Uint8Array, bytes: number): number {
+  const start = HEADER_BYTES + 4 * (data[0] & 15);
+  if (!(data[0] & EXTENSION_BIT)) return start;
+  return start + (start + 4 > bytes ? 4 : 4 + 4 * read16(data, start + 2));
+}
+
 /** A reusable view of one packet's fields. */
 export class RtpPacket {
   data: Uint8Array = outgoing;
@@ -66,10 +73,8 @@ export class RtpPacket {
 
   /** Returns false if the datagram is too short for what its header claims. */
   read(data: Uint8Array, bytes: number): boolean {
-    const flags = data[0];
-    let start = HEADER_BYTES + 4 * (flags & 15);
-    if (flags & EXTENSION_BIT) start += start + 4 > bytes ? 4 : 4 + 4 * read16(data, start + 2);
-    const end = flags & PADDING_BIT ? bytes - data[bytes - 1] : bytes;
+    const start = payloadStart(data, bytes);
+    const end = data[0] & PADDING_BIT ? bytes - data[bytes - 1] : bytes;
     if (start > end) return false;
     this.data = data;
     this.marker = data[1] >= MARKER_BIT;

@@ -1,4 +1,5 @@
 import type { CodecName } from '../codecs/codec.js';
+import type { SrtpKeys } from './srtp/suites.js';
 
 export interface PayloadFormat {
   codec: CodecName;
@@ -25,6 +26,8 @@ export interface StreamConfig {
   /** Absent while the peer has no address: hold with 0.0.0.0, or a stream with port 0. */
   remote?: RemoteEnd;
   rtcpMux: boolean;
+  /** Absent for plain RTP. Secret: never log it. */
+  srtp?: SrtpKeys;
   /** Directions, from our side. */
   send: boolean;
   receive: boolean;

@@ -9,7 +9,9 @@ import {
 } from '../codecs/codec.js';
 import { createEncoder, prepareCodec } from '../codecs/registry.js';
 import { writeKeyTone } from '../dsp/tones/tone-generator.js';
+import { SrtpSession } from '../rtp/srtp/srtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
+import type { SrtpPolicy } from '../sip/sdp/keying.js';
 import { Negotiator } from '../sip/sdp/negotiator.js';
 import type { DatagramSocket, Network } from '../sip/transport/network.js';
 import { SOCKET_NETWORK } from '../sip/transport/socket-network.js';
@@ -21,12 +23,15 @@ import { Mouth } from './mouth.js';
 const EVENT_VOLUME = 10;
 // RFC 4733 2.5.1.4: the last report of an event is sent three times.
 const END_REPORTS = 3;
+const ROOM_FOR_TAG = Buffer.alloc(14);
 
 export interface PhoneOptions {
   /** Its own address; 127.0.0.1 by default. */
   host?: string;
   /** Best first; PCMU by default. */
   codecs?: CodecName[];
+  /** `off` by default. `optional` offers keys on RTP/AVP, and `required` on RTP/SAVP. */
+  srtp?: SrtpPolicy;
   network?: Network;
 }
 
@@ -47,6 +52,7 @@ export class Phone {
   private socket!: DatagramSocket;
   private negotiator!: Negotiator;
   private stream: StreamConfig | undefined;
+  private srtp: SrtpSession | undefined;
   private encoder: Encoder | undefined;
   private readonly ssrc = randomInt(2 ** 32);
   private sequence = randomInt(2 ** 16);
@@ -55,11 +61,11 @@ export class Phone {
   private closed = false;
 
   static async open(options: PhoneOptions = {}): Promise<Phone> {
-    const { host = '127.0.0.1', codecs = ['PCMU'], network = SOCKET_NETWORK } = options;
+    const { host = '127.0.0.1', codecs = ['PCMU'], network = SOCKET_NETWORK, srtp } = options;
     await Promise.all(codecs.map(prepareCodec));
     const phone = new Phone();
     phone.socket = await network.bindDatagram(host, 0, (bytes) => phone.receive(bytes));
-    phone.negotiator = new Negotiator({ address: host, port: phone.socket.port, codecs });
+    phone.negotiator = new Negotiator({ address: host, port: phone.socket.port, codecs, srtp });
     phone.tick(performance.now());
     return phone;
   }
@@ -150,6 +156,7 @@ export class Phone {
       this.encoder?.close();
       this.encoder = createEncoder(stream.format.codec);
     }
+    if (stream.srtp) (this.srtp ??= new SrtpSession(stream.srtp)).rekey(stream.srtp, performance.now());
     this.stream = stream;
   }
 
@@ -158,7 +165,10 @@ export class Phone {
       ({ payloadType }) => payloadType === (bytes[1] & 127),
     );
     if (!format || this.closed || bytes.length < 12 || bytes[0] >> 6 !== 2) return;
-    this.ear.take(RtpPacket.deSerialize(Buffer.from(bytes)), format.codec);
+    const packet = Buffer.from(bytes);
+    const srtp = this.stream?.srtp && this.srtp;
+    const length = srtp?.unprotect(packet, packet.length, performance.now()) ?? packet.length;
+    if (length > 0) this.ear.take(RtpPacket.deSerialize(packet.subarray(0, length)), format.codec);
   }
 
   private tick(dueMs: number): void {
@@ -201,6 +211,10 @@ export class Phone {
       marker,
     });
     const { address, port } = stream.remote;
-    this.socket.send(new RtpPacket(header, payload).serialize(), address, port);
+    const plain = new RtpPacket(header, payload).serialize();
+    const packet = Buffer.concat([plain, ROOM_FOR_TAG]);
+    const srtp = stream.srtp && this.srtp;
+    const length = srtp?.protectMedia(packet, plain.length) ?? plain.length;
+    this.socket.send(packet.subarray(0, length), address, port);
   }
 }

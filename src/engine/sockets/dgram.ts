@@ -111,7 +111,7 @@ class DgramSocket implements MediaSocket {
     const { peer } = this;
     if (!peer || packet.length > MAX_PACKET_BYTES) return;
     if (peer.latch && !peer.latched) {
-      if (!looksLikeRtp(packet, packet.length)) return;
+      if (!(peer.mayLatch ?? looksLikeRtp)(packet, packet.length)) return;
       this.peer = { address, port, latched: true };
     } else if (address !== peer.address || (peer.latched && port !== peer.port)) {
       return;

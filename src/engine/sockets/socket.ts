@@ -11,6 +11,8 @@ export interface Peer {
   port: number;
   /** For NAT: the first RTP or RTCP packet, whatever its source, replaces address and port. */
   latch?: boolean;
+  /** Says which packets may latch, where that can be told. It must not change the packet. */
+  mayLatch?: (packet: Uint8Array, bytes: number) => boolean;
   /** This is the outcome of latching, so packets are taken from `port` alone. */
   latched?: boolean;
 }

@@ -1,5 +1,7 @@
 import { FRAME_MS } from '../../codecs/codec.js';
 import { type MediaQuality, RtpSession, type Wire } from '../../rtp/rtp-session.js';
+import { SrtpSession } from '../../rtp/srtp/srtp-session.js';
+import type { SrtpKeys } from '../../rtp/srtp/suites.js';
 import type { RemoteEnd, StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../support/keys.js';
 import type { Luggage, Tell, ThreadSettings } from '../messages.js';
@@ -15,6 +17,10 @@ export class Line implements Wire, PacketReceiver {
   // Starting anywhere spreads the legs' chores over the second.
   private ticksToChores = 1 + Math.floor(Math.random() * TICKS_BETWEEN_CHORES);
   private stream: StreamConfig | undefined = undefined;
+  /** Set while the stream is encrypted. */
+  private srtp: SrtpSession | undefined = undefined;
+  /** Outlasts a spell without keys, so that a key that comes back goes on from its counters. */
+  private lastSrtp: SrtpSession | undefined = undefined;
   private expectingSinceMs = Infinity;
 
   private constructor(
@@ -44,6 +50,7 @@ export class Line implements Wire, PacketReceiver {
   configure(stream: StreamConfig, keys: KeyListener, nowMs: number): void {
     this.nowMs = nowMs;
     this.stream = stream;
+    this.secure(stream.srtp);
     this.aim(stream.remote);
     // On hold, in either direction, a peer owes us nothing.
     this.expectingSinceMs = stream.remote && stream.send && stream.receive ? nowMs : Infinity;
@@ -68,15 +75,17 @@ export class Line implements Wire, PacketReceiver {
   }
 
   receive(packet: Uint8Array, bytes: number): void {
-    this.rtp?.receive(packet, bytes, this.nowMs);
+    const length = this.srtp ? this.srtp.unprotect(packet, bytes, this.nowMs) : bytes;
+    if (length > 0) this.rtp?.receive(packet, length, this.nowMs);
   }
 
   sendMedia(packet: Uint8Array, bytes: number): void {
-    this.media.send(packet, bytes);
+    this.media.send(packet, this.srtp ? this.srtp.protectMedia(packet, bytes) : bytes);
   }
 
   sendControl(packet: Uint8Array, bytes: number): void {
-    (this.stream?.rtcpMux ? this.media : this.control).send(packet, bytes);
+    const length = this.srtp ? this.srtp.protectControl(packet, bytes) : bytes;
+    (this.stream?.rtcpMux ? this.media : this.control).send(packet, length);
   }
 
   /** Frees the ports without telling the peer, for the session to go on from another thread. */
@@ -84,7 +93,7 @@ export class Line implements Wire, PacketReceiver {
     const latched = { media: this.media.latchedPeer(), control: this.control.latchedPeer() };
     const rtp = this.rtp?.carry();
     await this.close();
-    return { rtp, latched };
+    return { rtp, srtp: this.lastSrtp?.carry(), latched };
   }
 
   async close(): Promise<MediaQuality | undefined> {
@@ -95,12 +104,20 @@ export class Line implements Wire, PacketReceiver {
     return quality;
   }
 
+  private secure(keys: SrtpKeys | undefined): void {
+    const origin = this.luggage?.srtp ?? keys;
+    if (origin) this.lastSrtp ??= new SrtpSession(origin);
+    if (keys) this.lastSrtp?.rekey(keys, this.nowMs);
+    this.srtp = keys && this.lastSrtp;
+  }
+
   private aim(remote: RemoteEnd | undefined): void {
-    const { latch } = this.settings;
+    const { srtp } = this;
+    const rule = { latch: this.settings.latch, mayLatch: srtp?.isAuthentic.bind(srtp) };
     const { media, control } = this.luggage?.latched ?? {};
-    this.media.setPeer(remote && (media ?? { address: remote.address, port: remote.port, latch }));
+    this.media.setPeer(remote && (media ?? { address: remote.address, port: remote.port, ...rule }));
     this.control.setPeer(
-      remote && (control ?? { address: remote.rtcpAddress, port: remote.rtcpPort, latch }),
+      remote && (control ?? { address: remote.rtcpAddress, port: remote.rtcpPort, ...rule }),
     );
   }
 

@@ -1,6 +1,7 @@
 import type { CodecName } from '../../codecs/codec.js';
 import type { MediaLeg } from '../../engine/media-leg.js';
 import type { StreamConfig } from '../../rtp/stream-config.js';
+import type { SrtpPolicy } from '../../sip/sdp/keying.js';
 import { Negotiator, sameStream } from '../../sip/sdp/negotiator.js';
 
 // SDP needs some port even where nothing is received; this is the one for discarding.
@@ -17,9 +18,10 @@ export class CallMedia {
     readonly leg: MediaLeg | undefined,
     address: string,
     codecs: CodecName[],
+    srtp?: SrtpPolicy,
   ) {
     const port = leg?.port ?? DISCARD_PORT;
-    this.negotiator = new Negotiator({ address, port, codecs, inactive: !leg });
+    this.negotiator = new Negotiator({ address, port, codecs, srtp, inactive: !leg });
   }
 
   get description(): string {

@@ -58,7 +58,7 @@ export class Equipment {
 
   async open(localAddress: string): Promise<void> {
     await this.leg?.open();
-    this.media = new CallMedia(this.leg, localAddress, this.context.codecs);
+    this.media = new CallMedia(this.leg, localAddress, this.context.codecs, this.context.srtp);
   }
 
   /** A change of media is an implicit `<stop>` (RFC 5022 6), but an announcement plays on. */

@@ -14,7 +14,7 @@ export interface Agreement {
   answerFormats: Format[];
 }
 
-const PROTOCOLS = ['RTP/AVP', 'RTP/AVPF'];
+const PROTOCOLS = ['RTP/AVP', 'RTP/AVPF', 'RTP/SAVP', 'RTP/SAVPF'];
 const MAX_CODECS_NAMED = 12;
 
 /** Takes an offered audio stream with the first of `codecs` that it lists, or throws a `Refusal`. */
@@ -71,7 +71,7 @@ function commonFormats(section: Section, formats: Format[], codecs: CodecName[])
     const protocol = quotable(section.protocol);
     throw new Refusal(
       488,
-      `Audio over ${protocol} is not supported; use ${PROTOCOLS.join(' or ')}`,
+      `Audio over ${protocol} is not supported; use RTP/AVP, or RTP/SAVP with a=crypto`,
     );
   }
   const common = spoken(formats, codecs);

@@ -5,6 +5,8 @@ import type { StreamConfig } from '../../rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { agreeToAnswer, agreeToOffer, idleStream, type Agreement } from './agreement.js';
 import { formatsToOffer, merged, type Format } from './formats.js';
+import { keyingForAnswer, keyingForOffer, keysToOffer } from './keying.js';
+import type { Keying, KeyOffer, SrtpPolicy } from './keying.js';
 import { parseDescription, type Direction, type Section } from './parse.js';
 import { audioMedia, declinedMedia, writeDescription, type Origin, type Slot } from './write.js';
 
@@ -16,9 +18,12 @@ export interface NegotiatorOptions {
   codecs: CodecName[];
   /** For a leg that has no media: every offer and answer of ours says so. */
   inactive?: boolean;
+  /** `off` by default. */
+  srtp?: SrtpPolicy;
 }
 
-const NEW_AUDIO_SLOT: Slot = { type: 'audio', protocol: 'RTP/AVP', formats: [] };
+type Choice = Agreement & { index: number; keying: Keying | undefined };
+
 const OPPOSITE: Record<Direction, Direction> = {
   sendrecv: 'sendrecv',
   sendonly: 'recvonly',
@@ -37,8 +42,10 @@ export class Negotiator {
   /** Every payload type number that has had a meaning in this call, the preferred first. */
   private usedFormats: Format[] = [];
   private stream: StreamConfig | undefined;
+  /** That of `stream`. */
+  private keying: Keying | undefined;
   /** What we offered, while the answer is awaited. */
-  private offered: { index: number; formats: Format[] } | undefined;
+  private offered: { index: number; formats: Format[]; keys: KeyOffer } | undefined;
   /** The audio stream in the last SDP that we sent, be that an offer or an answer. */
   private described: Negotiator['offered'];
 
@@ -50,6 +57,7 @@ export class Negotiator {
     const { timing, sections } = parseDescription(offer);
     const taken = this.firstUsable(sections);
     const media = sections.map(declinedMedia);
+    const keys = keysToOffer('off', taken?.keying);
     if (taken) {
       const { index, stream, formats, answerFormats } = taken;
       media[index] = audioMedia(sections[index], {
@@ -58,7 +66,9 @@ export class Negotiator {
         direction: this.options.inactive ? 'inactive' : OPPOSITE[sections[index].direction],
         ptimeMs: stream.ptimeMs,
         rtcpMux: stream.rtcpMux,
+        crypto: keys.lines,
       });
+      this.keying = taken.keying;
       this.usedFormats = merged(answerFormats, merged(formats, this.usedFormats));
     }
     this.timing = timing;
@@ -69,7 +79,7 @@ export class Negotiator {
       mid,
     }));
     this.audioIndex = taken?.index;
-    this.described = taken && { index: taken.index, formats: taken.answerFormats };
+    this.described = taken && { index: taken.index, formats: taken.answerFormats, keys };
     this.offered = undefined;
     this.stream = taken?.stream ?? this.stream;
     return { sdp: this.publish(media), stream: taken?.stream ?? this.idle() };
@@ -77,18 +87,21 @@ export class Negotiator {
 
   /** Offers every codec, the current one first, and both directions (RFC 6337 5.3). */
   offer(): string {
-    const index = (this.audioIndex ??= this.slotForAudio());
+    const { inactive, srtp = 'off' } = this.options;
+    const keys = keysToOffer(inactive ? 'off' : srtp, this.keying);
+    const index = (this.audioIndex ??= this.slotForAudio(keys.insists ? 'RTP/SAVP' : 'RTP/AVP'));
     const formats = formatsToOffer(this.preference(), this.usedFormats);
     const media = this.slots.map(declinedMedia);
     media[index] = audioMedia(this.slots[index], {
       port: this.options.port,
       formats,
-      direction: this.options.inactive ? 'inactive' : 'sendrecv',
+      direction: inactive ? 'inactive' : 'sendrecv',
       ptimeMs: this.stream?.ptimeMs ?? 20,
       rtcpMux: true,
+      crypto: keys.lines,
     });
     this.usedFormats = merged(this.usedFormats, formats);
-    this.offered = this.described = { index, formats };
+    this.offered = this.described = { index, formats, keys };
     return this.publish(media);
   }
 
@@ -97,13 +110,17 @@ export class Negotiator {
     const section = parseDescription(answer).sections.at(this.offered.index);
     if (!section) throw new Refusal(488, 'The SDP answer has no m= line for the audio stream');
     const { address, codecs } = this.options;
-    const stream =
-      section.port === 0
-        ? undefined
-        : agreeToAnswer(section, this.offered.formats, address, codecs);
+    if (section.port === 0) {
+      this.offered = undefined;
+      return this.idle();
+    }
+    const stream = agreeToAnswer(section, this.offered.formats, address, codecs);
+    const keying = keyingForAnswer(section, this.offered.keys);
+    // The answer to a refresh can't take another of the keys, and later return to this one.
+    if (keying) this.described = { ...this.offered, keys: keysToOffer('off', keying) };
     this.offered = undefined;
-    this.stream = stream ?? this.stream;
-    return stream ?? this.idle();
+    this.keying = keying;
+    return (this.stream = secured(stream, keying));
   }
 
   /** Takes the answer to `current()`, after that was sent unchanged as an offer. */
@@ -118,12 +135,17 @@ export class Negotiator {
   }
 
   /** Nothing if no stream is offered. If none is usable, throws the first one's refusal. */
-  private firstUsable(sections: Section[]): (Agreement & { index: number }) | undefined {
+  private firstUsable(sections: Section[]): Choice | undefined {
+    const { address, inactive, srtp = 'off' } = this.options;
+    // A leg without media has nothing to protect.
+    const policy = inactive && srtp === 'required' ? 'optional' : srtp;
     let refusal: Refusal | undefined;
     for (const [index, section] of sections.entries()) {
       if (section.port === 0 || section.type !== 'audio') continue;
       try {
-        return { index, ...agreeToOffer(section, this.options.address, this.preference()) };
+        const agreement = agreeToOffer(section, address, this.preference());
+        const keying = keyingForOffer(section, policy, this.keying);
+        return { ...agreement, index, keying, stream: secured(agreement.stream, keying) };
       } catch (error) {
         if (!(error instanceof Refusal)) throw error;
         refusal ??= error;
@@ -139,11 +161,11 @@ export class Negotiator {
   }
 
   /** An audio m-line that was disabled is used again (RFC 3264 8.1); else one is added. */
-  private slotForAudio(): number {
+  private slotForAudio(protocol: string): number {
     const disabled = this.slots.findIndex(
-      ({ type, protocol }) => type === 'audio' && protocol === NEW_AUDIO_SLOT.protocol,
+      (slot) => slot.type === 'audio' && slot.protocol === protocol,
     );
-    return disabled >= 0 ? disabled : this.slots.push(NEW_AUDIO_SLOT) - 1;
+    return disabled >= 0 ? disabled : this.slots.push({ type: 'audio', protocol, formats: [] }) - 1;
   }
 
   private idle(): StreamConfig {
@@ -164,8 +186,12 @@ export class Negotiator {
   }
 }
 
+function secured(stream: StreamConfig, keying: Keying | undefined): StreamConfig {
+  return keying ? { ...stream, srtp: keying.keys } : stream;
+}
+
 /**
- * Whether the same audio goes to the same place. RTCP and the other formats that we would take
+ * Whether the same audio goes to the same place. Keys, RTCP and the other formats that we would take
  * don't count: they differ with who made the offer, though the peer has changed nothing.
  */
 export function sameStream(a: StreamConfig, b: StreamConfig): boolean {

@@ -16,6 +16,8 @@ export interface Section {
   rtpmaps: MediaDescription['rtp'];
   rtcp?: { port: number; address?: string };
   rtcpMux: boolean;
+  /** The values of its a=crypto lines. They hold keys, so they are never quoted. */
+  crypto: string[];
   ptimeMs?: number;
   maxPtimeMs?: number;
 }
@@ -32,9 +34,10 @@ const MAX_SECTIONS = 64;
 const USED_LINE =
   /^(?:[ct]=|a=(?:(?:rtpmap|rtcp|ptime|maxptime|mid):|(?:sendrecv|sendonly|recvonly|inactive|rtcp-mux)$))/;
 const MEDIA_LINE = /^m=([\w-]+) (\d{1,5})(?:\/\d+)? ([\w/.-]+)((?: [\w*+./-]+)*)$/;
+const CRYPTO = 'a=crypto:';
 const TOKEN = /^[\w.+-]{1,64}$/;
 
-type MediaLine = Pick<Section, 'type' | 'port' | 'protocol' | 'formats'>;
+type MediaLine = Pick<Section, 'type' | 'port' | 'protocol' | 'formats' | 'crypto'>;
 
 /** Reads SDP from a peer. Throws a `Refusal` (400) if it is not SDP. */
 export function parseDescription(sdp: string): Description {
@@ -51,6 +54,8 @@ export function parseDescription(sdp: string): Description {
       // sdp-transform misreads port counts and lone formats, so to it this only opens a section.
       mediaLines.push(parseMediaLine(line));
       kept.push('m=');
+    } else if (line.startsWith(CRYPTO)) {
+      mediaLines.at(-1)?.crypto.push(line.slice(CRYPTO.length).trim());
     } else if (USED_LINE.test(line)) {
       kept.push(line.replace(/^(a=\w+:) /, '$1'));
     }
@@ -73,7 +78,7 @@ function parseMediaLine(line: string): MediaLine {
   if (!match) throw new Refusal(400, 'An m= line of the SDP is not: media port protocol formats');
   const [, type, port, protocol, formats] = match;
   if (Number(port) > 65535) throw new Refusal(400, `Port ${port} in the SDP is above 65535`);
-  return { type, port: Number(port), protocol, formats: formats.split(' ').slice(1) };
+  return { type, port: Number(port), protocol, formats: formats.split(' ').slice(1), crypto: [] };
 }
 
 function sectionOf(

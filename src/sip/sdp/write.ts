@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { write, type MediaDescription } from 'sdp-transform';
+import type { CryptoLine } from './crypto-lines.js';
 import { EVENTS, type Format } from './formats.js';
 import type { Description, Direction, Section } from './parse.js';
 
@@ -12,6 +13,7 @@ export interface AudioTerms {
   direction: Direction;
   ptimeMs: number;
   rtcpMux: boolean;
+  crypto: CryptoLine[];
 }
 
 export interface Origin {
@@ -50,6 +52,7 @@ export function audioMedia({ protocol, mid }: Slot, terms: AudioTerms): MediaDes
       const config = PARAMETERS[name];
       return config ? [{ payload: payloadType, config }] : [];
     }),
+    crypto: terms.crypto.map(({ tag, key }) => ({ id: tag, suite: key.suite, config: `inline:${key.secret}` })),
     ptime: terms.ptimeMs,
     rtcpMux: terms.rtcpMux ? 'rtcp-mux' : undefined,
   };

@@ -31,6 +31,7 @@ export class LibcSocket implements MediaSocket {
   protected closed = false;
   private readonly peer: Endpoint;
   private takes: 'nothing' | 'address' | 'first' | 'latched' = 'nothing';
+  private mayLatch = looksLikeRtp;
 
   constructor(
     { fd, family, port }: BoundPort,
@@ -43,6 +44,7 @@ export class LibcSocket implements MediaSocket {
 
   setPeer(peer: Peer | undefined): void {
     if (this.closed) return;
+    this.mayLatch = peer?.mayLatch ?? looksLikeRtp;
     // Sources are judged when polled, so what came before must not pass under the new rule.
     if (this.takes === 'nothing' || peer?.latch) this.discardWaiting();
     if (!peer || !this.peer.parse(peer.address, peer.port)) this.takes = 'nothing';
@@ -96,7 +98,7 @@ export class LibcSocket implements MediaSocket {
       case 'latched':
         return this.peer.hasAddressOf(words, source) && this.peer.hasPortOf(words, source);
       case 'first':
-        if (!looksLikeRtp(packet, bytes)) return false;
+        if (!this.mayLatch(packet, bytes)) return false;
         this.peer.read(words, source);
         this.takes = 'latched';
         return true;

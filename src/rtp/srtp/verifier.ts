@@ -1,0 +1,125 @@
+import { hasVersion2, isRtcp, payloadStart, read16, read32, sequenceLead } from '../packet.js';
+import { isFresh, markSeen, newWindow, type ReplayWindow } from './replay-window.js';
+import { CONTROL_TAG_BYTES, type MasterKey, TAG_BYTES } from './suites.js';
+import { CONTROL_HEADER_BYTES, ENCRYPTED_BIT, INDEX_BYTES, SEQUENCES } from './transform.js';
+import { MAX_SRTP_BYTES, type Transform, transformFor } from './transform.js';
+
+/** Under one key. Further ones are refused: to forget an SSRC would let its packets be replayed. */
+export const MAX_SOURCES = 256;
+const REFUSED = -1;
+
+/** Plain data: it crosses threads. Only an authentic packet changes it. */
+export interface VerifierState {
+  key: MasterKey;
+  media: Map<number, ReplayWindow>;
+  control: Map<number, ReplayWindow>;
+  /** The rollover counts at which a new SSRC may begin. */
+  firstRollovers: number[];
+}
+
+/** Checks and decrypts the peer's packets. */
+export class Verifier {
+  private readonly media: Transform;
+  private readonly control: Transform;
+  private readonly tagBytes: number;
+  private readonly mediaTrailerBytes: number;
+  private readonly controlTrailerBytes: number;
+
+  constructor(readonly state: VerifierState) {
+    const { key } = state;
+    this.media = transformFor(key, 'media');
+    this.control = transformFor(key, 'control');
+    this.tagBytes = TAG_BYTES[key.suite];
+    this.mediaTrailerBytes = key.mkiBytes + this.tagBytes;
+    this.controlTrailerBytes = INDEX_BYTES + key.mkiBytes + CONTROL_TAG_BYTES;
+  }
+
+  /**
+   * A new key starts the rollover count at 0 (RFC 4568 6.4), or at 1 if the packets before a wrap
+   * were lost. Some peers count on from the `former` key instead (RFC 3711 3.3.1).
+   */
+  static under(key: MasterKey, former?: Verifier): Verifier {
+    const indexes = [...(former?.state.media.values() ?? [])].map(({ highest }) => highest);
+    const reached = Math.floor(Math.max(0, ...indexes) / SEQUENCES);
+    const firstRollovers = [...new Set([0, 1, reached, reached + 1])];
+    return new Verifier({ key, media: new Map(), control: new Map(), firstRollovers });
+  }
+
+  /** Whether `unprotect` would take the packet. Changes nothing. */
+  isAuthentic(packet: Uint8Array, bytes: number): boolean {
+    return this.indexOf(packet, bytes) !== REFUSED;
+  }
+
+  /** Decrypts SRTP or SRTCP in place and returns its length; or leaves it alone and returns 0. */
+  unprotect(packet: Uint8Array, bytes: number): number {
+    const index = this.indexOf(packet, bytes);
+    if (index === REFUSED) return 0;
+    if (isRtcp(packet)) {
+      const end = bytes - this.controlTrailerBytes;
+      const ssrc = read32(packet, 4);
+      remember(this.state.control, ssrc, index);
+      if (read32(packet, end) & ENCRYPTED_BIT) {
+        this.control.keyStream.apply(packet, CONTROL_HEADER_BYTES, end, ssrc, index);
+      }
+      return end;
+    }
+    const end = bytes - this.mediaTrailerBytes;
+    const ssrc = read32(packet, 8);
+    remember(this.state.media, ssrc, index);
+    this.media.keyStream.apply(packet, payloadStart(packet, end), end, ssrc, index);
+    return end;
+  }
+
+  private indexOf(packet: Uint8Array, bytes: number): number {
+    if (bytes < 2 || bytes > MAX_SRTP_BYTES || !hasVersion2(packet, 0)) return REFUSED;
+    return isRtcp(packet) ? this.controlIndexOf(packet, bytes) : this.mediaIndexOf(packet, bytes);
+  }
+
+  private mediaIndexOf(packet: Uint8Array, bytes: number): number {
+    const end = bytes - this.mediaTrailerBytes;
+    if (payloadStart(packet, end) > end) return REFUSED;
+    const { media, firstRollovers } = this.state;
+    const sequence = read16(packet, 2);
+    const window = media.get(read32(packet, 8));
+    if (window) {
+      const index = window.highest + sequenceLead(sequence, window.highest);
+      const taken = isFresh(window, index) && this.isSigned(packet, bytes, (index / SEQUENCES) | 0);
+      return taken ? index : REFUSED;
+    }
+    if (media.size >= MAX_SOURCES) return REFUSED;
+    for (const rollovers of firstRollovers) {
+      if (this.isSigned(packet, bytes, rollovers)) return rollovers * SEQUENCES + sequence;
+    }
+    return REFUSED;
+  }
+
+  private isSigned(packet: Uint8Array, bytes: number, rollovers: number): boolean {
+    const tag = this.media.hmac.sign(packet, bytes - this.mediaTrailerBytes, rollovers);
+    return endsWith(packet, bytes, tag, this.tagBytes);
+  }
+
+  private controlIndexOf(packet: Uint8Array, bytes: number): number {
+    const end = bytes - this.controlTrailerBytes;
+    if (end < CONTROL_HEADER_BYTES) return REFUSED;
+    const { control } = this.state;
+    const word = read32(packet, end);
+    const index = word & ~ENCRYPTED_BIT;
+    const window = control.get(read32(packet, 4));
+    if (window ? !isFresh(window, index) : control.size >= MAX_SOURCES) return REFUSED;
+    const tag = this.control.hmac.sign(packet, end, word);
+    return endsWith(packet, bytes, tag, CONTROL_TAG_BYTES) ? index : REFUSED;
+  }
+}
+
+/** Takes the same time wherever the tags differ. */
+function endsWith(packet: Uint8Array, bytes: number, tag: Uint8Array, tagBytes: number): boolean {
+  let difference = 0;
+  for (let i = 0; i < tagBytes; i++) difference |= tag[i] ^ packet[bytes - tagBytes + i];
+  return difference === 0;
+}
+
+function remember(windows: Map<number, ReplayWindow>, ssrc: number, index: number): void {
+  let window = windows.get(ssrc);
+  if (!window) windows.set(ssrc, (window = newWindow(index)));
+  markSeen(window, index);
+}
