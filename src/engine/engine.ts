@@ -1,6 +1,7 @@
-import { messageOf } from '../support/errors.js';
+import { messageOf, Refusal } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { Timer } from '../support/timer.js';
+import { legsThatFit, openFileLimit } from './descriptors.js';
 import { type LegEvents, MediaLeg } from './media-leg.js';
 import { MediaRoom, type RoomEvents } from './media-room.js';
 import { PortPool, type PortRange } from './port-pool.js';
@@ -23,6 +24,7 @@ export class Engine {
   private readonly restarts = new Set<Promise<void>>();
   private readonly unfilled = new Set<number>();
   private readonly retry = new Timer();
+  private readonly openFiles = openFileLimit();
   private lastId = 0;
   private closed = false;
 
@@ -54,12 +56,22 @@ export class Engine {
 
   /** A leg that is yet to be opened. Throws a `Refusal` (503) if no thread can take it. */
   createLeg(events: LegEvents, room?: MediaRoom): MediaLeg {
+    if (this.ports.taken >= legsThatFit(this.openFiles)) {
+      throw new Refusal(503, `The limit of ${this.openFiles} open files allows no more calls`);
+    }
     const thread = room ? unlessOverloaded(room.thread) : threadForLeg(this.threads);
     return new MediaLeg(++this.lastId, thread, this.ports, events);
   }
 
   createRoom(events: RoomEvents): MediaRoom {
-    return new MediaRoom(++this.lastId, threadForRoom(this.threads), events);
+    return new MediaRoom(++this.lastId, threadForRoom(this.threads), {
+      talkers: (legs) => events.talkers(legs),
+      // The cause may be a stack trace, which is for the log and not for peers.
+      lost: (cause) => {
+        this.log.error({ cause }, 'A conference lost its mixer');
+        events.lost('its conference lost its mixer');
+      },
+    });
   }
 
   async close(): Promise<void> {

@@ -133,7 +133,7 @@ export class MediaThread {
   /** Has a leg ticked by its room, or else by the schedule. */
   private place(leg: Leg): void {
     const room = this.roomOf.get(leg);
-    if (room) this.schedule.remove(leg);
+    if (room || leg.failed) this.schedule.remove(leg);
     else this.schedule.add(leg);
     this.schedule.setHalfTick(leg, leg.line.rtp?.needsHalfTick ? (room ?? leg) : undefined);
   }

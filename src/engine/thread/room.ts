@@ -74,7 +74,13 @@ export class Room extends Stage implements Station {
   }
 
   expect(): void {
-    for (const seat of this.seats) seat.leg.expect();
+    for (const { leg } of this.seats) {
+      try {
+        leg.expect();
+      } catch (error) {
+        leg.fail(error);
+      }
+    }
   }
 
   tick(nowMs: number): void {
@@ -86,7 +92,11 @@ export class Room extends Stage implements Station {
     if (this.teamsChanged) this.linkTeams();
     let anyWide = false;
     for (const seat of seats) {
-      if (seat.listen(nowMs)) active.push(seat);
+      try {
+        if (!seat.leg.failed && seat.listen(nowMs)) active.push(seat);
+      } catch (error) {
+        seat.leg.fail(error);
+      }
       anyWide ||= seat.leg.wide;
     }
     chooseTalkers(active, this.mixedTalkers);
@@ -101,10 +111,7 @@ export class Room extends Stage implements Station {
       addToBuses(voice.take(undefined, anyWide), anyWide);
     }
     this.mixPrompt(anyWide);
-    for (const seat of seats) {
-      seat.serve(seat.leg.wide ? wideBus : narrowBus, this.ticks);
-      seat.leg.line.rest();
-    }
+    for (const seat of seats) if (!seat.leg.failed) this.serve(seat);
 
     if (this.recorder) {
       const mix = narrowBus.commonMix();
@@ -114,6 +121,16 @@ export class Room extends Stage implements Station {
     narrowBus.end();
     if (anyWide) wideBus.end();
     else this.wideLimiter.reset();
+  }
+
+  /** A bug in one leg's codec or prompt is no reason to end the room. */
+  private serve(seat: Seat): void {
+    try {
+      seat.serve(seat.leg.wide ? wideBus : narrowBus, this.ticks);
+      seat.leg.line.rest();
+    } catch (error) {
+      seat.leg.fail(error);
+    }
   }
 
   private mixPrompt(anyWide: boolean): void {

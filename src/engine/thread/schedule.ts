@@ -22,6 +22,7 @@ export interface Station {
 
 export interface HalfTicker {
   halfTick(): void;
+  fail(error: unknown): void;
 }
 
 export interface Clock {
@@ -101,16 +102,33 @@ export class Schedule {
   };
 
   private runSlot(slot: number, nowMs: number): void {
-    for (const ticker of this.halves[slot]) ticker.halfTick();
+    for (const ticker of this.halves[slot]) {
+      try {
+        ticker.halfTick();
+      } catch (error) {
+        this.halves[slot].delete(ticker);
+        ticker.fail(error);
+      }
+    }
     let weight = 0;
     for (const station of this.slots[slot]) {
-      station.expect();
+      try {
+        station.expect();
+      } catch (error) {
+        this.expel(station, error);
+        continue;
+      }
       this.batch.push(station);
       if ((weight += station.weight) < BATCH_WEIGHT) continue;
       this.runBatch(nowMs);
       weight = 0;
     }
     this.runBatch(nowMs);
+  }
+
+  private expel(station: Station, error: unknown): void {
+    this.remove(station);
+    station.fail(error);
   }
 
   private runBatch(nowMs: number): void {
@@ -120,8 +138,7 @@ export class Schedule {
       try {
         station.tick(nowMs);
       } catch (error) {
-        this.remove(station);
-        station.fail(error);
+        this.expel(station, error);
       }
     }
     this.backend.flush();

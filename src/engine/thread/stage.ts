@@ -4,6 +4,8 @@ import { Recorder } from './recorder.js';
 
 /** What legs and rooms have in common: a prompt can be played to them, and they can be recorded. */
 export abstract class Stage {
+  /** Set by a bug in its own work, after which it only waits to be closed. */
+  failed = false;
   protected player: Player | undefined = undefined;
   protected recorder: Recorder | undefined = undefined;
 
@@ -43,7 +45,11 @@ export abstract class Stage {
   }
 
   fail(error: unknown): void {
-    this.quit();
+    if (this.failed) return;
+    this.failed = true;
+    // The player may be what is broken, so it is not asked for a result.
+    this.player = undefined;
+    this.endRecording();
     const detail = error instanceof Error ? (error.stack ?? error.message) : String(error);
     this.tell({ type: 'fault', detail });
   }

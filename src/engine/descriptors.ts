@@ -1,0 +1,21 @@
+// If RTP ports took every descriptor, the calls that are up could open no prompt or recording.
+import { readFileSync } from 'node:fs';
+
+const SPARE_SHARE = 1 / 4;
+const FEWEST_SPARE = 128;
+const DESCRIPTORS_PER_LEG = 2;
+
+/** The process's limit, or Infinity where the system doesn't tell. */
+export function openFileLimit(): number {
+  try {
+    const limits = readFileSync('/proc/self/limits', 'latin1');
+    return Number(/^Max open files +(\d+)/m.exec(limits)?.[1] ?? Infinity);
+  } catch {
+    return Infinity;
+  }
+}
+
+export function legsThatFit(openFiles: number): number {
+  const forPorts = Math.min(openFiles * (1 - SPARE_SHARE), openFiles - FEWEST_SPARE);
+  return Math.max(1, Math.floor(forPorts / DESCRIPTORS_PER_LEG));
+}
