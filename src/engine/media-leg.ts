@@ -24,6 +24,8 @@ export interface LegEvents extends KeyListener {
 export class MediaLeg extends Endpoint {
   /** The RTP port, or 0 while it has none. */
   port = 0;
+  /** Whether the peer's silence means that it has gone. */
+  expectsMedia = true;
   private stream: StreamConfig | undefined;
   private region: ToneRegion | undefined;
   private answer: Deferred<Report | undefined> | undefined;
@@ -120,7 +122,7 @@ export class MediaLeg extends Endpoint {
       case 'signal':
         return this.events.signal(report.signal);
       case 'media-timeout':
-        return this.events.mediaTimeout();
+        return this.expectsMedia ? this.events.mediaTimeout() : undefined;
       default:
         return super.hear(report);
     }

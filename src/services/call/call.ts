@@ -98,7 +98,7 @@ export class Call implements SessionHandler, PlacedCall {
   }
 
   notify(notification: MscmlNotification): void {
-    this.infos?.send(writeNotification(notification));
+    this.infos?.notify(writeNotification(notification));
   }
 
   /** Resolves when the BYE has been answered or has failed. */
@@ -132,6 +132,8 @@ export class Call implements SessionHandler, PlacedCall {
     log.info({ service: invitation.uri.user, from: invitation.source.address }, 'Call started');
     if (offer !== undefined && isEarly(route)) {
       this.early = invitation;
+      // Many phones send nothing until they are answered.
+      if (equipment.leg) equipment.leg.expectsMedia = false;
       invitation.signal.addEventListener('abort', () => void this.ended('cancelled'));
       invitation.progress(bodies);
       await role.begin?.(equipment.ivr);

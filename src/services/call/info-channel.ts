@@ -9,12 +9,14 @@ import type { Equipment } from './equipment.js';
 import type { Placement } from './placement.js';
 import type { Turns } from './turns.js';
 
-// The rest of the dialog's queue is for notifications and the responses of running requests.
 const MOST_UNANSWERED_REQUESTS = MAX_QUEUED_REQUESTS / 2;
+// The rest of the dialog's queue is kept for the responses of running requests, and for BYE.
+const MOST_BEFORE_NOTIFICATION = (MAX_QUEUED_REQUESTS * 3) / 4;
 
 /** The INFOs of one call, in both directions. */
 export class InfoChannel {
   private undelivered = 0;
+  private dropping = false;
 
   constructor(
     private readonly session: Session,
@@ -37,7 +39,7 @@ export class InfoChannel {
       if (!asked && !relayed) return request.accept();
       // A 200 promises a response, so it is given only while one can be sent.
       if (!this.session.active) throw new Refusal(481, 'The call is ending');
-      if (turns.waiting + this.undelivered >= MOST_UNANSWERED_REQUESTS) {
+      if (this.backlog >= MOST_UNANSWERED_REQUESTS) {
         throw new Refusal(503, `${MOST_UNANSWERED_REQUESTS} requests or responses are waiting`);
       }
       request.accept();
@@ -56,7 +58,21 @@ export class InfoChannel {
     }
   }
 
-  send(xml: string): void {
+  /** Unlike a response, a notification is dropped if the peer is too far behind. */
+  notify(xml: string): void {
+    const full = this.backlog >= MOST_BEFORE_NOTIFICATION;
+    if (!full) this.send(xml);
+    else if (!this.dropping) {
+      this.log.warn({ waiting: this.backlog }, 'Dropping notifications: the peer is too slow');
+    }
+    this.dropping = full || (this.dropping && this.backlog > MOST_UNANSWERED_REQUESTS);
+  }
+
+  private get backlog(): number {
+    return this.turns.waiting + this.undelivered;
+  }
+
+  private send(xml: string): void {
     const { session, log } = this;
     if (!session.active) return;
     this.undelivered++;
