@@ -1,8 +1,11 @@
 import { createWriteStream, fstatSync } from 'node:fs';
 import type { Writable } from 'node:stream';
+import { isatty } from 'node:tty';
 import pino from 'pino';
 import type { Config } from '../server/config.js';
 import type { Log } from '../support/log.js';
+import { type LogEntry, readableLine } from './log-line.js';
+import { harmless, painter } from './terminal.js';
 
 // Log lines are dropped rather than kept without bound when nobody reads them.
 const MOST_UNWRITTEN_BYTES = 16 * 2 ** 20;
@@ -14,16 +17,21 @@ function standardOutput(): Writable {
   return createWriteStream('', { fd: 1, autoClose: false });
 }
 
-/** JSON lines on standard output. Calls go on whatever becomes of it. */
+/** Standard output gets JSON lines, unless it is a terminal. Calls go on whatever becomes of it. */
 export function createLog(level: Config['logLevel']): Log {
   const output = standardOutput();
+  const isTerminal = isatty(1);
+  const paint = painter(isTerminal, process.env);
+  // JSON leaves some control characters as they are, and may reach a terminal through a pipe.
+  const format = (json: string): string =>
+    isTerminal ? readableLine(JSON.parse(json) as LogEntry, paint) : harmless(json.trimEnd());
   let broken = false;
   output.on('error', (error) => {
     if (!broken) console.error(`mscmld: logging has stopped: ${error.message}`);
     broken = true;
   });
   const write = (line: string): void => {
-    if (!broken && output.writableLength < MOST_UNWRITTEN_BYTES) output.write(line);
+    if (!broken && output.writableLength < MOST_UNWRITTEN_BYTES) output.write(`${format(line)}\n`);
   };
   const formatters = { level: (label: string) => ({ level: label }) };
   const timestamp = pino.stdTimeFunctions.isoTime;

@@ -1,38 +1,20 @@
 #!/usr/bin/env node
-import { Command } from 'commander';
-import { SetupError } from '../support/errors.js';
-import { VERSION } from '../support/package-files.js';
-import { demo } from './demo.js';
-import { serve } from './serve.js';
-import { addSettings, type Flags, readSettings } from './settings.js';
+import { isatty } from 'node:tty';
+import { run } from './program.js';
+import { painter } from './terminal.js';
 
-function complain(message: string): void {
-  console.error(`mscmld: ${message.trim().replace(/\s*[\r\n]\s*/g, ' ')}`);
-}
+const INTERRUPTS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
-const program = new Command('mscmld')
-  .description('A SIP media server that speaks MSCML (RFC 5022) and RFC 4240.')
-  .version(VERSION)
-  .configureOutput({ outputError: (text) => complain(text.replace(/^error: /, '')) });
-
-addSettings(program.command('serve').description('Run the media server'))
-  .addHelpText(
-    'after',
-    '\nEach flag is also a variable (--sip-port is MSCMLD_SIP_PORT) and a key of the' +
-      '\nconfig file (sipPort). Flags win over variables, and variables over the file.',
-  )
-  .action((flags: Flags) => serve(readSettings(flags, process.env)));
-
-program
-  .command('demo')
-  .description('Make an IVR call and a conference on a server of its own, and show them')
-  .option('--output <DIR>', 'Directory for the WAV files', 'demo-output')
-  .action(({ output }: { output: string }) => demo(output));
-
-try {
-  await program.parseAsync();
-} catch (error) {
-  if (!(error instanceof SetupError)) throw error;
-  complain(error.message);
-  process.exitCode = 1;
-}
+process.exitCode = await run(process.argv.slice(2), {
+  print: (line) => {
+    // A reader that has gone, such as `head`, mustn't keep a call from hanging up.
+    if (process.stdout.listenerCount('error') === 0) process.stdout.on('error', () => undefined);
+    process.stdout.write(`${line}\n`);
+  },
+  printError: (line) => console.error(line),
+  paint: painter(isatty(1), process.env),
+  onInterrupt: (listener) => {
+    for (const signal of INTERRUPTS) process.on(signal, listener);
+    return () => INTERRUPTS.forEach((signal) => process.off(signal, listener));
+  },
+});

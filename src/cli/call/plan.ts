@@ -1,0 +1,86 @@
+import { access, constants, stat } from 'node:fs/promises';
+import { isIP } from 'node:net';
+import { dirname } from 'node:path';
+import { CODECS, type CodecName } from '../../codecs/codec.js';
+import { choiceOf } from '../../mscml/fault.js';
+import { parseUri, type SipUri } from '../../sip/message/uri.js';
+import type { DialOptions } from '../../testing/caller.js';
+import { wrongUsage } from '../exit.js';
+import { causeOf } from '../files.js';
+import { asksForMask, withoutSecrets } from '../secrets.js';
+import type { CallFlags, GivenStep } from './flags.js';
+import { durationMsOf, mscmlOf, readSteps, type Step } from './steps.js';
+
+/** A command line that has been checked, with its files read. */
+export interface Plan {
+  uri: SipUri;
+  dial: DialOptions;
+  steps: Step[];
+  masksDigits: boolean;
+  timeoutMs: number;
+  connectTimeoutMs: number;
+}
+
+function uriOf(text: string): SipUri {
+  try {
+    return parseUri(text);
+  } catch {
+    throw wrongUsage(`"${withoutSecrets(text)}" is not a SIP URI such as sip:ivr@127.0.0.1:5060`);
+  }
+}
+
+function codecOf(name: string): CodecName {
+  const known = Object.keys(CODECS) as CodecName[];
+  const plain = name.trim().replace('.', '').toLowerCase();
+  const codec = known.find((each) => each.toLowerCase() === plain);
+  if (!codec) throw wrongUsage(`--codecs takes ${choiceOf(known)}, not "${name}"`);
+  return codec;
+}
+
+function headersOf(lines: string[] = []): Record<string, string[]> {
+  const headers = new Map<string, string[]>();
+  for (const line of lines) {
+    const [, name, value] = /^([\w.!%*+`'~-]+) *:(\P{Cc}*)$/u.exec(line) ?? [];
+    if (!name) throw wrongUsage('--header takes one line, such as "X-Account: 42"');
+    headers.set(name, [...(headers.get(name) ?? []), value.trim()]);
+  }
+  return Object.fromEntries(headers);
+}
+
+/** Leaves a file that is there as it is, in case the call fails. */
+async function checkWritable(path: string): Promise<void> {
+  if (!/\.wav$/i.test(path))
+    throw wrongUsage(`--save needs a name that ends in .wav, not "${path}"`);
+  const existing = await stat(path).catch(() => undefined);
+  if (existing?.isDirectory()) throw wrongUsage(`--save can't write ${path}: it is a directory`);
+  await access(existing ? path : `${dirname(path)}/`, constants.W_OK).catch((error: unknown) => {
+    throw wrongUsage(`--save can't write ${path}: ${causeOf(error)}`);
+  });
+}
+
+export async function planCall(
+  target: string,
+  given: GivenStep[],
+  flags: CallFlags,
+): Promise<Plan> {
+  const { localAddress: host, inviteMscml, lateOffer, save } = flags;
+  const uri = uriOf(target);
+  if (host !== undefined && !isIP(host)) {
+    throw wrongUsage(`--local-address takes an IP address, not "${host}"`);
+  }
+  if (save !== undefined) await checkWritable(save);
+  const codecs = [...new Set(flags.codecs.split(',').map(codecOf))];
+  const mscml = inviteMscml === undefined ? undefined : await mscmlOf('invite-mscml', inviteMscml);
+  const steps = await readSteps(given);
+  const requests = steps.flatMap((step) => (step.kind === 'request' ? [step.mscml] : []));
+  const staysOn = steps.length === 0 || uri.user.toLowerCase() === 'annc';
+  return {
+    uri,
+    dial: { host, mscml, lateOffer, codecs, headers: headersOf(flags.header) },
+    steps: [...steps, { kind: 'response' }, ...(staysOn ? [{ kind: 'bye' } as const] : [])],
+    // For the whole call, since keys may be typed ahead of the request that masks them.
+    masksDigits: [mscml ?? '', ...requests].some(asksForMask),
+    timeoutMs: durationMsOf('timeout', flags.timeout),
+    connectTimeoutMs: durationMsOf('connect-timeout', flags.connectTimeout),
+  };
+}

@@ -1,0 +1,24 @@
+import { createReadStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { messageOf, systemCodeOf } from '../support/errors.js';
+
+const CAUSES: Record<string, string | undefined> = {
+  ENOENT: 'no such file or directory',
+  ENOTDIR: 'no such file or directory',
+  EISDIR: 'it is a directory, not a file',
+  EACCES: 'permission denied',
+  ENOSPC: 'the disk is full',
+};
+
+/** Why a file couldn't be read or written, in plain words. */
+export function causeOf(error: unknown): string {
+  return CAUSES[systemCodeOf(error) ?? ''] ?? messageOf(error);
+}
+
+/** Reads a file or a pipe, and gives up on one that is too large or has no end. */
+export async function readUpTo(path: string, mostMib: number): Promise<Buffer> {
+  const mostBytes = mostMib * 2 ** 20;
+  const bytes = await buffer(createReadStream(path, { end: mostBytes }));
+  if (bytes.length > mostBytes) throw new Error(`it is larger than the limit of ${mostMib} MiB`);
+  return bytes;
+}
