@@ -35,14 +35,15 @@ export class Generator {
     return generator;
   }
 
-  /** `connect` takes the leg's port and resolves to the far one. */
+  /** `connect` takes the leg's port and resolves to the far `port`, and any `srtp`. */
   async addLeg(connect, { talks = false, stamped = false }) {
     const index = this.opened++;
     const socket = await (stamped || isSampled(index)
       ? this.stamped.open()
       : this.backend.open(HOST, 0));
-    socket.setPeer({ address: HOST, port: await connect(socket.port) });
-    const leg = new Leg(index, socket, this.codec, this.packets[talks ? 'speech' : 'noise']);
+    const { port, srtp } = await connect(socket.port);
+    socket.setPeer({ address: HOST, port });
+    const leg = new Leg(index, socket, this.codec, this.packets[talks ? 'speech' : 'noise'], srtp);
     this.legs.push(leg);
     this.slots[index % SLOTS].push(leg);
     if (!this.ticking) startTicker(this.backend, this.tick);

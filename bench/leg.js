@@ -6,6 +6,8 @@ const TAPE_BYTES_PER_FRAME = 2 + 160;
 // Spreads the legs over the loop of speech, so that they don't pause together.
 const FRAMES_BETWEEN_LEGS = 37;
 
+const sealed = new Uint8Array(528);
+
 function writeWord(packet, at, word) {
   packet[at] = word >>> 24;
   packet[at + 1] = word >>> 16;
@@ -28,7 +30,8 @@ export class Leg {
   tape = undefined;
   tapeBytes = 0;
 
-  constructor(index, socket, codec, packets) {
+  constructor(index, socket, codec, packets, srtp) {
+    this.srtp = srtp;
     this.index = index;
     this.socket = socket;
     this.codec = codec;
@@ -43,11 +46,14 @@ export class Leg {
     packet[3] = frame;
     writeWord(packet, 4, frame * this.ticksPerFrame);
     writeWord(packet, 8, this.index + 1);
-    this.socket.send(packet, packet.length);
+    if (!this.srtp) return this.socket.send(packet, packet.length);
+    sealed.set(packet);
+    this.socket.send(sealed, this.srtp.protectMedia(sealed, packet.length));
   }
 
   /** Only a stamped socket gives `arrivalMs`. */
-  receive(packet, bytes, arrivalMs) {
+  receive(packet, length, arrivalMs) {
+    const bytes = this.srtp ? this.srtp.unprotect(packet, length, 0) : length;
     if (bytes <= HEADER_BYTES || (packet[1] & 0x7f) !== this.payloadType) return;
     const sequence = (packet[2] << 8) | packet[3];
     const step = (sequence - this.sequence) & 0xffff;

@@ -1,7 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CODECS } from '../dist/codecs/codec.js';
 import { MSCML_TYPE } from '../dist/mscml/write.js';
+import { SrtpSession } from '../dist/rtp/srtp/srtp-session.js';
+import { SUITES } from '../dist/rtp/srtp/suites.js';
 import { TRANSACTION_TIMEOUT_MS } from '../dist/sip/limits.js';
+import { newKey, readCryptoLine } from '../dist/sip/sdp/crypto-lines.js';
 import { SHORT_PROMPT } from './audio.js';
 import { Generator } from './generator.js';
 import { SipClient } from './sip.js';
@@ -22,11 +25,12 @@ const PLAY =
 // Node has already raised its soft limit as far as it may, and children do the same.
 const descriptorLimit = Number(process.report.getReport().userLimits?.open_files.soft);
 
-function offer(codec, port, rtcpPort) {
+function offer(codec, port, rtcpPort, key) {
   const { payloadType, clockRate } = CODECS[codec];
   return (
     `v=0\r\no=- 1 1 IN IP4 ${HOST}\r\ns=-\r\nc=IN IP4 ${HOST}\r\nt=0 0\r\n` +
-    `m=audio ${port} RTP/AVP ${payloadType} 101\r\n` +
+    `m=audio ${port} RTP/${key ? 'SAVP' : 'AVP'} ${payloadType} 101\r\n` +
+    (key ? `a=crypto:1 ${key.suite} inline:${key.secret}\r\n` : '') +
     `a=rtpmap:${payloadType} ${codec}/${clockRate}${codec === 'opus' ? '/2' : ''}\r\n` +
     `a=rtpmap:101 telephone-event/${clockRate}\r\na=rtcp:${rtcpPort}\r\na=ptime:20\r\n`
   );
@@ -36,15 +40,20 @@ export const talksAt = (index, roomSize) => index % roomSize < TALKERS_PER_ROOM;
 
 /** A fresh server with callers around it. */
 class Rig {
-  constructor(server, rtpIo, generator, sip) {
-    Object.assign(this, { server, rtpIo, generator, sip });
+  constructor(server, rtpIo, generator, sip, srtp) {
+    Object.assign(this, { server, rtpIo, generator, sip, srtp });
   }
 
-  /** Resolves to the server's RTP port. With no `port`, nobody listens to the call. */
+  /** Resolves to the server's RTP `port`, and any `srtp`. With no `port`, nobody listens to the call. */
   async invite(dialog, port = this.generator.sinkPort) {
-    const sdp = offer(this.generator.codec, port, this.generator.sinkPort);
+    const ours = this.srtp && newKey(SUITES[0]);
+    const sdp = offer(this.generator.codec, port, this.generator.sinkPort, ours);
     const answer = await this.sip.request(dialog, 'INVITE', 'application/sdp', sdp);
-    return Number(/m=audio (\d+)/.exec(answer)[1]);
+    const theirs = ours && readCryptoLine(/a=crypto:(.*)/.exec(answer)[1]).key;
+    return {
+      port: Number(/m=audio (\d+)/.exec(answer)[1]),
+      srtp: ours && new SrtpSession({ ours, theirs }),
+    };
   }
 
   addLeg(dialog, options = {}) {
@@ -87,7 +96,7 @@ class Rig {
 }
 
 /** Runs `work` on a rig, and takes the rig down whatever happens. */
-export async function withRig({ directory }, { codec = 'PCMU', flags = [] }, work) {
+export async function withRig({ directory }, { codec = 'PCMU', flags = [], srtp }, work) {
   const args = ['serve', '--sip-port', '0', '--http-port', '0', '--media-dir', directory, ...flags];
   const generator = await Generator.open(codec);
   const server = new Subject('../dist/cli/main.js', args, { cwd: directory });
@@ -95,7 +104,7 @@ export async function withRig({ directory }, { codec = 'PCMU', flags = [] }, wor
   try {
     const [, port, rtpIo] = await server.waitForOutput(BANNER);
     sip = await SipClient.open(Number(port));
-    return await server.whileAlive(work(new Rig(server, rtpIo, generator, sip)));
+    return await server.whileAlive(work(new Rig(server, rtpIo, generator, sip, srtp)));
   } finally {
     await server.stop();
     sip?.close();

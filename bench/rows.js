@@ -141,6 +141,7 @@ export const ROWS = [
   },
   costRow('g722', 'G.722', 200, { codec: 'G722' }),
   costRow('opus', 'Opus', 50, { codec: 'opus' }),
+  costRow('srtp', 'SRTP', 1000, { srtp: true }),
   costRow('libc', 'The libc back end', 1000, { flags: ['--rtp-io', 'libc'] }),
   costRow('dgram', 'The dgram back end', 1000, { flags: ['--rtp-io', 'dgram'] }),
 ];

@@ -40,9 +40,9 @@ export class Runs {
       this.options.progress('Baseline: setting up');
       const generator = await Generator.open('PCMU');
       const subject = new Subject('./baseline.js', [], { ipc: true });
-      const connect = (port) => {
+      const connect = async (port) => {
         subject.child.send(port);
-        return subject.nextMessage();
+        return { port: await subject.nextMessage() };
       };
       try {
         this.method.baselineIo = await subject.nextMessage();

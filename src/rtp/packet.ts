@@ -12,8 +12,11 @@ export const MARKER_BIT = 0x80;
 const PADDING_BIT = 0x20;
 const EXTENSION_BIT = 0x10;
 
-/** Where each outgoing packet of this thread is built. It is copied whole, so it is kept short. */
-export const outgoing = new Uint8Array(512);
+/**
+ * Where each outgoing packet of this thread is built. It is copied whole, so it is kept short: a
+ * header, 500 bytes of payload, and an SRTP tag.
+ */
+export const outgoing = new Uint8Array(528);
 
 export interface Wire {
   /** `packet` is a shared scratch buffer, with room to spare after `bytes`. */

@@ -156,7 +156,8 @@ export class Phone {
       this.encoder?.close();
       this.encoder = createEncoder(stream.format.codec);
     }
-    if (stream.srtp) (this.srtp ??= new SrtpSession(stream.srtp)).rekey(stream.srtp, performance.now());
+    if (stream.srtp)
+      (this.srtp ??= new SrtpSession(stream.srtp)).rekey(stream.srtp, performance.now());
     this.stream = stream;
   }
 

@@ -115,7 +115,9 @@ export class Line implements Wire, PacketReceiver {
     const { srtp } = this;
     const rule = { latch: this.settings.latch, mayLatch: srtp?.isAuthentic.bind(srtp) };
     const { media, control } = this.luggage?.latched ?? {};
-    this.media.setPeer(remote && (media ?? { address: remote.address, port: remote.port, ...rule }));
+    this.media.setPeer(
+      remote && (media ?? { address: remote.address, port: remote.port, ...rule }),
+    );
     this.control.setPeer(
       remote && (control ?? { address: remote.rtcpAddress, port: remote.rtcpPort, ...rule }),
     );

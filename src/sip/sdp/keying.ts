@@ -49,7 +49,8 @@ export function keyingForOffer(
 export function keyingForAnswer(section: Section, offer: KeyOffer): Keying | undefined {
   const lines = offer.lines.length > 0 ? section.crypto.map(readCryptoLine) : [];
   if (lines.length === 0 && !offer.insists && !isSecure(section.protocol)) return undefined;
-  if (offer.lines.length === 0) throw new Refusal(488, 'The SDP answer has SRTP; the offer had not');
+  if (offer.lines.length === 0)
+    throw new Refusal(488, 'The SDP answer has SRTP; the offer had not');
   const line = lines.find((each) => typeof each !== 'string');
   if (!line) throw new Refusal(488, `The SDP answer must take up SRTP, but ${faultIn(lines)}`);
   const ours = offer.lines.find(({ tag, key }) => tag === line.tag && key.suite === line.key.suite);

@@ -52,7 +52,11 @@ export function audioMedia({ protocol, mid }: Slot, terms: AudioTerms): MediaDes
       const config = PARAMETERS[name];
       return config ? [{ payload: payloadType, config }] : [];
     }),
-    crypto: terms.crypto.map(({ tag, key }) => ({ id: tag, suite: key.suite, config: `inline:${key.secret}` })),
+    crypto: terms.crypto.map(({ tag, key }) => ({
+      id: tag,
+      suite: key.suite,
+      config: `inline:${key.secret}`,
+    })),
     ptime: terms.ptimeMs,
     rtcpMux: terms.rtcpMux ? 'rtcp-mux' : undefined,
   };
