@@ -7,7 +7,9 @@ import { readUriList } from '../../src/content/formats/uri-list.js';
 import { HostPolicy } from '../../src/content/http/host-rules.js';
 import { DTMF_RELAY_TYPE, relayedKeyIn } from '../../src/services/bodies.js';
 import { routeOf } from '../../src/services/route.js';
+import { parseDigest } from '../../src/sip/access/digest.js';
 import { parseUri } from '../../src/sip/message/uri.js';
+import { quote } from '../../src/sip/message/syntax.js';
 import { Refusal, SetupError } from '../../src/support/errors.js';
 import { propertyRuns } from '../support/tools.js';
 
@@ -66,4 +68,13 @@ test('no URL under a mapped prefix climbs out of it (property)', () => {
     expect(pathBelow(locate(prefix), locate(prefix + rest))?.split('/') ?? []).not.toContain('..');
   };
   fc.assert(fc.property(prefixes, textOf(pieces), check), propertyRuns(500));
+});
+
+test('no quoted value in a digest header becomes another field (property)', () => {
+  const values = fc.array(fc.constantFrom(', nonce=', ...'"\\,=<> aé')).map((all) => all.join(''));
+  const check = (username, realm) => {
+    const header = `Digest username=${quote(username)}, realm=${quote(realm)},nc=1`;
+    expect(parseDigest(header)).toEqual({ username, realm, nc: '1' });
+  };
+  fc.assert(fc.property(values, values, check), propertyRuns(500));
 });
