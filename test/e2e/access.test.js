@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createSocket } from 'node:dgram';
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
-import { connect } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { UserAgent as SipJsAgent, Inviter } from 'sip.js';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -121,6 +121,19 @@ describe('TLS', () => {
       expect(vi.getTimerCount()).toBe(0);
     },
   );
+
+  test('a call to a server that never shakes hands fails in time', async () => {
+    const mute = createServer().listen(0, '127.0.0.1');
+    onTestFinished(() => void mute.close());
+    await once(mute, 'listening');
+    const agent = await agentWith();
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const call = agent.invite(`sips:ivr@127.0.0.1:${mute.address().port}`);
+    (await once(mute, 'connection'))[0].on('error', () => undefined).resume();
+    vi.advanceTimersByTime(HANDSHAKE_MS);
+    await expect(call).rejects.toThrow(/handshake took too long/);
+  });
 
   test('baresip calls over TLS with a password, and is heard', async (context) => {
     const { files } = await identity(context);

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { parseDigest } from '../../src/sip/access/digest.js';
 import { Nonces } from '../../src/sip/access/nonces.js';
 import { MAX_CONNECTIONS, NONCE_LIFE_MS, REMEMBERED_NONCES } from '../../src/sip/limits.js';
@@ -252,6 +252,26 @@ describe('addresses and connections', () => {
     connect();
     await pass();
     expect([bench.agent.usage().connections, closed]).toEqual([MAX_CONNECTIONS, 4]);
+  });
+
+  test('once its WebSocket is gone, a call ends at the next request, with no look-up', async () => {
+    const bench = await sipBench({ ports: { WS: 5080 } });
+    const lookup = vi.spyOn(bench.network, 'lookup');
+    const socket = bench.network.connect({ protocol: 'WS', address: '127.0.0.1', port: 5080 });
+    const send = (method) => {
+      const headers = { Contact: '<sip:a@a.invalid;transport=ws>' };
+      socket.write(Buffer.from(bench.call.text(method, { headers })));
+      return pass();
+    };
+    const data = (bytes) => (bench.call.to = /^To: (.*)/m.exec(bytes)[1]);
+    socket.listen({ data, closed() {} });
+    await send('INVITE');
+    await send('ACK');
+    socket.close();
+    await pass();
+    await expect(bench.session.info([])).rejects.toThrow('The WebSocket is closed');
+    await pass();
+    expect([bench.events.at(-1), lookup.mock.calls]).toEqual(['ended transport-error', []]);
   });
 
   test('a call that began on TLS takes no request in the clear', async () => {
