@@ -46,6 +46,8 @@ export class Bridge {
   active = true;
   /** One offer at a time, or each side could wait for the other for ever. */
   private readonly negotiations = new Queue();
+  /** The side whose request is being passed on. */
+  private relaying: Side | undefined;
 
   constructor(guard: Guard) {
     this.exchange = new Exchange(() => this.server.session!, guard);
@@ -123,7 +125,9 @@ export class Bridge {
     const { session } = to;
     const offer = sdpOnly(request.bodies);
     if (method === 'update' && offer.length === 0) return request.accept();
-    if (this.negotiations.length > 0) return request.reject(491);
+    // A side's next offer can come on the heels of its ACK, before we have passed that on.
+    const ahead = this.relaying === from ? 1 : 0;
+    if (this.negotiations.length > ahead || !this.server.session) return request.reject(491);
     if (!session) {
       // With no caller to ask, only a refresh of the session can be agreed to.
       const refresh = offer.length === 0 || sameMedia(offer, from.sdp);
@@ -134,11 +138,15 @@ export class Bridge {
       request.accept((to.sdp = sdpOnly(bodies)));
       return to.sdp;
     };
+    const pass = async (): Promise<unknown> => {
+      if (offer.length === 0) return session.reinvite([], { answer: (response) => from.answerTo(accept(response)) });
+      accept(await session[method](offer));
+      from.sdp = offer;
+    };
     try {
       await this.negotiations.run(async () => {
-        if (offer.length === 0) return session.reinvite([], { answer: (response) => from.answerTo(accept(response)) });
-        accept(await session[method](offer));
-        from.sdp = offer;
+        this.relaying = from;
+        await pass().finally(() => (this.relaying = undefined));
       });
     } catch (error) {
       passRefusal(request, error);

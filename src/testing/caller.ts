@@ -1,7 +1,8 @@
+import { windDown } from '../client/wind-down.js';
 import { MSCML_TYPE } from '../mscml/write.js';
 import { readXml, type XmlElement } from '../mscml/xml.js';
 import { mscmlBody, SDP_TYPE, sdpBody, sdpIn } from '../services/bodies.js';
-import type { Body, EndCause, ExtraHeaders, Session, SipResponse, Trace } from '../sip/types.js';
+import type { AnswerableRequest, Body, EndCause, ExtraHeaders, Session, SipResponse, Trace } from '../sip/types.js';
 import { UserAgent } from '../sip/user-agent.js';
 import { deferred } from '../support/async.js';
 import { Inbox } from './inbox.js';
@@ -23,6 +24,8 @@ export interface DialOptions extends PhoneOptions, InviteContent {
   headers?: ExtraHeaders;
   signal?: AbortSignal;
   trace?: Trace;
+  /** Called when a provisional response brings an SDP answer, and so audio can start. */
+  onEarlyMedia?: (caller: Caller) => void;
 }
 
 function documentOf(mscml: string): Body {
@@ -48,6 +51,9 @@ export class Caller {
   private readonly responses = new Inbox<Element>('MSCML response');
   private readonly notifications = new Inbox<Element>('MSCML notification');
   session!: Session;
+  /** The 2xx only repeats an answer that came early (RFC 3261 section 13.2.1). */
+  private answeredEarly = false;
+  private awaitsAck = false;
 
   private constructor(
     readonly phone: Phone,
@@ -71,7 +77,10 @@ export class Caller {
         ...caller.offering(options),
         headers,
         signal,
+        onProgress: (progress) => caller.takeEarlyMedia(progress, options),
         handler: {
+          reinvite: (request) => caller.answerReinvite(request),
+          ack: (bodies) => caller.takeAck(bodies),
           info: (request) => {
             request.accept();
             caller.take(request.bodies);
@@ -83,7 +92,7 @@ export class Caller {
       caller.settle(response, options);
       return caller;
     } catch (error) {
-      await caller.close();
+      await Promise.all([phone.close(), windDown(agent)]);
       throw error;
     }
   }
@@ -138,8 +147,29 @@ export class Caller {
 
   private settle(response: SipResponse, { lateOffer }: InviteContent): void {
     this.answer = response;
-    if (!lateOffer) this.phone.accept(sdpIn(response.bodies) ?? '');
+    if (!lateOffer && !this.answeredEarly) this.phone.accept(sdpIn(response.bodies) ?? '');
+    this.answeredEarly = false;
     this.take(response.bodies);
+  }
+
+  private takeEarlyMedia({ bodies }: SipResponse, { lateOffer, onEarlyMedia }: DialOptions): void {
+    const answer = sdpIn(bodies);
+    if (answer === undefined || lateOffer || this.answeredEarly) return;
+    this.phone.accept(answer);
+    this.answeredEarly = true;
+    onEarlyMedia?.(this);
+  }
+
+  private answerReinvite(request: AnswerableRequest): void {
+    const offer = sdpIn(request.bodies);
+    this.awaitsAck = offer === undefined;
+    request.accept([sdpBody(offer === undefined ? this.phone.offer() : this.phone.answer(offer))]);
+  }
+
+  private takeAck(bodies: Body[]): void {
+    const answer = sdpIn(bodies);
+    if (this.awaitsAck && answer !== undefined) this.phone.accept(answer);
+    this.awaitsAck = false;
   }
 
   private take(bodies: Body[]): void {
