@@ -2,12 +2,20 @@
 import { randomUUID } from 'node:crypto';
 import { startClient } from 'mscmld/client';
 
-const { MEDIA_SERVER = 'sip:127.0.0.1:5060', LISTEN_HOST, LISTEN_PORT = 5070, PIN = '1234' } = process.env;
+const {
+  MEDIA_SERVER = 'sip:127.0.0.1:5060',
+  LISTEN_HOST,
+  LISTEN_PORT = 5070,
+  PIN = '1234',
+} = process.env;
 const rooms = new Map();
 
 async function knowsPin(call) {
   for (const prompt of [[], ['invalid.wav'], ['invalid.wav']]) {
-    const { digits } = await call.playCollect({ prompt: [...prompt, 'enter-pin.wav'], maskDigits: true });
+    const { digits } = await call.playCollect({
+      prompt: [...prompt, 'enter-pin.wav'],
+      maskDigits: true,
+    });
     if (digits === PIN) return true;
   }
   return false;

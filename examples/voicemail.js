@@ -2,7 +2,12 @@
 import { randomUUID } from 'node:crypto';
 import { startClient } from 'mscmld/client';
 
-const { MEDIA_SERVER = 'sip:127.0.0.1:5060', LISTEN_HOST, LISTEN_PORT = 5070, UPLOAD_URL } = process.env;
+const {
+  MEDIA_SERVER = 'sip:127.0.0.1:5060',
+  LISTEN_HOST,
+  LISTEN_PORT = 5070,
+  UPLOAD_URL,
+} = process.env;
 const [LISTEN, RECORD, SEND] = ['1', '2', '3'];
 
 async function takeMessage(call, file) {
@@ -15,7 +20,10 @@ async function takeMessage(call, file) {
       await call.playRecord({ prompt: 'record-after-tone.wav', url: file, durationMs: 120_000 });
       if (!call.active) return;
     }
-    const { reason, digits } = await call.playCollect({ prompt: [...prompt, 'review-menu.wav'], regex: 'x' });
+    const { reason, digits } = await call.playCollect({
+      prompt: [...prompt, 'review-menu.wav'],
+      regex: 'x',
+    });
     choice = reason === 'timeout' ? SEND : digits;
   }
   if (call.active) await call.play(['thank-you.wav', 'goodbye.wav']);

@@ -18,14 +18,20 @@ function textOf(declaration) {
 
 function describeEntry(program, name, file) {
   const checker = program.getTypeChecker();
-  const targetOf = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
+  const targetOf = (symbol) =>
+    symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
   const isOurs = (declaration) => {
     const source = declaration.getSourceFile();
-    const outside = program.isSourceFileFromExternalLibrary(source) || program.isSourceFileDefaultLibrary(source);
-    const statement = ts.isVariableDeclaration(declaration) ? declaration.parent.parent : declaration;
+    const outside =
+      program.isSourceFileFromExternalLibrary(source) || program.isSourceFileDefaultLibrary(source);
+    const statement = ts.isVariableDeclaration(declaration)
+      ? declaration.parent.parent
+      : declaration;
     return !outside && statement.parent === source;
   };
-  const exports = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)));
+  const exports = checker.getExportsOfModule(
+    checker.getSymbolAtLocation(program.getSourceFile(file)),
+  );
   const exportedAs = new Map(exports.map((symbol) => [targetOf(symbol), symbol.name]));
   // A set's loop also visits what is added during it.
   const reached = new Set(exportedAs.keys());
@@ -37,7 +43,9 @@ function describeEntry(program, name, file) {
   const blocks = [];
   for (const symbol of reached) {
     symbol.declarations.forEach(follow);
-    const label = exportedAs.has(symbol) ? `export ${exportedAs.get(symbol)}` : `referenced ${symbol.name}`;
+    const label = exportedAs.has(symbol)
+      ? `export ${exportedAs.get(symbol)}`
+      : `referenced ${symbol.name}`;
     blocks.push([`// ${label}`, ...symbol.declarations.map(textOf)].join('\n'));
   }
   return [`// ======== ${name} ========`, ...blocks.sort()].join('\n\n');
@@ -60,4 +68,5 @@ export function describePackage() {
   return describeApi(Object.fromEntries(entries));
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) writeFileSync(SNAPSHOT_FILE, describePackage());
+if (process.argv[1] === fileURLToPath(import.meta.url))
+  writeFileSync(SNAPSHOT_FILE, describePackage());

@@ -14,6 +14,10 @@ export type Settings = Partial<Config>;
 export interface EmbeddedServer {
   readonly sipPort: number;
   readonly httpPort: number;
+  /** Each of these three is there if its setting is. */
+  readonly tlsPort?: number;
+  readonly wsPort?: number;
+  readonly wssPort?: number;
   /** An absolute path. */
   readonly recordDir: string;
   /** Of a service such as `ivr`, `conf=a` or `annc;play=a.wav`; with none, of the server itself. */
@@ -47,10 +51,13 @@ export async function startServer(settings: Settings = {}): Promise<EmbeddedServ
   try {
     const log = config.logLevel === 'silent' ? SILENT_LOG : createLog(config.logLevel);
     const server = await Server.start({ ...config, recordDir }, log);
-    const { sipPort, httpPort } = server;
+    const { sipPort, httpPort, layeredPorts } = server;
     return {
       sipPort,
       httpPort,
+      tlsPort: layeredPorts.TLS,
+      wsPort: layeredPorts.WS,
+      wssPort: layeredPorts.WSS,
       recordDir,
       uri: (service = '') => serviceUri(config, sipPort, service),
       drain: () => server.drain().finally(tidy),

@@ -1,5 +1,13 @@
 import { Fault } from '../mscml/fault.js';
-import type { AnswerableRequest, Body, EndCause, IncomingRequest, Session, SessionHandler, SipResponse } from '../sip/types.js';
+import type {
+  AnswerableRequest,
+  Body,
+  EndCause,
+  IncomingRequest,
+  Session,
+  SessionHandler,
+  SipResponse,
+} from '../sip/types.js';
 import { type Deferred, deferred, Queue } from '../support/async.js';
 import { Refusal } from '../support/errors.js';
 import { CallEndedError } from './errors.js';
@@ -85,7 +93,9 @@ export class Bridge {
   /** Sends the media server a re-INVITE for `uri`, with `bodies` beside the caller's description. */
   async move(uri: string, bodies: Body[]): Promise<SipResponse> {
     const { server, caller } = this;
-    const response = await this.negotiate(() => server.session!.reinvite([...caller.sdp, ...bodies], { uri }));
+    const response = await this.negotiate(() =>
+      server.session!.reinvite([...caller.sdp, ...bodies], { uri }),
+    );
     const answer = sdpOnly(response.bodies);
     const changed = answer.length > 0 && !sameMedia(answer, server.sdp);
     if (changed) server.sdp = answer;
@@ -121,7 +131,12 @@ export class Bridge {
     await server.session!.reinvite([], { uri, answer });
   }
 
-  private async relay(method: 'reinvite' | 'update', request: AnswerableRequest, from: Side, to: Side): Promise<void> {
+  private async relay(
+    method: 'reinvite' | 'update',
+    request: AnswerableRequest,
+    from: Side,
+    to: Side,
+  ): Promise<void> {
     const { session } = to;
     const offer = sdpOnly(request.bodies);
     if (method === 'update' && offer.length === 0) return request.accept();
@@ -139,7 +154,8 @@ export class Bridge {
       return to.sdp;
     };
     const pass = async (): Promise<unknown> => {
-      if (offer.length === 0) return session.reinvite([], { answer: (response) => from.answerTo(accept(response)) });
+      if (offer.length === 0)
+        return session.reinvite([], { answer: (response) => from.answerTo(accept(response)) });
       accept(await session[method](offer));
       from.sdp = offer;
     };

@@ -10,7 +10,16 @@ import { CallEndedError } from './errors.js';
 import { type Guard, guardWith, offered } from './failures.js';
 import { callOf, conferenceOf, conferenceUser, failureIn, type Route, routeTo } from './handles.js';
 import { bodiesOf, heldAnswer, SDP_TYPE, sdpOnly } from './sdp.js';
-import type { Call, Client, ClientOptions, Conference, Destination, IncomingCall, OpenCallOptions, OpenConferenceOptions } from './types.js';
+import type {
+  Call,
+  Client,
+  ClientOptions,
+  Conference,
+  Destination,
+  IncomingCall,
+  OpenCallOptions,
+  OpenConferenceOptions,
+} from './types.js';
 import { windDown } from './wind-down.js';
 import { configureConference } from './write-request.js';
 import { requestBody } from './xml-node.js';
@@ -25,7 +34,9 @@ interface Origin {
 /** Gives the URI of each service, with the server's own parameters. */
 function serviceUris(mediaServer: string): (user: string) => string {
   if (!/^sips?:[^@]+$/i.test(mediaServer)) {
-    throw new TypeError(`mediaServer must be a SIP URI with no user, such as sip:127.0.0.1:5060, not ${mediaServer}`);
+    throw new TypeError(
+      `mediaServer must be a SIP URI with no user, such as sip:127.0.0.1:5060, not ${mediaServer}`,
+    );
   }
   parseUri(mediaServer);
   return (user) => mediaServer.replace(':', () => `:${user}@`);
@@ -46,10 +57,10 @@ export class SipClient implements Client {
 
   static async start(options: ClientOptions, network?: Network): Promise<Client> {
     const client = new SipClient(options);
-    const { host = '127.0.0.1', port = 0, advertise } = options;
+    const { host = '127.0.0.1', port = 0, advertise, tls } = options;
     const accept = [SDP_TYPE, MSCML_TYPE, DTMF_RELAY_TYPE];
     const handler = { invite: (invitation: Invitation) => client.receive(invitation) };
-    client.agent = await UserAgent.start({ host, port, advertise, accept, handler, network });
+    client.agent = await UserAgent.start({ host, port, advertise, tls, accept, handler, network });
     return client;
   }
 
@@ -69,7 +80,10 @@ export class SipClient implements Client {
   openConference(id: string, options: OpenConferenceOptions): Promise<Conference> {
     return offered(async () => {
       const { signal, ...settings } = options;
-      const route = { user: conferenceUser(id), inInvite: [requestBody(configureConference(settings))] };
+      const route = {
+        user: conferenceUser(id),
+        inInvite: [requestBody(configureConference(settings))],
+      };
       return conferenceOf(await this.connect(route, { offer: [], signal }), id);
     });
   }
@@ -101,7 +115,8 @@ export class SipClient implements Client {
       header: (name) => invitation.header(name.toLowerCase()),
       answer: (destination = {}) => (answering ??= offered(() => answer(destination))),
       reject: (status) => {
-        if (Number.isInteger(status) && status >= 400 && status <= 699) return invitation.reject(status);
+        if (Number.isInteger(status) && status >= 400 && status <= 699)
+          return invitation.reject(status);
         throw new RangeError(`A call is rejected with a status from 400 to 699, not ${status}`);
       },
     };
@@ -110,7 +125,11 @@ export class SipClient implements Client {
     const succeeded = await this.guard(() => onCall(incoming));
     this.enders.delete(turnAway);
     if (!succeeded || !answering) invitation.reject(succeeded ? 480 : 500);
-    if (!succeeded) await answering?.then((call) => call.hangUp(), () => undefined);
+    if (!succeeded)
+      await answering?.then(
+        (call) => call.hangUp(),
+        () => undefined,
+      );
   }
 
   private async call(destination: Destination, origin: Origin): Promise<Call> {
@@ -142,7 +161,11 @@ export class SipClient implements Client {
     }
   }
 
-  private async invite(bridge: Bridge, route: Route, { offer, invitation, signal }: Origin): Promise<void> {
+  private async invite(
+    bridge: Bridge,
+    route: Route,
+    { offer, invitation, signal }: Origin,
+  ): Promise<void> {
     const { server, caller } = bridge;
     const late = offer.length === 0;
     let failure: Error | undefined;
@@ -158,6 +181,8 @@ export class SipClient implements Client {
       bodies: [...offer, ...route.inInvite],
       handler: bridge.handlerFor(server),
       onProgress: ({ bodies }) => invitation?.progress(late ? [] : sdpOnly(bodies)),
+      // Not given to the agent, which would also answer a caller's challenge with them.
+      credentials: this.options.credentials,
       answer,
       signal,
     });

@@ -3,7 +3,14 @@ import type { Body, Session } from '../sip/types.js';
 import { type Deferred, deferred } from '../support/async.js';
 import { CallEndedError } from './errors.js';
 import type { Guard } from './failures.js';
-import { failureOf, interrupted, messagesIn, type Notice, noticeOf, wordOf } from './read-message.js';
+import {
+  failureOf,
+  interrupted,
+  messagesIn,
+  type Notice,
+  noticeOf,
+  wordOf,
+} from './read-message.js';
 import { type Request, stop } from './write-request.js';
 import { requestBody } from './xml-node.js';
 
@@ -33,10 +40,12 @@ export class Exchange {
     const pending = { type: request.name, id, response: deferred<XmlElement>() };
     const session = this.session();
     this.pending.push(pending);
-    session.info([requestBody({ ...request, attributes: { id, ...request.attributes } })]).catch((error: unknown) => {
-      // If the dialog went with it, `close` gives the outcome.
-      if (session.active) this.remove(pending).reject(error);
-    });
+    session
+      .info([requestBody({ ...request, attributes: { id, ...request.attributes } })])
+      .catch((error: unknown) => {
+        // If the dialog went with it, `close` gives the outcome.
+        if (session.active) this.remove(pending).reject(error);
+      });
     const response = await pending.response.promise;
     const failure = failureOf(response);
     if (failure) throw failure;
@@ -67,7 +76,8 @@ export class Exchange {
   }
 
   on(name: Notice['name'], listener: (event: never) => unknown): () => void {
-    const filter = (notice: Notice): unknown => notice.name === name && listener(notice.event as never);
+    const filter = (notice: Notice): unknown =>
+      notice.name === name && listener(notice.event as never);
     this.listeners.add(filter);
     return () => void this.listeners.delete(filter);
   }
@@ -89,7 +99,9 @@ export class Exchange {
   private settle(response: XmlElement): void {
     const { id, request } = response.attributes;
     const type = wordOf(request);
-    const pending = this.pending.find((each) => (id ? each.id === id : !type || each.type === type));
+    const pending = this.pending.find((each) =>
+      id ? each.id === id : !type || each.type === type,
+    );
     if (pending) this.remove(pending).resolve(response);
   }
 

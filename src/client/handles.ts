@@ -43,17 +43,23 @@ function legOf(bridge: Bridge): Omit<Leg, 'active'> {
         attributesOf(options, { signal: null });
         return exchange.run(write.play(prompt), options.signal).then(read.playResult);
       }),
-    playRecord: (options) => offered(() => exchange.run(write.playRecord(options), options.signal).then(read.recordResult)),
+    playRecord: (options) =>
+      offered(() =>
+        exchange.run(write.playRecord(options), options.signal).then(read.recordResult),
+      ),
     stop: () => offered(async () => void (await exchange.ask(write.stop()))),
-    manageContent: (options) => offered(async () => void (await exchange.ask(write.manageContent(options)))),
+    manageContent: (options) =>
+      offered(async () => void (await exchange.ask(write.manageContent(options)))),
     hangUp: () => bridge.hangUp('application'),
   };
 }
 
 export function callOf(bridge: Bridge, id: string, uriOf: (user: string) => string): Call {
   const { exchange } = bridge;
-  const fax = (name: 'faxplay' | 'faxrecord'): Call['faxPlay'] => (options) =>
-    offered(() => exchange.run(write.fax(name, options), options.signal).then(read.faxResult));
+  const fax =
+    (name: 'faxplay' | 'faxrecord'): Call['faxPlay'] =>
+    (options) =>
+      offered(() => exchange.run(write.fax(name, options), options.signal).then(read.faxResult));
   return {
     ...legOf(bridge),
     id,
@@ -63,10 +69,14 @@ export function callOf(bridge: Bridge, id: string, uriOf: (user: string) => stri
     get sdp() {
       return textOf(bridge.server.sdp);
     },
-    playCollect: (options = {}) => offered(() => exchange.run(write.playCollect(options), options.signal).then(read.collectResult)),
+    playCollect: (options = {}) =>
+      offered(() =>
+        exchange.run(write.playCollect(options), options.signal).then(read.collectResult),
+      ),
     faxPlay: fax('faxplay'),
     faxRecord: fax('faxrecord'),
-    configureLeg: (settings) => offered(() => exchange.ask(write.configureLeg(id, settings)).then(read.legResult)),
+    configureLeg: (settings) =>
+      offered(() => exchange.ask(write.configureLeg(id, settings)).then(read.legResult)),
     moveTo: (destination) =>
       offered(async () => {
         const { user, inInvite, afterwards } = routeTo(destination, id);
@@ -86,7 +96,8 @@ export function conferenceOf(bridge: Bridge, id: string): Conference {
     get active() {
       return bridge.active;
     },
-    configure: (settings) => offered(async () => void (await exchange.ask(write.configureConference(settings)))),
+    configure: (settings) =>
+      offered(async () => void (await exchange.ask(write.configureConference(settings)))),
     on: (name, listener) => exchange.on(name, listener),
   };
 }

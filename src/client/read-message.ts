@@ -6,7 +6,16 @@ import type { Body } from '../sip/types.js';
 import { MscmlError } from './errors.js';
 import type { SignalType } from './requests.js';
 import type {
-  CollectResult, FaxResult, Interruption, KeypressEvent, LegResult, Played, PlayResult, RecordResult, SignalEvent, TalkersEvent,
+  CollectResult,
+  FaxResult,
+  Interruption,
+  KeypressEvent,
+  LegResult,
+  Played,
+  PlayResult,
+  RecordResult,
+  SignalEvent,
+  TalkersEvent,
 } from './results.js';
 
 export type Notice =
@@ -38,7 +47,11 @@ export function failureOf(response: XmlElement): MscmlError | undefined {
   const code = countOf(response.attributes.code);
   if (code < 300 && wordOf(reason) !== 'error') return undefined;
   const info = childOf(response, 'error_info')?.attributes;
-  const content = info && { code: countOf(info.code), text: info.text ?? '', url: info.context ?? '' };
+  const content = info && {
+    code: countOf(info.code),
+    text: info.text ?? '',
+    url: info.context ?? '',
+  };
   return new MscmlError(code, `<${request}> failed with ${code}: ${text}`, content);
 }
 
@@ -53,7 +66,10 @@ function reasonOf<Reason extends string>({ attributes }: XmlElement, usual: Reas
 }
 
 function playedOf({ attributes }: XmlElement): Played {
-  return { playDurationMs: timeOf(attributes.playduration), playOffsetMs: timeOf(attributes.playoffset) };
+  return {
+    playDurationMs: timeOf(attributes.playduration),
+    playOffsetMs: timeOf(attributes.playoffset),
+  };
 }
 
 export function playResult(response: XmlElement): PlayResult {

@@ -2,7 +2,7 @@
 // that is left out takes the server's default. A time may be `Infinity` where MSCML has `infinite`.
 
 export type Key =
-  | '0' | '1' | '2' | '3' | '4' | '5' | '6' | '7' | '8' | '9' | '*' | '#' | 'A' | 'B' | 'C' | 'D';
+  '0' | '1' | '2' | '3' | '4' | '5' | '6' | '7' | '8' | '9' | '*' | '#' | 'A' | 'B' | 'C' | 'D';
 export type Encoding = 'ulaw' | 'alaw' | 'msgsm';
 export type SignalType = 'busy' | 'ring' | 'CED' | 'CNG' | '400';
 

@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import type { Body } from '../sip/types.js';
 
 export const SDP_TYPE = 'application/sdp';
@@ -21,6 +22,13 @@ export function sameMedia(one: Body[], other: Body[]): boolean {
   return first === second;
 }
 
+/** An SRTP stream can't be accepted without a key, even on hold (RFC 4568 section 5.1.2). */
+function keyLines(stream: string): string[] {
+  const [, suite, key] = /^(a=crypto:\d+ \w+) inline:([\w+/=]+)/m.exec(stream) ?? [];
+  if (!key) return [];
+  return [`${suite} inline:${randomBytes(Buffer.byteLength(key, 'base64')).toString('base64')}`];
+}
+
 /** An answer under which nothing is sent: the first audio stream on hold, and any others declined. */
 export function heldAnswer(offer: Body[]): Body[] {
   if (offer.length === 0) return [];
@@ -30,7 +38,7 @@ export function heldAnswer(offer: Body[]): Body[] {
     const [kind, , protocol, format] = stream.split(/\s+/, 4);
     if (stream !== audio) return `m=${kind} 0 ${protocol} ${format}`;
     const rtpmap = stream.split(/\r?\n/).filter((line) => line.startsWith(`a=rtpmap:${format} `));
-    return [`m=audio 9 ${protocol} ${format}`, ...rtpmap, 'a=inactive'];
+    return [`m=audio 9 ${protocol} ${format}`, ...rtpmap, ...keyLines(stream), 'a=inactive'];
   });
   const head = ['v=0', 'o=- 1 1 IN IP4 0.0.0.0', 's=-', 'c=IN IP4 0.0.0.0', 't=0 0'];
   return bodiesOf([...head, ...lines, ''].join('\r\n'));

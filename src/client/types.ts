@@ -1,10 +1,39 @@
 // The objects that an application holds.
 import type {
-  CollectOptions, ConferenceSettings, ContentOptions, FaxOptions, LegSettings, Prompt, RecordOptions, Stoppable,
+  CollectOptions,
+  ConferenceSettings,
+  ContentOptions,
+  FaxOptions,
+  LegSettings,
+  Prompt,
+  RecordOptions,
+  Stoppable,
 } from './requests.js';
 import type {
-  CollectResult, FaxResult, KeypressEvent, LegResult, PlayResult, RecordResult, SignalEvent, TalkersEvent,
+  CollectResult,
+  FaxResult,
+  KeypressEvent,
+  LegResult,
+  PlayResult,
+  RecordResult,
+  SignalEvent,
+  TalkersEvent,
 } from './results.js';
+
+/** For answering a digest challenge. */
+export interface Credentials {
+  user: string;
+  password: string;
+}
+
+/** Each is the text of a PEM file. */
+export interface TlsOptions {
+  /** The authorities to trust, in place of Node's own. */
+  ca?: string;
+  /** Our own, for a peer that asks for one. */
+  cert?: string;
+  key?: string;
+}
 
 export interface ClientOptions {
   /** Such as `sip:127.0.0.1:5060`, `sip:media.example.com;transport=tcp` or `sips:media.example.com`. */
@@ -15,6 +44,9 @@ export interface ClientOptions {
   port?: number;
   /** The address to give to peers, if it isn't `host`. */
   advertise?: string;
+  /** Used only toward the media server. */
+  credentials?: Credentials;
+  tls?: TlsOptions;
   /**
    * Runs for each caller. If it returns with no `answer` or `reject`, the caller gets 480. If it
    * throws, the call is ended. Without it, callers get 603.

@@ -36,7 +36,8 @@ export function attributesOf<Options extends object>(
   options: Options,
   names: Record<keyof Options & string, string | null>,
 ): Attributes {
-  if (typeof options !== 'object') throw new TypeError(`Options must be an object, not a ${typeof options}`);
+  if (typeof options !== 'object')
+    throw new TypeError(`Options must be an object, not a ${typeof options}`);
   const attributes: Attributes = {};
   for (const [option, value] of Object.entries(options)) {
     if (!Object.hasOwn(names, option)) {
@@ -53,5 +54,8 @@ function xmlOf({ name, attributes, children }: Node): string {
 }
 
 export function requestBody(request: Node): Body {
-  return { type: MSCML_TYPE, content: Buffer.from(document(xmlOf(node('request', {}, [request])))) };
+  return {
+    type: MSCML_TYPE,
+    content: Buffer.from(document(xmlOf(node('request', {}, [request])))),
+  };
 }

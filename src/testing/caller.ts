@@ -2,7 +2,17 @@ import { windDown } from '../client/wind-down.js';
 import { MSCML_TYPE } from '../mscml/write.js';
 import { readXml, type XmlElement } from '../mscml/xml.js';
 import { mscmlBody, SDP_TYPE, sdpBody, sdpIn } from '../services/bodies.js';
-import type { AnswerableRequest, Body, EndCause, ExtraHeaders, Session, SipResponse, Trace } from '../sip/types.js';
+import type {
+  AnswerableRequest,
+  Body,
+  Credentials,
+  EndCause,
+  ExtraHeaders,
+  Session,
+  SipResponse,
+  TlsOptions,
+  Trace,
+} from '../sip/types.js';
 import { UserAgent } from '../sip/user-agent.js';
 import { deferred } from '../support/async.js';
 import { Inbox } from './inbox.js';
@@ -24,6 +34,8 @@ export interface DialOptions extends PhoneOptions, InviteContent {
   headers?: ExtraHeaders;
   signal?: AbortSignal;
   trace?: Trace;
+  credentials?: Credentials;
+  tls?: TlsOptions;
   /** Called when a provisional response brings an SDP answer, and so audio can start. */
   onEarlyMedia?: (caller: Caller) => void;
 }
@@ -62,7 +74,7 @@ export class Caller {
 
   /** Rejects with a `Refusal` whose `code` is the SIP status. */
   static async dial(uri: string, options: DialOptions = {}): Promise<Caller> {
-    const { host = '127.0.0.1', network, headers, signal, trace } = options;
+    const { host = '127.0.0.1', network, headers, signal, trace, credentials, tls } = options;
     const phone = await Phone.open(options);
     const agent = await UserAgent.start({
       host,
@@ -70,6 +82,8 @@ export class Caller {
       accept: [SDP_TYPE, MSCML_TYPE],
       network,
       trace,
+      credentials,
+      tls,
     });
     const caller = new Caller(phone, agent);
     try {

@@ -1,5 +1,6 @@
 // mscmld/testing: a scripted caller. docs/library.md is its manual.
 import { offered } from '../client/failures.js';
+import type { Credentials, TlsOptions } from '../client/types.js';
 import type { CodecName } from '../codecs/codec.js';
 import { Queue } from '../support/async.js';
 import { Caller as SipCaller, type Element } from './caller.js';
@@ -14,6 +15,10 @@ export interface DialOptions {
   host?: string;
   /** Best first; PCMU by default. */
   codecs?: CodecName[];
+  /** `off` by default. */
+  srtp?: 'off' | 'optional' | 'required';
+  credentials?: Credentials;
+  tls?: TlsOptions;
   headers?: Record<string, string | string[]>;
   /** A request for the INVITE, such as `<configure_leg mixmode="mute"/>`. */
   mscml?: string;
@@ -68,7 +73,9 @@ function handsetOf(phone: Phone): Handset {
     },
     say: async (sound) => {
       const { said } = await turns.run(async () => ({
-        said: phone.say(typeof sound === 'string' ? await readSound(sound, phone.sampleRate) : sound),
+        said: phone.say(
+          typeof sound === 'string' ? await readSound(sound, phone.sampleRate) : sound,
+        ),
       }));
       await said;
     },

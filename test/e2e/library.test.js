@@ -1,5 +1,5 @@
 // The package as its users meet it: imported by name, and in the example applications.
-import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startServer } from 'mscmld';
 import { startClient } from 'mscmld/client';
@@ -9,7 +9,7 @@ import { amplitudeAt, samplesOf, tone, wavFile } from '../support/audio.js';
 import { ROOT, start } from '../support/launch.js';
 import { needs, outputOf, scratchDirectory } from '../support/tools.js';
 import { eventually } from '../support/virtual-time.js';
-import { startOrigin } from '../support/web.js';
+import { privateCa, startOrigin } from '../support/web.js';
 import { ownRtpPorts } from '../support/world.js';
 
 async function embedded(settings) {
@@ -24,9 +24,16 @@ async function call(uri, options) {
   return caller;
 }
 
+/** Waits until 40 ms of the tone are among all that the caller has heard. */
 async function untilHeard(caller, hz) {
-  const level = async () => amplitudeAt(await caller.listen(100), hz, caller.sampleRate);
-  await eventually(async () => expect(await level()).toBeGreaterThan(3000));
+  const { sampleRate } = caller;
+  let at = 0;
+  await eventually(() => {
+    for (const pcm = caller.heard(); at + sampleRate / 25 <= pcm.length; at += sampleRate / 50) {
+      if (amplitudeAt(pcm.subarray(at, at + sampleRate / 25), hz, sampleRate) > 5000) return;
+    }
+    throw new Error(`${hz} Hz has not been heard`);
+  });
 }
 
 async function untilQuiet(caller, hz) {
@@ -77,6 +84,39 @@ describe('the embedded server and the scripted caller', () => {
     await expect(dialling).rejects.toMatchObject({ name: 'SipError', code: 487 });
   });
 
+  test('a call is bridged over TLS, with digest and SRTP', async (context) => {
+    needs(context, 'openssl');
+    const { caFile, cert, key } = await privateCa();
+    const [tlsCert, tlsKey] = Object.entries({ cert, key }).map(([name, pem]) => {
+      const path = join(scratchDirectory(), name);
+      writeFileSync(path, pem);
+      return path;
+    });
+    const server = await embedded({
+      tlsPort: 0,
+      tlsCert,
+      tlsKey,
+      user: ['app:secret'],
+      srtp: 'required',
+    });
+    const address = `127.0.0.1:${server.tlsPort}`;
+    const tls = { ca: readFileSync(caFile, 'utf8') };
+    const credentials = { user: 'app', password: 'secret' };
+    const clientWith = async (options) => {
+      const onCall = (incoming) => incoming.answer({ conference: 'r' });
+      const client = await startClient({ mediaServer: `sips:${address}`, onCall, ...options });
+      onTestFinished(() => client.close());
+      return client;
+    };
+    await expect((await clientWith({ tls })).openCall()).rejects.toMatchObject({ code: 401 });
+    await expect((await clientWith({ credentials })).openCall()).rejects.toThrow(/certificate/);
+    const client = await clientWith({ tls, credentials });
+    await (await client.openCall()).stop();
+    const direct = await call(`sips:conf=r@${address}`, { tls, credentials, srtp: 'required' });
+    direct.hum(600);
+    await untilHeard(await call(client.uri('1'), { srtp: 'required' }), 600);
+  });
+
   test('the client says what is wrong with the URI of its server', async () => {
     await expect(startClient({ mediaServer: '127.0.0.1:5060' })).rejects.toThrow('a SIP URI');
   });
@@ -89,7 +129,9 @@ describe('the examples', () => {
       env: { MEDIA_SERVER: server.uri(), LISTEN_PORT: '0', ...env },
     });
     const says = (text, times = 1) =>
-      eventually(() => expect(run.stdout.split(text).length, run.stdout + run.stderr).toBeGreaterThan(times));
+      eventually(() =>
+        expect(run.stdout.split(text).length, run.stdout + run.stderr).toBeGreaterThan(times),
+      );
     await says('\n');
     const [address] = /@[\d.:]+/.exec(run.stdout);
     const stop = async () => {
@@ -104,7 +146,7 @@ describe('the examples', () => {
     const drafts = () =>
       readdirSync(recordDir, { recursive: true })
         .map((name) => statSync(join(recordDir, name), { throwIfNoEntry: false }))
-        .filter((stats) => stats?.isFile() && stats.size > 1000);
+        .filter((stats) => stats?.isFile() && stats.size > 2000);
     const before = drafts().length;
     caller.hum(hz);
     await eventually(() => expect(drafts().length).toBeGreaterThan(before));
@@ -136,17 +178,17 @@ describe('the examples', () => {
     await ann.press('42#5');
     await speak(ann, 800, app.server);
     await ann.press('#');
-    ann.hum(400);
+    ann.hum(1300);
     await untilHeard(ann, 800);
     const bob = await app.dial('100');
     await bob.press('41#42#5');
     await speak(bob, 600, app.server);
     await bob.press('#');
     await app.says('has joined', 2);
-    await untilHeard(bob, 400);
+    await untilHeard(bob, 1300);
     await ann.press('*6');
     await app.says('is muted');
-    await untilQuiet(bob, 400);
+    await untilQuiet(bob, 1300);
     await Promise.all([ann.hangUp(), bob.hangUp()]);
     await eventually(() => expect(readdirSync(join(app.server.recordDir, 'names'))).toEqual([]));
     await app.stop();
@@ -154,14 +196,18 @@ describe('the examples', () => {
 
   test('in coaching, only the agent hears a whisper, until the coach joins in', async () => {
     const app = await example('coaching');
-    const [customer, coach, agent] = [await app.dial('100'), await app.dial('coach'), await app.dial('agent')];
+    const [customer, coach, agent] = [
+      await app.dial('100'),
+      await app.dial('coach'),
+      await app.dial('agent'),
+    ];
     await app.says('agent, coach, customer');
     await expect(app.dial('agent')).rejects.toMatchObject({ code: 486 });
     coach.hum(800);
-    agent.hum(400);
+    agent.hum(1300);
     await coach.press('2');
     await untilHeard(agent, 800);
-    await untilHeard(customer, 400);
+    await untilHeard(customer, 1300);
     expect(amplitudeAt(await customer.listen(300), 800)).toBeLessThan(500);
     await coach.press('3');
     await untilHeard(customer, 800);

@@ -14,8 +14,14 @@ test('the public API is as its snapshot says', () => {
 
 test('the snapshot shows a type that is only referred to, and no private member', () => {
   const file = join(scratchDirectory(), 'index.d.ts');
-  writeFileSync(join(dirname(file), 'deep.d.ts'), 'export type Deep = 1 | 2; export type Unused = 3;');
-  writeFileSync(file, "import { Deep } from './deep.js'; export class A { private secret; b: Deep[] }");
+  writeFileSync(
+    join(dirname(file), 'deep.d.ts'),
+    'export type Deep = 1 | 2; export type Unused = 3;',
+  );
+  writeFileSync(
+    file,
+    "import { Deep } from './deep.js'; export class A { private secret; b: Deep[] }",
+  );
   const text = describeApi({ sample: file });
   expect(text).toContain('// referenced Deep\ntype Deep = 1 | 2;');
   expect(text).not.toMatch(/secret|Unused/);

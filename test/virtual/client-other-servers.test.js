@@ -48,14 +48,19 @@ async function bench() {
     caller.session = (await caller.agent.invite(client.uri('1'), invite)).session;
     return answered;
   };
-  const tell = (xml) => server.session.info([mscmlBody(`<MediaServerControl>${xml}</MediaServerControl>`)]);
+  const tell = (xml) =>
+    server.session.info([mscmlBody(`<MediaServerControl>${xml}</MediaServerControl>`)]);
   return { server, caller, client, dial, tell };
 }
 
 test('responses with no ids, other units and other case find their requests', async () => {
   const { dial, tell } = await bench();
   const call = await dial();
-  const results = Promise.all([call.play('a'), call.faxRecord({ receiveUrl: 'b' }), call.play('c')]);
+  const results = Promise.all([
+    call.play('a'),
+    call.faxRecord({ receiveUrl: 'b' }),
+    call.play('c'),
+  ]);
   await tell('<response request="play" id="unknown" code="500"/>');
   await tell('<response request="faxrecord" code="200" faxcode="5" pages_received="3"/>');
   await tell('<response request="PLAY" code="200" reason="Stopped" playduration="1.5s"/>');
@@ -92,7 +97,13 @@ test("the server's offers reach the caller, and the answers or refusals come bac
   await server.session.reinvite([], { answer: ({ bodies }) => sdp(`for-${sdpIn(bodies)}`) });
   caller.sdp = undefined;
   await expect(server.session.reinvite(sdp('video'))).rejects.toMatchObject({ code: 488 });
-  expect(caller.got).toEqual(['INVITE t38', 'UPDATE hold', 'INVITE', 'ACK for-caller', 'INVITE video']);
+  expect(caller.got).toEqual([
+    'INVITE t38',
+    'UPDATE hold',
+    'INVITE',
+    'ACK for-caller',
+    'INVITE video',
+  ]);
   expect(call.sdp).toBe('for-caller');
 });
 
@@ -121,7 +132,9 @@ test("early media reaches the caller, and the caller's CANCEL the server", async
   let invitation;
   server.invite = (call) => (invitation = call).progress(sdp('early'));
   const onProgress = ({ bodies }) => sdpIn(bodies) === 'early' && controller.abort();
-  await expect(dial({ signal: controller.signal, onProgress })).rejects.toMatchObject({ code: 487 });
+  await expect(dial({ signal: controller.signal, onProgress })).rejects.toMatchObject({
+    code: 487,
+  });
   await eventually(() => expect(invitation.signal.aborted).toBe(true));
 });
 

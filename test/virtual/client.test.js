@@ -146,7 +146,11 @@ describe('the end of a call', () => {
     const app = await application();
     const { call, caller } = await app.connect();
     await close(app);
-    expect([await call.ended, await caller.ended, call.active]).toEqual([who, 'bye-received', false]);
+    expect([await call.ended, await caller.ended, call.active]).toEqual([
+      who,
+      'bye-received',
+      false,
+    ]);
   });
 
   test('a script that throws has its call ended and its error reported', async () => {
@@ -230,7 +234,10 @@ describe("the caller's own requests", () => {
     const playing = call.play('a.wav');
     await sleep(100);
     await caller.reinvite({ editSdp: (sdp) => sdp.replace('sendrecv', 'sendonly') });
-    expect([(await playing).reason, call.sdp]).toEqual(['stopped', expect.stringMatching('recvonly')]);
+    expect([(await playing).reason, call.sdp]).toEqual([
+      'stopped',
+      expect.stringMatching('recvonly'),
+    ]);
     await caller.reinvite({ lateOffer: true });
     void call.play('a.wav');
     expect(await hears(phone, 400)).toBe(true);
@@ -249,7 +256,9 @@ describe("the caller's own requests", () => {
 
   test('a key sent in an INFO is passed on', async () => {
     const { call, caller } = await (await application({ infoDtmf: true })).connect();
-    await caller.session.info([{ type: 'application/dtmf-relay', content: Buffer.from('Signal=5') }]);
+    await caller.session.info([
+      { type: 'application/dtmf-relay', content: Buffer.from('Signal=5') },
+    ]);
     expect((await call.playCollect({ regex: 'x' })).digits).toBe('5');
   });
 });
