@@ -1,7 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { messageOf, systemCodeOf } from '../support/errors.js';
+import { wrongUsage } from './exit.js';
 
+const LARGEST_TEXT_MIB = 1;
 const CAUSES: Record<string, string | undefined> = {
   ENOENT: 'no such file or directory',
   ENOTDIR: 'no such file or directory',
@@ -21,4 +23,11 @@ export async function readUpTo(path: string, mostMib: number): Promise<Buffer> {
   const bytes = await buffer(createReadStream(path, { end: mostBytes }));
   if (bytes.length > mostBytes) throw new Error(`it is larger than the limit of ${mostMib} MiB`);
   return bytes;
+}
+
+/** A text file that a flag names. */
+export function readFlagFile(flag: string, path: string): Promise<Buffer> {
+  return readUpTo(path, LARGEST_TEXT_MIB).catch((error: unknown) => {
+    throw wrongUsage(`--${flag} can't read ${path}: ${causeOf(error)}`);
+  });
 }

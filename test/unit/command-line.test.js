@@ -25,6 +25,9 @@ test.for([
   [[...CALL, '--header', 'A: b\r\nC: d'], '--header takes one line'],
   [[...CALL, '--local-address', 'here'], 'takes an IP address'],
   [[...CALL, '--save', 'missing/a.wav'], 'no such file or directory'],
+  [[...CALL, '--user', 'ann'], 'NAME:PASSWORD'],
+  [[...CALL, '--tls-cert', 'a.pem'], 'go together'],
+  [[...CALL, '--ca-file', packageFile('package.json')], 'needs PEM certificates'],
   [[...CALL, '--save', 'a.mp3'], 'ends in .wav'],
 ])('%j is wrong usage, and makes no call', async ([args, words]) => {
   const { code, stdout, stderr } = await runCommand(args);

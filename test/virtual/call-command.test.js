@@ -205,3 +205,18 @@ test('a server that hangs up in place of a response fails the call', async () =>
   expect(code).toBe(1);
   expect(stderr).toContain('No MSCML response came');
 });
+
+test('a server that wants a password and SRTP gets both, and neither is printed', async () => {
+  const { world, call, wav } = await setUp({ user: ['ann:open:sesame'], srtp: 'required' });
+  const file = join(world.directory, 'password');
+  writeFileSync(file, '\ufeffopen:sesame\r\n');
+  const flags = ['--srtp', 'required', '--play', 'tone.wav', '--save', wav, '-v'];
+  const { code, stdout } = await call('ivr', '--user', 'ann', '--password-file', file, ...flags);
+  expect(code).toBe(0);
+  expect(new Set(stdout.match(/(inline|Authorization): ?\S+/g))).toEqual(
+    new Set(['inline:(hidden)', 'Authorization: (hidden)']),
+  );
+  expect(amplitudeAt(saved(wav).subarray(2000, 6000), 440)).toBeGreaterThan(5000);
+  expect((await call('ivr', '--user', 'ann:open:sesame', ...flags)).code).toBe(0);
+  expect((await call('ivr', '--user', 'ann:open', ...flags)).code).toBe(1);
+});

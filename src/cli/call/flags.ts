@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
 import { CODECS } from '../../codecs/codec.js';
+import type { SrtpPolicy } from '../../sip/sdp/keying.js';
 
 const STEPS = {
   play: ['<URL>', 'Ask the server to play a prompt'],
@@ -28,6 +29,12 @@ export interface CallFlags {
   localAddress?: string;
   timeout: string;
   connectTimeout: string;
+  user?: string;
+  passwordFile?: string;
+  caFile?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  srtp: SrtpPolicy;
   save?: string;
   verbose?: boolean;
 }
@@ -45,6 +52,7 @@ export function addCallFlags(command: Command): GivenStep[] {
     });
   }
   const keysAs = new Option('--keys-as <FORM>', 'How keys are sent').choices(['event', 'tone']);
+  const srtp = new Option('--srtp <MODE>', 'Encrypt media').choices(['off', 'optional', 'required']);
   const codecs = Object.keys(CODECS).join(', ');
   command
     .optionsGroup('The call:')
@@ -56,6 +64,13 @@ export function addCallFlags(command: Command): GivenStep[] {
     .option('--local-address <IP>', 'Call from this address (default: by the route)')
     .option('--timeout <TIME>', 'Hang up and fail after this long', '10m')
     .option('--connect-timeout <TIME>', 'Give up on a silent server after this long', '5s')
+    .optionsGroup('Security (a sips: URI picks TLS):')
+    .option('--user <NAME[:PASSWORD]>', 'Answer a digest challenge as this user')
+    .option('--password-file <FILE>', 'Take the password from its first line')
+    .option('--ca-file <FILE>', 'Trust only these PEM authorities')
+    .option('--tls-cert <FILE>', 'Present this PEM certificate')
+    .option('--tls-key <FILE>', 'PEM private key of that certificate')
+    .addOption(srtp.default('off'))
     .optionsGroup('Output:')
     .option('--save <FILE.wav>', 'Save what was heard')
     .option('-v, --verbose', 'Print whole SIP messages');

@@ -9,6 +9,7 @@ import { wrongUsage } from '../exit.js';
 import { causeOf } from '../files.js';
 import { asksForMask, withoutSecrets } from '../secrets.js';
 import type { CallFlags, GivenStep } from './flags.js';
+import { credentialsOf, tlsOf } from './security.js';
 import { durationMsOf, mscmlOf, readSteps, type Step } from './steps.js';
 
 /** A command line that has been checked, with its files read. */
@@ -76,7 +77,7 @@ export async function planCall(
   const staysOn = steps.length === 0 || uri.user.toLowerCase() === 'annc';
   return {
     uri,
-    dial: { host, mscml, lateOffer, codecs, headers: headersOf(flags.header) },
+    dial: { host, mscml, lateOffer, codecs, headers: headersOf(flags.header), srtp: flags.srtp, tls: await tlsOf(flags), credentials: await credentialsOf(flags) },
     steps: [...steps, { kind: 'response' }, ...(staysOn ? [{ kind: 'bye' } as const] : [])],
     // For the whole call, since keys may be typed ahead of the request that masks them.
     masksDigits: [mscml ?? '', ...requests].some(asksForMask),

@@ -3,12 +3,11 @@ import { Unplayable } from '../../content/formats/audio.js';
 import { KEYS } from '../../support/keys.js';
 import { loadSound } from '../audio-files.js';
 import { wrongUsage } from '../exit.js';
-import { causeOf, readUpTo } from '../files.js';
+import { causeOf, readFlagFile } from '../files.js';
 import { attribute, documentOf, xmlText } from '../mscml-text.js';
 import type { GivenStep } from './flags.js';
 
 const UNITS_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
-const LARGEST_REQUEST_MIB = 1;
 
 export type Step =
   | { kind: 'request'; mscml: string }
@@ -28,9 +27,7 @@ export function durationMsOf(flag: string, text: string, others = ''): number {
 export async function mscmlOf(flag: string, given: string): Promise<string> {
   const bytes = given.trimStart().startsWith('<')
     ? Buffer.from(given)
-    : await readUpTo(given, LARGEST_REQUEST_MIB).catch((error: unknown) => {
-        throw wrongUsage(`--${flag} can't read ${given}: ${causeOf(error)}`);
-      });
+    : await readFlagFile(flag, given);
   const xml = xmlText(bytes).trim();
   if (!xml.startsWith('<')) throw wrongUsage(`--${flag} needs XML, and ${given} holds none`);
   return `<?xml version="1.0" encoding="utf-8"?>\r\n${documentOf(xml)}\r\n`;
