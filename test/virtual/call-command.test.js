@@ -111,7 +111,12 @@ test('an announcement lasts until the server hangs up', async () => {
   expect(code).toBe(0);
   expect(rungs(stdout).slice(-2)).toEqual(['<- BYE', '-> 200']);
   expect(saved(wav).length).toBeGreaterThanOrEqual(3 * 8000);
-  expect((await call('annc;play=tone.wav;early=yes')).code).toBe(0);
+});
+
+test('an announcement that is never answered succeeds, and is saved', async () => {
+  const { call, wav } = await setUp();
+  expect((await call('annc;play=tone.wav;early=yes', '--save', wav)).code).toBe(0);
+  expect(amplitudeAt(saved(wav).subarray(2000, 6000), 440)).toBeGreaterThan(5000);
 });
 
 test.for([[[]], [['--verbose']]])(

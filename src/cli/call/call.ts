@@ -7,6 +7,7 @@ import { untilOrAfter } from '../../support/async.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import { Timer } from '../../support/timer.js';
 import { Caller } from '../../testing/caller.js';
+import type { Phone } from '../../testing/phone.js';
 import { saveHeard } from '../audio-files.js';
 import { EXIT, Failure } from '../exit.js';
 import { Ladder } from '../ladder.js';
@@ -45,6 +46,8 @@ export class Call {
   private readonly ladder: Ladder;
   private serverSpoke = false;
   private caller: Caller | undefined;
+  /** There may be audio before an answer, or without one. */
+  private phone: Phone | undefined;
 
   constructor(
     private readonly plan: Plan,
@@ -100,8 +103,10 @@ export class Call {
     const { plan, stop, trace } = this;
     const { network = SOCKET_NETWORK } = this.surroundings;
     const host = plan.dial.host ?? (await localAddressFor(plan.uri, network));
-    const options = { ...plan.dial, host, network, trace, signal: stop.signal };
+    const onEarlyMedia = ({ phone }: Caller): void => void (this.phone = phone);
+    const options = { ...plan.dial, host, network, trace, onEarlyMedia, signal: stop.signal };
     const caller = (this.caller = await Caller.dial(plan.uri.text, options));
+    this.phone = caller.phone;
     const performer = new Performer(caller, this.ladder, stop, this.flags.keysAs);
     if (plan.dial.mscml) performer.expectResponse();
     await performer.run(plan.steps);
@@ -124,13 +129,12 @@ export class Call {
   }
 
   private async finish(): Promise<void> {
-    const { caller, flags } = this;
-    if (!caller)
-      return flags.save ? this.ladder.note('Not answered, so nothing is saved') : undefined;
-    await untilOrAfter(caller.session.bye(), BYE_PATIENCE_MS);
-    await caller.close();
+    const { caller, phone, flags } = this;
+    if (caller) await untilOrAfter(caller.session.bye(), BYE_PATIENCE_MS);
+    await caller?.close();
     if (!flags.save) return;
-    const seconds = await saveHeard(flags.save, caller.phone);
+    if (!phone) return this.ladder.note('Not answered, so nothing is saved');
+    const seconds = await saveHeard(flags.save, phone);
     this.ladder.note(`Saved ${seconds.toFixed(2)} s of audio in ${flags.save}`);
   }
 }

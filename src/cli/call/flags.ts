@@ -52,7 +52,11 @@ export function addCallFlags(command: Command): GivenStep[] {
     });
   }
   const keysAs = new Option('--keys-as <FORM>', 'How keys are sent').choices(['event', 'tone']);
-  const srtp = new Option('--srtp <MODE>', 'Encrypt media').choices(['off', 'optional', 'required']);
+  const srtp = new Option('--srtp <MODE>', 'Encrypt media').choices([
+    'off',
+    'optional',
+    'required',
+  ]);
   const codecs = Object.keys(CODECS).join(', ');
   command
     .optionsGroup('The call:')

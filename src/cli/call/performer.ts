@@ -1,7 +1,7 @@
 import { untilOrAfter } from '../../support/async.js';
 import type { Caller, Element } from '../../testing/caller.js';
 import type { PressOptions } from '../../testing/phone.js';
-import { samplesAt } from '../audio-files.js';
+import { samplesAt } from '../../testing/sound-files.js';
 import type { Ladder } from '../ladder.js';
 import type { Step } from './steps.js';
 

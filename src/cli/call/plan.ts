@@ -77,7 +77,16 @@ export async function planCall(
   const staysOn = steps.length === 0 || uri.user.toLowerCase() === 'annc';
   return {
     uri,
-    dial: { host, mscml, lateOffer, codecs, headers: headersOf(flags.header), srtp: flags.srtp, tls: await tlsOf(flags), credentials: await credentialsOf(flags) },
+    dial: {
+      host,
+      mscml,
+      lateOffer,
+      codecs,
+      headers: headersOf(flags.header),
+      srtp: flags.srtp,
+      tls: await tlsOf(flags),
+      credentials: await credentialsOf(flags),
+    },
     steps: [...steps, { kind: 'response' }, ...(staysOn ? [{ kind: 'bye' } as const] : [])],
     // For the whole call, since keys may be typed ahead of the request that masks them.
     masksDigits: [mscml ?? '', ...requests].some(asksForMask),

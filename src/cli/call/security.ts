@@ -17,7 +17,9 @@ export async function credentialsOf(flags: CallFlags): Promise<Credentials | und
   const filed = (await textOf('password-file', flags.passwordFile))?.split(/[\r\n]/, 1)[0];
   const password = filed ?? rest.join(':');
   if (user && password && !(filed && rest.length > 0)) return { user, password };
-  throw wrongUsage('Give --user NAME:PASSWORD, or --user NAME and a --password-file that holds one');
+  throw wrongUsage(
+    'Give --user NAME:PASSWORD, or --user NAME and a --password-file that holds one',
+  );
 }
 
 export async function tlsOf({ caFile, tlsCert, tlsKey }: CallFlags): Promise<TlsOptions> {
