@@ -148,7 +148,7 @@ test.for([[[]], [['--verbose']]])(
 test.for([
   ['nobody', [], 'The call failed: 488'],
   ['annc;play=missing.wav', [], 'The call failed: 404'],
-  ['ivr', ['--play', 'missing.wav'], '404 Not Found missing.wav'],
+  ['ivr', ['--play', 'missing.wav'], 'no such file (404 for missing.wav)'],
   ['ivr', ['--send', '<dance/>'], 'The request failed: 400'],
   ['ivr', ['--send', '<play/>', '--wait', '1h'], '<play> failed: 400 <play> needs a prompturl'],
   ['annc;play=tone.wav', ['--wait', 'bye', '--press', '1'], 'ended before the last step'],

@@ -8,7 +8,7 @@ import type { Step } from './steps.js';
 function faultOf({ request, code, text, children }: Element): Error | undefined {
   if (/^2\d\d$/.test(String(code).trim())) return undefined;
   const detail = children.find(({ tag }) => tag === 'error_info');
-  const words = [code, text, detail && `(${[detail.code, detail.text, detail.context].join(' ')})`];
+  const words = [code, text, detail && `(${[detail.code, detail.context].join(' for ')})`];
   const name = typeof request === 'string' ? `<${request}>` : 'A request';
   return new Error(`${name} failed: ${words.filter(Boolean).join(' ')}`);
 }
