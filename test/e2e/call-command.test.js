@@ -23,7 +23,9 @@ test('a call over TLS needs both sides to trust the other', async (context) => {
   const directory = scratchDirectory();
   const [tlsCert, tlsKey] = ['cert.pem', 'key.pem'].map((name) => join(directory, name));
   await outputOf('openssl', [
-    ...'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost'.split(' '),
+    ...'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost'.split(
+      ' ',
+    ),
     ...['-addext', 'subjectAltName=DNS:localhost', '-out', tlsCert, '-keyout', tlsKey],
   ]);
   const world = await realWorld({ tlsPort: 0, tlsCert, tlsKey, tlsClientCa: tlsCert, workers: 1 });
