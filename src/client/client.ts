@@ -1,7 +1,7 @@
 import { MSCML_TYPE } from '../mscml/write.js';
 import { uriOfAddress } from '../sip/message/syntax.js';
 import { uniqueToken } from '../sip/message/token.js';
-import { formatHostPort, parseUri } from '../sip/message/uri.js';
+import { formatHostPort, parseHostPort } from '../sip/message/uri.js';
 import type { Network } from '../sip/transport/network.js';
 import type { Body, Invitation, SipResponse } from '../sip/types.js';
 import { UserAgent } from '../sip/user-agent.js';
@@ -9,7 +9,7 @@ import { Bridge, DTMF_RELAY_TYPE, passRefusal } from './bridge.js';
 import { CallEndedError } from './errors.js';
 import { type Guard, guardWith, offered } from './failures.js';
 import { callOf, conferenceOf, conferenceUser, failureIn, type Route, routeTo } from './handles.js';
-import { bodiesOf, heldAnswer, SDP_TYPE, sdpOnly } from './sdp.js';
+import { bodiesOf, SDP_TYPE, sdpOnly } from './sdp.js';
 import type {
   Call,
   Client,
@@ -33,12 +33,12 @@ interface Origin {
 
 /** Gives the URI of each service, with the server's own parameters. */
 function serviceUris(mediaServer: string): (user: string) => string {
-  if (!/^sips?:[^@]+$/i.test(mediaServer)) {
+  const address = /^sips?:([^@;]+)(;[^@]*)?$/i.exec(mediaServer)?.[1];
+  if (!parseHostPort(address ?? '')) {
     throw new TypeError(
       `mediaServer must be a SIP URI with no user, such as sip:127.0.0.1:5060, not ${mediaServer}`,
     );
   }
-  parseUri(mediaServer);
   return (user) => mediaServer.replace(':', () => `:${user}@`);
 }
 
