@@ -11,7 +11,7 @@ const LAYERS = [
   ['conference'],
   ['mscml'],
   ['grammar'],
-  ['content'],
+  ['content', 'fax'],
   ['sip', 'engine'],
   ['rtp'],
   ['dsp'],
