@@ -9,6 +9,7 @@ const LAYERS = [
   ['services', 'client', 'admin'],
   ['ivr'],
   ['conference'],
+  ['events'],
   ['mscml'],
   ['grammar'],
   ['content', 'fax'],

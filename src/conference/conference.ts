@@ -38,7 +38,7 @@ export class Conference {
     readonly id: string,
     /** The client that placed its first call. */
     readonly creator: string,
-    private readonly control: Guest | undefined,
+    readonly control: Guest | undefined,
     engine: Engine,
     private readonly onGone: () => void,
   ) {

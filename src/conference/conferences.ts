@@ -17,6 +17,10 @@ export class Conferences {
     return this.byId.size;
   }
 
+  all(): Conference[] {
+    return [...this.byId.values()];
+  }
+
   find(id: string): Conference | undefined {
     return this.byId.get(id.toLowerCase());
   }

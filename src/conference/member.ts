@@ -1,7 +1,8 @@
 import type { MediaLeg } from '../engine/media-leg.js';
-import type { SeatSettings } from '../engine/messages.js';
+import type { MixMode, SeatSettings } from '../engine/messages.js';
 import type { ConfigureLegRequest } from '../mscml/requests.js';
 import type { MscmlResponse } from '../mscml/responses.js';
+import { Refusal } from '../support/errors.js';
 import type { Conference, Guest } from './conference.js';
 import { nameAfter, teamAfter } from './teams.js';
 
@@ -17,6 +18,8 @@ export class Member {
   leg: MediaLeg | undefined;
   /** Until the MSCML in its INVITE has had its turn. */
   private arriving = true;
+  /** The last mode in which it could be heard. */
+  private audibleMode: MixMode = 'full';
 
   constructor(
     readonly conference: Conference,
@@ -60,10 +63,23 @@ export class Member {
       inputGain: request.inputGain ?? settings.inputGain,
       outputGain: request.outputGain ?? settings.outputGain,
     };
+    const { mixMode } = this.settings;
+    if (mixMode !== 'mute' && mixMode !== 'parked') this.audibleMode = mixMode;
     if (teammates) this.setTeam(teammates);
     this.updateSeat();
     if (!teammates) return {};
     return { team: { id: name ?? '', teammates: [...teammates].map((each) => each.name ?? '') } };
+  }
+
+  /** Muting a parked leg would let it hear the room, and is refused. */
+  mute(): void {
+    if (this.settings.mixMode === 'parked') throw new Refusal(409, 'The participant is parked');
+    this.configure({ type: 'configure_leg', mixMode: 'mute' });
+  }
+
+  unmute(): void {
+    if (this.settings.mixMode !== 'mute') return;
+    this.configure({ type: 'configure_leg', mixMode: this.audibleMode });
   }
 
   leave(): void {

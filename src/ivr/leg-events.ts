@@ -13,11 +13,6 @@ const RELEASE_LAG_MS = 60;
 
 /** Takes a leg's keys and tones to its running request and to its subscriptions (RFC 5022 7). */
 export class LegEvents {
-  /**
-   * Whether to keep digits out of logs. Once asked for, it lasts for the call: keys typed for one
-   * request may stay buffered, and come out in the response to any later one.
-   */
-  masksDigits = false;
   private report: KeypressReport = 'none';
   private readonly signals = new Set<SignalType>();
   private readonly longTimer = new Timer();
@@ -35,7 +30,7 @@ export class LegEvents {
   subscribe({ keypress, signals = [] }: ConfigureLegRequest): void {
     if (keypress) {
       this.report = keypress.report;
-      this.masksDigits ||= keypress.maskDigits;
+      if (keypress.maskDigits) this.ivr.surroundings.record.maskDigits();
     }
     for (const { type, report } of signals) {
       if (report) this.signals.add(type);
@@ -51,6 +46,7 @@ export class LegEvents {
     // A press that was part of one long event can't be part of another.
     const double = before?.press.key === key && !before.spent && gapMs <= DOUBLE_PRESS_MS;
     this.last = { press: { key, long: false, held: true }, atMs, gapMs, spent: double };
+    this.ivr.surroundings.record.keyPressed(key);
     this.announce('standard');
     if (double) this.announce('double');
     this.longTimer.set(LONG_PRESS_MS + RELEASE_LAG_MS, () => {

@@ -4,6 +4,7 @@ import type { ContentLibrary } from '../content/library.js';
 import type { RecordingStore } from '../content/recordings/recording-store.js';
 import type { Voices } from '../content/voice/voices.js';
 import type { Endpoint } from '../engine/endpoint.js';
+import type { CallRecord } from '../events/call-record.js';
 import type { LegStatus, MscmlResponse } from '../mscml/responses.js';
 import type { Log } from '../support/log.js';
 import type { KeyBuffer } from './key-buffer.js';
@@ -23,6 +24,7 @@ export interface Surroundings {
   endpoint: Endpoint;
   keys: KeyBuffer;
   resources: Resources;
+  record: CallRecord;
   log: Log;
 }
 

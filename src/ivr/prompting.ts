@@ -129,11 +129,12 @@ export class Prompting {
   }
 
   private async fetch(cue: Cue): Promise<PlayItem | Cue[]> {
-    const { library } = this.surroundings.resources;
+    const { resources, record } = this.surroundings;
+    const { library } = resources;
     if (cue.kind === 'silence') return cue;
     if (cue.kind === 'word') return { clip: await library.loadFile(cue.path), ...cue.delivery };
     const options = { encoding: cue.encoding, signal: this.over.signal };
-    const content = cue.loaded ?? (await library.load(cue.url, options));
+    const content = cue.loaded ?? (await record.fetching(cue.url, library.load(cue.url, options)));
     if ('clip' in content) return { clip: content.clip, ...cue.delivery };
     return entriesOf(cue, content.urls);
   }

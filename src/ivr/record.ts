@@ -119,8 +119,8 @@ export class PlayRecord implements Operation {
   }
 
   private async capture(recording: Recording): Promise<Outcome> {
-    const { endpoint, keys, resources } = this.surroundings;
-    const { initialSilenceMs, endSilenceMs, stopKeys } = this.request;
+    const { endpoint, keys, resources, record } = this.surroundings;
+    const { initialSilenceMs, endSilenceMs, stopKeys, recordUrl } = this.request;
     const durationMs = Math.min(this.request.durationMs, resources.longestRecordingMs);
     let samples = 0;
     this.phase = 'record';
@@ -145,6 +145,7 @@ export class PlayRecord implements Operation {
     if (keepSamples === 0) return { ...NOTHING_RECORDED, reason, digits: this.digits };
     const { bytes, durationMs: fileMs, error } = await recording.finish({ keepSamples });
     const recordedMs = Math.min(fileMs, Math.round(keepSamples / 8));
+    if (!error) record.recorded(recordUrl, bytes, recordedMs);
     const outcome = { reason, digits: this.digits, recordedBytes: bytes, recordedMs };
     return error ? { ...outcome, ...failure(error) } : outcome;
   }

@@ -5,6 +5,7 @@ import type { CodecName } from '../codecs/codec.js';
 import type { ToneRegion } from '../dsp/tones/tone-watcher.js';
 import type { PortRange } from '../engine/port-pool.js';
 import type { BackendChoice } from '../engine/sockets/backends.js';
+import { parseHostPort } from '../sip/message/uri.js';
 import { parseRange } from '../support/address-ranges.js';
 import { SetupError } from '../support/errors.js';
 import { packageJson } from '../support/package-files.js';
@@ -18,6 +19,8 @@ export interface Config {
   sipPort: number;
   rtpPorts: string;
   httpPort: number;
+  httpHost?: string;
+  adminToken?: string;
   tlsPort?: number;
   wsPort?: number;
   wssPort?: number;
@@ -53,6 +56,11 @@ export interface Config {
   drainTimeout: number;
   workers: number;
   rtpIo: BackendChoice;
+  eventFile?: string;
+  eventWebhook?: string;
+  tagHeader: string;
+  hep?: string;
+  hepId: number;
   logLevel: 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'silent';
 }
 
@@ -99,6 +107,8 @@ const isValid = new Ajv({
     ip: (text: string) => isIP(text) !== 0,
     'port-range': isPortRange,
     'address-range': (text: string) => parseRange(text) !== undefined,
+    'host-port': (text: string) => Boolean(parseHostPort(text)?.port),
+    'http-url': (text: string) => /^https?:\/\//i.test(text) && URL.canParse(text),
     origin: (text: string) => URL.canParse(text) && new URL(text).origin === text,
   },
   verbose: true,

@@ -4,6 +4,7 @@ import { Engine } from '../engine/engine.js';
 import type { BackendName } from '../engine/sockets/socket.js';
 import type { StartThread } from '../engine/thread-handle.js';
 import { startWorker } from '../engine/worker-link.js';
+import { Journal } from '../events/journal.js';
 import type { Resources } from '../ivr/operation.js';
 import { MSCML_TYPE } from '../mscml/write.js';
 import { DTMF_RELAY_TYPE, SDP_TYPE } from '../services/bodies.js';
@@ -137,7 +138,9 @@ export class Server {
     closers.unshift(() => engine.close());
 
     const conferences = (this.conferences = new Conferences(engine, config.ownConferences));
-    const context = { engine, conferences, resources, codecs, toneRegion, srtp, maxCalls, log };
+    const journal = new Journal(config.tagHeader, log);
+    const shared = { engine, conferences, resources, journal, log };
+    const context = { ...shared, codecs, toneRegion, srtp, maxCalls };
     const handler = (this.switchboard = new Switchboard(context));
     const accept = [SDP_TYPE, MSCML_TYPE, ...(config.infoDtmf ? [DTMF_RELAY_TYPE] : [])];
     const { sipPort: port, advertise } = config;
@@ -158,7 +161,7 @@ export class Server {
     });
     closers.unshift(() => this.endCalls());
 
-    this.admin = await AdminServer.start(host, config.httpPort);
+    this.admin = await AdminServer.start(config.httpHost ?? host, config.httpPort);
     closers.unshift(() => this.admin.close());
   }
 

@@ -2,6 +2,7 @@ import type { CodecName } from '../codecs/codec.js';
 import type { Conferences } from '../conference/conferences.js';
 import type { ToneRegion } from '../dsp/tones/tone-watcher.js';
 import type { Engine } from '../engine/engine.js';
+import type { Journal } from '../events/journal.js';
 import type { Resources } from '../ivr/operation.js';
 import type { Log } from '../support/log.js';
 
@@ -14,5 +15,6 @@ export interface Context {
   toneRegion: ToneRegion;
   srtp: 'off' | 'optional' | 'required';
   maxCalls: number;
+  journal: Journal;
   log: Log;
 }

@@ -1,8 +1,11 @@
+import type { CallRecord } from '../events/call-record.js';
 import type { IncomingRequest } from '../sip/types.js';
 import { Refusal } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 
 const RETRY_AFTER_SECONDS = 5;
+
+export const CANCELLED = new Refusal(487, 'The caller cancelled it');
 
 /** A refusal for which an RFC prescribes the reason phrase. */
 export class PhrasedRefusal extends Refusal {
@@ -13,6 +16,12 @@ export class PhrasedRefusal extends Refusal {
   ) {
     super(code, cause);
   }
+}
+
+/** Reports why a first INVITE made no call. */
+export function noteRefusal(record: CallRecord, error: unknown): void {
+  if (error instanceof Refusal) record.refused(error.code, error.message);
+  else record.refused(500, 'Server Error');
 }
 
 /** Answers a SIP request with the status and cause of a `Refusal`; any other error is our bug. */

@@ -1,5 +1,5 @@
 import type { MediaLeg } from '../engine/media-leg.js';
-import type { Ivr } from '../ivr/ivr.js';
+import type { Ivr, IvrRequest } from '../ivr/ivr.js';
 import type { LegEvents } from '../ivr/leg-events.js';
 import { manageContent } from '../ivr/manage-content.js';
 import type { Outcome } from '../ivr/operation.js';
@@ -36,6 +36,8 @@ export function responseToFault(fault: Faulty): MscmlResponse {
 
 /** Carries out one call's MSCML requests. Each gets exactly one response. */
 export class Requests {
+  /** The play, collect or record that has yet to be answered. */
+  running: IvrRequest | undefined;
   private readonly transfers = new Set<Promise<void>>();
 
   constructor(
@@ -49,13 +51,19 @@ export class Requests {
   /** Resolves when the next request may start; `respond` may be called long after that. */
   async perform(asked: Asked, role: Role, respond: Respond): Promise<void> {
     const request = asked.kind === 'request' ? asked.request : asked;
+    const { record, keys } = this.ivr.surroundings;
+    const askedAtMs = performance.now();
+    record.report({ type: 'request.started', request: request.type, requestId: request.id });
     const answer = (outcome: Outcome): void => {
+      if (this.running === request) this.running = undefined;
       const response = responseTo(request, outcome);
       this.note(response);
+      if (!keys.first && !this.running) record.revealKeys();
+      record.responded(response, askedAtMs);
       respond(response);
     };
     if (asked.kind === 'faulty') return answer(responseToFault(asked));
-    if ('maskDigits' in request && request.maskDigits) this.events.masksDigits = true;
+    if ('maskDigits' in request && request.maskDigits) record.maskDigits();
     if (asked.ignored.length > 0) {
       this.log.warn({ attributes: asked.ignored }, 'Ignored unknown MSCML attributes');
     }
@@ -78,9 +86,12 @@ export class Requests {
     switch (request.type) {
       case 'play':
       case 'playcollect':
-      case 'playrecord':
+      case 'playrecord': {
         role.checkIvr?.(request);
-        return this.ivr.start(this.ivr.operationFor(request), answer);
+        const operation = this.ivr.operationFor(request);
+        this.running = request;
+        return this.ivr.start(operation, answer);
+      }
       case 'stop':
         if (role.kind !== 'announcement') await this.ivr.stop();
         return answer({});
@@ -132,7 +143,7 @@ export class Requests {
       const { text: cause, errorInfo } = response;
       return this.log.warn({ request, id, code, cause, errorInfo }, 'An MSCML request failed');
     }
-    const shown = this.events.masksDigits ? undefined : digits;
+    const shown = this.ivr.surroundings.record.masksDigits ? undefined : digits;
     this.log.debug({ request, id, reason, digits: shown }, 'An MSCML request ended');
   }
 }

@@ -1,3 +1,4 @@
+import type { Place } from '../events/entries.js';
 import type { SipUri } from '../sip/types.js';
 import { Refusal } from '../support/errors.js';
 
@@ -22,6 +23,10 @@ export function routeOf({ user, parameters }: SipUri): Route | undefined {
     default:
       return undefined;
   }
+}
+
+export function placeOf(route: Route): Place {
+  return { service: route.service, conference: route.service === 'conf' ? route.id : undefined };
 }
 
 export function sameRoute(one: Route, other: Route): boolean {

@@ -1,3 +1,5 @@
+import type { CallRecord } from '../events/call-record.js';
+import type { CallView } from '../events/call-view.js';
 import { writeResponse } from '../mscml/write.js';
 import type { AgentHandler, AnswerableRequest, Invitation } from '../sip/types.js';
 import { type Deferred, deferred } from '../support/async.js';
@@ -7,35 +9,44 @@ import { type Faulty, mscmlBody, mscmlIn, sdpBody, sdpIn } from './bodies.js';
 import { CallMedia } from './call/call-media.js';
 import { Call } from './call/call.js';
 import type { Context } from './context.js';
-import { refuse } from './refuse.js';
+import { LiveView } from './live-view.js';
+import { CANCELLED, noteRefusal, refuse } from './refuse.js';
 import { responseToFault } from './requests.js';
 import { checkMscmlInInvite, faultInCreation } from './roles/cast.js';
 import { type Route, routeOf } from './route.js';
 
 /** Decides which calls are taken, and keeps those that are up. */
 export class Switchboard implements AgentHandler {
-  private readonly calls = new Set<Call>();
+  readonly view: CallView;
+  private readonly calls = new Map<string, Call>();
   private readonly admission = new Admission();
   private state: 'open' | 'draining' | 'closed' = 'open';
   private emptied: Deferred<void> | undefined;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context) {
+    this.view = new LiveView(this.calls, context);
+  }
+
+  /** False once it drains or has closed. */
+  get takesCalls(): boolean {
+    return this.state === 'open';
+  }
 
   get size(): number {
     return this.calls.size;
   }
 
   invite(invitation: Invitation): void {
+    const record = this.context.journal.open(invitation);
     try {
-      this.admission.enter(() => void this.answer(invitation));
+      this.admission.enter(() => void this.answer(invitation, record));
     } catch (error) {
-      refuse(invitation, error, this.context.log.child({ callId: invitation.callId }));
+      this.turnAway(invitation, record, error);
     }
   }
 
-  private async answer(invitation: Invitation): Promise<void> {
-    if (invitation.answered) return;
-    const { callId } = invitation;
+  private async answer(invitation: Invitation, record: CallRecord): Promise<void> {
+    if (invitation.answered) return noteRefusal(record, CANCELLED);
     try {
       const route = routeOf(invitation.uri);
       if (!route) throw new Refusal(488, 'The services here are ivr, conf=ID and annc');
@@ -43,13 +54,18 @@ export class Switchboard implements AgentHandler {
       const asked = mscmlIn(invitation.bodies);
       checkMscmlInInvite(asked, route, true);
       const fault = faultInCreation(asked);
-      if (fault) return await this.declineConference(invitation, fault);
-      const call: Call = new Call(callId, this.context, () => this.forget(call));
-      this.calls.add(call);
+      if (fault) return await this.declineConference(invitation, record, fault);
+      const call: Call = new Call(record, this.context, () => this.forget(call));
+      this.calls.set(record.id, call);
       await call.open(invitation, route, asked);
     } catch (error) {
-      refuse(invitation, error, this.context.log.child({ callId }));
+      this.turnAway(invitation, record, error);
     }
+  }
+
+  private turnAway(invitation: Invitation, record: CallRecord, error: unknown): void {
+    refuse(invitation, error, this.context.log.child({ callId: invitation.callId }));
+    noteRefusal(record, error);
   }
 
   /** Load balancers probe with OPTIONS, so it gets what a new call would. */
@@ -71,7 +87,7 @@ export class Switchboard implements AgentHandler {
   /** Resolves when each BYE has been answered or has failed. */
   async hangUpAll(cause: string): Promise<void> {
     this.state = 'closed';
-    await Promise.all([...this.calls].map((call) => call.hangUp(cause)));
+    await Promise.all([...this.calls.values()].map((call) => call.hangUp(cause)));
   }
 
   private checkCapacity(route: Route | undefined): void {
@@ -84,18 +100,23 @@ export class Switchboard implements AgentHandler {
   }
 
   /** The MSCML response needs a 200 to ride in, but the dialog is then of no use. */
-  private declineConference(invitation: Invitation, fault: Faulty): Promise<void> {
+  private declineConference(
+    invitation: Invitation,
+    record: CallRecord,
+    fault: Faulty,
+  ): Promise<void> {
     const { localAddress, bodies, callId } = invitation;
     const sdp = new CallMedia(undefined, localAddress, this.context.codecs).negotiate(
       sdpIn(bodies),
     );
     this.context.log.warn({ callId, cause: fault.text }, 'A conference was not created');
+    record.refused(400, fault.text);
     const response = mscmlBody(writeResponse(responseToFault(fault)));
     return invitation.accept([sdpBody(sdp), response], {}).bye();
   }
 
   private forget(call: Call): void {
-    this.calls.delete(call);
+    this.calls.delete(call.record.id);
     if (this.calls.size === 0) this.emptied?.resolve();
   }
 }

@@ -28,6 +28,11 @@ export class CallMedia {
     return this.negotiator.current();
   }
 
+  /** The stream in use. */
+  get stream(): StreamConfig | undefined {
+    return this.leg && this.applied;
+  }
+
   /** Whether the stream just agreed on differs from an earlier one that is still in use. */
   get changing(): boolean {
     return !!this.applied && !!this.agreed && !sameStream(this.applied, this.agreed);

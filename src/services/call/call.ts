@@ -1,3 +1,4 @@
+import type { CallRecord } from '../../events/call-record.js';
 import type { MscmlNotification } from '../../mscml/responses.js';
 import { writeNotification } from '../../mscml/write.js';
 import type {
@@ -13,8 +14,9 @@ import { messageOf, Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { type Asked, sdpBody, sdpIn } from '../bodies.js';
 import type { Context } from '../context.js';
-import { refuse } from '../refuse.js';
-import { isEarly, type Route } from '../route.js';
+import { CANCELLED, noteRefusal, refuse } from '../refuse.js';
+import type { Role } from '../roles/role.js';
+import { isEarly, placeOf, type Route } from '../route.js';
 import { Equipment } from './equipment.js';
 import { InfoChannel } from './info-channel.js';
 import { answerReinvite, answerUpdate } from './modification.js';
@@ -34,29 +36,42 @@ export class Call implements SessionHandler, PlacedCall {
   private pending: IncomingRequest | undefined;
   /** The first INVITE, while it has had early media and no final answer. */
   private early: Invitation | undefined;
+  /** What we told a pending INVITE out of turn. */
+  private refusal: Refusal | undefined;
 
   constructor(
-    readonly callId: string,
+    readonly record: CallRecord,
     private readonly context: Context,
     /** Called once, when the call holds nothing any more. */
     private readonly onGone: () => void,
   ) {
-    this.log = context.log.child({ callId });
+    this.log = context.log.child({ callId: record.callId });
     this.turns = new Turns(this.log);
     this.placement = new Placement(this, context);
+  }
+
+  /** There from the call's start until it is released. */
+  get parts(): { role: Role; equipment: Equipment } | undefined {
+    if (this.record.startedAtMs === undefined || this.turns.over) return undefined;
+    return { role: this.placement.role, equipment: this.equipment };
   }
 
   /** Answers the first INVITE. */
   open(invitation: Invitation, route: Route, asked: Asked | undefined): Promise<void> {
     this.pending = invitation;
     return this.turns.take(async () => {
+      let failure: unknown;
       try {
         if (await this.setUp(invitation, route, asked)) return;
       } catch (error) {
+        if (!invitation.answered) failure = error;
         refuse(invitation, error, this.log);
       } finally {
         this.pending = undefined;
       }
+      failure ??= this.refusal ?? CANCELLED;
+      if (this.record.startedAtMs !== undefined) return this.release(messageOf(failure));
+      noteRefusal(this.record, failure);
       await this.release(undefined);
     });
   }
@@ -126,6 +141,8 @@ export class Call implements SessionHandler, PlacedCall {
     const offer = sdpIn(invitation.bodies);
     const sdp = sdpBody(equipment.media.negotiate(offer));
     equipment.media.apply();
+    this.record.started(placeOf(role.route));
+    placement.arrive();
     if (equipment.leg) role.enter?.(equipment.leg);
     const bodies = [sdp, ...(await equipment.performInInvite(asked, role))];
     if (invitation.answered) return false;
@@ -160,8 +177,9 @@ export class Call implements SessionHandler, PlacedCall {
 
   /** Out of turn, since the answer is what ends a fetch that the INVITE waits for. */
   private refusePending(status: number, cause: string): void {
-    const refusal = new Refusal(status, `The call can't go on: ${cause}`);
-    if (this.pending && !this.early) refuse(this.pending, refusal, this.log);
+    if (!this.pending || this.pending.answered || this.early) return;
+    this.refusal = new Refusal(status, `The call can't go on: ${cause}`);
+    refuse(this.pending, this.refusal, this.log);
   }
 
   private async end(cause: string, applies: () => boolean): Promise<void> {
@@ -185,7 +203,10 @@ export class Call implements SessionHandler, PlacedCall {
       const closed = equipment?.close();
       this.placement.leave();
       const quality = await closed;
-      if (cause) this.log.info({ cause, quality }, 'Call ended');
+      if (!cause) return;
+      this.log.info({ cause, quality }, 'Call ended');
+      const { format, srtp } = equipment?.media.stream ?? {};
+      this.record.ended({ cause, codec: format?.codec, encrypted: srtp !== undefined, quality });
     } finally {
       void Promise.resolve(equipment?.requests.transfersDone()).then(this.onGone);
     }

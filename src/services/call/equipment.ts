@@ -1,4 +1,5 @@
 import type { MediaLeg } from '../../engine/media-leg.js';
+import type { CallRecord } from '../../events/call-record.js';
 import { Ivr } from '../../ivr/ivr.js';
 import { KeyBuffer } from '../../ivr/key-buffer.js';
 import { LegEvents } from '../../ivr/leg-events.js';
@@ -14,6 +15,7 @@ import type { Role } from '../roles/role.js';
 import { CallMedia } from './call-media.js';
 
 export interface EquipmentOwner {
+  readonly record: CallRecord;
   notify(notification: MscmlNotification): void;
   hangUp(cause: string): Promise<void>;
 }
@@ -51,7 +53,8 @@ export class Equipment {
         role.room,
       );
     }
-    this.ivr = new Ivr({ endpoint: this.leg ?? role.room!, keys: new KeyBuffer(), resources, log });
+    const endpoint = this.leg ?? role.room!;
+    this.ivr = new Ivr({ endpoint, keys: new KeyBuffer(), resources, record: owner.record, log });
     this.events = new LegEvents(this.ivr, (notification) => owner.notify(notification));
     this.requests = new Requests(this.ivr, this.events, this.leg, context, log);
   }

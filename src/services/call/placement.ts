@@ -1,15 +1,16 @@
 import type { Guest } from '../../conference/conference.js';
 import type { MediaLeg } from '../../engine/media-leg.js';
+import type { CallRecord } from '../../events/call-record.js';
 import type { MscmlNotification } from '../../mscml/responses.js';
 import type { IncomingRequest, Invitation } from '../../sip/types.js';
 import type { Asked } from '../bodies.js';
 import type { Context } from '../context.js';
 import { castRole } from '../roles/cast.js';
 import type { Role } from '../roles/role.js';
-import type { Route } from '../route.js';
+import { placeOf, type Route } from '../route.js';
 
 export interface PlacedCall {
-  readonly callId: string;
+  readonly record: CallRecord;
   notify(notification: MscmlNotification): void;
   /** Hangs up in its turn, if `stillHere` then. */
   dismiss(cause: string, stillHere: () => boolean): Promise<void>;
@@ -20,6 +21,8 @@ export class Placement {
   private current: Role | undefined;
   /** As the first INVITE proved it. A re-INVITE proves nothing, so it can't change this. */
   private client = '';
+  /** The conference whose joining has been reported. */
+  private joined: string | undefined;
 
   constructor(
     private readonly call: PlacedCall,
@@ -42,12 +45,13 @@ export class Placement {
     // A service can end only a call that is in it, not one that has moved on or never arrived.
     let role: Role | undefined = undefined;
     const guest: Guest = {
-      callId: call.callId,
+      callId: call.record.callId,
       client: this.client,
       notify: (notification) => call.notify(notification),
       hangUp: (cause) => call.dismiss(cause, () => this.current === role),
     };
-    role = await castRole(route, guest, this.context, { asked, first: !this.current, invite });
+    const entrance = { asked, first: !this.current, invite, record: call.record };
+    role = await castRole(route, guest, this.context, entrance);
     return role;
   }
 
@@ -55,10 +59,23 @@ export class Placement {
   async move(leg: MediaLeg, next: Role): Promise<void> {
     this.leave();
     this.current = next;
+    this.call.record.report({ type: 'call.moved', ...placeOf(next.route) });
+    this.arrive();
     if (next.room) await leg.approach(next.room);
   }
 
+  /** Reports the joining of a conference, if the call is in one. */
+  arrive(): void {
+    const { route, kind } = this.role;
+    if (route.service !== 'conf') return;
+    const conference = (this.joined = route.id);
+    this.call.record.report({ type: 'conference.joined', conference, control: kind === 'control' });
+  }
+
   leave(): void {
+    const conference = this.joined;
+    if (conference !== undefined) this.call.record.report({ type: 'conference.left', conference });
+    this.joined = undefined;
     this.current?.leave?.();
     this.current = undefined;
   }

@@ -13,6 +13,7 @@ import type { Role } from './role.js';
 const FOREVER_MS = 12 * 3600_000;
 
 type Parameters = SipUri['parameters'];
+export type Loader = Pick<ContentLibrary, 'load'>;
 
 function numberIn(parameters: Parameters, name: string, fallback: number): number {
   const text = parameters.get(name);
@@ -50,7 +51,7 @@ function isMissing(error: unknown): boolean {
 
 async function firstFound(
   [url, ...others]: string[],
-  library: ContentLibrary,
+  library: Loader,
   options: LoadOptions,
 ): Promise<UrlCue> {
   try {
@@ -64,7 +65,7 @@ async function firstFound(
 /** Opens lists until there is audio to start with, so that no call is answered only to hear BYE. */
 async function withFirstAudio(
   [first, ...rest]: UrlCue[],
-  library: ContentLibrary,
+  library: Loader,
   signal?: AbortSignal,
 ): Promise<UrlCue[]> {
   const loaded = first.loaded ?? (await library.load(first.url, { signal }));
@@ -75,7 +76,7 @@ async function withFirstAudio(
 
 async function loadCues(
   parameters: Parameters,
-  library: ContentLibrary,
+  library: Loader,
   signal?: AbortSignal,
 ): Promise<UrlCue[]> {
   const play = parameters.get('play');
@@ -97,7 +98,7 @@ async function loadCues(
 /** Loads the content first, since the answer to the INVITE depends on it. */
 export async function announcementRole(
   parameters: Parameters,
-  library: ContentLibrary,
+  library: Loader,
   onPlayed: () => void,
   signal?: AbortSignal,
 ): Promise<Role> {

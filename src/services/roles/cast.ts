@@ -1,10 +1,11 @@
 import type { Guest } from '../../conference/conference.js';
+import type { CallRecord } from '../../events/call-record.js';
 import type { IncomingRequest } from '../../sip/types.js';
 import { Refusal } from '../../support/errors.js';
 import { type Asked, type Faulty, typeOf } from '../bodies.js';
 import type { Context } from '../context.js';
 import type { Route } from '../route.js';
-import { announcementRole } from './announcement.js';
+import { announcementRole, type Loader } from './announcement.js';
 import { controlRole } from './control.js';
 import { participantRole } from './participant.js';
 import { IVR_ROLE, type Role } from './role.js';
@@ -30,17 +31,27 @@ export function faultInCreation(asked: Asked | undefined): Faulty | undefined {
   return { kind: 'faulty', type: request.type, id: request.id, text, line: 1 };
 }
 
+interface Entrance {
+  asked: Asked | undefined;
+  first: boolean;
+  invite: IncomingRequest;
+  record: CallRecord;
+}
+
 /** Gives a call its place in a service. Whoever gets a role must leave it. */
 export async function castRole(
   route: Route,
   guest: Guest,
   { conferences, resources }: Context,
-  { asked, first, invite }: { asked: Asked | undefined; first: boolean; invite: IncomingRequest },
+  { asked, first, invite, record }: Entrance,
 ): Promise<Role> {
   if (route.service === 'ivr') return IVR_ROLE;
   if (route.service === 'annc') {
     const onPlayed = (): void => void guest.hangUp('the announcement ended');
-    return announcementRole(route.parameters, resources.library, onPlayed, invite.signal);
+    const library: Loader = {
+      load: (url, options) => record.fetching(url, resources.library.load(url, options)),
+    };
+    return announcementRole(route.parameters, library, onPlayed, invite.signal);
   }
   const request = asked?.kind === 'request' ? asked.request : undefined;
   if (first && request?.type === 'configure_conference') {

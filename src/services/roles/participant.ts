@@ -8,6 +8,7 @@ export function participantRole(member: Member): Role {
     kind: 'participant',
     route: { service: 'conf', id: conference.id },
     room: conference.room,
+    member,
     get takesPrompts() {
       return member.settings.mixMode === 'parked';
     },

@@ -1,3 +1,4 @@
+import type { Member } from '../../conference/member.js';
 import type { MediaLeg } from '../../engine/media-leg.js';
 import type { MediaRoom } from '../../engine/media-room.js';
 import type { Ivr, IvrRequest } from '../../ivr/ivr.js';
@@ -10,6 +11,7 @@ export interface Role {
   readonly kind: 'ivr' | 'participant' | 'control' | 'announcement';
   readonly route: Route;
   readonly room?: MediaRoom;
+  readonly member?: Member;
   /** Whether a prompt may be played to it now. */
   readonly takesPrompts: boolean;
   /** The call's media is ready, on the thread of `room`. */

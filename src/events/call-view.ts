@@ -1,0 +1,52 @@
+// The live calls and conferences, as the console sees them.
+import type { CodecName } from '../codecs/codec.js';
+import type { MixMode } from '../engine/messages.js';
+import type { RequestType } from '../mscml/requests.js';
+import type { Place } from './entries.js';
+import type { Tags } from './tags.js';
+
+export interface LiveCall extends Place {
+  /** That of its `CallRecord`. */
+  id: string;
+  callId: string;
+  from: string;
+  tags: Tags;
+  role: 'ivr' | 'participant' | 'control' | 'announcement';
+  durationMs: number;
+  /** Absent on a control leg, and until an offer has its answer. */
+  codec?: CodecName;
+  encrypted: boolean;
+  /** Of a participant, as is `talker`. */
+  mode?: MixMode;
+  talker?: boolean;
+  /** The play, collect or record that is running. */
+  request?: { type: RequestType; id?: string; phase: string; durationMs: number };
+  /** The engine's number for its leg. A control leg has none. */
+  legId?: number;
+}
+
+export interface LiveConference {
+  id: string;
+  /** The engine's number for its room. */
+  roomId: number;
+  participants: number;
+  talkers: number;
+  controlled: boolean;
+}
+
+/** Actions throw a `Refusal`: 404 for no such call, 409 for one that they don't apply to. */
+export interface CallView {
+  /** Oldest first. Each answer is a fresh copy. */
+  calls(): LiveCall[];
+  call(id: string): LiveCall | undefined;
+  conferences(): LiveConference[];
+  /** Cheap, unlike the lists. */
+  counts(): { calls: number; conferences: number };
+  /** For a participant that isn't parked. */
+  mute(id: string): void;
+  /** Gives back the mode that it had, so that a private coach stays private. */
+  unmute(id: string): void;
+  /** Sends BYE, and doesn't wait for it. */
+  drop(id: string): void;
+  masksDigits(callId: string): boolean;
+}
