@@ -1,24 +1,41 @@
+import { untilOrAfter } from '../support/async.js';
 import { messageOf, Refusal } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import { Timer } from '../support/timer.js';
 import { legsThatFit, openFileLimit } from './descriptors.js';
 import { type LegEvents, MediaLeg } from './media-leg.js';
 import { MediaRoom, type RoomEvents } from './media-room.js';
+import type { JitterSurvey, LegReading, Question, Report } from './messages.js';
 import { PortPool, type PortRange } from './port-pool.js';
 import type { BackendName } from './sockets/socket.js';
 import { threadForLeg, threadForRoom, unlessOverloaded } from './thread-choice.js';
 import { type StartThread, ThreadHandle, type ThreadOptions } from './thread-handle.js';
+import { ThreadMeter } from './thread-meter.js';
 import { SLOT_MS } from './thread/schedule.js';
 
 const RESTART_RETRY_MS = 1000;
+// A thread that is stuck must not keep the others' figures from being seen.
+const LONGEST_ANSWER_MS = 2000;
 
-export interface EngineOptions extends Omit<ThreadOptions, 'phaseMs' | 'gauge'> {
+export type { LegReading };
+
+export interface ThreadStats {
+  /** The share of the last second that went on ticks, from 0 to 1. */
+  load: number;
+  legs: number;
+}
+
+export interface EngineOptions extends Omit<ThreadOptions, 'phaseMs' | 'gauge' | 'meter'> {
   workers: number;
   ports: PortRange;
 }
 
 /** The media threads, and the legs and rooms on them. */
 export class Engine {
+  /** One for each thread. `survey` brings their traffic up to date. */
+  readonly meters: readonly ThreadMeter[];
+  /** How many threads have died. */
+  deaths = 0;
   private readonly threads: ThreadHandle[] = [];
   private readonly ports: PortPool;
   private readonly restarts = new Set<Promise<void>>();
@@ -34,6 +51,7 @@ export class Engine {
     private readonly log: Log,
   ) {
     this.ports = new PortPool(options.ports);
+    this.meters = Array.from({ length: options.workers }, () => new ThreadMeter());
   }
 
   static async start(options: EngineOptions, startThread: StartThread, log: Log): Promise<Engine> {
@@ -47,6 +65,36 @@ export class Engine {
 
   get backend(): BackendName {
     return this.threads[0].backend;
+  }
+
+  get freePortPairs(): number {
+    return this.ports.size - this.ports.taken;
+  }
+
+  threadStats(): ThreadStats[] {
+    return this.threads.map(({ alive, load, residents }) => {
+      if (!alive) return { load: 0, legs: 0 };
+      const legs = [...residents.values()].filter((each) => each instanceof MediaLeg).length;
+      return { load: Math.min(1, load.sustained), legs };
+    });
+  }
+
+  /** By `MediaLeg.id`. A leg that has ended, or is between two threads, is left out. */
+  async inspect(legIds: readonly number[]): Promise<Map<number, LegReading>> {
+    const answers = await this.askThreads(({ residents }) => {
+      const legs = legIds.filter((id) => residents.has(id));
+      return legs.length > 0 ? { type: 'inspect', legs } : undefined;
+    });
+    const readings = answers.flatMap((each) => (each.type === 'inspected' ? each.readings : []));
+    return new Map(readings.map((reading) => [reading.id, reading]));
+  }
+
+  /** Has the threads add the traffic of calls still up to `meters`, and report their jitter. */
+  async survey(): Promise<JitterSurvey[]> {
+    const answers = await this.askThreads(({ residents }) =>
+      residents.size > 0 ? { type: 'survey' } : undefined,
+    );
+    return answers.flatMap((each) => (each.type === 'surveyed' ? each.jitter : []));
   }
 
   usage(): { ports: number; legsAndRooms: number } {
@@ -81,11 +129,25 @@ export class Engine {
     await Promise.all(this.threads.map((thread) => thread.close()));
   }
 
+  private async askThreads(
+    questionFor: (thread: ThreadHandle) => Question | undefined,
+  ): Promise<Report[]> {
+    const answers: Report[] = [];
+    const asking = this.threads.map(async (thread) => {
+      const question = questionFor(thread);
+      const answer = question && (await thread.ask(question));
+      if (answer) answers.push(answer);
+    });
+    await untilOrAfter(Promise.all(asking).then(() => undefined), LONGEST_ANSWER_MS);
+    return answers;
+  }
+
   private async fill(index: number): Promise<void> {
     const phaseMs = (SLOT_MS * index) / this.options.workers;
-    const options = { ...this.options, phaseMs };
+    const options = { ...this.options, phaseMs, meter: this.meters[index].memory };
     this.threads[index] = await ThreadHandle.start(this.startThread, options, (cause) => {
       this.log.error({ thread: index, cause }, 'A media thread died; its calls are being ended');
+      this.deaths++;
       this.replace(index);
     });
   }

@@ -17,6 +17,8 @@ export interface ThreadSettings {
   mediaTimeoutMs: number;
   /** The memory of the thread's `LoadGauge`. */
   gauge: SharedArrayBuffer;
+  /** The memory of its `ThreadMeter`. */
+  meter: SharedArrayBuffer;
 }
 
 export type MixMode = 'full' | 'mute' | 'preferred' | 'parked' | 'private';
@@ -75,6 +77,33 @@ export interface Luggage {
   latched: { media?: Peer; control?: Peer };
 }
 
+export interface LegReading {
+  id: number;
+  /** Of the last 20 ms that came in, before any gain. Absent for silence. */
+  levelDbm0: number | undefined;
+  /** In a room, as in a report of active talkers. Elsewhere, by the level alone. */
+  talking: boolean;
+  /** Whether it is among those that its room mixes. */
+  mixed: boolean;
+  /** Absent until its offer and answer are complete. */
+  quality: MediaQuality | undefined;
+}
+
+/** Over the streams that have received anything. */
+export interface JitterSurvey {
+  streams: number;
+  sumMs: number;
+  worstMs: number;
+}
+
+/** The id of questions to the thread itself, and of its answers, which come in the same order. */
+export const THREAD_ID = 0;
+
+export type Question = { type: 'inspect'; legs: number[] } | { type: 'survey' };
+
+export type Answer =
+  { type: 'inspected'; readings: LegReading[] } | { type: 'surveyed'; jitter: JitterSurvey };
+
 /** For a leg or a room. Each `play` gets one `played`, and each `record` one `recorded`. */
 export type StageCommand =
   | { type: 'play'; rules: PlayRules }
@@ -96,7 +125,7 @@ export type LegCommand =
 export type RoomCommand =
   { type: 'open-room' } | { type: 'watch-talkers'; on: boolean } | { type: 'close-room' };
 
-export type Command = { id: number } & (StageCommand | LegCommand | RoomCommand);
+export type Command = { id: number } & (StageCommand | LegCommand | RoomCommand | Question);
 
 export type StageReport =
   | { type: 'needs-items' }
@@ -117,7 +146,7 @@ export type LegReport =
 
 export type RoomReport = { type: 'talkers'; legs: number[] };
 
-export type Report = StageReport | LegReport | RoomReport;
+export type Report = StageReport | LegReport | RoomReport | Answer;
 
 export type AddressedReport = Report & { id: number };
 

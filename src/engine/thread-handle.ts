@@ -1,8 +1,11 @@
-import type { AddressedReport, Command, Report, ThreadSettings } from './messages.js';
+import type { AddressedReport, Command, Question, Report, ThreadSettings } from './messages.js';
+import { THREAD_ID } from './messages.js';
 import { LoadGauge } from './load-gauge.js';
 import type { BackendChoice } from './sockets/backends.js';
 import type { BackendName } from './sockets/socket.js';
 import type { CodecName } from '../codecs/codec.js';
+
+const MOST_OPEN_QUESTIONS = 64;
 
 export interface ThreadOptions extends ThreadSettings {
   rtpIo: BackendChoice;
@@ -38,6 +41,7 @@ export class ThreadHandle {
   alive = true;
   private link!: ThreadLink;
   private outbox: Command[] = [];
+  private readonly askers: ((answer: Report | undefined) => void)[] = [];
 
   static async start(
     startThread: StartThread,
@@ -49,10 +53,13 @@ export class ThreadHandle {
       { ...options, gauge: handle.load.memory },
       {
         reports: (reports) => {
-          for (const report of reports) handle.residents.get(report.id)?.hear(report);
+          for (const report of reports) {
+            if (report.id === THREAD_ID) handle.askers.shift()?.(report);
+            else handle.residents.get(report.id)?.hear(report);
+          }
         },
         died: (cause) => {
-          handle.alive = false;
+          handle.retire();
           onDeath(cause);
           for (const resident of [...handle.residents.values()]) resident.threadDied();
         },
@@ -75,8 +82,20 @@ export class ThreadHandle {
     });
   }
 
+  /** Resolves with nothing if the thread is dead, or has left too many questions unanswered. */
+  ask(question: Question): Promise<Report | undefined> {
+    if (!this.alive || this.askers.length >= MOST_OPEN_QUESTIONS) return Promise.resolve(undefined);
+    this.send({ ...question, id: THREAD_ID });
+    return new Promise((resolve) => this.askers.push(resolve));
+  }
+
   async close(): Promise<void> {
-    this.alive = false;
+    this.retire();
     await this.link.close();
+  }
+
+  private retire(): void {
+    this.alive = false;
+    for (const answer of this.askers.splice(0)) answer(undefined);
   }
 }

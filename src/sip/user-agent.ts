@@ -12,6 +12,7 @@ import { objectionToInterval } from './dialog/session-timer.js';
 import { rejection } from './message/format.js';
 import type { Parsed } from './message/parse.js';
 import { ClientTransactions } from './transaction/client-transactions.js';
+import type { RefusalCount } from './transaction/refusal-counts.js';
 import type { ServerTransaction } from './transaction/server-transaction.js';
 import { ServerTransactions } from './transaction/server-transactions.js';
 import { samePeer } from './transport/connections.js';
@@ -58,13 +59,14 @@ export interface UserAgentOptions {
 export class UserAgent {
   private readonly context: Context;
   private readonly servers: ServerTransactions;
+  private readonly gate: Gate;
   private readonly reception: Reception;
   private readonly handler: AgentHandler;
   private closed: Promise<void> | undefined;
 
   private constructor(options: UserAgentOptions) {
     const { network = SOCKET_NETWORK, log = SILENT_LOG, advertise, trace } = options;
-    const gate = new Gate(options.access ?? {}, log);
+    const gate = (this.gate = new Gate(options.access ?? {}, log));
     const transport = new Transport(
       { network, log, advertise, trace, keeper: gate },
       {
@@ -133,6 +135,17 @@ export class UserAgent {
       const { response } = await clients.start(signed, peer).outcome;
       if (!login.takesChallenge(response)) return response;
     }
+  }
+
+  /** Our end of the traffic with `peer`: the true address, and the port that we listen on. */
+  async localEndFor(peer: Peer): Promise<{ address: string; port: number }> {
+    const { transport } = this.context;
+    return { address: await transport.interfaceFor(peer), port: transport.portFor(peer.protocol) };
+  }
+
+  /** Since the start. `unanswered` are connections and messages that the access rules dropped. */
+  refusals(): { answered: RefusalCount[]; unanswered: number } {
+    return { answered: this.servers.refusals.list(), unanswered: this.gate.unanswered };
   }
 
   usage(): Usage {

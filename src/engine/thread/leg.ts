@@ -27,7 +27,7 @@ const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
 export class Leg extends Stage implements Station, HalfTicker, PressListener {
   readonly weight = 1;
   wide = false;
-  /** The power of the frame that `listen` last returned. */
+  /** The power of the frame that `listen` last returned, or 0 if it returned none. */
   power = 0;
   private law: 'PCMU' | 'PCMA' | undefined = undefined;
   private readonly watcher: ToneWatcher;
@@ -118,7 +118,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     if (this.eventIsDown && this.clampsKeys) heard = undefined;
     if (this.recorder) this.record(power > 0 ? narrowFrame : undefined, power);
     // After a change of codec the clamp may still give back a frame at the old rate.
-    if (heard?.length !== frame.length) return undefined;
+    if (heard?.length !== frame.length) return void (this.power = 0);
     this.power = Math.floor(heard === frame ? power : powerOf(heard, 0, heard.length));
     return heard;
   }

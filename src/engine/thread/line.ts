@@ -6,6 +6,7 @@ import type { RemoteEnd, StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../support/keys.js';
 import type { Luggage, Tell, ThreadSettings } from '../messages.js';
 import type { MediaSocket, PacketReceiver, SocketBackend } from '../sockets/socket.js';
+import type { ThreadMeter, Traffic } from '../thread-meter.js';
 
 const TICKS_BETWEEN_CHORES = 1000 / FRAME_MS;
 
@@ -22,11 +23,14 @@ export class Line implements Wire, PacketReceiver {
   /** Outlasts a spell without keys, so that a key that comes back goes on from its counters. */
   private lastSrtp: SrtpSession | undefined = undefined;
   private expectingSinceMs = Infinity;
+  /** How much of the session's traffic is in a thread's totals. */
+  private counted: Traffic | undefined = undefined;
 
   private constructor(
     private readonly media: MediaSocket,
     private readonly control: MediaSocket,
     private readonly settings: ThreadSettings,
+    private readonly meter: ThreadMeter,
     private readonly tell: Tell,
     private luggage: Luggage | undefined,
   ) {}
@@ -35,12 +39,14 @@ export class Line implements Wire, PacketReceiver {
     backend: SocketBackend,
     port: number,
     settings: ThreadSettings,
+    meter: ThreadMeter,
     tell: Tell,
     luggage: Luggage | undefined,
   ): Promise<Line> {
     const media = await backend.open(settings.host, port);
     try {
-      return new Line(media, await backend.open(settings.host, port + 1), settings, tell, luggage);
+      const control = await backend.open(settings.host, port + 1);
+      return new Line(media, control, settings, meter, tell, luggage);
     } catch (error) {
       await media.close();
       throw error;
@@ -56,6 +62,7 @@ export class Line implements Wire, PacketReceiver {
     this.expectingSinceMs = stream.remote && stream.send && stream.receive ? nowMs : Infinity;
     if (this.rtp) this.rtp.reconfigure(stream);
     else this.rtp = new RtpSession(stream, this, keys, nowMs, this.luggage?.rtp);
+    this.counted ??= this.rtp.quality();
     this.luggage = undefined;
   }
 
@@ -88,6 +95,13 @@ export class Line implements Wire, PacketReceiver {
     (this.stream?.rtcpMux ? this.media : this.control).send(packet, length);
   }
 
+  /** Brings the thread's totals up to date, which no packet does by itself. */
+  countTraffic(): MediaQuality | undefined {
+    const quality = this.rtp?.quality();
+    if (quality && this.counted) this.meter.noteTraffic(quality, this.counted);
+    return quality;
+  }
+
   /** Frees the ports without telling the peer, for the session to go on from another thread. */
   async pack(): Promise<Luggage> {
     const latched = { media: this.media.latchedPeer(), control: this.control.latchedPeer() };
@@ -97,7 +111,7 @@ export class Line implements Wire, PacketReceiver {
   }
 
   async close(): Promise<MediaQuality | undefined> {
-    const quality = this.rtp?.quality();
+    const quality = this.countTraffic();
     this.rtp?.close();
     this.rtp = undefined;
     await Promise.all([this.media.close(), this.control.close()]);

@@ -2,6 +2,7 @@ import { messageOf, systemCodeOf } from '../../support/errors.js';
 import type {
   AddressedReport,
   Command,
+  LegReading,
   Luggage,
   SeatSettings,
   Tell,
@@ -9,8 +10,10 @@ import type {
 } from '../messages.js';
 import { LoadGauge } from '../load-gauge.js';
 import type { SocketBackend } from '../sockets/socket.js';
+import { ThreadMeter } from '../thread-meter.js';
 import { Leg } from './leg.js';
 import { Line } from './line.js';
+import { readingOf, survey } from './readings.js';
 import { Room } from './room.js';
 import { type Clock, Schedule } from './schedule.js';
 
@@ -27,6 +30,7 @@ export class MediaThread {
   private readonly rooms = new Map<number, Room>();
   private readonly roomOf = new Map<Leg, Room>();
   private readonly schedule: Schedule;
+  private readonly meter: ThreadMeter;
   private outbox: AddressedReport[] = [];
 
   constructor(
@@ -35,7 +39,8 @@ export class MediaThread {
     clock: Clock,
     private readonly uplink: Uplink,
   ) {
-    this.schedule = new Schedule(backend, clock, new LoadGauge(settings.gauge), () =>
+    this.meter = new ThreadMeter(settings.meter);
+    this.schedule = new Schedule(backend, clock, new LoadGauge(settings.gauge), this.meter, () =>
       uplink.deliverWaiting(),
     );
   }
@@ -75,9 +80,18 @@ export class MediaThread {
         return room?.watchTalkers(command.on);
       case 'close-room':
         return room && this.closeRoom(room);
+      case 'inspect':
+        return this.teller(id)({ type: 'inspected', readings: this.inspect(command.legs) });
+      case 'survey':
+        return this.teller(id)({ type: 'surveyed', jitter: survey(this.legs.values()) });
       default:
         return (leg ?? room)?.obey(command);
     }
+  }
+
+  private inspect(ids: number[]): LegReading[] {
+    const legs = ids.flatMap((id) => this.legs.get(id) ?? []);
+    return legs.map((leg) => readingOf(leg, this.roomOf.get(leg)?.seatFor(leg)));
   }
 
   private teller(id: number): Tell {
@@ -94,7 +108,7 @@ export class MediaThread {
   private async openLeg(id: number, port: number, luggage: Luggage | undefined): Promise<void> {
     const tell = this.teller(id);
     try {
-      const line = await Line.open(this.backend, port, this.settings, tell, luggage);
+      const line = await Line.open(this.backend, port, this.settings, this.meter, tell, luggage);
       const leg = new Leg(id, tell, line);
       this.legs.set(id, leg);
       this.place(leg);

@@ -65,6 +65,10 @@ export class Room extends Stage implements Station {
     leg.setClamps(false, false, false);
   }
 
+  seatFor(leg: Leg): Seat | undefined {
+    return this.seatOf.get(leg.id);
+  }
+
   legs(): Leg[] {
     return this.seats.map((seat) => seat.leg);
   }

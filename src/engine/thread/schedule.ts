@@ -1,6 +1,7 @@
 import { FRAME_MS } from '../../codecs/codec.js';
 import type { LoadGauge } from '../load-gauge.js';
 import type { SocketBackend } from '../sockets/socket.js';
+import type { ThreadMeter } from '../thread-meter.js';
 
 const SLOTS = 4;
 export const SLOT_MS = FRAME_MS / SLOTS;
@@ -46,6 +47,7 @@ export class Schedule {
     private readonly backend: SocketBackend,
     private readonly clock: Clock,
     private readonly gauge: LoadGauge,
+    private readonly meter: ThreadMeter,
     private readonly beforeTick: () => void,
   ) {}
 
@@ -91,7 +93,9 @@ export class Schedule {
 
   private readonly wake = (): void => {
     const startMs = performance.now();
-    if (startMs - this.dueAt > LONGEST_CATCH_UP_MS) this.turn = this.turnAfterNow() - 1;
+    const lateMs = startMs - this.dueAt;
+    this.meter.noteTick(lateMs);
+    if (lateMs > LONGEST_CATCH_UP_MS) this.turn = this.turnAfterNow() - 1;
     this.beforeTick();
     this.runSlot(this.turn % SLOTS, this.turn * SLOT_MS);
     this.gauge.note(performance.now() - startMs, SLOT_MS);

@@ -7,7 +7,7 @@ import type { Leg } from './leg.js';
 import { Voice } from './voice.js';
 
 const AUDIBLE_POWER = dbm0ToPower(-50);
-const SPEECH_POWER = dbm0ToPower(-42);
+export const SPEECH_POWER = dbm0ToPower(-42);
 // A talker keeps their place through a pause between words, of up to half a second.
 const HANGOVER_FRAMES = 25;
 // Loudness jumps up at once and falls by 15 dB a second.

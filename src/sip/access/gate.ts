@@ -21,6 +21,8 @@ export interface AccessRules {
 /** Decides who may connect and who may call. It keeps nothing about those that it turns away. */
 export class Gate implements Doorkeeper {
   readonly wantsCertificates: boolean;
+  /** Connections and messages that were turned away with no SIP response. */
+  unanswered = 0;
   private readonly addresses: AddressRanges;
   private readonly origins: string[];
   private readonly authenticator: Authenticator | undefined;
@@ -62,17 +64,22 @@ export class Gate implements Doorkeeper {
     const verdict = this.authenticator?.check(invite);
     if (!verdict) return certificate ? `certificate ${certificate}` : `address ${address}`;
     if ('user' in verdict) return `user ${verdict.user}`;
-    if (verdict.failure) this.turnedAway(address, verdict.failure);
+    if (verdict.failure) this.report(address, verdict.failure);
     return verdict.reply;
   }
 
   forbid({ address }: Peer, cause: string): Reply {
-    this.turnedAway(address, cause);
+    this.report(address, cause);
     return rejection(403, { warning: cause });
   }
 
-  /** Logs at most one line a second, so that strangers can't fill the disk. */
   turnedAway(address: string | undefined, cause: string): void {
+    this.unanswered++;
+    this.report(address, cause);
+  }
+
+  /** Logs at most one line a second, so that strangers can't fill the disk. */
+  private report(address: string | undefined, cause: string): void {
     const nowMs = performance.now();
     if (nowMs - this.reportedAtMs < REPORT_INTERVAL_MS) return void this.unreported++;
     this.log.warn({ address, cause, unreported: this.unreported }, 'Turned a SIP client away');

@@ -5,6 +5,7 @@ import type { SipRequest } from '../message/message.js';
 import { uniqueToken } from '../message/token.js';
 import type { Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
+import type { RefusalCounts } from './refusal-counts.js';
 import { Resender } from './resender.js';
 
 // RFC 3261 section 13.3.1.1: proxies cancel an INVITE that stays silent for three minutes.
@@ -32,6 +33,7 @@ export class ServerTransaction {
     readonly request: SipRequest,
     readonly source: Peer,
     private readonly transport: Transport,
+    private readonly refusals: RefusalCounts,
     private readonly onFinished: (final: Reply) => void,
   ) {
     this.tag = request.toTag || uniqueToken();
@@ -57,6 +59,7 @@ export class ServerTransaction {
     if (this.final) return;
     this.lastResponse = formatResponse(this.request, this.source, this.tag, reply);
     if (reply.status >= 200) this.final = reply;
+    this.refusals.note(this.request.method, reply.status);
     this.timer.clear();
     this.resend();
     if (!this.final) return this.keepProceeding();

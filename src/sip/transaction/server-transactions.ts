@@ -5,6 +5,7 @@ import { uniqueToken } from '../message/token.js';
 import type { Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
 import { Lingering } from './lingering.js';
+import { RefusalCounts } from './refusal-counts.js';
 import { ServerTransaction } from './server-transaction.js';
 
 /** Most requests end in this one reply, so remembering them costs only their keys. */
@@ -42,6 +43,7 @@ function keepable({ status, reason, lines, bodies = [] }: Reply, tag: string): t
 
 /** Matches requests to transactions, so that each is run once however often it arrives. */
 export class ServerTransactions {
+  readonly refusals = new RefusalCounts();
   private readonly active = new Map<string, ServerTransaction>();
   private readonly inviteBranches = new Lingering<string>();
   private readonly replies = new Lingering<typeof PLAIN_OK>();
@@ -82,14 +84,15 @@ export class ServerTransactions {
       const warning = 'An INVITE with this CSeq has arrived already';
       this.respondOnce(request, source, rejection(request.toTag ? 500 : 482, { warning }));
     } else if (running) running.resend();
-    else if (reply) this.respondOnce(request, source, reply, reply.tag);
+    else if (reply) this.send(request, source, reply, reply.tag);
     else if (earlierBranch === undefined) return this.open(key, request, source, lingers);
     return undefined;
   }
 
   /** Answers without keeping anything (section 8.2.7). */
-  respondOnce(request: SipRequest, source: Peer, reply: Reply, tag = this.statelessTag): void {
-    this.transport.sendResponse(formatResponse(request, source, tag, reply), request, source);
+  respondOnce(request: SipRequest, source: Peer, reply: Reply, tag?: string): void {
+    this.refusals.note(request.method, reply.status);
+    this.send(request, source, reply, tag);
   }
 
   close(): void {
@@ -101,13 +104,18 @@ export class ServerTransactions {
     this.replies.clear();
   }
 
+  private send(request: SipRequest, source: Peer, reply: Reply, tag = this.statelessTag): void {
+    this.transport.sendResponse(formatResponse(request, source, tag, reply), request, source);
+  }
+
   private open(
     key: string,
     request: SipRequest,
     source: Peer,
     lingers: boolean,
   ): ServerTransaction {
-    const transaction = new ServerTransaction(request, source, this.transport, (final) => {
+    const { transport, refusals } = this;
+    const transaction = new ServerTransaction(request, source, transport, refusals, (final) => {
       this.active.delete(key);
       if (!lingers) return;
       if (request.method === 'INVITE') this.inviteBranches.add(key, detached(branchOf(request)));

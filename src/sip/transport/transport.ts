@@ -100,8 +100,13 @@ export class Transport {
 
   /** Our address as `peer` reaches it. Only the first question about a peer has to wait. */
   localAddressFor(peer: Peer): string | Promise<string> {
-    const { advertise, network } = this.options;
-    if (advertise || !this.wildcard) return advertise || this.address;
+    return this.options.advertise || this.interfaceFor(peer);
+  }
+
+  /** The same, but the address that packets really have, whatever is advertised. */
+  interfaceFor(peer: Peer): string | Promise<string> {
+    const { network } = this.options;
+    if (!this.wildcard) return this.address;
     const known = this.connections.to(peer)?.localAddress ?? this.localAddresses.get(peer.address);
     if (known) return known;
     return network.localAddressFor(peer.address).then((address) => {
@@ -112,8 +117,12 @@ export class Transport {
   }
 
   sentBy(localAddress: string, protocol: Protocol): string {
+    return formatHostPort(localAddress, this.portFor(protocol));
+  }
+
+  portFor(protocol: Protocol): number {
     const ownPort = protocol === 'UDP' || protocol === 'TCP' ? undefined : this.ports[protocol];
-    return formatHostPort(localAddress, ownPort ?? this.port);
+    return ownPort ?? this.port;
   }
 
   /** Where a request for `uri` goes. Rejects with 503. */

@@ -1,0 +1,57 @@
+/** The upper bounds of the buckets that ticks are counted in, by how late they began. */
+export const LATENESS_BOUNDS_MS = [1, 2, 5, 10, 20, 50, 100, 500];
+
+export const TRAFFIC_COUNTS = [
+  'packetsSent',
+  'packetsReceived',
+  'packetsLost',
+  'packetsLate',
+  'concealedMs',
+] as const;
+
+export type Traffic = Record<(typeof TRAFFIC_COUNTS)[number], number>;
+
+export interface Lateness {
+  /** One count for each bound, and a last for the ticks beyond them all. Not cumulative. */
+  ticks: number[];
+  sumMs: number;
+}
+
+const BUCKETS = LATENESS_BOUNDS_MS.length + 1;
+const LATENESS_SUM = BUCKETS;
+const TRAFFIC = LATENESS_SUM + 1;
+const METER_BYTES = (TRAFFIC + TRAFFIC_COUNTS.length) * Float64Array.BYTES_PER_ELEMENT;
+
+/** A media thread's running totals. It writes, the control thread reads, and its successor goes on. */
+export class ThreadMeter {
+  private readonly totals: Float64Array;
+
+  constructor(readonly memory = new SharedArrayBuffer(METER_BYTES)) {
+    this.totals = new Float64Array(memory);
+  }
+
+  get lateness(): Lateness {
+    return { ticks: [...this.totals.subarray(0, BUCKETS)], sumMs: this.totals[LATENESS_SUM] };
+  }
+
+  total(count: keyof Traffic): number {
+    return this.totals[TRAFFIC + TRAFFIC_COUNTS.indexOf(count)];
+  }
+
+  noteTick(lateMs: number): void {
+    let bucket = 0;
+    while (bucket < BUCKETS - 1 && lateMs > LATENESS_BOUNDS_MS[bucket]) bucket++;
+    this.totals[bucket]++;
+    if (lateMs > 0) this.totals[LATENESS_SUM] += lateMs;
+  }
+
+  /** Adds what a stream has gained since `counted`, and brings `counted` up to date. */
+  noteTraffic(stream: Traffic, counted: Traffic): void {
+    TRAFFIC_COUNTS.forEach((count, index) => {
+      // A stream's loss falls when a straggler comes, but a total must never go back.
+      if (stream[count] <= counted[count]) return;
+      this.totals[TRAFFIC + index] += stream[count] - counted[count];
+      counted[count] = stream[count];
+    });
+  }
+}

@@ -1,0 +1,28 @@
+// What a media thread works out only when it is asked.
+import { powerToDbm0 } from '../../dsp/level.js';
+import type { JitterSurvey, LegReading } from '../messages.js';
+import type { Leg } from './leg.js';
+import { type Seat, SPEECH_POWER } from './seat.js';
+
+export function readingOf(leg: Leg, seat: Seat | undefined): LegReading {
+  return {
+    id: leg.id,
+    levelDbm0: leg.power > 0 ? powerToDbm0(leg.power) : undefined,
+    talking: seat ? seat.talking : leg.power >= SPEECH_POWER,
+    mixed: seat?.chosen ?? false,
+    quality: leg.line.rtp?.quality(),
+  };
+}
+
+/** Also adds each leg's traffic to the thread's totals. */
+export function survey(legs: Iterable<Leg>): JitterSurvey {
+  const jitter = { streams: 0, sumMs: 0, worstMs: 0 };
+  for (const leg of legs) {
+    const quality = leg.line.countTraffic();
+    if (!quality?.packetsReceived) continue;
+    jitter.streams++;
+    jitter.sumMs += quality.jitterMs;
+    jitter.worstMs = Math.max(jitter.worstMs, quality.jitterMs);
+  }
+  return jitter;
+}
