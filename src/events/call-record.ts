@@ -1,10 +1,9 @@
 import { ContentError } from '../content/content-error.js';
 import type { MscmlResponse } from '../mscml/responses.js';
-import { uriOfAddress } from '../sip/message/syntax.js';
 import type { IncomingRequest } from '../sip/types.js';
 import type { Entry, KeyEntry, Place, PublicEntry } from './entries.js';
 import type { Journal } from './journal.js';
-import { shownText, shownUrl, withoutSipPassword } from './redaction.js';
+import { shownCaller, shownText, shownUrl } from './redaction.js';
 import { type Tags, tagsIn } from './tags.js';
 
 export type FirstInvite = Pick<IncomingRequest, 'callId' | 'source' | 'header'>;
@@ -39,7 +38,7 @@ export class CallRecord {
     private readonly journal: Journal,
   ) {
     this.callId = invite.callId;
-    this.from = withoutSipPassword(uriOfAddress(invite.header('from') ?? ''));
+    this.from = shownCaller(invite.header('from') ?? '');
     this.address = invite.source.address;
   }
 

@@ -1,0 +1,22 @@
+import { hostname } from 'node:os';
+import type { CallRecord } from './call-record.js';
+import type { PublicEntry } from './entries.js';
+
+/** Within a version, types and fields are only ever added. See schema/events.json. */
+const FORMAT_VERSION = 1;
+const SOURCE = `/mscmld/${encodeURIComponent(hostname())}`;
+
+/** One line of JSON, for the entry that `call` is reporting right now. */
+export function cloudEventOf({ type, ...details }: PublicEntry, call: CallRecord): string {
+  const { id, callId, sequence, tags } = call;
+  return JSON.stringify({
+    specversion: '1.0',
+    id: `${id}-${sequence}`,
+    source: SOURCE,
+    type: `mscmld.${type}`,
+    subject: id,
+    time: new Date().toISOString(),
+    datacontenttype: 'application/json',
+    data: { version: FORMAT_VERSION, callId, sequence, tags, ...details },
+  });
+}

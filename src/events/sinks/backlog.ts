@@ -1,0 +1,53 @@
+import type { Log } from '../../support/log.js';
+
+const MOST_BYTES = 16 * 2 ** 20;
+const WARNING_GAP_MS = 10_000;
+
+/** The events that wait for one sink, in order, and the count of those that it has lost. */
+export class Backlog {
+  dropped = 0;
+  private events: string[] = [];
+  private bytes = 0;
+  private warnedAtMs = -Infinity;
+
+  constructor(private readonly log: Log) {}
+
+  get empty(): boolean {
+    return this.events.length === 0;
+  }
+
+  add(event: string): void {
+    const bytes = Buffer.byteLength(event);
+    if (this.bytes + bytes > MOST_BYTES) return this.drop(1, 'too many are waiting');
+    this.events.push(event);
+    this.bytes += bytes;
+  }
+
+  /** Takes the oldest event, and as many more as fit in `mostBytes`. */
+  take(mostBytes: number): string[] {
+    let count = 0;
+    let taken = 0;
+    for (const event of this.events) {
+      const bytes = Buffer.byteLength(event);
+      if (count > 0 && taken + bytes > mostBytes) break;
+      taken += bytes;
+      count++;
+    }
+    this.bytes -= taken;
+    return this.events.splice(0, count);
+  }
+
+  drop(count: number, cause: string): void {
+    this.dropped += count;
+    if (performance.now() - this.warnedAtMs < WARNING_GAP_MS) return;
+    this.warnedAtMs = performance.now();
+    this.log.warn({ cause, dropped: this.dropped }, 'Dropping call events');
+  }
+
+  /** Gives up on what waits, and on the `underWay` that were taken but not delivered. */
+  abandon(underWay: number): void {
+    const count = underWay + this.take(Infinity).length;
+    this.warnedAtMs = -Infinity;
+    if (count > 0) this.drop(count, 'the server is stopping');
+  }
+}

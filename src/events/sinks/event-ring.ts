@@ -1,0 +1,32 @@
+const MOST_EVENTS = 16_384;
+const MOST_CHARACTERS = 16 * 2 ** 20;
+
+/** The latest events, by their number in this run of the server. */
+export class EventRing {
+  /** The number of the oldest one kept; equal to `next` when none is. */
+  first = 1;
+  next = 1;
+  private readonly events = new Map<number, string>();
+  private characters = 0;
+
+  at(number: number): string | undefined {
+    return this.events.get(number);
+  }
+
+  add(event: string): void {
+    this.events.set(this.next++, event);
+    this.characters += event.length;
+    while (this.events.size > MOST_EVENTS || this.characters > MOST_CHARACTERS) this.forgetFirst();
+  }
+
+  /** Counts an event without keeping it, or any before it. */
+  skip(): void {
+    while (this.first < this.next) this.forgetFirst();
+    this.first = ++this.next;
+  }
+
+  private forgetFirst(): void {
+    this.characters -= this.events.get(this.first)?.length ?? 0;
+    this.events.delete(this.first++);
+  }
+}

@@ -1,0 +1,77 @@
+import { type Deferred, deferred, untilOrAfter } from '../../support/async.js';
+import type { Log } from '../../support/log.js';
+import { Timer } from '../../support/timer.js';
+import { Backlog } from './backlog.js';
+
+// How long events gather before a batch leaves, so that a busy server makes few system calls.
+const GATHER_MS = 50;
+// How long a closing server waits for its last events to be taken.
+const FAREWELL_MS = 1000;
+
+/** Delivers events in order, one batch at a time, and never makes the caller wait. */
+export abstract class Sink {
+  protected readonly backlog: Backlog;
+  /** Set once the last chance to deliver has passed. */
+  protected abandoned = false;
+  private readonly timer = new Timer();
+  private pausing: Deferred<void> | undefined;
+  private working: Promise<void> | undefined;
+  private underWay = 0;
+  private closed: Promise<void> | undefined;
+
+  constructor(
+    private readonly batchBytes: number,
+    protected readonly log: Log,
+  ) {
+    this.backlog = new Backlog(log);
+  }
+
+  get dropped(): number {
+    return this.backlog.dropped;
+  }
+
+  add(event: string): void {
+    this.backlog.add(event);
+    this.working ??= this.work();
+  }
+
+  close(): Promise<void> {
+    return (this.closed ??= (async () => {
+      this.wake();
+      if (this.working) await untilOrAfter(this.working, FAREWELL_MS);
+      this.abandoned = true;
+      this.backlog.abandon(this.underWay);
+      this.wake();
+      await this.release();
+    })());
+  }
+
+  /** Resolves with what could not be delivered, if anything. Never rejects. */
+  protected abstract deliver(batch: string[]): Promise<{ lost: number; cause: string } | undefined>;
+
+  protected abstract release(): Promise<void>;
+
+  /** Closing cuts it short. */
+  protected pause(delayMs: number): Promise<void> {
+    if (this.abandoned) return Promise.resolve();
+    this.timer.set(delayMs, () => this.wake());
+    return (this.pausing = deferred()).promise;
+  }
+
+  private wake(): void {
+    this.timer.clear();
+    this.pausing?.resolve();
+  }
+
+  private async work(): Promise<void> {
+    await this.pause(GATHER_MS);
+    while (!this.backlog.empty) {
+      const batch = this.backlog.take(this.batchBytes);
+      this.underWay = batch.length;
+      const failure = await this.deliver(batch);
+      this.underWay = 0;
+      if (failure && !this.abandoned) this.backlog.drop(failure.lost, failure.cause);
+    }
+    this.working = undefined;
+  }
+}

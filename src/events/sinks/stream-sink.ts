@@ -1,0 +1,130 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Timer } from '../../support/timer.js';
+import { EventRing } from './event-ring.js';
+
+const MOST_READERS = 32;
+const GATHER_MS = 50;
+const CHUNK_CHARACTERS = 64 * 1024;
+// Proxies close a connection that stays silent.
+const HEARTBEAT_MS = 15_000;
+// Events are kept for this long after the last reader has left, in case it comes back.
+const LINGER_MS = 5 * 60_000;
+
+interface Reader {
+  response: ServerResponse;
+  /** The number of the first event that it has not been sent. */
+  next: number;
+}
+
+/** Server-Sent Events. Each reader has only a place in one shared ring, however slow it is. */
+export class StreamSink {
+  /** Events that left the ring before some reader had them. */
+  dropped = 0;
+  private countedUpTo = 0;
+  private readonly ring = new EventRing();
+  private readonly readers = new Set<Reader>();
+  private readonly gathering = new Timer();
+  private readonly heartbeat = new Timer();
+  private readonly lingering = new Timer();
+  private closed = false;
+
+  constructor(private readonly runId: string) {}
+
+  /** While it is false, call `skip` in place of `add`. */
+  get wanted(): boolean {
+    return this.readers.size > 0 || this.lingering.running;
+  }
+
+  add(event: string): void {
+    this.ring.add(event);
+    if (!this.gathering.running) this.gathering.set(GATHER_MS, () => this.feedAll());
+  }
+
+  skip(): void {
+    this.ring.skip();
+  }
+
+  serve(request: IncomingMessage, response: ServerResponse): void {
+    if (this.closed || this.readers.size >= MOST_READERS) {
+      const cause = this.closed ? 'The server is stopping' : `${MOST_READERS} are reading already`;
+      return void response.writeHead(503, { 'content-type': 'text/plain' }).end(`${cause}\n`);
+    }
+    response.writeHead(200, {
+      'content-type': 'text/event-stream',
+      'cache-control': 'no-store',
+      'x-accel-buffering': 'no',
+    });
+    if (request.method === 'HEAD') return void response.end();
+    const { next, gap } = this.resume(String(request.headers['last-event-id'] ?? ''));
+    const notice = gap ? `event: gap\ndata: ${JSON.stringify(gap)}\n` : '';
+    // With an id at once, a reader that is cut off before any event can still resume.
+    response.write(`retry: 1000\nid: ${this.runId}:${next - 1}\n${notice}\n`);
+    const reader = { response, next };
+    this.readers.add(reader);
+    response.on('drain', () => this.feed(reader));
+    response.on('close', () => this.remove(reader));
+    if (!this.heartbeat.running) this.beatLater();
+    this.feed(reader);
+  }
+
+  close(): void {
+    this.closed = true;
+    this.feedAll();
+    for (const { response } of this.readers) response.end();
+    this.readers.clear();
+    for (const timer of [this.gathering, this.heartbeat, this.lingering]) timer.clear();
+  }
+
+  private resume(lastId: string): { next: number; gap?: { cause: string; missed?: number } } {
+    const { first, next } = this.ring;
+    if (lastId === '') return { next };
+    const [, runId, number] = /^(\w+):(\d{1,15})$/.exec(lastId) ?? [];
+    const wanted = Number(number) + 1;
+    if (runId !== this.runId || wanted > next) return { next: first, gap: { cause: 'restart' } };
+    if (wanted >= first) return { next: wanted };
+    this.countMissedFrom(wanted);
+    return { next: first, gap: { cause: 'overrun', missed: first - wanted } };
+  }
+
+  private countMissedFrom(wanted: number): void {
+    this.dropped += this.ring.first - Math.max(wanted, this.countedUpTo);
+    this.countedUpTo = this.ring.first;
+  }
+
+  private feedAll(): void {
+    for (const reader of this.readers) this.feed(reader);
+  }
+
+  private feed(reader: Reader): void {
+    const { response } = reader;
+    const { ring } = this;
+    if (!this.readers.has(reader)) return;
+    if (reader.next < ring.first) {
+      this.countMissedFrom(reader.next);
+      this.remove(reader);
+      return void response.destroy();
+    }
+    while (reader.next < ring.next && !response.writableNeedDrain) {
+      let chunk = '';
+      for (; reader.next < ring.next && chunk.length < CHUNK_CHARACTERS; reader.next++) {
+        chunk += `id: ${this.runId}:${reader.next}\ndata: ${ring.at(reader.next)}\n\n`;
+      }
+      response.write(chunk);
+    }
+  }
+
+  private remove(reader: Reader): void {
+    if (!this.readers.delete(reader) || this.readers.size > 0) return;
+    this.heartbeat.clear();
+    this.lingering.set(LINGER_MS, () => undefined);
+  }
+
+  private beatLater(): void {
+    this.heartbeat.set(HEARTBEAT_MS, () => {
+      for (const { response } of this.readers) {
+        if (!response.writableNeedDrain) response.write(':\n\n');
+      }
+      this.beatLater();
+    });
+  }
+}
