@@ -138,7 +138,10 @@ export class Engine {
       const answer = question && (await thread.ask(question));
       if (answer) answers.push(answer);
     });
-    await untilOrAfter(Promise.all(asking).then(() => undefined), LONGEST_ANSWER_MS);
+    await untilOrAfter(
+      Promise.all(asking).then(() => undefined),
+      LONGEST_ANSWER_MS,
+    );
     return answers;
   }
 

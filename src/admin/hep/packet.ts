@@ -11,8 +11,8 @@ export interface Capture {
   source: End;
   destination: End;
   isUdp: boolean;
-  /** Since 1970, with a fraction. */
-  timeMs: number;
+  /** Microseconds since 1970. */
+  timeUs: number;
   captureId: number;
   message: Buffer;
 }
@@ -84,20 +84,21 @@ function addressChunks({ source, destination }: Capture): Buffer[] {
 
 /** One datagram. A message too large for it loses its body, and then the end of its headers. */
 export function hepPacket(capture: Capture): Buffer {
-  const { message, timeMs } = capture;
+  const { message, timeUs } = capture;
   const chunks = [
     ...addressChunks(capture),
     numberChunk(Chunk.IpProtocol, 1, capture.isUdp ? IPPROTO_UDP : IPPROTO_TCP),
     numberChunk(Chunk.SourcePort, 2, capture.source.port),
     numberChunk(Chunk.DestinationPort, 2, capture.destination.port),
-    numberChunk(Chunk.Seconds, 4, Math.floor(timeMs / 1000)),
-    numberChunk(Chunk.Microseconds, 4, Math.floor((timeMs % 1000) * 1000)),
+    numberChunk(Chunk.Seconds, 4, Math.floor(timeUs / 1e6)),
+    numberChunk(Chunk.Microseconds, 4, timeUs % 1e6),
     numberChunk(Chunk.PayloadType, 1, SIP_PAYLOAD),
     numberChunk(Chunk.CaptureId, 4, capture.captureId),
   ];
   const usedBytes = chunks.reduce((sum, { length }) => sum + length, 2 * HEADER_BYTES);
   const roomBytes = LARGEST_DATAGRAM_BYTES - usedBytes;
-  const payload = message.length > roomBytes ? withoutBody(message).subarray(0, roomBytes) : message;
+  const payload =
+    message.length > roomBytes ? withoutBody(message).subarray(0, roomBytes) : message;
   const packet = Buffer.concat([Buffer.from('HEP3\0\0'), ...chunks, chunk(Chunk.Payload, payload)]);
   packet.writeUInt16BE(packet.length, 4);
   return packet;

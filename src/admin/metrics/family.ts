@@ -1,0 +1,38 @@
+import type { Metric, Registry } from 'prom-client';
+
+export interface Sample {
+  value: number;
+  labels?: Record<string, string | number>;
+  /** For the series of a histogram. */
+  metricName?: string;
+}
+
+/** A metric whose values are kept elsewhere, and only read by a scrape. */
+export interface Family {
+  name: string;
+  type: 'counter' | 'gauge' | 'histogram';
+  help: string;
+  read(): number | Sample[];
+}
+
+export function counter(name: string, help: string, read: Family['read']): Family {
+  return { name, type: 'counter', help, read };
+}
+
+export function gauge(name: string, help: string, read: Family['read']): Family {
+  return { name, type: 'gauge', help, read };
+}
+
+export function byLabel(label: string, values: Record<string, number>): Sample[] {
+  return Object.entries(values).map(([key, value]) => ({ labels: { [label]: key }, value }));
+}
+
+/** prom-client's own counters and histograms can't be set, but a registry needs only `get`. */
+export function register(registry: Registry, family: Family): void {
+  const { name, type, help } = family;
+  const get = (): object => {
+    const read = family.read();
+    return { name, type, help, values: typeof read === 'number' ? [{ value: read }] : read };
+  };
+  registry.registerMetric({ name, type, get } as unknown as Metric);
+}
