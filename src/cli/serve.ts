@@ -33,7 +33,7 @@ function banner(config: Config, server: Server): string {
   SIP         ${host}:${server.sipPort} (UDP and TCP)${layered.join('')}
   Admits      ${admitted(config)}
   RTP         ports ${config.rtpPorts}, ${threads} (${server.rtpIo})
-  HTTP        http://${local}:${server.httpPort}/healthz
+  Console     ${server.consoleLink}
   Recordings  ${resolve(config.recordDir)}
 
 Try it from a softphone:
@@ -55,7 +55,8 @@ export async function serve(config: Config): Promise<void> {
       draining = true;
     });
     process.on('SIGINT', () => void server.close().finally(stopped));
-    // Without TLS a SIGHUP keeps its usual meaning, so a closed terminal ends the server.
+    // With no file to reopen, SIGHUP keeps its usual meaning: a closed terminal ends the server.
+    if (config.eventFile) process.on('SIGHUP', () => void server.reopenEventFile());
     if (config.tlsCert) process.on('SIGHUP', () => server.reloadTls());
     console.error(banner(config, server));
   });

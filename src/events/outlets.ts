@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { trusting } from '../content/http/connector.js';
 import type { Log } from '../support/log.js';
 import { cloudEventOf } from './cloud-event.js';
 import type { EventFeed, SinkName } from './event-feed.js';
@@ -8,10 +9,9 @@ import { StreamSink } from './sinks/stream-sink.js';
 import { WebhookSink } from './sinks/webhook-sink.js';
 
 export interface OutletOptions {
-  file?: string;
-  webhook?: string;
-  /** Certificate authorities for the webhook, in place of the usual ones. */
-  ca?: string[];
+  eventFile?: string;
+  eventWebhook?: string;
+  caFile?: string;
 }
 
 /** Turns the journal into CloudEvents, once for all sinks, and only if one of them wants it. */
@@ -30,11 +30,14 @@ export class Outlets implements EventFeed {
 
   /** Rejects with a `SetupError` if the file can't be opened. */
   static async open(journal: Journal, options: OutletOptions, log: Log): Promise<Outlets> {
-    const { file, webhook, ca } = options;
+    const { eventFile: file, eventWebhook: webhook, caFile } = options;
+    const trust = webhook && caFile ? trusting(caFile) : undefined;
     return new Outlets(
       journal,
       file ? await FileSink.open(file, log.child({ sink: 'file' })) : undefined,
-      webhook ? new WebhookSink(new URL(webhook), ca, log.child({ sink: 'webhook' })) : undefined,
+      webhook
+        ? new WebhookSink(new URL(webhook), trust, log.child({ sink: 'webhook' }))
+        : undefined,
     );
   }
 

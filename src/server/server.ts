@@ -1,10 +1,11 @@
-import { AdminServer } from '../admin/http-server.js';
+import { type Admin, startAdmin } from '../admin/admin.js';
 import { Conferences } from '../conference/conferences.js';
 import { Engine } from '../engine/engine.js';
 import type { BackendName } from '../engine/sockets/socket.js';
 import type { StartThread } from '../engine/thread-handle.js';
 import { startWorker } from '../engine/worker-link.js';
 import { Journal } from '../events/journal.js';
+import { Outlets } from '../events/outlets.js';
 import type { Resources } from '../ivr/operation.js';
 import { MSCML_TYPE } from '../mscml/write.js';
 import { DTMF_RELAY_TYPE, SDP_TYPE } from '../services/bodies.js';
@@ -37,7 +38,8 @@ export class Server {
   private conferences!: Conferences;
   private switchboard!: Switchboard;
   private agent!: UserAgent;
-  private admin!: AdminServer;
+  private outlets!: Outlets;
+  private admin!: Admin;
   /** What has been opened so far, the latest first. */
   private readonly closers: (() => void | Promise<void>)[] = [];
   private readonly drainDeadline = new Timer();
@@ -73,6 +75,15 @@ export class Server {
     return this.admin.port;
   }
 
+  /** It holds the token if that is a random one. */
+  get consoleLink(): string {
+    return this.admin.link;
+  }
+
+  get adminToken(): string {
+    return this.admin.token;
+  }
+
   get rtpIo(): BackendName {
     return this.engine.backend;
   }
@@ -100,6 +111,11 @@ export class Server {
     } catch (error) {
       this.log.error({ cause: messageOf(error) }, 'Kept the old TLS files');
     }
+  }
+
+  /** For after the event file has been rotated. */
+  reopenEventFile(): Promise<void> {
+    return this.outlets.reopenFile();
   }
 
   /** Lets the calls that are up finish, within the drain timeout, and then closes. */
@@ -142,6 +158,8 @@ export class Server {
     const shared = { engine, conferences, resources, journal, log };
     const context = { ...shared, codecs, toneRegion, srtp, maxCalls };
     const handler = (this.switchboard = new Switchboard(context));
+    await this.openAdmin(journal);
+
     const accept = [SDP_TYPE, MSCML_TYPE, ...(config.infoDtmf ? [DTMF_RELAY_TYPE] : [])];
     const { sipPort: port, advertise } = config;
     const security = {
@@ -157,12 +175,38 @@ export class Server {
       accept,
       handler,
       network,
+      trace: this.admin.trace,
       log,
     });
     closers.unshift(() => this.endCalls());
+  }
 
-    this.admin = await AdminServer.start(config.httpHost ?? host, config.httpPort);
-    closers.unshift(() => this.admin.close());
+  /** Before SIP, whose trace it takes; and so it closes after the last call has ended. */
+  private async openAdmin(journal: Journal): Promise<void> {
+    const { config, log, switchboard } = this;
+    const outlets = (this.outlets = await Outlets.open(journal, config, log));
+    // The stream's readers get their last events before the port closes.
+    this.closers.unshift(async () => {
+      await outlets.close();
+      await (this.admin as Admin | undefined)?.close();
+    });
+    const parts = {
+      host: config.httpHost ?? config.host,
+      port: config.httpPort,
+      token: config.adminToken,
+      log,
+      journal,
+      view: switchboard.view,
+      engine: this.engine,
+      library: this.resources.library,
+      events: outlets,
+      eventStream: outlets.serve.bind(outlets),
+      whyNotReady: () => {
+        if (!(this.agent as UserAgent | undefined)) return 'starting';
+        return switchboard.takesCalls ? undefined : 'draining';
+      },
+    };
+    this.admin = await startAdmin(parts);
   }
 
   private async endCalls(): Promise<void> {

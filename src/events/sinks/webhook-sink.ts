@@ -1,3 +1,4 @@
+import type { SecureContext } from 'node:tls';
 import { Client } from 'undici';
 import { authorizationFor } from '../../content/http/urls.js';
 import { messageOf, systemCodeOf } from '../../support/errors.js';
@@ -19,12 +20,11 @@ export class WebhookSink extends Sink {
 
   constructor(
     private readonly url: URL,
-    /** Certificate authorities, in place of the usual ones. */
-    ca: string[] | undefined,
+    secureContext: SecureContext | undefined,
     log: Log,
   ) {
     super(BATCH_BYTES, log);
-    this.client = new Client(url.origin, { connect: { ca } });
+    this.client = new Client(url.origin, { connect: { secureContext } });
   }
 
   protected async deliver(batch: string[]): Promise<{ lost: number; cause: string } | undefined> {
