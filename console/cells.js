@@ -1,0 +1,34 @@
+import { element, setText } from './dom.js';
+import { partyOf } from './format.js';
+
+/** The first cell of a call's row. */
+export function callerCell() {
+  const name = element('div', { class: 'name' });
+  const detail = element('div', { class: 'detail' });
+  const node = element('td', {}, name, detail);
+  const update = ({ from, callId, legId }) => {
+    const party = partyOf(from);
+    setText(name, party.name);
+    setText(detail, legId ? `${party.uri} · leg ${legId}` : party.uri);
+    node.title = `${from}\nCall-ID: ${callId}`;
+    return party.name;
+  };
+  return { node, update };
+}
+
+export function button(className, onClick) {
+  const node = element('button', { class: className });
+  node.addEventListener('click', onClick);
+  return node;
+}
+
+/** A screen reader hears whose button it is. */
+export function label(node, action, name) {
+  setText(node, action);
+  node.setAttribute('aria-label', `${action}: ${name}`);
+}
+
+export function showPill(node, text, tone) {
+  setText(node, text);
+  node.className = `pill ${tone}`;
+}

@@ -1,0 +1,91 @@
+import { button, callerCell, label, showPill } from './cells.js';
+import { byId, element, KeyedList, setText } from './dom.js';
+import { duration, plural } from './format.js';
+
+const COLUMNS = 9;
+const QUIETEST_DB = -60;
+const MODE_TONES = { mute: 'warn', preferred: 'accent', private: 'accent' };
+const GROUP_NAMES = { ivr: 'IVR calls', annc: 'Announcements' };
+
+function groupRow() {
+  const [name, size] = [element('span'), element('small', { class: 'quiet' })];
+  const heading = element('th', { colspan: COLUMNS, scope: 'colgroup' }, name, size);
+  return {
+    node: element('tr', { class: 'group' }, heading),
+    update: ({ group: { service, conference, total } }) => {
+      setText(name, GROUP_NAMES[service] ?? `Conference ${conference}`);
+      setText(size, plural(total, service === 'conf' ? 'leg' : 'call'));
+    },
+  };
+}
+
+function showFigure(cell, value, unit, [poor, bad]) {
+  setText(cell, value === undefined ? '' : `${value.toFixed(1)}${unit}`);
+  cell.classList.toggle('warn', value >= poor && value < bad);
+  cell.classList.toggle('bad', value >= bad);
+}
+
+function callRow(actions) {
+  let shown;
+  const caller = callerCell();
+  const bar = element('i');
+  const range = { 'aria-label': 'Level in dB', 'aria-valuemin': QUIETEST_DB, 'aria-valuemax': 0 };
+  const meter = element('span', { class: 'meter', role: 'meter', ...range }, bar);
+  const [talking, mode, running] = [element('span'), element('span'), element('span')];
+  const codec = element('td');
+  const [loss, jitter, time] = ['Loss', 'Jitter', 'Time'].map((name) =>
+    element('td', { class: 'figure', 'data-label': name }),
+  );
+  const mute = button('mute', () => actions.setMuted(shown, shown.mode !== 'mute'));
+  const ladder = button('', () => actions.openLadder(shown));
+  const drop = button('danger', () => actions.drop(shown));
+  const node = element(
+    'tr',
+    {},
+    caller.node,
+    element('td', {}, meter, talking),
+    element('td', {}, mode),
+    codec,
+    loss,
+    jitter,
+    element('td', {}, running),
+    time,
+    element('td', { class: 'actions' }, mute, ladder, drop),
+  );
+
+  const update = ({ call, timeMs }) => {
+    shown = call;
+    const name = caller.update(call);
+    const { media } = call;
+    const levelDb = Math.min(0, Math.max(QUIETEST_DB, media?.levelDb ?? QUIETEST_DB));
+    meter.hidden = !media;
+    meter.setAttribute('aria-valuenow', levelDb);
+    bar.style.transform = `scaleX(${1 - levelDb / QUIETEST_DB})`;
+    node.classList.toggle('talking', Boolean(media?.talking));
+    showPill(talking, media?.talking ? 'talking' : '', 'good');
+    showPill(mode, call.mode ?? '', MODE_TONES[call.mode] ?? 'quiet');
+    showPill(running, call.request ?? '', 'accent');
+    setText(codec, call.codec ?? '');
+    showFigure(loss, media?.lossPercent, '%', [1, 5]);
+    showFigure(jitter, media?.jitterMs, ' ms', [30, 60]);
+    setText(time, duration(timeMs - call.startMs));
+    mute.hidden = call.mode === null || call.mode === 'control';
+    label(mute, call.mode === 'mute' ? 'Unmute' : 'Mute', name);
+    label(ladder, 'Ladder', name);
+    label(drop, 'Drop', name);
+  };
+  return { node, update };
+}
+
+/** Returns the function that shows a page of live calls. */
+export function liveTable(actions) {
+  const create = ({ group }) => (group ? groupRow() : callRow(actions));
+  const rows = new KeyedList(byId('live-table').tBodies[0], create, byId('list'));
+  return (groups, timeMs) =>
+    rows.show(
+      groups.flatMap((group) => [
+        { key: `${group.service} ${group.conference}`, group },
+        ...group.calls.map((call) => ({ key: call.id, call, timeMs })),
+      ]),
+    );
+}
