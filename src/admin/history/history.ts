@@ -1,20 +1,25 @@
+import type { KeyEntry } from '../../events/entries.js';
 import { parseDatagram } from '../../sip/message/parse.js';
-import type { Peer, SipMessage, Trace } from '../../sip/types.js';
+import type { Peer, SipMessage, SipRequest, Trace } from '../../sip/types.js';
+import { withoutCredentials } from '../credentials.js';
 import { Ring } from './ring.js';
 
 const MOST_RECORDS = 16_384;
 const MOST_BYTES = 8 * 1024 * 1024;
+const NO_BYTES = Buffer.alloc(0);
+const SEARCHED_BYTES = 2048;
+const SEARCHED_VALUES = /(?<=^invite |^(?:from|f|to|t|call-id|i) ?:).*(?=[\r\n])/gm;
 
 export type Direction = Parameters<Trace>[0];
 
 /** A SIP message or a key press. */
-export type Happening = { atMs: number } & (
-  { direction: Direction; message: SipMessage } | { key: string }
+export type Happening = { serial: number; atMs: number } & (
+  { direction: Direction; message: SipMessage } | { press: KeyEntry }
 );
 
 /** A call whose first INVITE is still held. */
 export interface PastCall {
-  invite: SipMessage;
+  invite: SipRequest;
   peer: Peer;
   startMs: number;
   /** Of the final response to that INVITE. */
@@ -27,7 +32,7 @@ const OTHER = 0;
 const KEY = 1;
 const OPENING = 2;
 const BYE = 3;
-const LOWEST_STATUS = 200;
+const OK = 200;
 
 /** 52 bits, from two multiplicative hashes. */
 function hashOf(text: string): number {
@@ -43,7 +48,7 @@ function hashOf(text: string): number {
 function kindOf(direction: Direction, message: SipMessage): number {
   if (message.kind === 'response') {
     const settles = direction === 'sent' && message.sequenceMethod === 'INVITE';
-    return settles && message.status >= LOWEST_STATUS ? message.status : OTHER;
+    return settles && message.status >= OK ? message.status : OTHER;
   }
   if (message.method === 'BYE') return BYE;
   return direction === 'received' && message.method === 'INVITE' && !message.toTag
@@ -61,7 +66,8 @@ export class History {
   private readonly callHashes: Float64Array;
   private readonly kinds: Uint16Array;
   private readonly sent: Uint8Array;
-  private readonly peers = new Map<number, Peer>();
+  /** By slot: the source of an opening INVITE, or the entry of a key. */
+  private readonly attached: (Peer | KeyEntry | undefined)[];
 
   constructor(mostRecords = MOST_RECORDS, mostBytes = MOST_BYTES) {
     this.ring = new Ring(mostRecords, mostBytes);
@@ -69,6 +75,7 @@ export class History {
     this.callHashes = new Float64Array(mostRecords);
     this.kinds = new Uint16Array(mostRecords);
     this.sent = new Uint8Array(mostRecords);
+    this.attached = new Array<undefined>(mostRecords);
   }
 
   readonly trace: Trace = (direction, message, peer) => {
@@ -77,14 +84,14 @@ export class History {
     const kind = kindOf(direction, message);
     const slot = this.add(message.callId, kind, message.bytes);
     this.sent[slot] = Number(direction === 'sent');
-    if (kind === OPENING) this.peers.set(slot, peer);
+    if (kind === OPENING) this.attached[slot] = peer;
   };
 
-  noteKey(callId: string, key: string): void {
-    this.add(callId, KEY, Buffer.from(key));
+  noteKey(callId: string, press: KeyEntry): void {
+    this.attached[this.add(callId, KEY, NO_BYTES)] = press;
   }
 
-  /** The newest first. `search` is looked for in the INVITE's Request-URI, From, To and Call-ID. */
+  /** Newest first. `search`, in lower case, is sought in the Request-URI, From, To and Call-ID. */
   calls(search: string, offset: number, limit: number): { total: number; calls: PastCall[] } {
     const { ring, kinds, times } = this;
     const found = new Map<number, { slot: number; status?: number; endMs?: number }>();
@@ -95,7 +102,7 @@ export class History {
       const call = found.get(this.callHashes[slot]);
       if (kind === OPENING) {
         // After a challenge, the same call goes on with a new INVITE.
-        const over = !call || (call.endMs !== undefined && call.status !== LOWEST_STATUS);
+        const over = !call || (call.endMs !== undefined && call.status !== OK);
         if (over) found.set(this.callHashes[slot], { slot });
       } else if (call && kind === BYE) {
         call.endMs ??= times[slot];
@@ -107,29 +114,40 @@ export class History {
     const matching = [...found.values()].filter(({ slot }) => this.mentions(slot, search));
     const page = matching.reverse().slice(offset, offset + limit);
     const calls = page.map(({ slot, status, endMs }) => {
-      const peer = this.peers.get(slot) as Peer;
-      return { invite: this.messageAt(slot), peer, startMs: times[slot], status, endMs };
+      const peer = this.attached[slot] as Peer;
+      return {
+        invite: this.messageAt(slot) as SipRequest,
+        peer,
+        startMs: times[slot],
+        status,
+        endMs,
+      };
     });
     return { total: matching.length, calls };
   }
 
-  /** The oldest first. The messages hold only until the next one is traced. */
-  of(callId: string): Happening[] {
+  /** The serial numbers of a call's records, the oldest first. */
+  serialsOf(callId: string): number[] {
     const { ring } = this;
     const hash = hashOf(callId);
-    const happenings: Happening[] = [];
+    const serials: number[] = [];
     for (let serial = ring.first; serial < ring.next; serial++) {
-      const slot = ring.slotOf(serial);
-      if (this.callHashes[slot] !== hash) continue;
-      const atMs = this.times[slot];
-      if (this.kinds[slot] === KEY) {
-        happenings.push({ atMs, key: ring.bytesAt(slot).toString() });
-      } else {
-        const direction = this.sent[slot] ? 'sent' : 'received';
-        happenings.push({ atMs, direction, message: this.messageAt(slot) });
-      }
+      if (this.callHashes[ring.slotOf(serial)] === hash) serials.push(serial);
     }
-    return happenings;
+    return serials;
+  }
+
+  /** A message holds only until the next one is traced. */
+  at(serial: number): Happening {
+    const slot = this.ring.slotOf(serial);
+    const atMs = this.times[slot];
+    if (this.kinds[slot] === KEY) return { serial, atMs, press: this.attached[slot] as KeyEntry };
+    const direction = this.sent[slot] ? 'sent' : 'received';
+    return { serial, atMs, direction, message: this.messageAt(slot) };
+  }
+
+  opensCall(serial: number): boolean {
+    return this.kinds[this.ring.slotOf(serial)] === OPENING;
   }
 
   private add(callId: string, kind: number, bytes: Buffer): number {
@@ -142,9 +160,12 @@ export class History {
 
   private mentions(slot: number, search: string): boolean {
     if (!search) return true;
-    const start = this.ring.bytesAt(slot).toString('utf8', 0, 2048).toLowerCase();
-    const lines = start.match(/^(?:invite |(?:from|f|to|t|call-id|i)[ \t]*:).*/gm) ?? [];
-    return lines.some((line) => line.includes(search));
+    const start = this.ring.bytesAt(slot).toString('utf8', 0, SEARCHED_BYTES).toLowerCase();
+    if (!start.includes(search)) return false;
+    // A search must not find, letter by letter, a password that is never shown.
+    return (start.match(SEARCHED_VALUES) ?? []).some(
+      (value) => value.includes(search) && withoutCredentials(value).includes(search),
+    );
   }
 
   private messageAt(slot: number): SipMessage {
