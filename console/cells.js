@@ -6,10 +6,10 @@ export function callerCell() {
   const name = element('div', { class: 'name' });
   const detail = element('div', { class: 'detail' });
   const node = element('td', {}, name, detail);
-  const update = ({ from, callId, legId }) => {
+  const update = ({ from, callId, tags = {} }) => {
     const party = partyOf(from);
     setText(name, party.name);
-    setText(detail, legId ? `${party.uri} · leg ${legId}` : party.uri);
+    setText(detail, [party.uri, ...Object.entries(tags).map((tag) => tag.join('='))].join(' · '));
     node.title = `${from}\nCall-ID: ${callId}`;
     return party.name;
   };

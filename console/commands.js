@@ -32,7 +32,7 @@ export function drop(call) {
   const dialog = byId('confirm');
   const { name, uri } = partyOf(call.from);
   const more =
-    call.mode === 'control' ? ' It controls its conference, so every leg in that ends too.' : '';
+    call.role === 'control' ? ' It controls its conference, so every leg in that ends too.' : '';
   setText(byId('confirm-text'), `The server will hang up on ${name} (${uri}).${more}`);
   byId('confirm-no').onclick = () => dialog.close();
   byId('confirm-yes').onclick = () => {

@@ -29,8 +29,11 @@ function stepRow({ step }) {
 }
 
 function noteFor({ complete, masked }) {
-  if (!complete) return 'The start of this call is left out, and so its digits are hidden.';
-  return masked ? 'This call asked for its digits to be masked.' : '';
+  const notes = [
+    !complete && 'The start of this call is left out.',
+    masked && 'This call masks its digits.',
+  ];
+  return notes.filter(Boolean).join(' ');
 }
 
 /** The drawer with one call's messages and keys. */

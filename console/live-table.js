@@ -25,11 +25,16 @@ function showFigure(cell, value, unit, [poor, bad]) {
   cell.classList.toggle('bad', value >= bad);
 }
 
+function modeOf({ role, mode = '', talker }) {
+  if (role === 'control') return role;
+  return talker === false && mode === 'full' ? 'listener' : mode;
+}
+
 function callRow(actions) {
   let shown;
   const caller = callerCell();
   const bar = element('i');
-  const range = { 'aria-label': 'Level in dB', 'aria-valuemin': QUIETEST_DB, 'aria-valuemax': 0 };
+  const range = { 'aria-label': 'Level in dBm0', 'aria-valuemin': QUIETEST_DB, 'aria-valuemax': 0 };
   const meter = element('span', { class: 'meter', role: 'meter', ...range }, bar);
   const [talking, mode, running] = [element('span'), element('span'), element('span')];
   const codec = element('td');
@@ -53,23 +58,23 @@ function callRow(actions) {
     element('td', { class: 'actions' }, mute, ladder, drop),
   );
 
-  const update = ({ call, timeMs }) => {
+  const update = ({ call }) => {
     shown = call;
     const name = caller.update(call);
     const { media } = call;
-    const levelDb = Math.min(0, Math.max(QUIETEST_DB, media?.levelDb ?? QUIETEST_DB));
+    const levelDb = Math.min(0, Math.max(QUIETEST_DB, media?.levelDbm0 ?? QUIETEST_DB));
     meter.hidden = !media;
     meter.setAttribute('aria-valuenow', levelDb);
     bar.style.transform = `scaleX(${1 - levelDb / QUIETEST_DB})`;
     node.classList.toggle('talking', Boolean(media?.talking));
     showPill(talking, media?.talking ? 'talking' : '', 'good');
-    showPill(mode, call.mode ?? '', MODE_TONES[call.mode] ?? 'quiet');
-    showPill(running, call.request ?? '', 'accent');
-    setText(codec, call.codec ?? '');
+    showPill(mode, modeOf(call), MODE_TONES[call.mode] ?? 'quiet');
+    showPill(running, call.request?.type ?? '', 'accent');
+    setText(codec, [call.codec, call.encrypted && 'SRTP'].filter(Boolean).join(' · '));
     showFigure(loss, media?.lossPercent, '%', [1, 5]);
     showFigure(jitter, media?.jitterMs, ' ms', [30, 60]);
-    setText(time, duration(timeMs - call.startMs));
-    mute.hidden = call.mode === null || call.mode === 'control';
+    setText(time, duration(call.durationMs));
+    mute.hidden = call.role !== 'participant' || call.mode === 'parked';
     label(mute, call.mode === 'mute' ? 'Unmute' : 'Mute', name);
     label(ladder, 'Ladder', name);
     label(drop, 'Drop', name);
@@ -81,11 +86,11 @@ function callRow(actions) {
 export function liveTable(actions) {
   const create = ({ group }) => (group ? groupRow() : callRow(actions));
   const rows = new KeyedList(byId('live-table').tBodies[0], create, byId('list'));
-  return (groups, timeMs) =>
+  return (groups) =>
     rows.show(
       groups.flatMap((group) => [
         { key: `${group.service} ${group.conference}`, group },
-        ...group.calls.map((call) => ({ key: call.id, call, timeMs })),
+        ...group.calls.map((call) => ({ key: call.id, call })),
       ]),
     );
 }

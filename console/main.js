@@ -43,9 +43,9 @@ function onFrame({ summary, live, recent, ladderVersion }) {
   const { notReady } = summary;
   document.body.classList.remove('stale');
   showPill(byId('link-state'), notReady ? 'Not ready' : 'Live', notReady ? 'warn' : 'good');
-  showTrouble(notReady ? `The server takes no new calls: ${notReady}` : '');
+  showTrouble(notReady ? `The server takes no new calls: it is ${notReady}.` : '');
   showSummary(summary);
-  showLive(live?.groups ?? [], summary.timeMs);
+  showLive(live?.groups ?? []);
   showRecent(recent?.calls ?? []);
   const idle = total === 0 && summary.calls === 0 && !searchText();
   byId('live-table').hidden = !live || total === 0;

@@ -4,8 +4,8 @@ import { clockTime, duration } from './format.js';
 
 function outcomeOf({ status, endMs }) {
   if (status >= 300) return [`Refused with ${status}`, 'bad'];
-  if (endMs !== null) return ['Ended', 'quiet'];
-  return status === null ? ['Not answered yet', 'warn'] : ['Answered', 'good'];
+  if (endMs !== undefined) return ['Ended', 'quiet'];
+  return status === undefined ? ['Not answered yet', 'warn'] : ['Answered', 'good'];
 }
 
 function recentRow(actions) {
@@ -36,7 +36,7 @@ function recentRow(actions) {
       target.title = call.target;
       setText(started, clockTime(call.startMs));
       showPill(outcome, ...outcomeOf(call));
-      setText(time, call.endMs === null ? '' : duration(call.endMs - call.startMs));
+      setText(time, call.endMs === undefined ? '' : duration(call.endMs - call.startMs));
     },
   };
 }

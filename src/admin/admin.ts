@@ -1,32 +1,46 @@
+import type { ContentLibrary } from '../content/library.js';
+import type { Engine } from '../engine/engine.js';
+import type { CallView } from '../events/call-view.js';
+import type { EventFeed } from '../events/event-feed.js';
 import type { Journal } from '../events/journal.js';
 import { formatHostPort } from '../sip/message/uri.js';
 import type { Trace } from '../sip/types.js';
+import type { UserAgent } from '../sip/user-agent.js';
 import type { Log } from '../support/log.js';
-import { Overview, type Sources } from './api/overview.js';
+import { Overview } from './api/overview.js';
 import { apiRoutes } from './api/routes.js';
 import { Viewers } from './api/viewers.js';
+import { HepExporter } from './hep/exporter.js';
 import { History } from './history/history.js';
 import { HttpPort } from './http-port.js';
+import { Metrics } from './metrics/metrics.js';
 import { pageRoutes } from './page-routes.js';
 import { type Handler, sendText } from './respond.js';
 import { type Route, routerOf } from './router.js';
 import { randomToken } from './token.js';
 
+const USUAL_SIP_PORT = 5060;
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
-export interface AdminParts extends Sources {
+export interface AdminParts {
   host: string;
   port: number;
   /** Without one, a random one is made. */
   token: string | undefined;
   log: Log;
   journal: Journal;
-  /** Also gets every SIP message, as the HEP export does. */
-  alsoTrace?: Trace;
-  /** Answers `/metrics`, with no token. */
-  metrics?: Handler;
+  view: CallView;
+  engine: Engine;
+  library: ContentLibrary;
+  events: Pick<EventFeed, 'dropped'>;
   /** Answers `/api/events`, behind the token. */
-  eventStream?: Handler;
+  eventStream: Handler;
+  /** Why no new call would be taken now; undefined if one would. */
+  whyNotReady: () => 'starting' | 'draining' | undefined;
+  /** Undefined until it has started. The metrics, HEP and the console's SIP address need it. */
+  agent?: () => UserAgent | undefined;
+  /** The SIP side's settings. */
+  config?: { host: string; advertise?: string; hep?: string; hepId: number };
 }
 
 export interface Admin {
@@ -53,23 +67,62 @@ function probeRoutes({ whyNotReady }: AdminParts): Route[] {
   ];
 }
 
-function mounted(path: string, handler: Handler | undefined): Route[] {
-  if (!handler) return [];
-  return [{ method: 'GET', path, answer: ({ request, response }) => handler(request, response) }];
+function mounted(path: string, handler: Handler): Route {
+  return { method: 'GET', path, answer: ({ request, response }) => handler(request, response) };
+}
+
+function reachable(host: string, port: number): string {
+  return formatHostPort(LOOPBACK_FOR[host] ?? host, port);
+}
+
+function hepExporterOf({ config, agent, journal, log }: AdminParts): HepExporter | undefined {
+  if (config?.hep === undefined) return undefined;
+  return new HepExporter({
+    collector: config.hep,
+    captureId: config.hepId,
+    localEndFor: async (peer) => {
+      const started = agent?.();
+      if (!started) throw new Error('SIP has not started');
+      return started.localEndFor(peer);
+    },
+    masksDigits: (callId) => journal.masksDigits(callId),
+    log,
+  });
+}
+
+function metricsOf(parts: AdminParts, hep: HepExporter | undefined): Metrics {
+  const { engine, journal, library, view } = parts;
+  return new Metrics({
+    engine,
+    journal,
+    library,
+    conferences: {
+      get size(): number {
+        return view.counts().conferences;
+      },
+    },
+    agent: () => parts.agent?.(),
+    eventDrops: () => parts.events.dropped(),
+    hepDrops: () => hep?.dropped ?? 0,
+    draining: () => parts.whyNotReady() === 'draining',
+  });
 }
 
 /** Opens the HTTP port: probes, metrics, the API and the console. Rejects with a `SetupError`. */
 export async function startAdmin(parts: AdminParts): Promise<Admin> {
-  const { host, log, alsoTrace } = parts;
+  const { host, log, view, engine, config, whyNotReady } = parts;
   const token = parts.token ?? randomToken();
   const history = new History();
-  const overview = new Overview(parts, history);
+  const hep = hepExporterOf(parts);
+  const sipAddress = (): string =>
+    reachable(config?.advertise ?? config?.host ?? host, parts.agent?.()?.port ?? USUAL_SIP_PORT);
+  const overview = new Overview({ calls: view, engine, sipAddress, whyNotReady }, history);
   const viewers = new Viewers(overview, log);
   const routes = [
     ...probeRoutes(parts),
-    ...mounted('/metrics', parts.metrics),
-    ...mounted('/api/events', parts.eventStream),
-    ...apiRoutes(overview, viewers, parts.calls),
+    mounted('/metrics', metricsOf(parts, hep).handler),
+    mounted('/api/events', parts.eventStream),
+    ...apiRoutes(overview, viewers, view),
     ...pageRoutes(),
   ];
   const http = await HttpPort.start(host, parts.port, routerOf(routes, token, log));
@@ -81,15 +134,15 @@ export async function startAdmin(parts: AdminParts): Promise<Admin> {
   return {
     port,
     token,
-    link: `http://${formatHostPort(LOOPBACK_FOR[host] ?? host, port)}/${fragment}`,
+    link: `http://${reachable(host, port)}/${fragment}`,
     trace: (direction, message, peer) => {
       history.trace(direction, message, peer);
-      alsoTrace?.(direction, message, peer);
+      hep?.trace(direction, message, peer);
     },
-    close: () => {
+    close: async () => {
       unsubscribe();
       viewers.close();
-      return http.close();
+      await Promise.all([http.close(), hep?.close()]);
     },
   };
 }
