@@ -33,6 +33,7 @@ function banner(config: Config, server: Server): string {
   SIP         ${host}:${server.sipPort} (UDP and TCP)${layered.join('')}
   Admits      ${admitted(config)}
   RTP         ports ${config.rtpPorts}, ${threads} (${server.rtpIo})
+  Health      ${new URL('/healthz', server.consoleLink).href}
   Console     ${server.consoleLink}
   Recordings  ${resolve(config.recordDir)}
 
