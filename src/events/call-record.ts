@@ -27,6 +27,7 @@ export class CallRecord {
   /** By `performance.now()`. Absent until the call has started. */
   startedAtMs: number | undefined;
   private masked = false;
+  private over = false;
   private withheld: { entry: KeyEntry; key: string }[] = [];
   private parsedTags: Tags | undefined;
 
@@ -72,6 +73,7 @@ export class CallRecord {
 
   ended(ending: Ending): void {
     if (this.startedAtMs === undefined) return;
+    this.over = true;
     this.revealKeys();
     if (this.masked) this.journal.masked.retire(this.callId);
     this.report({ type: 'call.ended', durationMs: since(this.startedAtMs), ...ending });
@@ -103,19 +105,21 @@ export class CallRecord {
     });
   }
 
-  /** Reports how `loading` ends, unless the call itself gives it up. */
+  /** Reports how `loading` ends, unless the call gives it up or ends first. */
   async fetching<T>(source: string, loading: Promise<T>): Promise<T> {
     const startMs = performance.now();
     const url = shownUrl(source);
+    const tell = (code: number, cause?: string): void => {
+      if (this.over) return;
+      this.report({ type: 'prompt.fetched', url, code, cause, durationMs: since(startMs) });
+    };
     try {
       const content = await loading;
-      this.report({ type: 'prompt.fetched', url, code: 200, durationMs: since(startMs) });
+      tell(200);
       return content;
     } catch (error) {
       if (!(error instanceof ContentError)) throw error;
-      const { code } = error;
-      const cause = shownText(error.message.replaceAll(error.url, shownUrl));
-      this.report({ type: 'prompt.fetched', url, code, cause, durationMs: since(startMs) });
+      tell(error.code, shownText(error.message.replaceAll(error.url, shownUrl)));
       throw error;
     }
   }

@@ -190,10 +190,13 @@ export class Server {
       await outlets.close();
       await (this.admin as Admin | undefined)?.close();
     });
-    const parts = {
+    const agent = (): UserAgent | undefined => this.agent;
+    this.admin = await startAdmin({
       host: config.httpHost ?? config.host,
       port: config.httpPort,
       token: config.adminToken,
+      config,
+      agent,
       log,
       journal,
       view: switchboard.view,
@@ -202,11 +205,10 @@ export class Server {
       events: outlets,
       eventStream: outlets.serve.bind(outlets),
       whyNotReady: () => {
-        if (!(this.agent as UserAgent | undefined)) return 'starting';
+        if (!agent()) return 'starting';
         return switchboard.takesCalls ? undefined : 'draining';
       },
-    };
-    this.admin = await startAdmin(parts);
+    });
   }
 
   private async endCalls(): Promise<void> {
