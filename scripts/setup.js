@@ -1,38 +1,52 @@
 // Installs the dependencies and builds dist/, each only when it is out of date.
-import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { endCommandsOnExit, FROM_CACHE, retried, run } from './commands.js';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
-const INSTALL = 'npm ci --include=dev --prefer-offline --no-audit --no-fund --ignore-scripts';
-// npm gives up when a download breaks off half-way; what it did get stays in its cache.
-const RETRY_AFTER_SECONDS = [2, 5, 15, 30, 60];
+// The last two undo flags that would be inherited from the npm that runs this script.
+const INSTALL = 'npm ci --include=dev --ignore-scripts --no-global --no-dry-run';
+const BUILD_SECONDS = 900;
+// npm also leaves a binary out when it needs a newer Node, which no further attempt mends.
+const ATTEMPTS_FOR_BINARIES = 3;
 
-function succeeds(command) {
-  return spawnSync(command, { cwd: ROOT, shell: true, stdio: ['ignore', 2, 2] }).status === 0;
+const lock = readFileSync(join(ROOT, 'package-lock.json'), 'utf8');
+
+function shell(command, seconds) {
+  const env = { ...process.env, ...FROM_CACHE };
+  return run(command, [], { seconds, env, cwd: ROOT, shell: true, stdio: ['ignore', 2, 2] });
 }
 
-function fail(message) {
-  console.error(message);
-  process.exit(1);
+/** Native binaries are optional packages, and npm reports success when their download fails. */
+function missingBinaries() {
+  const ownLibc = process.report.getReport().header.glibcVersionRuntime ? 'glibc' : 'musl';
+  return Object.entries(JSON.parse(lock).packages)
+    .filter(([, { os, cpu }]) => os?.includes(process.platform) && cpu?.includes(process.arch))
+    .filter(([path, { libc }]) => (libc?.includes(ownLibc) ?? true) && !exists(path))
+    .map(([path]) => path);
+}
+
+function exists(path) {
+  return existsSync(join(ROOT, path));
 }
 
 async function install() {
   console.error('Installing dependencies...');
-  for (const seconds of RETRY_AFTER_SECONDS) {
-    if (succeeds(INSTALL)) return;
-    console.error(`The install failed. Trying again in ${seconds} s...`);
-    await sleep(seconds * 1000);
-  }
-  if (!succeeds(INSTALL)) fail('The dependencies could not be installed: see the errors above.');
+  await retried(async ({ seconds, number }) => {
+    await shell(INSTALL, seconds);
+    const missing = missingBinaries();
+    if (missing.length === 0) return;
+    const message = `npm left out ${missing.join(', ')}.`;
+    if (number < ATTEMPTS_FOR_BINARIES) throw new Error(message);
+    console.error(message);
+  });
 }
 
-function build() {
+async function build() {
   console.error('Building...');
-  if (!succeeds('npm run --silent build')) fail('The build failed: see the errors above.');
+  await shell('npm run --silent --no-global build', BUILD_SECONDS);
 }
 
 /** Runs `step` unless `stamp` shows that it last ran on the same `inputs`. */
@@ -44,9 +58,18 @@ async function whenChanged(stamp, inputs, step) {
   writeFileSync(file, digest);
 }
 
-const lock = readFileSync(join(ROOT, 'package-lock.json'), 'utf8');
 const sources = readdirSync(join(ROOT, 'src'), { recursive: true })
   .map((name) => `${name} ${statSync(join(ROOT, 'src', name)).mtimeMs}`)
   .join('\n');
-await whenChanged('node_modules/.installed', lock, install);
-await whenChanged('dist/.built', lock + sources, build);
+// `prepare` follows npm's own install, which must not be replaced under it.
+const npmHasInstalled =
+  process.env.npm_lifecycle_event === 'prepare' && exists('node_modules/typescript');
+
+endCommandsOnExit();
+try {
+  if (!npmHasInstalled) await whenChanged('node_modules/.installed', lock, install);
+  await whenChanged('dist/.built', lock + sources, build);
+} catch (error) {
+  console.error(`${error.message}\nThe setup failed: see the errors above.`);
+  process.exitCode = 1;
+}
