@@ -1,0 +1,162 @@
+import { FAX_CODE } from './fax-code.js';
+import type { Ending, Progress, StopReason, TerminalSetup } from './messages.js';
+import { bytesAt, Callbacks, type Pointer, type Spandsp } from './spandsp.js';
+
+// Frames of T.30. The lowest bit of a DCS tells only who called.
+const [DIS, DTC, DCS] = [0x80, 0x81, 0x82];
+// In the second octet of a DIS: its bits 9 and 10.
+const [HAS_DOCUMENT, CAN_RECEIVE] = [1, 2];
+const T4_AND_T6_COMPRESSIONS = 0x0e;
+
+// Completion codes, from t30.h.
+const OK = 0;
+const FILE_ERRORS = { first: 41, last: 46 };
+const IDENT_UNACCEPTABLE = 52;
+/** Can't train, incompatible, can't receive or send, resolution, size, bad or no answer to DCS. */
+const NEGOTIATION_ERRORS = [6, 8, 9, 10, 11, 12, 14, 18, 20];
+
+// Places in t30_stats_t, which holds only ints.
+const [PAGES_SENT, PAGES_RECEIVED, ROWS, BAD_ROWS, STATUS] = [2, 3, 8, 11, 14];
+const statistics = new Int32Array(32);
+
+/** Steers one run of T.30 by RFC 5022 Tables 4 and 5, and judges how it went. */
+export class Procedure {
+  private readonly callbacks = new Callbacks();
+  private negotiated = false;
+  private remoteId = '';
+  private remoteOffer = 0;
+  private sending: boolean;
+  private troubles = 0;
+  private sendWasRefused = false;
+
+  constructor(
+    private readonly lib: Spandsp,
+    private readonly t30: Pointer,
+    private readonly setup: TerminalSetup,
+  ) {
+    const { callbacks } = this;
+    this.sending = setup.send !== undefined;
+    lib.t30_set_tx_ident(t30, setup.localId);
+    lib.t30_set_ecm_capability(t30, Number(setup.ecm));
+    lib.t30_set_supported_compressions(t30, T4_AND_T6_COMPRESSIONS);
+    lib.t30_set_tx_file(t30, setup.send?.path ?? '', -1, -1);
+    lib.t30_set_rx_file(t30, setup.receivePath ?? '', -1);
+    const onFrame = callbacks.incomingFrame((frame) => {
+      if (frame[2] === DIS) this.remoteOffer = frame[4] ?? 0;
+    });
+    const onNegotiation = callbacks.event((frameType) => this.negotiate(frameType));
+    const onPage = callbacks.event(() => this.judgePage());
+    // Saying that more follows ends our last page with EOM, which leaves the line up for a poll.
+    const onLastPage = callbacks.event(() => Number(setup.calling && this.canPoll));
+    lib.t30_set_real_time_frame_handler(t30, onFrame, null);
+    lib.t30_set_phase_b_handler(t30, onNegotiation, null);
+    lib.t30_set_phase_d_handler(t30, onPage, null);
+    lib.t30_set_document_handler(t30, onLastPage, null);
+  }
+
+  get finished(): boolean {
+    return !this.lib.t30_call_active(this.t30);
+  }
+
+  get rowsOfIncomingPage(): number {
+    return this.sending ? 0 : this.statistic(ROWS);
+  }
+
+  progress(): Progress {
+    return {
+      negotiated: this.negotiated,
+      remoteId: this.remoteId,
+      pagesSent: this.statistic(PAGES_SENT),
+      pagesReceived: this.statistic(PAGES_RECEIVED),
+    };
+  }
+
+  /** Closes the files. A page that was on its way in is left out. */
+  end(stop: StopReason | undefined): Ending {
+    this.lib.t30_terminate(this.t30);
+    const status = this.statistic(STATUS);
+    const { pagesSent, pagesReceived } = this.progress();
+    const troubles = this.troubles | this.troubleOf(status);
+    const complete = status === OK && pagesSent + pagesReceived > 0;
+    const problem = this.problemOf(status, complete, pagesSent);
+    let reason: Ending['reason'] = complete ? 'complete' : 'disconnect';
+    if (stop === 'stopped') reason = stop;
+    else if (!stop && !this.negotiated) reason = 'notfax';
+    return { reason, succeeded: problem === undefined, troubles, problem };
+  }
+
+  release(): void {
+    this.callbacks.release();
+  }
+
+  private get canPoll(): boolean {
+    return this.setup.receivePath !== undefined && (this.remoteOffer & HAS_DOCUMENT) !== 0;
+  }
+
+  /** Runs on each DIS, DTC and DCS, before spandsp acts on it. It sends if it has a file. */
+  private negotiate(frameType: number): number {
+    const { send, receivePath, remoteId } = this.setup;
+    this.negotiated = true;
+    this.remoteId = this.readRemoteId();
+    const trusted = remoteId === undefined || remoteId.trim() === this.remoteId;
+    if (!trusted) this.troubles |= FAX_CODE.wrongRemoteId;
+    if ((frameType & ~1) === DCS) {
+      this.sending = false;
+      // Only a turnaround poll receives from a stranger.
+      return trusted || (send && receivePath) ? OK : IDENT_UNACCEPTABLE;
+    }
+    const pagesSent = this.statistic(PAGES_SENT);
+    const hasPages = send !== undefined && pagesSent < send.pages;
+    const wanted = frameType === DTC || (this.remoteOffer & CAN_RECEIVE) !== 0;
+    const pollsInstead = frameType === DIS && this.canPoll && !(trusted && wanted);
+    this.sending = hasPages && !pollsInstead;
+    if (!trusted && (this.sending || !send)) return IDENT_UNACCEPTABLE;
+    if (hasPages && wanted && !trusted) this.sendWasRefused = true;
+    // After a change of page format spandsp opens the file anew, and would begin it again.
+    this.lib.t30_set_tx_file(this.t30, send && this.sending ? send.path : '', pagesSent, -1);
+    return OK;
+  }
+
+  private judgePage(): number {
+    if (!this.sending && this.statistic(BAD_ROWS) > 0) this.troubles |= FAX_CODE.lineErrors;
+    return OK;
+  }
+
+  private readRemoteId(): string {
+    const address = this.lib.t30_get_rx_ident(this.t30);
+    const bytes = address ? bytesAt(address, this.lib.strlen(address)) : [];
+    return String.fromCharCode(...bytes)
+      .replace(/[^ -~]/g, '?')
+      .trim();
+  }
+
+  private troubleOf(status: number): number {
+    if (!this.negotiated) return 0;
+    if (status >= FILE_ERRORS.first && status <= FILE_ERRORS.last) {
+      if (this.sending) return FAX_CODE.sourceError;
+      // spandsp says the same of a far end that sends to us when we have only something to send.
+      return this.setup.receivePath ? FAX_CODE.recordingError : FAX_CODE.sendNegotiation;
+    }
+    const { pagesSent, pagesReceived } = this.progress();
+    const neverBegan = status === OK && pagesSent + pagesReceived === 0;
+    if (!neverBegan && !NEGOTIATION_ERRORS.includes(status)) return 0;
+    return this.sending ? FAX_CODE.sendNegotiation : FAX_CODE.receiveNegotiation;
+  }
+
+  private problemOf(status: number, complete: boolean, pagesSent: number): string | undefined {
+    if (status === IDENT_UNACCEPTABLE || this.sendWasRefused) {
+      return `The far end is "${this.remoteId}", not "${this.setup.remoteId}"`;
+    }
+    if (!this.negotiated) return 'No fax machine was heard';
+    if (status !== OK) return this.lib.t30_completion_code_to_str(status);
+    if (!complete) return 'No page was sent or received';
+    const pages = this.setup.send?.pages ?? 0;
+    if (pagesSent > 0 && pagesSent < pages) return `The far end took ${pagesSent} of ${pages} pages`;
+    return undefined;
+  }
+
+  private statistic(place: number): number {
+    this.lib.t30_get_transfer_statistics(this.t30, statistics);
+    return statistics[place];
+  }
+}
