@@ -48,7 +48,7 @@ function callRow(actions) {
     'tr',
     {},
     caller.node,
-    element('td', {}, meter, talking),
+    element('td', { class: 'level' }, meter, talking),
     element('td', {}, mode),
     codec,
     loss,
@@ -70,7 +70,7 @@ function callRow(actions) {
     showPill(talking, media?.talking ? 'talking' : '', 'good');
     showPill(mode, modeOf(call), MODE_TONES[call.mode] ?? 'quiet');
     showPill(running, call.request?.type ?? '', 'accent');
-    setText(codec, [call.codec, call.encrypted && 'SRTP'].filter(Boolean).join(' · '));
+    setText(codec, [call.codec, call.encrypted && 'SRTP'].filter(Boolean).join(' '));
     showFigure(loss, media?.lossPercent, '%', [1, 5]);
     showFigure(jitter, media?.jitterMs, ' ms', [30, 60]);
     setText(time, duration(call.durationMs));
