@@ -26,7 +26,8 @@ async function startCollector() {
   onTestFinished(() => socket.close());
   const packets = [];
   socket.on('message', (packet) => packets.push(packet));
-  const got = (count) => eventually(() => (expect(packets.length).toBeGreaterThanOrEqual(count), packets));
+  const got = (count) =>
+    eventually(() => (expect(packets.length).toBeGreaterThanOrEqual(count), packets));
   return { socket, address: `127.0.0.1:${socket.address().port}`, got };
 }
 
@@ -39,14 +40,16 @@ function startExporter(collector, options) {
 
 /** Each chunk's value, by type. */
 function chunksOf(packet) {
-  expect([packet.toString('latin1', 0, 4), packet.readUInt16BE(4)]).toEqual(['HEP3', packet.length]);
+  expect([packet.toString('latin1', 0, 4), packet.readUInt16BE(4)]).toEqual([
+    'HEP3',
+    packet.length,
+  ]);
   const chunks = {};
   for (let at = 6; at < packet.length; at += packet.readUInt16BE(at + 4)) {
     chunks[packet.readUInt32BE(at)] = packet.subarray(at + 6, at + packet.readUInt16BE(at + 4));
   }
   return chunks;
 }
-
 
 /** A capture file that holds each payload in a UDP datagram. */
 async function pcapOf(payloads, addresses, ports) {
@@ -63,7 +66,9 @@ test('sngrep reads a call in both directions, with true addresses and no key', a
   needs(context, 'sngrep');
   needs(context, 'tshark');
   const collector = await startCollector();
-  const { trace } = startExporter(collector.address, { localEndFor: (peer) => server.localEndFor(peer) });
+  const { trace } = startExporter(collector.address, {
+    localEndFor: (peer) => server.localEndFor(peer),
+  });
   const options = { host: '127.0.0.1', port: 0, accept: ['application/sdp'] };
   const server = await UserAgent.start({ ...options, advertise: '127.0.0.3', trace });
   const client = await UserAgent.start({ ...options, host: '127.0.0.2' });
@@ -78,7 +83,14 @@ test('sngrep reads a call in both directions, with true addresses and no key', a
   const wrapped = await pcapOf(packets, '127.0.0.1,127.0.0.1', '9061,9060');
   const unwrapped = `${wrapped}.sip`;
   await outputOf('sngrep', ['-F', '-N', '-q', '-E', '-I', wrapped, '-O', unwrapped]);
-  const fields = ['ip.src', 'udp.srcport', 'ip.dst', 'udp.dstport', 'sip.Method', 'sip.Status-Code'];
+  const fields = [
+    'ip.src',
+    'udp.srcport',
+    'ip.dst',
+    'udp.dstport',
+    'sip.Method',
+    'sip.Status-Code',
+  ];
   const asSip = ['-d', `udp.port==${server.port},sip`, '-d', `udp.port==${client.port},sip`];
   const columns = ['-T', 'fields', ...fields.flatMap((field) => ['-e', field])];
   const table = String(await outputOf('tshark', ['-n', '-r', unwrapped, ...asSip, ...columns]));

@@ -46,7 +46,10 @@ describe('credentials', () => {
     'https%3a//s3cret%40localhost/a.wav',
     'http://localhost/a.wav%3Fv%3D1%26Signature%3Ds3cret',
   ])('are hidden in play=%s', (url) => {
-    const { target } = shown(message(undefined, '', '', `sip:annc@localhost;play=${url};x=1`), false);
+    const { target } = shown(
+      message(undefined, '', '', `sip:annc@localhost;play=${url};x=1`),
+      false,
+    );
     expect(target).not.toContain('s3cret');
     expect(target).toMatch(/^sip:annc@localhost;play=http.*localhost.*a\.wav.*;x=1$/);
   });
@@ -124,7 +127,18 @@ describe('digits', () => {
   });
 
   test('are hidden whatever text stands beside them (property)', () => {
-    const pieces = fc.constantFrom('name=', 'digits=', '"', "'", ' ', '<', '>', 'é', 'http://', '@');
+    const pieces = fc.constantFrom(
+      'name=',
+      'digits=',
+      '"',
+      "'",
+      ' ',
+      '<',
+      '>',
+      'é',
+      'http://',
+      '@',
+    );
     const texts = fc.array(pieces).map((parts) => parts.join(''));
     const check = (id, text) => {
       const xml = writeResponse({ request: 'playcollect', id, code: 200, text, digits: '4711' });
@@ -148,7 +162,10 @@ test.each([
 
 test('any body leaves a message that is framed rightly (property)', () => {
   const types = fc.constantFrom(MSCML_TYPE, RELAY, 'application/sdp', 'multipart/mixed;boundary=b');
-  const bodies = fc.oneof(fc.uint8Array(), fc.string().map((text) => `--b\r\n\r\ninline:${text}`));
+  const bodies = fc.oneof(
+    fc.uint8Array(),
+    fc.string().map((text) => `--b\r\n\r\ninline:${text}`),
+  );
   const check = (type, body, masking) => void shown(message(type, body), masking);
   fc.assert(fc.property(types, bodies, fc.constantFrom(...MASKINGS), check), propertyRuns());
 });
