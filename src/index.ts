@@ -14,6 +14,10 @@ export type Settings = Partial<Config>;
 export interface EmbeddedServer {
   readonly sipPort: number;
   readonly httpPort: number;
+  /** Opens the console; it holds the token, unless `adminToken` is set. */
+  readonly consoleLink: string;
+  /** For the HTTP API and the event stream. */
+  readonly adminToken: string;
   /** Each of these three is there if its setting is. */
   readonly tlsPort?: number;
   readonly wsPort?: number;
@@ -51,10 +55,12 @@ export async function startServer(settings: Settings = {}): Promise<EmbeddedServ
   try {
     const log = config.logLevel === 'silent' ? SILENT_LOG : createLog(config.logLevel);
     const server = await Server.start({ ...config, recordDir }, log);
-    const { sipPort, httpPort, layeredPorts } = server;
+    const { sipPort, httpPort, consoleLink, adminToken, layeredPorts } = server;
     return {
       sipPort,
       httpPort,
+      consoleLink,
+      adminToken,
       tlsPort: layeredPorts.TLS,
       wsPort: layeredPorts.WS,
       wssPort: layeredPorts.WSS,
