@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CODECS } from '../dist/codecs/codec.js';
+import { legsThatFit } from '../dist/engine/descriptors.js';
 import { MSCML_TYPE } from '../dist/mscml/write.js';
 import { SrtpSession } from '../dist/rtp/srtp/srtp-session.js';
 import { SUITES } from '../dist/rtp/srtp/suites.js';
@@ -16,7 +17,6 @@ const TALKERS_PER_ROOM = 2;
 // Legs join in batches, and a batch waits for the last one's answers, so a slow server isn't flooded.
 const BATCH_LEGS = 10;
 const BATCH_MS = 40;
-const SPARE_DESCRIPTORS = 200;
 const BANNER = /SIP +\S+:(\d+)[^]*threads? \((\w+)\)/;
 const PLAY =
   '<?xml version="1.0"?><MediaServerControl version="1.0"><request><play>' +
@@ -62,9 +62,8 @@ class Rig {
 
   /** Calls `add(index)` until `legs` are up. */
   async growTo(legs, add) {
-    const descriptors = 2 * legs + SPARE_DESCRIPTORS;
-    if (descriptors > descriptorLimit) {
-      throw new Error(`${legs} legs need "ulimit -n ${descriptors}"; it is ${descriptorLimit}`);
+    if (legs > legsThatFit(descriptorLimit)) {
+      throw new Error(`${legs} legs need "ulimit -n ${3 * legs + 128}"; it is ${descriptorLimit}`);
     }
     for (let first = this.generator.legs.length; first < legs; first += BATCH_LEGS) {
       const length = Math.min(BATCH_LEGS, legs - first);

@@ -58,7 +58,9 @@ export async function run(args: string[], surroundings: Surroundings): Promise<n
     .configureOutput({
       writeOut: (text) => print(text.replace(/\n$/, '')),
       writeErr: (text) => printError(text.replace(/\n$/, '')),
-      outputError: (text) => complain(text.replace(/^error: /, '')),
+      // The value of a mistyped flag may be a password.
+      outputError: (text) =>
+        complain(text.replace(/^error: /, '').replace(/^(unknown option '[^=']*)=.*'/s, "$1'")),
     });
   await addServe(program, args.includes('serve'));
   addCall(program, surroundings);
