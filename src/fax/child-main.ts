@@ -13,7 +13,7 @@ const STUCK_SECONDS = 60;
 setPriority(Math.min(getPriority() + NICENESS, LOWEST_PRIORITY));
 
 // Stuck in native code, we would never notice that the server has died. The alarm kills us then.
-const alarm = koffi.load(null).func('unsigned alarm(unsigned)') as (seconds: number) => number;
+const alarm = koffi.load(null).func('alarm', 'uint', ['uint']) as (seconds: number) => number;
 alarm(STUCK_SECONDS);
 setInterval(() => alarm(STUCK_SECONDS), (STUCK_SECONDS * 1000) / 4).unref();
 

@@ -125,7 +125,8 @@ export class Fax {
     if (--this.repliesOwed > 0) this.watch();
     else this.watchdog.clear();
     this.opened.resolve(undefined);
-    if (progress) this.output.progress?.((this.progress = progress));
+    this.progress = progress ?? this.progress;
+    if (progress) this.output.progress?.(progress);
     if (pcm) this.output.audio(pcm);
     if (packets) this.output.packets(packets);
     if (ending) this.end(ending);

@@ -11,9 +11,11 @@ const T4_AND_T6_COMPRESSIONS = 0x0e;
 // Completion codes, from t30.h.
 const OK = 0;
 const FILE_ERRORS = { first: 41, last: 46 };
-const IDENT_UNACCEPTABLE = 52;
+const IDENT_UNACCEPTABLE = 51;
 /** Can't train, incompatible, can't receive or send, resolution, size, bad or no answer to DCS. */
 const NEGOTIATION_ERRORS = [6, 8, 9, 10, 11, 12, 14, 18, 20];
+/** The far end said DCN where it should have said what it wants. */
+const TURNED_DOWN = [17, 35];
 
 // Places in t30_stats_t, which holds only ints.
 const [PAGES_SENT, PAGES_RECEIVED, ROWS, BAD_ROWS, STATUS] = [2, 3, 8, 11, 14];
@@ -131,7 +133,8 @@ export class Procedure {
   }
 
   private troubleOf(status: number): number {
-    if (!this.negotiated) return 0;
+    const turnedDown = TURNED_DOWN.includes(status);
+    if (!this.negotiated && !turnedDown) return 0;
     if (status >= FILE_ERRORS.first && status <= FILE_ERRORS.last) {
       if (this.sending) return FAX_CODE.sourceError;
       // spandsp says the same of a far end that sends to us when we have only something to send.
@@ -139,7 +142,7 @@ export class Procedure {
     }
     const { pagesSent, pagesReceived } = this.progress();
     const neverBegan = status === OK && pagesSent + pagesReceived === 0;
-    if (!neverBegan && !NEGOTIATION_ERRORS.includes(status)) return 0;
+    if (!neverBegan && !turnedDown && !NEGOTIATION_ERRORS.includes(status)) return 0;
     return this.sending ? FAX_CODE.sendNegotiation : FAX_CODE.receiveNegotiation;
   }
 
@@ -147,7 +150,7 @@ export class Procedure {
     if (status === IDENT_UNACCEPTABLE || this.sendWasRefused) {
       return `The far end is "${this.remoteId}", not "${this.setup.remoteId}"`;
     }
-    if (!this.negotiated) return 'No fax machine was heard';
+    if (!this.negotiated && !TURNED_DOWN.includes(status)) return 'No fax machine was heard';
     if (status !== OK) return this.lib.t30_completion_code_to_str(status);
     if (!complete) return 'No page was sent or received';
     const pages = this.setup.send?.pages ?? 0;

@@ -14,6 +14,9 @@ import { Procedure } from './procedure.js';
 import { loadSpandsp } from './spandsp.js';
 import { MAX_PAGE_ROWS } from './tiff/page.js';
 
+// T.30's timer T0. Speech can pass for a carrier, and spandsp then waits without end.
+const NOT_FAX_AFTER_MS = 60_000;
+
 /** A fax machine with no socket and no clock. It frees itself as soon as it has an `ending`. */
 export class Terminal {
   ending: Ending | undefined = undefined;
@@ -22,6 +25,7 @@ export class Terminal {
   private front: AudioFrontEnd | T38FrontEnd;
   private procedure: Procedure;
   private elapsedMs = 0;
+  private notFaxAtMs = NOT_FAX_AFTER_MS;
 
   constructor(
     private readonly setup: TerminalSetup,
@@ -42,6 +46,7 @@ export class Terminal {
     this.free();
     this.front = this.frontEndFor(carrier);
     this.procedure = new Procedure(this.lib, this.front.t30, this.setup);
+    this.notFaxAtMs = this.elapsedMs + NOT_FAX_AFTER_MS;
     this.review(0);
   }
 
@@ -84,8 +89,9 @@ export class Terminal {
     const keys = Object.keys(now) as (keyof Progress)[];
     if (keys.some((key) => now[key] !== before[key])) this.progress = now;
     const excess = this.excess(now.pagesReceived > before.pagesReceived);
+    const unheard = !now.negotiated && this.elapsedMs >= this.notFaxAtMs;
     if (excess) this.abort(`The fax exceeds the limit of ${excess}`);
-    else if (this.procedure.finished) this.end(undefined);
+    else if (unheard || this.procedure.finished) this.end(undefined);
   }
 
   private excess(hasNewPage: boolean): string | undefined {
