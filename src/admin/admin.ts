@@ -19,7 +19,6 @@ import { type Handler, sendText } from './respond.js';
 import { type Route, routerOf } from './router.js';
 import { randomToken } from './token.js';
 
-const USUAL_SIP_PORT = 5060;
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
 export interface AdminParts {
@@ -37,10 +36,10 @@ export interface AdminParts {
   eventStream: Handler;
   /** Why no new call would be taken now; undefined if one would. */
   whyNotReady: () => 'starting' | 'draining' | undefined;
-  /** Undefined until it has started. The metrics, HEP and the console's SIP address need it. */
-  agent?: () => UserAgent | undefined;
+  /** Undefined until it has started. */
+  agent: () => UserAgent | undefined;
   /** The SIP side's settings. */
-  config?: { host: string; advertise?: string; hep?: string; hepId: number };
+  config: { host: string; sipPort: number; advertise?: string; hep?: string; hepId: number };
 }
 
 export interface Admin {
@@ -76,12 +75,12 @@ function reachable(host: string, port: number): string {
 }
 
 function hepExporterOf({ config, agent, journal, log }: AdminParts): HepExporter | undefined {
-  if (config?.hep === undefined) return undefined;
+  if (config.hep === undefined) return undefined;
   return new HepExporter({
     collector: config.hep,
     captureId: config.hepId,
     localEndFor: async (peer) => {
-      const started = agent?.();
+      const started = agent();
       if (!started) throw new Error('SIP has not started');
       return started.localEndFor(peer);
     },
@@ -101,7 +100,7 @@ function metricsOf(parts: AdminParts, hep: HepExporter | undefined): Metrics {
         return view.counts().conferences;
       },
     },
-    agent: () => parts.agent?.(),
+    agent: parts.agent,
     eventDrops: () => parts.events.dropped(),
     hepDrops: () => hep?.dropped ?? 0,
     draining: () => parts.whyNotReady() === 'draining',
@@ -115,7 +114,7 @@ export async function startAdmin(parts: AdminParts): Promise<Admin> {
   const history = new History();
   const hep = hepExporterOf(parts);
   const sipAddress = (): string =>
-    reachable(config?.advertise ?? config?.host ?? host, parts.agent?.()?.port ?? USUAL_SIP_PORT);
+    reachable(config.advertise ?? config.host, parts.agent()?.port ?? config.sipPort);
   const overview = new Overview({ calls: view, engine, sipAddress, whyNotReady }, history);
   const viewers = new Viewers(overview, log);
   const routes = [

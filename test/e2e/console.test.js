@@ -36,6 +36,7 @@ test('a first call appears, is muted and dropped by keyboard, and leaves its lad
   const world = await realWorld({ workers: 1 });
   const page = await open(world.server.consoleLink);
   await page.getByText('No calls right now').waitFor();
+  await page.getByText(world.uri('conf=lobby')).waitFor();
   expect(page.url()).not.toContain('token');
 
   const caller = await world.dial('conf=lobby');

@@ -69,7 +69,7 @@ export async function adminOver(calls, { token } = {}) {
     token,
     log: SILENT_LOG,
     journal: new Journal('X-Tags', SILENT_LOG),
-    config: { host: '127.0.0.1' },
+    config: { host: '127.0.0.1', sipPort: 5060 },
     agent: () => undefined,
     whyNotReady: () => undefined,
     view,
