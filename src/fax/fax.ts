@@ -5,7 +5,13 @@ import { deferred } from '../support/async.js';
 import { messageOf, Refusal, systemCodeOf } from '../support/errors.js';
 import { Timer } from '../support/timer.js';
 import { FAX_CODE, faxCodeOf } from './fax-code.js';
-import { checkJob, DEFAULT_FAX_LIMITS, type FaxJob, type FaxOutput, type FaxResult } from './job.js';
+import {
+  checkJob,
+  DEFAULT_FAX_LIMITS,
+  type FaxJob,
+  type FaxOutput,
+  type FaxResult,
+} from './job.js';
 import type {
   Carrier,
   Ending,

@@ -5,6 +5,9 @@ export const SAMPLES_PER_MS = 8;
 // spandsp changes modems and sends packets only between calls, so time goes in by small steps.
 const STEP_SAMPLES = 160;
 const [V27TER, V29, V17] = [1, 2, 4];
+/** In the first octet of an IFP packet: it holds data, not an indicator. */
+const DATA = 0x40;
+const NO_SIGNAL = Uint8Array.of(0);
 
 /** T.30 through modems, at 8 kHz. */
 export class AudioFrontEnd {
@@ -52,7 +55,7 @@ export class T38FrontEnd {
     calling: boolean,
     { version, maxBitRate }: Extract<Carrier, { type: 't38' }>,
   ) {
-    const send = this.callbacks.packet((ifp, copies) => this.outgoing.push({ ifp, copies }));
+    const send = this.callbacks.packet((ifp, copies) => this.queue(ifp, copies));
     this.terminal = lib.t38_terminal_init(null, Number(calling), send, null);
     this.t30 = lib.t38_terminal_get_t30_state(this.terminal);
     this.core = lib.t38_terminal_get_t38_core_state(this.terminal);
@@ -77,5 +80,14 @@ export class T38FrontEnd {
   free(): void {
     this.lib.t38_terminal_free(this.terminal);
     this.callbacks.release();
+  }
+
+  /**
+   * spandsp asks for copies of the data that ends a signal, which analysers take for a broken
+   * frame. Copies of an indicator after it guard it as well, since they carry it as redundancy.
+   */
+  private queue(ifp: Uint8Array, copies: number): void {
+    if (copies === 1 || !(ifp[0] & DATA)) this.outgoing.push({ ifp, copies });
+    else this.outgoing.push({ ifp, copies: 1 }, { ifp: NO_SIGNAL, copies });
   }
 }

@@ -31,7 +31,7 @@ export interface IncomingPacket {
 
 export interface OutgoingPacket {
   ifp: Uint8Array;
-  /** How often to send its datagram. No later packet would repeat one that ends a signal. */
+  /** How often to send its datagram. Before a pause, no later packet would make up for its loss. */
   copies: number;
 }
 

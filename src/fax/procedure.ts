@@ -154,7 +154,8 @@ export class Procedure {
     if (status !== OK) return this.lib.t30_completion_code_to_str(status);
     if (!complete) return 'No page was sent or received';
     const pages = this.setup.send?.pages ?? 0;
-    if (pagesSent > 0 && pagesSent < pages) return `The far end took ${pagesSent} of ${pages} pages`;
+    if (pagesSent > 0 && pagesSent < pages)
+      return `The far end took ${pagesSent} of ${pages} pages`;
     return undefined;
   }
 

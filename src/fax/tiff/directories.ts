@@ -64,7 +64,7 @@ export function* directoriesOf(file: Uint8Array): Generator<Directory> {
   if (version !== CLASSIC) throw new Unfit('is not a TIFF');
   if (file.length < HEADER_BYTES) throw truncated();
   const seen = new Set<number>();
-  for (let offset = view.getUint32(4, little); offset !== 0; ) {
+  for (let offset = view.getUint32(4, little); offset !== 0;) {
     if (seen.has(offset)) throw new Unfit('has pages that form a loop');
     if (seen.add(offset).size > MAX_PAGES) throw new Unfit(`has more than ${MAX_PAGES} pages`);
     const directory = new Directory(view, little, offset);
