@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 // npm gives up when a download breaks off half-way; what it did get stays in its cache.
 const RETRY_AFTER_SECONDS = [2, 5, 15, 30, 60];
 // Each attempt gets this much more than the one before, so a slow machine finishes in the end.
-const ATTEMPT_SECONDS = 120;
+const ATTEMPT_SECONDS = 180;
 const HAS_GROUPS = process.platform !== 'win32';
 
 /** Variables that have npm, and any npm that it starts, stay off the network where it can. */

@@ -17,7 +17,7 @@ function failing(times) {
 test('an install that breaks twice is tried again, with more time', async () => {
   const { seen, outcome } = failing(2);
   expect(await outcome).toBe('installed');
-  expect(seen).toEqual({ limits: [120, 240, 360], pausesMs: [2000, 5000] });
+  expect(seen).toEqual({ limits: [180, 360, 540], pausesMs: [2000, 5000] });
 });
 
 test('an install that always breaks fails with its last error', async () => {
