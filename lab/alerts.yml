@@ -33,7 +33,8 @@ groups:
         annotations: { summary: '{{ $labels.instance }} lost a media thread and its calls' }
 
       - alert: RtpPortsLow
-        expr: mscmld_rtp_free_port_pairs < 0.1 * on (instance) sum by (instance) (mscmld_thread_legs)
+        expr: >-
+          mscmld_rtp_free_port_pairs < 0.1 * sum without (thread) (mscmld_thread_legs)
         for: 1m
         labels: { severity: warning }
         annotations: { summary: '{{ $labels.instance }} is running out of RTP ports' }

@@ -4,12 +4,15 @@
 /* eslint no-unused-vars: ["error", { "varsIgnorePattern": "^readService$" }] */
 
 function readService() {
-  const user = /^sips?:([^@]*)@/i.exec(KSR.pv.get('$ru'));
+  const uri = KSR.pv.get('$ru');
+  const user = /^sips?:([^@]*)@/i.exec(uri);
+  const group = /;group=([^;]*)/i.exec(uri);
   const name = decodeURIComponent(user ? user[1] : '')
     .toLowerCase()
     .replace(/;isfocus$/, '');
   const service = /^(ivr|annc|conf)(=|$)/.exec(name);
   const room = service && service[1] === 'conf' ? name.slice('conf='.length) : '';
+  KSR.pv.sets('$var(group)', group ? group[1] : '');
   KSR.pv.sets('$var(room)', encodeURIComponent(room));
   KSR.pv.sets('$var(service)', service ? service[1] : '');
 }

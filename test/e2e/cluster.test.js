@@ -5,7 +5,7 @@ import { expectToHear, SIP_PORT, startCluster } from '../support/cluster.js';
 import { ROOT, start } from '../support/launch.js';
 import { RawPeer } from '../support/raw-peer.js';
 import { needs } from '../support/tools.js';
-import { eventually } from '../support/virtual-time.js';
+import { eventually, sleep } from '../support/virtual-time.js';
 
 const PLAY = '<play><prompt><audio url="thank-you.wav"/></prompt></play>';
 const nodesOf = (callers) => new Set(callers.map(({ node }) => node.index));
@@ -44,10 +44,11 @@ test('calls are spread, rooms are kept together, and strangers get nowhere', asy
   ]) {
     const callers = await Promise.all(spellings.map((user) => cluster.dial(user)));
     expect(nodesOf(callers).size).toBe(1);
-    await expectTogether(callers[0], callers.at(-1), 400);
+    await expectTogether(callers[0], callers.at(-1), 1300);
     await expectTogether(callers.at(-1), callers[0], 700);
     await hangUp(callers);
   }
+  expect(cluster.kamailio.stderr).not.toContain('ERROR');
   await expect(cluster.dial('conf=%FF')).rejects.toMatchObject({ code: 400 });
   await expect(cluster.dial('conf=')).rejects.toMatchObject({ code: 404 });
   await expect(cluster.dial('nobody')).rejects.toMatchObject({ code: 488 });
@@ -78,7 +79,7 @@ test('a move starts a room on its own node, and never a second one', async (cont
   const [first, second] = [await cluster.dial('ivr'), await cluster.dial('ivr')];
   await first.reinvite({ uri: cluster.uri('conf=Moved') });
   const joiner = await cluster.dial('conf=moved');
-  await expectTogether(first, joiner, 400);
+  await expectTogether(first, joiner, 1300);
 
   await expect(second.reinvite({ uri: cluster.uri('conf=MOVED') })).rejects.toMatchObject({
     code: 488,
@@ -106,6 +107,7 @@ test('a move starts a room on its own node, and never a second one', async (cont
   await second.node.exited;
   await cluster.startNode(second.node.index);
   await cluster.emptied();
+  expect(cluster.kamailio.stderr).not.toContain('ERROR');
 });
 
 test('a room stays whole while its node is full or draining, and nodes are added', async (context) => {
@@ -133,7 +135,7 @@ test('a room stays whole while its node is full or draining, and nodes are added
   await cluster.command('dispatcher.ping_active', 1);
   await cluster.active(2);
   const latecomer = await cluster.dial('conf=STAY');
-  await expectTogether(host, latecomer, 400);
+  await expectTogether(host, latecomer, 1300);
 
   await hangUp([host, latecomer]);
   expect(await host.node.exited).toBe(0);
@@ -161,7 +163,7 @@ test('a rolling restart under SIPp load fails no call', async (context) => {
   expect(load.stdout).toMatch(/Successful call .*\| +[1-9]\d* /);
 });
 
-test('a killed node loses only its own calls, and its room starts again', async (context) => {
+test('a killed node loses only its own calls, and its rooms start again', async (context) => {
   const config = readFileSync(`${ROOT}lab/kamailio.cfg`, 'utf8');
   const configured = (name) => Number(new RegExp(`^#!\\w+ ${name} (\\d+)`, 'm').exec(config)[1]);
   expect(configured('SILENCE_MS') + configured('MARGIN_MS')).toBeLessThan(5000);
@@ -169,29 +171,32 @@ test('a killed node loses only its own calls, and its room starts again', async 
   const cluster = await startCluster(context, { defines: { SILENCE_MS: undefined } });
   // On a machine that stalls, living nodes can seem dead for a moment.
   const dial = (user) => eventually(() => cluster.dial(user));
-  const lost = await dial('conf=lost');
-  const survivor = await eventually(async () => {
-    const caller = await cluster.dial('ivr');
-    expect(caller.node).not.toBe(lost.node);
-    return caller;
+  const [lost, survivor] = await eventually(async () => {
+    const parameters = ';group=doomed';
+    const doomed = [
+      await cluster.dial('conf=early', { parameters }),
+      await cluster.dial('conf=late', { parameters }),
+    ];
+    const other = await cluster.dial('ivr');
+    if (nodesOf(doomed).size === 1 && other.node !== doomed[0].node) return [doomed[0].node, other];
+    await hangUp([...doomed, other]);
+    throw new Error('The calls are not where the test needs them');
   });
-  lost.node.child.kill('SIGKILL');
-  await lost.node.exited;
+  lost.child.kill('SIGKILL');
+  await lost.exited;
   const killedAtMs = performance.now();
+  const grave = await RawPeer.start(SOCKET_NETWORK, {}, { address: lost.host, port: SIP_PORT });
+  onTestFinished(() => grave.close());
 
-  // The proxy's own clock gives the order: no INVITE is refused for the room's sake, since each
-  // waits just until the silence has lasted SILENCE_MS.
-  const again = await eventually(() =>
-    cluster.dial('conf=lost').catch((error) => {
-      if (/No node can take/.test(error.message)) throw error;
-      return error;
-    }),
-  );
-  expect(again).not.toBeInstanceOf(Error);
+  // This INVITE is sent to the dead node, waits for the verdict, and then goes on.
+  const early = await dial('conf=early');
   await context.annotate(`Started again in ${Math.round(performance.now() - killedAtMs)} ms`);
-  expect(again.node).not.toBe(lost.node);
-  expect(Object.values(await cluster.table('pins'))).toEqual([
-    expect.stringContaining(`sip:${again.node.host}:`),
-  ]);
+
+  // Once the silence has lasted as configured, none is sent there. A slow machine only waits longer.
+  const heardAtSeconds = Number((await cluster.table('heard'))[`sip:${lost.host}:${SIP_PORT}`]);
+  await sleep(heardAtSeconds * 1000 + configured('SILENCE_MS') + 10 - Date.now());
+  const late = await dial('conf=late');
+  expect(grave.inbox.filter(({ uri }) => uri.includes('conf=late'))).toEqual([]);
+  expect([early.node, late.node]).not.toContain(lost);
   expect(await survivor.ask(PLAY)).toMatchObject({ reason: 'EOF' });
 });

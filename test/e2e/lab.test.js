@@ -112,7 +112,7 @@ test("the lab's services work together as plain processes", async (context) => {
     expect(prompts.stdout).toContain('Prompts are at');
   });
   // So patient that it takes no node of a busy machine for dead.
-  all.kamailio.command.push('-ASILENCE_MS=25000');
+  all.kamailio.command.push('-ASILENCE_MS=60000');
   run('kamailio');
   run('prometheus');
 

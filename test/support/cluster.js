@@ -120,6 +120,6 @@ export async function startCluster(context, { flags = [[], [], []], defines } = 
   needs(context, 'kamailio');
   const cluster = new Cluster();
   await Promise.all(flags.map((own, index) => cluster.startNode(index, own)));
-  await cluster.startProxy({ SILENCE_MS: 25_000, ...defines });
+  await cluster.startProxy({ SILENCE_MS: 60_000, ...defines });
   return cluster;
 }
