@@ -123,3 +123,25 @@ tests:
         exp_alerts:
           - exp_labels: { instance: a, severity: warning }
             exp_annotations: { summary: a misses over 2% of its incoming RTP }
+
+  - name: one node is late on 5% of its ticks, and another on none
+    interval: 30s
+    input_series:
+      - series: mscmld_tick_lateness_seconds_bucket{instance="a", le="0.02"}
+        values: 0+950x10
+      - series: mscmld_tick_lateness_seconds_bucket{instance="a", le="0.1"}
+        values: 0+1000x10
+      - series: mscmld_tick_lateness_seconds_bucket{instance="a", le="+Inf"}
+        values: 0+1000x10
+      - series: mscmld_tick_lateness_seconds_bucket{instance="b", le="0.02"}
+        values: 0+1000x10
+      - series: mscmld_tick_lateness_seconds_bucket{instance="b", le="0.1"}
+        values: 0+1000x10
+      - series: mscmld_tick_lateness_seconds_bucket{instance="b", le="+Inf"}
+        values: 0+1000x10
+    alert_rule_test:
+      - alertname: AudioLate
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { instance: a, severity: warning }
+            exp_annotations: { summary: a sends audio over a packet late }

@@ -45,3 +45,11 @@ groups:
         for: 2m
         labels: { severity: warning }
         annotations: { summary: '{{ $labels.instance }} misses over 2% of its incoming RTP' }
+
+      - alert: AudioLate
+        expr: >-
+          histogram_quantile(0.99, sum by (instance, le) (rate(mscmld_tick_lateness_seconds_bucket[2m])))
+          > 0.02
+        for: 2m
+        labels: { severity: warning }
+        annotations: { summary: '{{ $labels.instance }} sends audio over a packet late' }

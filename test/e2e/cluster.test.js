@@ -75,7 +75,7 @@ test('calls are spread, rooms are kept together, and strangers get nowhere', asy
 });
 
 test('a move starts a room on its own node, and never a second one', async (context) => {
-  const cluster = await startCluster(context, { defines: { CHECK_SECONDS: 1 } });
+  const cluster = await startCluster(context, { flags: [[], []], defines: { CHECK_SECONDS: 1 } });
   const [first, second] = [await cluster.dial('ivr'), await cluster.dial('ivr')];
   await first.reinvite({ uri: cluster.uri('conf=Moved') });
   const joiner = await cluster.dial('conf=moved');
