@@ -1,10 +1,12 @@
+import { withoutCredentials } from '../admin/credentials.js';
 import { MSCML_TYPE } from '../mscml/write.js';
 import { readXml, type XmlElement } from '../mscml/xml.js';
 import type { Body, SipMessage, Trace } from '../sip/types.js';
 import { messageOf } from '../support/errors.js';
 import { decodeText } from '../support/text.js';
 import { attribute } from './mscml-text.js';
-import { withoutDigits, withoutSecrets } from './secrets.js';
+import { parseDatagram } from '../sip/message/parse.js';
+import { withoutDigits } from './secrets.js';
 import { harmless, type Output } from './terminal.js';
 
 const LINE_WIDTH = 80;
@@ -78,7 +80,9 @@ export class Ladder {
     this.startMs = options.startMs ?? performance.now();
   }
 
-  readonly trace: Trace = (direction, message) => {
+  readonly trace: Trace = (direction, { bytes }) => {
+    const message = parseDatagram(bytes)?.message;
+    if (!message) return;
     const { detail } = this.options;
     const status = message.kind === 'response' ? message.status : '';
     const identity = [direction, message.sequence, message.sequenceMethod, status].join();
@@ -104,7 +108,7 @@ export class Ladder {
 
   /** What may be shown of any text about this call. */
   redact(text: string): string {
-    return withoutSecrets(this.options.masksDigits ? withoutDigits(text) : text);
+    return withoutCredentials(this.options.masksDigits ? withoutDigits(text) : text);
   }
 
   private show(arrow: '->' | '<-' | '  ', text: string): void {

@@ -92,7 +92,8 @@ export class CallRecord {
       reason: response.reason,
       digits: masked ? undefined : digits,
       masked: masked || undefined,
-      grammar: response.name,
+      // Which pattern matched may say what was typed.
+      grammar: this.masked ? undefined : response.name,
       playDurationMs: response.playDurationMs,
       playOffsetMs: response.playOffsetMs,
       recordedBytes: response.recordedBytes,

@@ -1,5 +1,6 @@
 import type { Credentials } from './access/digest.js';
 import type { Body, ExtraHeaders, SipMessage, SipRequest, SipResponse } from './message/message.js';
+import type { Summary } from './message/summary.js';
 import type { SipUri } from './message/uri.js';
 import type { Peer, TlsOptions } from './transport/network.js';
 
@@ -136,7 +137,7 @@ export interface InviteOptions extends Pick<ReinviteOptions, 'answer'> {
   handler?: SessionHandler;
 }
 
-export type Trace = (direction: 'sent' | 'received', message: SipMessage, peer: Peer) => void;
+export type Trace = (direction: 'sent' | 'received', message: Summary, peer: Peer) => void;
 
 export interface Usage {
   dialogs: number;

@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { readableLine } from '../../src/cli/log-line.js';
-import { withoutDigits, withoutSecrets } from '../../src/cli/secrets.js';
+import { withoutCredentials } from '../../src/admin/credentials.js';
+import { withoutDigits } from '../../src/cli/secrets.js';
 import { harmless, painter } from '../../src/cli/terminal.js';
 import { packageFile, VERSION } from '../../src/support/package-files.js';
 import { runCommand } from '../support/command.js';
@@ -64,7 +65,7 @@ test.for([
   ['<sip:ann:pw@localhost:5060>', '<sip:ann:(hidden)@localhost:5060>'],
   ["<r maxdigits='4' Digits = '12'/>", `<r maxdigits='4' Digits="(hidden)"/>`],
 ])('%j is shown as %j', ([text, shown]) => {
-  expect(withoutSecrets(withoutDigits(text))).toBe(shown);
+  expect(withoutCredentials(withoutDigits(text))).toBe(shown);
 });
 
 describe('a log line on a terminal', () => {

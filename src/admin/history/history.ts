@@ -45,7 +45,7 @@ function hashOf(text: string): number {
   return (high >>> 12) * 2 ** 32 + (low >>> 0);
 }
 
-function kindOf(direction: Direction, message: SipMessage): number {
+function kindOf(direction: Direction, message: Parameters<Trace>[1]): number {
   if (message.kind === 'response') {
     const settles = direction === 'sent' && message.sequenceMethod === 'INVITE';
     return settles && message.status >= OK ? message.status : OTHER;

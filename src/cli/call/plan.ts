@@ -7,7 +7,8 @@ import { parseUri, type SipUri } from '../../sip/message/uri.js';
 import type { DialOptions } from '../../testing/caller.js';
 import { wrongUsage } from '../exit.js';
 import { causeOf } from '../files.js';
-import { asksForMask, withoutSecrets } from '../secrets.js';
+import { withoutCredentials } from '../../admin/credentials.js';
+import { asksForMask } from '../secrets.js';
 import type { CallFlags, GivenStep } from './flags.js';
 import { credentialsOf, tlsOf } from './security.js';
 import { durationMsOf, mscmlOf, readSteps, type Step } from './steps.js';
@@ -26,7 +27,9 @@ function uriOf(text: string): SipUri {
   try {
     return parseUri(text);
   } catch {
-    throw wrongUsage(`"${withoutSecrets(text)}" is not a SIP URI such as sip:ivr@127.0.0.1:5060`);
+    throw wrongUsage(
+      `"${withoutCredentials(text)}" is not a SIP URI such as sip:ivr@127.0.0.1:5060`,
+    );
   }
 }
 

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { messageOf, Refusal, SetupError } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import type { SipMessage, SipRequest } from '../message/message.js';
+import { type Summary, summaryOfOwn } from '../message/summary.js';
 import { parseDatagram, type Parsed } from '../message/parse.js';
 import { formatHostPort, type SipUri } from '../message/uri.js';
 import type { Trace } from '../types.js';
@@ -143,8 +143,7 @@ export class Transport {
   /** `onError` is called later, if at all. A connection's failure goes to the listener instead. */
   send(bytes: Buffer, peer: Peer, onError?: (error: Error) => void): void {
     if (!this.sockets) return;
-    const traced = this.options.trace && parseDatagram(bytes);
-    if (traced) this.trace('sent', traced.message, peer);
+    if (this.options.trace) this.trace('sent', summaryOfOwn(bytes), peer);
     if (peer.protocol === 'UDP')
       return this.sockets.udp.send(bytes, peer.address, peer.port, onError);
     let connection = this.connections.to(peer);
@@ -191,7 +190,7 @@ export class Transport {
     }
   }
 
-  private trace(direction: 'sent' | 'received', message: SipMessage, peer: Peer): void {
+  private trace(direction: 'sent' | 'received', message: Summary, peer: Peer): void {
     try {
       this.options.trace?.(direction, message, peer);
     } catch (err) {
