@@ -10,7 +10,7 @@ const SIP_PASSWORD = /(sips?:[^\s:@;<>]*:)[^\s:@;<>]*@/gi;
 // In a SIP URI's parameter, any of a URL's punctuation may be escaped. An HTTP URL is also
 // understood with too few slashes, or too many.
 const ESCAPED_AUTHORITY = /((?::|%3A)(?:%2F){2,8})((?:(?!%2F)[^\s/])*)/gi;
-const AUTHORITY = /(https?(?::|%3A)[/\\]*|(?:^["']|:|%3A)\/\/)([^/\r\n]*)/gi;
+const AUTHORITY = /(https?(?::|%3A)(?:[/\\]|%2F)*|(?:^["']|:|%3A)\/\/)([^/\r\n]*)/gi;
 const QUERY_PARAMETER = /((?:\?|&amp;|&|%3F|%26)([\w.-]{1,64})(?:=|%3D))(?:(?!%26)[^\s&;"'<>])*/gi;
 const SECRET_NAME = /sig|token|key|pass|pwd|secret|credential|auth/i;
 

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { messageOf, Refusal, SetupError } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
+import type { SipRequest } from '../message/message.js';
 import { type Summary, summaryOfOwn } from '../message/summary.js';
 import { parseDatagram, type Parsed } from '../message/parse.js';
 import { formatHostPort, type SipUri } from '../message/uri.js';
