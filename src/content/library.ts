@@ -46,6 +46,10 @@ function keyOf(place: string, { encoding, contentType }: LoadOptions): string {
   return JSON.stringify([place, encoding, contentType]);
 }
 
+function sizeOf(chunks: Buffer[]): number {
+  return chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+}
+
 /** Turns URLs into decoded clips, and keeps the ones in use. */
 export class ContentLibrary {
   private readonly cache: ClipCache;
@@ -72,6 +76,21 @@ export class ContentLibrary {
     if (isHttpUrl(url) && !directories.isLocal(url)) return this.loadRemote(url, options);
     const content = await this.loadLocal(await directories.find(url), url, options);
     return 'clip' in content ? content : { urls: resolveLocalEntries(content.urls, url) };
+  }
+
+  /** A file as it is, under the same rules as `load`. It is not cached. */
+  async loadBytes(url: string, signal: AbortSignal): Promise<Buffer> {
+    signal.throwIfAborted();
+    const { directories, maxBytes } = this.options;
+    if (isHttpUrl(url) && !directories.isLocal(url)) {
+      return this.downloads.run(url, undefined, signal, ({ status, chunks }) => {
+        if (status === 304) throw statusFailure(status, url);
+        return joinChunks(chunks, sizeOf(chunks), signal);
+      });
+    }
+    const { path, stats } = await directories.find(url);
+    checkSize(stats.size, maxBytes, url);
+    return readStart(path, stats.size, url);
   }
 
   /** For the server's own files: `path` is not checked against the media directories. */
@@ -157,7 +176,7 @@ export class ContentLibrary {
     options: LoadOptions,
     signal: AbortSignal,
   ): Promise<Content> {
-    const size = chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+    const size = sizeOf(chunks);
     return this.lanes.run(size, signal, async () => {
       const bytes = await joinChunks(chunks, size, signal);
       const own = { name: base.pathname, contentType: headers['content-type'] };

@@ -7,7 +7,7 @@ import type { KeyListener } from '../support/keys.js';
 import { Endpoint } from './endpoint.js';
 import { KeyHandover } from './key-handover.js';
 import type { MediaRoom } from './media-room.js';
-import type { LegCommand, Report, SeatSettings } from './messages.js';
+import type { FaxSignal, LegCommand, Report, SeatSettings } from './messages.js';
 import type { PortPool } from './port-pool.js';
 import type { ThreadHandle } from './thread-handle.js';
 
@@ -28,6 +28,7 @@ export class MediaLeg extends Endpoint {
   expectsMedia = true;
   private stream: StreamConfig | undefined;
   private region: ToneRegion | undefined;
+  private onFaxSignal: ((signal: FaxSignal) => void) | undefined;
   private answer: Deferred<Report | undefined> | undefined;
   /** Opening, moving and closing each wait for the thread, and must not overlap. */
   private readonly changes = new Queue();
@@ -67,6 +68,21 @@ export class MediaLeg extends Endpoint {
   watchSignals(region: ToneRegion | undefined): void {
     this.region = region;
     this.send({ type: 'watch-signals', region });
+  }
+
+  /** Until `stopFax`, all that the leg receives goes to `onSignal`, once a tick. */
+  startFax(onSignal: (signal: FaxSignal) => void): void {
+    this.onFaxSignal = onSignal;
+    this.send({ type: 'fax', on: true });
+  }
+
+  sendFax(signal: FaxSignal): void {
+    this.send({ type: 'fax-send', signal });
+  }
+
+  stopFax(): void {
+    this.onFaxSignal = undefined;
+    this.send({ type: 'fax', on: false });
   }
 
   /** Goes to the room's thread, if it isn't there, on the same port and the same timeline. */
@@ -121,6 +137,8 @@ export class MediaLeg extends Endpoint {
         return this.keys.keyUp(report.key, report.durationMs);
       case 'signal':
         return this.events.signal(report.signal);
+      case 'fax-heard':
+        return this.onFaxSignal?.(report.signal);
       case 'media-timeout':
         return this.expectsMedia ? this.events.mediaTimeout() : undefined;
       default:

@@ -113,11 +113,16 @@ export type StageCommand =
   | { type: 'record'; rules: RecordRules }
   | { type: 'stop-recording' };
 
+/** One tick of a fax: 8 kHz samples, or on T.38 the datagrams. */
+export type FaxSignal = Int16Array | Uint8Array[];
+
 export type LegCommand =
   | { type: 'open-leg'; port: number; luggage?: Luggage }
   | { type: 'stream'; stream: StreamConfig }
   | { type: 'watch-signals'; region: ToneRegion | undefined }
   | { type: 'seat'; room: number; seat: SeatSettings }
+  | { type: 'fax'; on: boolean }
+  | { type: 'fax-send'; signal: FaxSignal }
   | { type: 'unseat' }
   | { type: 'pack' }
   | { type: 'close-leg' };
@@ -140,6 +145,7 @@ export type LegReport =
   | { type: 'key-down'; key: string }
   | { type: 'key-up'; key: string; durationMs: number }
   | { type: 'signal'; signal: SignalType }
+  | { type: 'fax-heard'; signal: FaxSignal }
   | { type: 'media-timeout' }
   | { type: 'packed'; luggage: Luggage }
   | { type: 'closed'; quality: MediaQuality | undefined };

@@ -98,6 +98,9 @@ export class CallRecord {
       playOffsetMs: response.playOffsetMs,
       recordedBytes: response.recordedBytes,
       recordedMs: response.recordedMs,
+      faxCode: response.faxCode,
+      pagesSent: response.pagesSent,
+      pagesReceived: response.pagesReceived,
       error: errorInfo && {
         code: errorInfo.code,
         text: shownText(errorInfo.text.replaceAll(errorInfo.context, shownUrl)),

@@ -29,6 +29,9 @@ export interface RequestEnded {
   playOffsetMs?: number;
   recordedBytes?: number;
   recordedMs?: number;
+  faxCode?: number;
+  pagesSent?: number;
+  pagesReceived?: number;
   error?: ErrorInfo;
 }
 

@@ -5,6 +5,7 @@ import type { RecordingStore } from '../content/recordings/recording-store.js';
 import type { Voices } from '../content/voice/voices.js';
 import type { Endpoint } from '../engine/endpoint.js';
 import type { CallRecord } from '../events/call-record.js';
+import type { StartHost } from '../fax/messages.js';
 import type { LegStatus, MscmlResponse } from '../mscml/responses.js';
 import type { Log } from '../support/log.js';
 import type { KeyBuffer } from './key-buffer.js';
@@ -17,6 +18,7 @@ export interface Resources {
   recordings: RecordingStore;
   http: HttpClient;
   longestRecordingMs: number;
+  faxes: { running: number; readonly most: number; readonly startHost: StartHost };
 }
 
 /** What an operation works with on its own call. */

@@ -14,7 +14,14 @@ export interface RemoteEnd {
   rtcpPort: number;
 }
 
-/** The outcome of one offer and answer, for the audio stream. Plain data: it crosses threads. */
+export interface T38Terms {
+  version: number;
+  maxBitRate: number;
+  /** The largest that the peer takes. */
+  maxDatagramBytes: number;
+}
+
+/** The outcome of one offer and answer, for a call's stream. Plain data: it crosses threads. */
 export interface StreamConfig {
   /** What we send. */
   format: PayloadFormat;
@@ -28,7 +35,17 @@ export interface StreamConfig {
   rtcpMux: boolean;
   /** Absent for plain RTP. Secret: never log it. */
   srtp?: SrtpKeys;
+  /** Set if the port carries UDPTL in place of RTP. `format` is then the audio that it last had. */
+  t38?: T38Terms;
   /** Directions, from our side. */
   send: boolean;
   receive: boolean;
+}
+
+export function isG711(codec: CodecName): boolean {
+  return codec === 'PCMU' || codec === 'PCMA';
+}
+
+export function carriesFax(stream: StreamConfig | undefined): boolean {
+  return !!stream?.send && stream.receive && (!!stream.t38 || isG711(stream.format.codec));
 }

@@ -53,6 +53,8 @@ export interface Config {
   latch: boolean;
   rtpTimeout: number;
   maxCalls: number;
+  maxFaxes: number;
+  t38: 'offer' | 'accept' | 'off';
   drainTimeout: number;
   workers: number;
   rtpIo: BackendChoice;

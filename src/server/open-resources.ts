@@ -3,6 +3,7 @@ import { HttpClient } from '../content/http/client.js';
 import { ContentLibrary } from '../content/library.js';
 import { RecordingStore } from '../content/recordings/recording-store.js';
 import { Voices } from '../content/voice/voices.js';
+import type { StartHost } from '../fax/messages.js';
 import type { Resources } from '../ivr/operation.js';
 import type { Log } from '../support/log.js';
 import { packageFile } from '../support/package-files.js';
@@ -10,7 +11,7 @@ import { type Config, pairOf } from './config.js';
 
 const MIB = 2 ** 20;
 
-export async function openResources(config: Config, log: Log): Promise<Resources> {
+export async function openResources(config: Config, log: Log, startHost: StartHost): Promise<Resources> {
   const directories = await Directories.open({
     // The samples come last, so that a user's prompt or recording of the same name wins.
     mediaDirs: [...config.mediaDir, config.recordDir, packageFile('media/prompts')],
@@ -33,5 +34,6 @@ export async function openResources(config: Config, log: Log): Promise<Resources
     maxSeconds: config.maxPromptLength,
   });
   const recordings = new RecordingStore(directories, log);
-  return { library, voices, recordings, http, longestRecordingMs: config.maxRecordLength * 1000 };
+  const faxes = { running: 0, most: config.maxFaxes, startHost };
+  return { library, voices, recordings, http, faxes, longestRecordingMs: config.maxRecordLength * 1000 };
 }

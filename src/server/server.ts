@@ -6,6 +6,8 @@ import type { StartThread } from '../engine/thread-handle.js';
 import { startWorker } from '../engine/worker-link.js';
 import { Journal } from '../events/journal.js';
 import { Outlets } from '../events/outlets.js';
+import { startChild } from '../fax/child-host.js';
+import type { StartHost } from '../fax/messages.js';
 import type { Resources } from '../ivr/operation.js';
 import { MSCML_TYPE } from '../mscml/write.js';
 import { DTMF_RELAY_TYPE, SDP_TYPE } from '../services/bodies.js';
@@ -29,6 +31,7 @@ const FAREWELL_MS = 1000;
 export interface Platform {
   network?: Network;
   startThread?: StartThread;
+  startFax?: StartHost;
 }
 
 /** The one place that wires everything together. */
@@ -136,13 +139,13 @@ export class Server {
     })());
   }
 
-  private async open({ network, startThread = startWorker }: Platform): Promise<void> {
+  private async open({ network, startThread = startWorker, startFax = startChild }: Platform): Promise<void> {
     const { config, log, closers } = this;
-    const { host, codecs, toneRegion, srtp, maxCalls } = config;
+    const { host, codecs, toneRegion, srtp, t38, maxCalls } = config;
     const access = accessRulesOf(config);
     const tls = readTlsFiles(config);
 
-    const resources = (this.resources = await openResources(config, log));
+    const resources = (this.resources = await openResources(config, log, startFax));
     closers.unshift(() => resources.recordings.close());
     void resources.recordings.recover();
 
@@ -156,7 +159,7 @@ export class Server {
     const conferences = (this.conferences = new Conferences(engine, config.ownConferences));
     const journal = new Journal(config.tagHeader, log);
     const shared = { engine, conferences, resources, journal, log };
-    const context = { ...shared, codecs, toneRegion, srtp, maxCalls };
+    const context = { ...shared, codecs, toneRegion, srtp, t38, maxCalls };
     const handler = (this.switchboard = new Switchboard(context));
     await this.openAdmin(journal);
 

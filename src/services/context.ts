@@ -6,6 +6,8 @@ import type { Journal } from '../events/journal.js';
 import type { Resources } from '../ivr/operation.js';
 import type { Log } from '../support/log.js';
 
+export type T38Policy = 'offer' | 'accept' | 'off';
+
 /** What all the calls of one server share. */
 export interface Context {
   engine: Engine;
@@ -14,6 +16,7 @@ export interface Context {
   codecs: CodecName[];
   toneRegion: ToneRegion;
   srtp: 'off' | 'optional' | 'required';
+  t38: T38Policy;
   maxCalls: number;
   journal: Journal;
   log: Log;

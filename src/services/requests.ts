@@ -1,13 +1,15 @@
 import type { MediaLeg } from '../engine/media-leg.js';
+import { FaxOperation } from '../ivr/fax.js';
 import type { Ivr, IvrRequest } from '../ivr/ivr.js';
 import type { LegEvents } from '../ivr/leg-events.js';
 import { manageContent } from '../ivr/manage-content.js';
 import type { Outcome } from '../ivr/operation.js';
-import type { ManageContentRequest, MscmlRequest, RequestType } from '../mscml/requests.js';
+import type { FaxRequest, ManageContentRequest, MscmlRequest, RequestType } from '../mscml/requests.js';
 import type { MscmlResponse } from '../mscml/responses.js';
 import { Refusal } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 import type { Asked, Faulty } from './bodies.js';
+import { type CallFax, faxObstacleIn } from './call/call-fax.js';
 import type { Context } from './context.js';
 import type { Role } from './roles/role.js';
 
@@ -15,12 +17,13 @@ const MOST_TRANSFERS = 16;
 
 // RFC 5022 10 requires these even of a request that never ran.
 const PLAYED_NOTHING = { playDurationMs: 0, playOffsetMs: 0 };
+const FAXED_NOTHING = { faxCode: 0, pagesSent: 0, pagesReceived: 0 };
 const REQUIRED: Partial<Record<RequestType, Outcome>> = {
   play: PLAYED_NOTHING,
   playcollect: { ...PLAYED_NOTHING, digits: '' },
   playrecord: { ...PLAYED_NOTHING, digits: '', recordedBytes: 0, recordedMs: 0 },
-  faxplay: { faxCode: 0 },
-  faxrecord: { faxCode: 0 },
+  faxplay: FAXED_NOTHING,
+  faxrecord: FAXED_NOTHING,
 };
 
 export type Respond = (response: MscmlResponse) => void;
@@ -36,8 +39,9 @@ export function responseToFault(fault: Faulty): MscmlResponse {
 
 /** Carries out one call's MSCML requests. Each gets exactly one response. */
 export class Requests {
-  /** The play, collect or record that has yet to be answered. */
-  running: IvrRequest | undefined;
+  /** The play, collect, record or fax that has yet to be answered. */
+  running: IvrRequest | FaxRequest | undefined;
+  fax: CallFax | undefined;
   private readonly transfers = new Set<Promise<void>>();
 
   constructor(
@@ -88,6 +92,9 @@ export class Requests {
       case 'playcollect':
       case 'playrecord': {
         role.checkIvr?.(request);
+        if (this.fax?.feed.carrier.type === 't38') {
+          throw new Refusal(400, `<${request.type}> needs audio, but the call is on T.38`);
+        }
         const operation = this.ivr.operationFor(request);
         this.running = request;
         return this.ivr.start(operation, answer);
@@ -103,7 +110,7 @@ export class Requests {
           this.leg?.watchSignals(this.events.wantsSignals ? this.context.toneRegion : undefined);
         }
         const unparked = tookPrompts && !role.takesPrompts;
-        if (unparked && this.ivr.status.command === 'play') await this.ivr.stop();
+        if (unparked && (this.ivr.status.command === 'play' || this.fax?.wanted)) await this.ivr.stop();
         return answer(outcome);
       }
       case 'configure_conference':
@@ -116,8 +123,21 @@ export class Requests {
         return this.transfer(request, answer);
       case 'faxplay':
       case 'faxrecord':
-        throw new Refusal(501, 'This server does not support fax');
+        return this.startFax(request, role, answer);
     }
+  }
+
+  private async startFax(request: FaxRequest, role: Role, answer: (outcome: Outcome) => void): Promise<void> {
+    const { fax, ivr } = this;
+    const obstacle = faxObstacleIn(role);
+    if (obstacle || !fax) throw new Refusal(400, obstacle ?? 'A fax needs a call with media');
+    const operation = new FaxOperation(request, fax, ivr.surroundings);
+    this.running = request;
+    fax.wanted = operation;
+    return ivr.start(operation, (outcome) => {
+      if (fax.wanted === operation) fax.wanted = undefined;
+      answer(outcome);
+    });
   }
 
   private transfer(request: ManageContentRequest, answer: (outcome: Outcome) => void): void {

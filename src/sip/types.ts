@@ -111,8 +111,11 @@ export interface Session {
   /** False once `bye` has been called or the session has ended. */
   readonly active: boolean;
   info(bodies: Body[]): Promise<SipResponse>;
-  /** After glare it rejects with 491, once RFC 3261 section 14.1 allows another try. */
-  reinvite(bodies: Body[], options?: ReinviteOptions): Promise<SipResponse>;
+  /**
+   * After glare it rejects with 491, once RFC 3261 section 14.1 allows another try. A
+   * function is asked for the bodies when the request's turn comes, and may throw to withdraw it.
+   */
+  reinvite(bodies: Body[] | (() => Body[]), options?: ReinviteOptions): Promise<SipResponse>;
   update(bodies: Body[]): Promise<SipResponse>;
   /**
    * Sends BYE after the requests already queued; `ended` is called as it leaves. Resolves when it

@@ -3,6 +3,7 @@
 import { existsSync, mkdirSync, readdirSync, readlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
+import { startInProcess } from '../../src/fax/in-process-host.js';
 import { resolveConfig, sourceOf } from '../../src/server/config.js';
 import { Server } from '../../src/server/server.js';
 import { Caller } from '../../src/testing/caller.js';
@@ -108,10 +109,10 @@ class World {
 }
 
 /** On real sockets, real threads and real time. `settings` may be a function of the world. */
-export async function realWorld(settings = {}) {
+export async function realWorld(settings = {}, platform = {}) {
   const world = new World();
   onTestFinished(() => world.end());
-  return world.start(settings);
+  return world.start(settings, platform);
 }
 
 /** On a simulated network (`world.network`) and virtual time. `world.threads` can be killed. */
@@ -130,5 +131,5 @@ export async function virtualWorld(settings = {}) {
     }
     expect({ timers, ports: network.openPorts }).toEqual({ timers: 0, ports: 0 });
   });
-  return world.start(settings, { network, startThread: simulatedThreads(network, world.threads) });
+  return world.start(settings, { network, startThread: simulatedThreads(network, world.threads), startFax: startInProcess });
 }

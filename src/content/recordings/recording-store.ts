@@ -11,6 +11,7 @@ import { readLayout } from './read-layout.js';
 import { Recording } from './recording.js';
 import { Recovery } from './recovery.js';
 import { Turns } from './turns.js';
+import { putWhole, tryWriting } from './whole-file.js';
 
 export type { Recording, RecordingResult } from './recording.js';
 
@@ -57,6 +58,18 @@ export class RecordingStore {
         url,
       );
     }
+  }
+
+  /** Whether `put` would work now. It makes the file's directory. */
+  async checkWritable(url: string): Promise<void> {
+    await tryWriting(await this.directories.forWriting(url)).catch((error: unknown) => {
+      throw storageError("Can't record", error, url);
+    });
+  }
+
+  /** Stores a file in one piece, in place of any that has its name. */
+  put(url: string, bytes: Uint8Array): Promise<void> {
+    return this.inTurn("Can't store the file", [url], ([path]) => putWhole(path, bytes));
   }
 
   /** A recording that finishes after this call is not touched by it. */

@@ -101,6 +101,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     const { line, watcher } = this;
     const frame = this.wide ? wideFrame : narrowFrame;
     line.read(nowMs);
+    if (line.fax) return void (this.power = 0);
     let power = 0;
     if (line.rtp) {
       line.rtp.floorPower = wantsFaint || this.recorder ? 0 : DEFAULT_FLOOR_POWER;
@@ -129,7 +130,8 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     const { rtp } = this.line;
     if (!player) {
       gain?.rest();
-      return this.sendSilence();
+      const faxFrame = this.line.fax?.nextFrame();
+      return faxFrame && law ? this.sendFrame(faxFrame) : this.sendSilence();
     }
     if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
       const frame = this.wide ? wideFrame : narrowFrame;

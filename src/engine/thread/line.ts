@@ -1,19 +1,23 @@
-import { FRAME_MS } from '../../codecs/codec.js';
+import { FRAME_MS, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { type MediaQuality, RtpSession, type Wire } from '../../rtp/rtp-session.js';
 import { SrtpSession } from '../../rtp/srtp/srtp-session.js';
 import type { SrtpKeys } from '../../rtp/srtp/suites.js';
-import type { RemoteEnd, StreamConfig } from '../../rtp/stream-config.js';
+import type { StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../support/keys.js';
-import type { Luggage, Tell, ThreadSettings } from '../messages.js';
+import type { FaxSignal, Luggage, Tell, ThreadSettings } from '../messages.js';
 import type { MediaSocket, PacketReceiver, SocketBackend } from '../sockets/socket.js';
 import type { ThreadMeter, Traffic } from '../thread-meter.js';
+import { FaxPort, isStrayRtp } from './fax-port.js';
 
 const TICKS_BETWEEN_CHORES = 1000 / FRAME_MS;
+const UNUSED_FRAME = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** A leg's two ports and the RTP session on them. */
 export class Line implements Wire, PacketReceiver {
   /** Absent until the first offer and answer are complete. */
   rtp: RtpSession | undefined = undefined;
+  /** Set while a fax has the line. */
+  fax: FaxPort | undefined = undefined;
   nowMs = 0;
   // Starting anywhere spreads the legs' chores over the second.
   private ticksToChores = 1 + Math.floor(Math.random() * TICKS_BETWEEN_CHORES);
@@ -57,13 +61,25 @@ export class Line implements Wire, PacketReceiver {
     this.nowMs = nowMs;
     this.stream = stream;
     this.secure(stream.srtp);
-    this.aim(stream.remote);
+    this.aim(stream);
     // On hold, in either direction, a peer owes us nothing.
     this.expectingSinceMs = stream.remote && stream.send && stream.receive ? nowMs : Infinity;
-    if (this.rtp) this.rtp.reconfigure(stream);
-    else this.rtp = new RtpSession(stream, this, keys, nowMs, this.luggage?.rtp);
+    if (this.rtp) this.rtp.reconfigure(this.rtpPartOf(stream));
+    else this.rtp = new RtpSession(this.rtpPartOf(stream), this, keys, nowMs, this.luggage?.rtp);
     this.counted ??= this.rtp.quality();
     this.luggage = undefined;
+  }
+
+  setFax(on: boolean): void {
+    this.fax = on ? new FaxPort(this.tell) : undefined;
+    if (this.stream) this.rtp?.reconfigure(this.rtpPartOf(this.stream));
+    if (this.expectingSinceMs !== Infinity) this.expectingSinceMs = this.nowMs;
+  }
+
+  sendFax(signal: FaxSignal): void {
+    if (!Array.isArray(signal)) return this.fax?.queue(signal);
+    if (!this.stream?.t38 || !this.stream.send) return;
+    for (const datagram of signal) this.media.send(datagram, datagram.length);
   }
 
   expect(): void {
@@ -74,6 +90,11 @@ export class Line implements Wire, PacketReceiver {
   read(nowMs: number): void {
     this.nowMs = nowMs;
     this.media.poll(this);
+    if (this.fax && this.stream) {
+      this.fax.report(this.stream);
+      // It has nothing to give, but it keeps its time by being asked.
+      this.rtp?.pull(UNUSED_FRAME, nowMs);
+    }
   }
 
   /** Once a tick, after sending. */
@@ -83,7 +104,9 @@ export class Line implements Wire, PacketReceiver {
 
   receive(packet: Uint8Array, bytes: number): void {
     const length = this.srtp ? this.srtp.unprotect(packet, bytes, this.nowMs) : bytes;
-    if (length > 0) this.rtp?.receive(packet, length, this.nowMs);
+    if (length <= 0) return;
+    this.rtp?.receive(packet, length, this.nowMs);
+    if (this.fax && this.stream) this.fax.receive(packet, length, this.stream);
   }
 
   sendMedia(packet: Uint8Array, bytes: number): void {
@@ -125,9 +148,19 @@ export class Line implements Wire, PacketReceiver {
     this.srtp = keys && this.lastSrtp;
   }
 
-  private aim(remote: RemoteEnd | undefined): void {
+  /** RTP is silent on a T.38 stream. During a fax it counts packets, but takes no audio or keys. */
+  private rtpPartOf(stream: StreamConfig): StreamConfig {
+    if (stream.t38) return { ...stream, remote: undefined, send: false, receive: false };
+    return this.fax ? { ...stream, receive: false } : stream;
+  }
+
+  private aim(stream: StreamConfig): void {
     const { srtp } = this;
-    const rule = { latch: this.settings.latch, mayLatch: srtp?.isAuthentic.bind(srtp) };
+    const { remote, t38 } = stream;
+    const mayLatch = t38
+      ? (packet: Uint8Array) => !isStrayRtp(packet, stream)
+      : srtp?.isAuthentic.bind(srtp);
+    const rule = { latch: this.settings.latch, mayLatch };
     const { media, control } = this.luggage?.latched ?? {};
     this.media.setPeer(
       remote && (media ?? { address: remote.address, port: remote.port, ...rule }),
@@ -143,7 +176,8 @@ export class Line implements Wire, PacketReceiver {
     if (!this.rtp) return;
     this.rtp.maintain(this.nowMs);
     const quietMs = this.nowMs - Math.max(this.rtp.lastHeardMs, this.expectingSinceMs);
-    if (quietMs < this.settings.mediaTimeoutMs) return;
+    // A fax machine is silent while it receives, and T.30 has timers of its own.
+    if (this.fax || quietMs < this.settings.mediaTimeoutMs) return;
     this.expectingSinceMs = Infinity;
     this.tell({ type: 'media-timeout' });
   }

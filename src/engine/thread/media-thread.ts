@@ -67,6 +67,10 @@ export class MediaThread {
         return leg && this.place(leg);
       case 'watch-signals':
         return leg?.watchSignals(command.region);
+      case 'fax':
+        return leg?.line.setFax(command.on);
+      case 'fax-send':
+        return leg?.line.sendFax(command.signal);
       case 'seat':
         return leg && this.seat(leg, this.rooms.get(command.room), command.seat);
       case 'unseat':

@@ -1,14 +1,15 @@
 import type { CodecName } from '../../codecs/codec.js';
 import type { MediaLeg } from '../../engine/media-leg.js';
-import type { StreamConfig } from '../../rtp/stream-config.js';
+import { carriesFax, type StreamConfig } from '../../rtp/stream-config.js';
 import type { SrtpPolicy } from '../../sip/sdp/keying.js';
-import { Negotiator, sameStream } from '../../sip/sdp/negotiator.js';
+import { type FaxStance, Negotiator, type Proposal, sameStream, type Wish } from '../../sip/sdp/negotiator.js';
 
 // SDP needs some port even where nothing is received; this is the one for discarding.
 const DISCARD_PORT = 9;
 
 /** A call's offers and answers, and their effect on its leg. Without a leg, all is inactive. */
 export class CallMedia {
+  onApplied: ((stream: StreamConfig) => void) | undefined;
   private readonly negotiator: Negotiator;
   private applied: StreamConfig | undefined;
   private agreed: StreamConfig | undefined;
@@ -38,15 +39,31 @@ export class CallMedia {
     return !!this.applied && !!this.agreed && !sameStream(this.applied, this.agreed);
   }
 
+  /** Whether a fax can cross the stream just agreed on. */
+  get suitsFax(): boolean {
+    return carriesFax(this.agreed);
+  }
+
   /** Our answer to an offer; or without one, our offer. Throws a `Refusal`. */
-  negotiate(offer: string | undefined): string {
+  negotiate(offer: string | undefined, stance?: FaxStance): string {
     if (offer === undefined) {
       this.awaitsAnswer = true;
-      return this.negotiator.offer();
+      if (!stance?.faxing || !this.suitsFax) return this.negotiator.offer();
+      return this.negotiator.offer(this.agreed?.t38 ? 't38' : 'g711');
     }
-    const { sdp, stream } = this.negotiator.answer(offer);
+    const { sdp, stream } = this.negotiator.answer(offer, stance);
     this.agreed = stream;
     return sdp;
+  }
+
+  propose(wish: Wish): Proposal | undefined {
+    return this.negotiator.propose(wish);
+  }
+
+  /** Puts the outcome of a proposal to use. */
+  adopt(stream: StreamConfig): void {
+    this.agreed = stream;
+    this.apply();
   }
 
   /** Takes the SDP of an ACK. Returns false if an answer was due and is missing. */
@@ -66,7 +83,10 @@ export class CallMedia {
   /** Puts the stream last agreed on to use. */
   apply(): void {
     // Also when nothing has changed: each offer lets a leg behind NAT latch anew.
-    if (this.agreed && this.agreed !== this.applied) this.leg?.configure(this.agreed);
+    if (this.agreed && this.agreed !== this.applied) {
+      this.leg?.configure(this.agreed);
+      this.onApplied?.(this.agreed);
+    }
     this.applied = this.agreed;
   }
 }

@@ -30,7 +30,7 @@ export class Call implements SessionHandler, PlacedCall {
   private readonly placement: Placement;
   /** Absent only before the first INVITE has been given a service. */
   private equipment!: Equipment;
-  private session: Session | undefined;
+  session: Session | undefined;
   private infos: InfoChannel | undefined;
   /** An INVITE that is being worked on, which may mean waiting for a web server. */
   private pending: IncomingRequest | undefined;
@@ -139,7 +139,7 @@ export class Call implements SessionHandler, PlacedCall {
     await equipment.open(invitation.localAddress);
     if (invitation.answered) return false;
     const offer = sdpIn(invitation.bodies);
-    const sdp = sdpBody(equipment.media.negotiate(offer));
+    const sdp = sdpBody(equipment.negotiate(offer, role));
     equipment.media.apply();
     this.record.started(placeOf(role.route));
     placement.arrive();
@@ -187,7 +187,7 @@ export class Call implements SessionHandler, PlacedCall {
     await this.turns.take(async () => {
       if (!applies()) return;
       // The running request's response goes first, and with it the news that a recording is whole.
-      await this.equipment.ivr.stop();
+      await this.equipment.stopForGood();
       this.early?.reject(487);
       bye = this.session?.bye();
       await this.release(cause);

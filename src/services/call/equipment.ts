@@ -12,12 +12,12 @@ import { type Asked, mscmlBody } from '../bodies.js';
 import type { Context } from '../context.js';
 import { Requests } from '../requests.js';
 import type { Role } from '../roles/role.js';
+import { CallFax, type FaxOwner } from './call-fax.js';
 import { CallMedia } from './call-media.js';
 
-export interface EquipmentOwner {
+export interface EquipmentOwner extends FaxOwner {
   readonly record: CallRecord;
   notify(notification: MscmlNotification): void;
-  hangUp(cause: string): Promise<void>;
 }
 
 /** What a call keeps from one role to the next: its leg, its SDP, and the means to run requests. */
@@ -29,13 +29,15 @@ export class Equipment {
   readonly requests: Requests;
   /** There once `open` has resolved. */
   media!: CallMedia;
+  /** There once `open` has resolved, if there is a leg. */
+  fax: CallFax | undefined;
   private closed = false;
 
   constructor(
     role: Role,
-    owner: EquipmentOwner,
+    private readonly owner: EquipmentOwner,
     private readonly context: Context,
-    log: Log,
+    private readonly log: Log,
   ) {
     const { engine, resources } = context;
     if (role.kind !== 'control') {
@@ -62,11 +64,28 @@ export class Equipment {
   async open(localAddress: string): Promise<void> {
     await this.leg?.open();
     this.media = new CallMedia(this.leg, localAddress, this.context.codecs, this.context.srtp);
+    this.fax = this.leg && new CallFax(this.leg, this.media, this.context.t38, this.owner, this.log);
+    this.requests.fax = this.fax;
   }
 
-  /** A change of media is an implicit `<stop>` (RFC 5022 6), but an announcement plays on. */
+  /** Our answer to an offer; or without one, our offer. Throws a `Refusal`. */
+  negotiate(offer: string | undefined, role: Role): string {
+    return this.media.negotiate(offer, this.fax?.stanceIn(role));
+  }
+
+  /** Stops the running request, because the call is ending. */
+  stopForGood(): Promise<void> {
+    if (this.fax) this.fax.closed = true;
+    return this.ivr.stop();
+  }
+
+  /**
+   * A change of media is an implicit `<stop>` (RFC 5022 6), but an announcement plays on, and a
+   * fax does if it can.
+   */
   async applyMedia(role: Role): Promise<void> {
-    if (this.media.changing && this.leg && role.kind !== 'announcement') await this.ivr.stop();
+    const goesOn = role.kind === 'announcement' || (this.fax?.wanted && this.media.suitsFax);
+    if (this.media.changing && this.leg && !goesOn) await this.ivr.stop();
     this.media.apply();
   }
 
@@ -81,7 +100,7 @@ export class Equipment {
   /** Resolves when the ports are free and any recording is whole. */
   async close(): Promise<MediaQuality | undefined> {
     this.closed = true;
-    const stopped = this.ivr.stop();
+    const stopped = this.stopForGood();
     this.events.close();
     const [quality] = await Promise.all([this.leg?.close(), stopped]);
     return quality;

@@ -19,7 +19,7 @@ export async function answerReinvite(
   equipment: Equipment,
   placement: Placement,
 ): Promise<void> {
-  const { leg, media, ivr } = equipment;
+  const { leg, ivr } = equipment;
   const asked = mscmlIn(request.bodies);
   const route = routeOf(request.uri) ?? placement.role.route;
   checkMscmlInInvite(asked, route, false);
@@ -29,7 +29,7 @@ export async function answerReinvite(
   let sdp: string;
   try {
     if (!request.commit()) return next?.leave?.();
-    sdp = media.negotiate(sdpIn(request.bodies));
+    sdp = equipment.negotiate(sdpIn(request.bodies), next ?? placement.role);
   } catch (error) {
     next?.leave?.();
     throw error;
@@ -53,6 +53,6 @@ export async function answerUpdate(
   if (offer === undefined || request.bodies.length > 1) {
     throw new Refusal(400, 'An UPDATE can hold only SDP');
   }
-  request.accept([sdpBody(equipment.media.negotiate(offer))]);
+  request.accept([sdpBody(equipment.negotiate(offer, placement.role))]);
   await equipment.applyMedia(placement.role);
 }

@@ -1,13 +1,14 @@
 import { randomInt } from 'node:crypto';
 import type { MediaDescription } from 'sdp-transform';
 import { CODECS, type CodecName } from '../../codecs/codec.js';
-import type { StreamConfig } from '../../rtp/stream-config.js';
+import { isG711, type StreamConfig } from '../../rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { agreeToAnswer, agreeToOffer, idleStream, type Agreement } from './agreement.js';
 import { formatsToOffer, merged, type Format } from './formats.js';
 import { keyingForAnswer, keyingForOffer, keysToOffer } from './keying.js';
 import type { Keying, KeyOffer, SrtpPolicy } from './keying.js';
 import { parseDescription, type Direction, type Section } from './parse.js';
+import { isT38, OUR_T38, T38_SLOT, t38Media, t38Stream } from './t38.js';
 import { audioMedia, declinedMedia, writeDescription, type Origin, type Slot } from './write.js';
 
 export interface NegotiatorOptions {
@@ -21,6 +22,24 @@ export interface NegotiatorOptions {
   /** `off` by default. */
   srtp?: SrtpPolicy;
 }
+
+export interface FaxStance {
+  /** A fax is running, so T.38 and then G.711 come before all else. */
+  faxing: boolean;
+  /** Why T.38 can't be taken now, if it can't. */
+  t38Obstacle: string | undefined;
+}
+
+/** What an offer of ours asks for: T.38, G.711 alone, or every codec. */
+export type Wish = 't38' | 'g711' | 'audio';
+
+/** An offer that the peer may refuse. Until it is accepted, nothing has changed. */
+export interface Proposal {
+  sdp: string;
+  accept(answer: string): StreamConfig;
+}
+
+const NO_FAX: FaxStance = { faxing: false, t38Obstacle: 'The offer has no audio stream' };
 
 type Choice = Agreement & { index: number; keying: Keying | undefined };
 
@@ -53,12 +72,17 @@ export class Negotiator {
     this.origin = { address: options.address, sessionId: randomInt(1, 2 ** 31), version: 1 };
   }
 
-  answer(offer: string): { sdp: string; stream: StreamConfig } {
+  answer(offer: string, stance = NO_FAX): { sdp: string; stream: StreamConfig } {
     const { timing, sections } = parseDescription(offer);
-    const taken = this.firstUsable(sections);
+    const taken = this.firstUsable(sections, stance);
     const media = sections.map(declinedMedia);
     const keys = keysToOffer('off', taken?.keying);
-    if (taken) {
+    if (taken?.stream.t38) {
+      const { index, stream } = taken;
+      const { direction } = sections[index];
+      media[index] = t38Media(sections[index], this.options.port, taken.stream.t38);
+      if (!stream.send || !stream.receive) media[index].direction = OPPOSITE[direction];
+    } else if (taken) {
       const { index, stream, formats, answerFormats } = taken;
       media[index] = audioMedia(sections[index], {
         port: this.options.port,
@@ -86,11 +110,14 @@ export class Negotiator {
   }
 
   /** Offers every codec, the current one first, and both directions (RFC 6337 5.3). */
-  offer(): string {
+  offer(wish: Wish = 'audio'): string {
+    if (wish === 't38') return this.offerT38();
     const { inactive, srtp = 'off' } = this.options;
+    this.refit((slot) => (isT38(slot) ? { type: 'audio', protocol: 'RTP/AVP', formats: [] } : slot));
+    const codecs = this.preference().filter((codec) => wish === 'audio' || isG711(codec));
     const keys = keysToOffer(inactive ? 'off' : srtp, this.keying);
     const index = (this.audioIndex ??= this.slotForAudio(keys.insists ? 'RTP/SAVP' : 'RTP/AVP'));
-    const formats = formatsToOffer(this.preference(), this.usedFormats);
+    const formats = formatsToOffer(codecs, this.usedFormats);
     const media = this.slots.map(declinedMedia);
     media[index] = audioMedia(this.slots[index], {
       port: this.options.port,
@@ -105,6 +132,23 @@ export class Negotiator {
     return this.publish(media);
   }
 
+  /** Nothing if this call can't have what is wished for. */
+  propose(wish: Wish): Proposal | undefined {
+    if (wish === 't38' && this.encrypts) return undefined;
+    if (wish === 'g711' && !this.options.codecs.some(isG711)) return undefined;
+    const restore = this.snapshot();
+    const sdp = this.offer(wish);
+    const commit = this.snapshot();
+    restore();
+    return {
+      sdp,
+      accept: (answer) => {
+        commit();
+        return this.accept(answer);
+      },
+    };
+  }
+
   accept(answer: string): StreamConfig {
     if (!this.offered) throw new Refusal(400, 'An SDP answer came, but nothing was offered');
     const section = parseDescription(answer).sections.at(this.offered.index);
@@ -113,6 +157,12 @@ export class Negotiator {
     if (section.port === 0) {
       this.offered = undefined;
       return this.idle();
+    }
+    if (isT38(this.slots[this.offered.index])) {
+      if (!isT38(section)) throw new Refusal(488, 'The SDP answer to T.38 is not T.38');
+      this.stream = t38Stream(section, address, this.idle().format);
+      this.offered = undefined;
+      return this.stream;
     }
     const stream = agreeToAnswer(section, this.offered.formats, address, codecs);
     const keying = keyingForAnswer(section, this.offered.keys);
@@ -134,16 +184,59 @@ export class Negotiator {
     return this.sent;
   }
 
+  private get encrypts(): boolean {
+    return this.keying !== undefined || this.options.srtp === 'required';
+  }
+
+  /** Returns a function that brings back all that `offer` changes, but for the version. */
+  private snapshot(): () => void {
+    const { sent, audioIndex, usedFormats, offered, described } = this;
+    const slots = [...this.slots];
+    return () => Object.assign(this, { sent, slots, audioIndex, usedFormats, offered, described });
+  }
+
+  /** The stream in use changes its kind in place (RFC 3264 8.3.3). */
+  private refit(change: (slot: Slot) => Slot): void {
+    this.slots = this.slots.map((slot, index) =>
+      index === this.audioIndex ? { ...change(slot), mid: slot.mid } : slot,
+    );
+  }
+
+  private offerT38(): string {
+    const index = (this.audioIndex ??= this.slotForAudio('RTP/AVP'));
+    this.refit(() => T38_SLOT);
+    const media = this.slots.map(declinedMedia);
+    media[index] = t38Media(this.slots[index], this.options.port, OUR_T38);
+    this.offered = this.described = { index, formats: [], keys: keysToOffer('off', undefined) };
+    return this.publish(media);
+  }
+
+  private takeT38(section: Section, index: number, { t38Obstacle }: FaxStance): Choice {
+    if (t38Obstacle) throw new Refusal(488, t38Obstacle);
+    if (this.encrypts) throw new Refusal(488, "T.38 is not encrypted, and this call's media must be");
+    const stream = t38Stream(section, this.options.address, this.idle().format);
+    return { stream, index, formats: [], answerFormats: [], keying: undefined };
+  }
+
   /** Nothing if no stream is offered. If none is usable, throws the first one's refusal. */
-  private firstUsable(sections: Section[]): Choice | undefined {
+  private firstUsable(sections: Section[], stance: FaxStance): Choice | undefined {
     const { address, inactive, srtp = 'off' } = this.options;
     // A leg without media has nothing to protect.
     const policy = inactive && srtp === 'required' ? 'optional' : srtp;
     let refusal: Refusal | undefined;
-    for (const [index, section] of sections.entries()) {
-      if (section.port === 0 || section.type !== 'audio') continue;
+    const live = [...sections.entries()].filter(([, { port }]) => port !== 0);
+    const audio = live.filter(([, { type }]) => type === 'audio');
+    const t38 = live.filter(([, section]) => isT38(section));
+    const codecs = this.preference();
+    const inOrder = stance.faxing ? [...new Set([...codecs.filter(isG711), ...codecs])] : codecs;
+    for (const [index, section] of stance.faxing ? [...t38, ...audio] : [...audio, ...t38]) {
       try {
-        const agreement = agreeToOffer(section, address, this.preference());
+        if (isT38(section)) {
+          // Beside an encrypted stream, it would be a way round the encryption.
+          if (audio.some(([, { crypto }]) => crypto.length > 0) && srtp !== 'off') continue;
+          return this.takeT38(section, index, stance);
+        }
+        const agreement = agreeToOffer(section, address, inOrder);
         const keying = keyingForOffer(section, policy, this.keying);
         return { ...agreement, index, keying, stream: secured(agreement.stream, keying) };
       } catch (error) {
@@ -195,7 +288,7 @@ function secured(stream: StreamConfig, keying: Keying | undefined): StreamConfig
  * don't count: they differ with who made the offer, though the peer has changed nothing.
  */
 export function sameStream(a: StreamConfig, b: StreamConfig): boolean {
-  const essenceOf = ({ format, ptimeMs, remote, send, receive }: StreamConfig): string =>
-    [format.codec, ptimeMs, remote?.address, remote?.port, send, receive].join();
+  const essenceOf = ({ format, ptimeMs, remote, send, receive, t38 }: StreamConfig): string =>
+    [format.codec, ptimeMs, remote?.address, remote?.port, send, receive, !t38].join();
   return essenceOf(a) === essenceOf(b);
 }

@@ -18,6 +18,8 @@ export interface Section {
   rtcpMux: boolean;
   /** The values of its a=crypto lines. They hold keys, so they are never quoted. */
   crypto: string[];
+  /** Its a=T38 attributes, by their names in lower case. */
+  t38: Map<string, string>;
   ptimeMs?: number;
   maxPtimeMs?: number;
 }
@@ -35,9 +37,10 @@ const USED_LINE =
   /^(?:[ct]=|a=(?:(?:rtpmap|rtcp|ptime|maxptime|mid):|(?:sendrecv|sendonly|recvonly|inactive|rtcp-mux)$))/;
 const MEDIA_LINE = /^m=([\w-]+) (\d{1,5})(?:\/\d+)? ([\w/.-]+)((?: [\w*+./-]+)*)$/;
 const CRYPTO = 'a=crypto:';
+const T38_LINE = /^a=(T38\w+) ?: ?(\w+)$/i;
 const TOKEN = /^[\w.+-]{1,64}$/;
 
-type MediaLine = Pick<Section, 'type' | 'port' | 'protocol' | 'formats' | 'crypto'>;
+type MediaLine = Pick<Section, 'type' | 'port' | 'protocol' | 'formats' | 'crypto' | 't38'>;
 
 /** Reads SDP from a peer. Throws a `Refusal` (400) if it is not SDP. */
 export function parseDescription(sdp: string): Description {
@@ -56,6 +59,9 @@ export function parseDescription(sdp: string): Description {
       kept.push('m=');
     } else if (line.startsWith(CRYPTO)) {
       mediaLines.at(-1)?.crypto.push(line.slice(CRYPTO.length).trim());
+    } else if (T38_LINE.test(line)) {
+      const [, name, value] = T38_LINE.exec(line)!;
+      mediaLines.at(-1)?.t38.set(name.toLowerCase(), value);
     } else if (USED_LINE.test(line)) {
       kept.push(line.replace(/^(a=\w+:) /, '$1'));
     }
@@ -78,7 +84,7 @@ function parseMediaLine(line: string): MediaLine {
   if (!match) throw new Refusal(400, 'An m= line of the SDP is not: media port protocol formats');
   const [, type, port, protocol, formats] = match;
   if (Number(port) > 65535) throw new Refusal(400, `Port ${port} in the SDP is above 65535`);
-  return { type, port: Number(port), protocol, formats: formats.split(' ').slice(1), crypto: [] };
+  return { type, port: Number(port), protocol, formats: formats.split(' ').slice(1), crypto: [], t38: new Map() };
 }
 
 function sectionOf(

@@ -1,0 +1,32 @@
+// Files that are stored in one piece, such as a received fax.
+import { rm } from 'node:fs/promises';
+import { renameDurably, withFile, writeAt } from './disk.js';
+import { withFileLock } from './file-lock.js';
+import { workPath } from './names.js';
+
+async function withCopy(
+  target: string,
+  bytes: Uint8Array,
+  use: (path: string) => Promise<void>,
+): Promise<void> {
+  const path = workPath('copy', target);
+  try {
+    await withFile(path, 'wx', async (file) => {
+      await writeAt(file, 0, bytes);
+      await file.sync();
+    });
+    await use(path);
+  } finally {
+    await rm(path, { force: true });
+  }
+}
+
+/** Fails as `putWhole` would, and leaves nothing behind. */
+export function tryWriting(target: string): Promise<void> {
+  return withCopy(target, new Uint8Array(1), () => Promise.resolve());
+}
+
+/** A reader sees the old file or the new one, never a part. */
+export function putWhole(target: string, bytes: Uint8Array): Promise<void> {
+  return withCopy(target, bytes, (path) => withFileLock(target, () => renameDurably(path, target)));
+}

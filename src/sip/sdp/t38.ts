@@ -1,0 +1,52 @@
+// T.38 over UDPTL in SDP (T.38 Annex D).
+import type { MediaDescription } from 'sdp-transform';
+import type { PayloadFormat, StreamConfig, T38Terms } from '../../rtp/stream-config.js';
+import { Refusal } from '../../support/errors.js';
+import { idleStream } from './agreement.js';
+import type { Section } from './parse.js';
+import { remoteOf } from './remote.js';
+import type { Slot } from './write.js';
+
+export const T38_SLOT: Slot = { type: 'image', protocol: 'udptl', formats: ['t38'] };
+/** Version 0 is the one that every gateway speaks; the later ones add nothing below V.34. */
+export const OUR_T38: T38Terms = { version: 0, maxBitRate: 14400, maxDatagramBytes: 400 };
+const BIT_RATES = [14400, 12000, 9600, 7200, 4800, 2400];
+
+export function isT38({ type, protocol, formats }: Slot): boolean {
+  return type === 'image' && /^udptl$/i.test(protocol) && /^t38$/i.test(formats[0] ?? '');
+}
+
+/** `format` is the audio that the leg last had. Throws a `Refusal`. */
+export function t38Stream(section: Section, ourAddress: string, format: PayloadFormat): StreamConfig {
+  const { t38, direction } = section;
+  if (/^localTCF$/i.test(t38.get('t38faxratemanagement') ?? '')) {
+    throw new Refusal(488, 'T.38 over UDPTL needs T38FaxRateManagement:transferredTCF');
+  }
+  const theirRate = Number(t38.get('t38maxbitrate'));
+  const remote = remoteOf(section, ourAddress, true);
+  return {
+    ...idleStream(format),
+    ...(remote && { remote }),
+    send: remote !== undefined && (direction === 'sendrecv' || direction === 'recvonly'),
+    receive: remote !== undefined && (direction === 'sendrecv' || direction === 'sendonly'),
+    t38: {
+      version: OUR_T38.version,
+      maxBitRate: BIT_RATES.find((rate) => rate <= theirRate) ?? OUR_T38.maxBitRate,
+      maxDatagramBytes: Number(t38.get('t38faxmaxdatagram')) || OUR_T38.maxDatagramBytes,
+    },
+  };
+}
+
+export function t38Media(slot: Slot, port: number, { version, maxBitRate }: T38Terms): MediaDescription {
+  const attributes = [
+    `T38FaxVersion:${version}`,
+    `T38MaxBitRate:${maxBitRate}`,
+    'T38FaxRateManagement:transferredTCF',
+    `T38FaxMaxDatagram:${OUR_T38.maxDatagramBytes}`,
+    'T38FaxUdpEC:t38UDPRedundancy',
+  ];
+  const { type, protocol, formats, mid } = slot;
+  const invalid = attributes.map((value) => ({ value }));
+  // `invalid` is sdp-transform's name for the attributes that it has no grammar for.
+  return { type, port, protocol, payloads: formats[0], mid, rtp: [], fmtp: [], invalid };
+}

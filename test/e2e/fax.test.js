@@ -1,0 +1,27 @@
+import { expect, test } from 'vitest';
+import { startChild } from '../../src/fax/child-host.js';
+import { FaxGateway } from '../support/fax-gateway.js';
+import { needsFax } from '../support/fax.js';
+import { eventually } from '../support/virtual-time.js';
+import { realWorld } from '../support/world.js';
+
+test('a fax process that is killed fails its own request, and no other call', async (context) => {
+  needsFax(context);
+  let child;
+  const startFax = (...args) => (child = startChild(...args));
+  const world = await realWorld({ rtpTimeout: 0 }, { startFax });
+  const voice = await world.dial();
+  const gateway = await FaxGateway.dial(world, 't38');
+  await gateway.send('<faxrecord recurl="in.tif"/>');
+  await eventually(() => expect(gateway.packetsHeard).toBeGreaterThan(0));
+
+  process.kill(child.pid, 'SIGKILL');
+  expect(await gateway.nextResponse()).toMatchObject({
+    code: '500',
+    reason: 'error',
+    text: 'The fax process died (SIGKILL)',
+  });
+  const before = voice.phone.packets.length;
+  await eventually(() => expect(voice.phone.packets.length).toBeGreaterThan(before + 5));
+  expect(await voice.ask('<stop/>')).toMatchObject({ code: '200' });
+});
