@@ -4,6 +4,7 @@
 //   target   if there is one
 //   rungs    the loads that it needs from the ladder
 //   measure  takes the Runs, and resolves to the result as text and whether the target was met
+import { faxCosts } from './fax.js';
 import { figure } from './format.js';
 import { LADDER } from './runs.js';
 
@@ -142,6 +143,11 @@ export const ROWS = [
   costRow('g722', 'G.722', 200, { codec: 'G722' }),
   costRow('opus', 'Opus', 50, { codec: 'opus' }),
   costRow('srtp', 'SRTP', 1000, { srtp: true }),
+  {
+    name: 'fax',
+    work: () => 'A fax of one page, with its child process',
+    measure: async (runs) => [await faxCosts(runs.options)],
+  },
   costRow('libc', 'The libc back end', 1000, { flags: ['--rtp-io', 'libc'] }),
   costRow('dgram', 'The dgram back end', 1000, { flags: ['--rtp-io', 'dgram'] }),
 ];

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 
 const STOP_MS = 10_000;
 // USER_HZ is 100 on every processor that Node runs on.
-const MS_PER_CLOCK_TICK = 10;
+export const MS_PER_CLOCK_TICK = 10;
 
 const running = new Set();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));

@@ -67,7 +67,7 @@ export async function run(args: string[], surroundings: Surroundings): Promise<n
   const encoding = new Option('--encoding <NAME>', 'Of audio with no header');
   program
     .command('check')
-    .description('Check MSCML requests, prompts and URI lists')
+    .description('Check MSCML requests, prompts, URI lists and fax documents')
     .argument('<FILE...>', 'Its name or its content tells which it is')
     .addOption(encoding.choices(['ulaw', 'alaw', 'msgsm']))
     .option('--strict', 'Fail on warnings too')

@@ -21,6 +21,10 @@ function isXml(bytes: Buffer, name: string): boolean {
   return !claimOf({ name }) && /^\s*<(\?xml|!--|!doctype|[a-z][\w:.-]{3,}[\s/>])/i.test(start);
 }
 
+function isTiff(bytes: Buffer, name: string): boolean {
+  return /\.tiff?$/i.test(name) || ['II*\0', 'MM\0*'].includes(bytes.toString('latin1', 0, 4));
+}
+
 async function findingsOf(name: string, { encoding }: CheckFlags): Promise<Finding[]> {
   let bytes: Buffer;
   try {
@@ -30,6 +34,7 @@ async function findingsOf(name: string, { encoding }: CheckFlags): Promise<Findi
   }
   try {
     if (isUriList({ name })) return (await import('./uri-list.js')).checkUriList(bytes, name);
+    if (isTiff(bytes, name)) return (await import('./document.js')).checkDocument(bytes);
     if (isXml(bytes, name)) return (await import('./mscml.js')).checkMscml(bytes);
     return await (await import('./prompt.js')).checkPrompt(bytes, { name, encoding });
   } catch (error) {

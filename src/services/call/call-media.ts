@@ -1,8 +1,9 @@
 import type { CodecName } from '../../codecs/codec.js';
 import type { MediaLeg } from '../../engine/media-leg.js';
 import { carriesFax, type StreamConfig } from '../../rtp/stream-config.js';
+import type { FaxStance } from '../../sip/sdp/choice.js';
 import type { SrtpPolicy } from '../../sip/sdp/keying.js';
-import { type FaxStance, Negotiator, type Proposal, sameStream, type Wish } from '../../sip/sdp/negotiator.js';
+import { Negotiator, type Proposal, sameStream, type Wish } from '../../sip/sdp/negotiator.js';
 
 // SDP needs some port even where nothing is received; this is the one for discarding.
 const DISCARD_PORT = 9;

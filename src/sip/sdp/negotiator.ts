@@ -3,9 +3,10 @@ import type { MediaDescription } from 'sdp-transform';
 import { CODECS, type CodecName } from '../../codecs/codec.js';
 import { isG711, type StreamConfig } from '../../rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
-import { agreeToAnswer, agreeToOffer, idleStream, type Agreement } from './agreement.js';
+import { agreeToAnswer, idleStream } from './agreement.js';
+import { type FaxStance, firstUsable, secured, type Standing } from './choice.js';
 import { formatsToOffer, merged, type Format } from './formats.js';
-import { keyingForAnswer, keyingForOffer, keysToOffer } from './keying.js';
+import { keyingForAnswer, keysToOffer } from './keying.js';
 import type { Keying, KeyOffer, SrtpPolicy } from './keying.js';
 import { parseDescription, type Direction, type Section } from './parse.js';
 import { isT38, OUR_T38, T38_SLOT, t38Media, t38Stream } from './t38.js';
@@ -23,13 +24,6 @@ export interface NegotiatorOptions {
   srtp?: SrtpPolicy;
 }
 
-export interface FaxStance {
-  /** A fax is running, so T.38 and then G.711 come before all else. */
-  faxing: boolean;
-  /** Why T.38 can't be taken now, if it can't. */
-  t38Obstacle: string | undefined;
-}
-
 /** What an offer of ours asks for: T.38, G.711 alone, or every codec. */
 export type Wish = 't38' | 'g711' | 'audio';
 
@@ -40,8 +34,6 @@ export interface Proposal {
 }
 
 const NO_FAX: FaxStance = { faxing: false, t38Obstacle: 'The offer has no audio stream' };
-
-type Choice = Agreement & { index: number; keying: Keying | undefined };
 
 const OPPOSITE: Record<Direction, Direction> = {
   sendrecv: 'sendrecv',
@@ -74,7 +66,7 @@ export class Negotiator {
 
   answer(offer: string, stance = NO_FAX): { sdp: string; stream: StreamConfig } {
     const { timing, sections } = parseDescription(offer);
-    const taken = this.firstUsable(sections, stance);
+    const taken = firstUsable(sections, this.standing(stance));
     const media = sections.map(declinedMedia);
     const keys = keysToOffer('off', taken?.keying);
     if (taken?.stream.t38) {
@@ -134,7 +126,7 @@ export class Negotiator {
 
   /** Nothing if this call can't have what is wished for. */
   propose(wish: Wish): Proposal | undefined {
-    if (wish === 't38' && this.encrypts) return undefined;
+    if (wish === 't38' && (this.keying || this.options.srtp === 'required')) return undefined;
     if (wish === 'g711' && !this.options.codecs.some(isG711)) return undefined;
     const restore = this.snapshot();
     const sdp = this.offer(wish);
@@ -184,10 +176,6 @@ export class Negotiator {
     return this.sent;
   }
 
-  private get encrypts(): boolean {
-    return this.keying !== undefined || this.options.srtp === 'required';
-  }
-
   /** Returns a function that brings back all that `offer` changes, but for the version. */
   private snapshot(): () => void {
     const { sent, audioIndex, usedFormats, offered, described } = this;
@@ -211,41 +199,12 @@ export class Negotiator {
     return this.publish(media);
   }
 
-  private takeT38(section: Section, index: number, { t38Obstacle }: FaxStance): Choice {
-    if (t38Obstacle) throw new Refusal(488, t38Obstacle);
-    if (this.encrypts) throw new Refusal(488, "T.38 is not encrypted, and this call's media must be");
-    const stream = t38Stream(section, this.options.address, this.idle().format);
-    return { stream, index, formats: [], answerFormats: [], keying: undefined };
-  }
-
-  /** Nothing if no stream is offered. If none is usable, throws the first one's refusal. */
-  private firstUsable(sections: Section[], stance: FaxStance): Choice | undefined {
+  private standing(stance: FaxStance): Standing {
     const { address, inactive, srtp = 'off' } = this.options;
     // A leg without media has nothing to protect.
     const policy = inactive && srtp === 'required' ? 'optional' : srtp;
-    let refusal: Refusal | undefined;
-    const live = [...sections.entries()].filter(([, { port }]) => port !== 0);
-    const audio = live.filter(([, { type }]) => type === 'audio');
-    const t38 = live.filter(([, section]) => isT38(section));
-    const codecs = this.preference();
-    const inOrder = stance.faxing ? [...new Set([...codecs.filter(isG711), ...codecs])] : codecs;
-    for (const [index, section] of stance.faxing ? [...t38, ...audio] : [...audio, ...t38]) {
-      try {
-        if (isT38(section)) {
-          // Beside an encrypted stream, it would be a way round the encryption.
-          if (audio.some(([, { crypto }]) => crypto.length > 0) && srtp !== 'off') continue;
-          return this.takeT38(section, index, stance);
-        }
-        const agreement = agreeToOffer(section, address, inOrder);
-        const keying = keyingForOffer(section, policy, this.keying);
-        return { ...agreement, index, keying, stream: secured(agreement.stream, keying) };
-      } catch (error) {
-        if (!(error instanceof Refusal)) throw error;
-        refusal ??= error;
-      }
-    }
-    if (sections.every(({ port }) => port === 0)) return undefined;
-    throw refusal ?? new Refusal(488, 'The offer has no audio stream');
+    const { format } = this.idle();
+    return { ...stance, address, codecs: this.preference(), format, policy, keying: this.keying };
   }
 
   private preference(): CodecName[] {
@@ -277,10 +236,6 @@ export class Negotiator {
     }
     return (this.sent = sdp);
   }
-}
-
-function secured(stream: StreamConfig, keying: Keying | undefined): StreamConfig {
-  return keying ? { ...stream, srtp: keying.keys } : stream;
 }
 
 /**
