@@ -25,7 +25,15 @@ function page(rows) {
     return row % 48 < 20 && blot % 97 < 35 ? 0x3c : 0;
   });
   const plain = { compression: 1, codingOptions: 0, photometric: 0, fillOrder: 1 };
-  return { ...plain, width: WIDTH, rows, xDpi: 204, yDpi: 196, rowsPerStrip: rows, strips: [pixels] };
+  return {
+    ...plain,
+    width: WIDTH,
+    rows,
+    xDpi: 204,
+    yDpi: 196,
+    rowsPerStrip: rows,
+    strips: [pixels],
+  };
 }
 
 /** With that of the children which have ended. Only Linux tells it. */
@@ -46,7 +54,12 @@ async function ask(sip, dialog, request) {
 async function costOver(carrier, { server, sip, generator }) {
   const describe = async (dialog, method, version, port) => {
     const head = `v=0\r\no=- 1 ${version} IN IP4 ${HOST}\r\ns=-\r\nc=IN IP4 ${HOST}\r\nt=0 0\r\n`;
-    const answer = await sip.request(dialog, method, SDP_TYPE, `${head}${MEDIA[carrier](port)}\r\n`);
+    const answer = await sip.request(
+      dialog,
+      method,
+      SDP_TYPE,
+      `${head}${MEDIA[carrier](port)}\r\n`,
+    );
     return Number(/^m=\w+ (\d+)/m.exec(answer)[1]);
   };
   const [sender, receiver] = [sip.createDialog('ivr'), sip.createDialog('ivr')];

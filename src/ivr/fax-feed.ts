@@ -60,6 +60,10 @@ export class FaxFeed implements FaxOutput {
   private feed(fax: Fax, signal: FaxSignal): void {
     const receiver = this.udptl?.receiver;
     if (!Array.isArray(signal)) return receiver ? undefined : fax.hear(signal);
-    if (receiver) fax.advance(FRAME_MS, signal.flatMap((datagram) => receiver.decode(datagram)));
+    if (receiver)
+      fax.advance(
+        FRAME_MS,
+        signal.flatMap((datagram) => receiver.decode(datagram)),
+      );
   }
 }

@@ -44,13 +44,18 @@ export class FaxOperation implements Operation {
     const { keys, resources } = this.surroundings;
     const { faxes } = resources;
     if (faxes.running >= faxes.most) {
-      return { code: 503, text: `The limit of ${faxes.most} faxes at once is reached`, reason: 'error' };
+      return {
+        code: 503,
+        text: `The limit of ${faxes.most} faxes at once is reached`,
+        reason: 'error',
+      };
     }
     faxes.running++;
     try {
       return await this.prepareAndTransmit();
     } catch (error) {
-      if (this.stopReason && error === this.loading.signal.reason) return { reason: this.stopReason };
+      if (this.stopReason && error === this.loading.signal.reason)
+        return { reason: this.stopReason };
       if (!(error instanceof Refusal)) throw error;
       return { code: error.code, text: error.message, reason: 'error' };
     } finally {
@@ -93,7 +98,12 @@ export class FaxOperation implements Operation {
     const { carrier } = line.feed;
     const job = { calling: type === 'faxplay', pages, receive: !!recordUrl, localId, remoteId };
     // First, so that a fax that can't start leaves the call's media alone.
-    const fax = await Fax.start(job, carrier, line.feed, this.surroundings.resources.faxes.startHost);
+    const fax = await Fax.start(
+      job,
+      carrier,
+      line.feed,
+      this.surroundings.resources.faxes.startHost,
+    );
     this.fax = fax;
     try {
       if (!this.stopReason) await Promise.race([line.seize(this), this.stopped.promise]);
@@ -119,7 +129,9 @@ export class FaxOperation implements Operation {
       if (!(error instanceof ContentError)) throw error;
       return { ...outcome, ...failure(error), faxCode: marred(faxCode, FAX_CODE.recordingError) };
     }
-    return reason === 'error' ? { ...outcome, code: 500, text: problem ?? 'Server Error' } : outcome;
+    return reason === 'error'
+      ? { ...outcome, code: 500, text: problem ?? 'Server Error' }
+      : outcome;
   }
 }
 

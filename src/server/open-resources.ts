@@ -11,7 +11,11 @@ import { type Config, pairOf } from './config.js';
 
 const MIB = 2 ** 20;
 
-export async function openResources(config: Config, log: Log, startHost: StartHost): Promise<Resources> {
+export async function openResources(
+  config: Config,
+  log: Log,
+  startHost: StartHost,
+): Promise<Resources> {
   const directories = await Directories.open({
     // The samples come last, so that a user's prompt or recording of the same name wins.
     mediaDirs: [...config.mediaDir, config.recordDir, packageFile('media/prompts')],
@@ -35,5 +39,12 @@ export async function openResources(config: Config, log: Log, startHost: StartHo
   });
   const recordings = new RecordingStore(directories, log);
   const faxes = { running: 0, most: config.maxFaxes, startHost };
-  return { library, voices, recordings, http, faxes, longestRecordingMs: config.maxRecordLength * 1000 };
+  return {
+    library,
+    voices,
+    recordings,
+    http,
+    faxes,
+    longestRecordingMs: config.maxRecordLength * 1000,
+  };
 }

@@ -139,7 +139,11 @@ export class Server {
     })());
   }
 
-  private async open({ network, startThread = startWorker, startFax = startChild }: Platform): Promise<void> {
+  private async open({
+    network,
+    startThread = startWorker,
+    startFax = startChild,
+  }: Platform): Promise<void> {
     const { config, log, closers } = this;
     const { host, codecs, toneRegion, srtp, t38, maxCalls } = config;
     const access = accessRulesOf(config);

@@ -4,7 +4,12 @@ import type { Ivr, IvrRequest } from '../ivr/ivr.js';
 import type { LegEvents } from '../ivr/leg-events.js';
 import { manageContent } from '../ivr/manage-content.js';
 import type { Outcome } from '../ivr/operation.js';
-import type { FaxRequest, ManageContentRequest, MscmlRequest, RequestType } from '../mscml/requests.js';
+import type {
+  FaxRequest,
+  ManageContentRequest,
+  MscmlRequest,
+  RequestType,
+} from '../mscml/requests.js';
 import type { MscmlResponse } from '../mscml/responses.js';
 import { Refusal } from '../support/errors.js';
 import type { Log } from '../support/log.js';
@@ -110,7 +115,8 @@ export class Requests {
           this.leg?.watchSignals(this.events.wantsSignals ? this.context.toneRegion : undefined);
         }
         const unparked = tookPrompts && !role.takesPrompts;
-        if (unparked && (this.ivr.status.command === 'play' || this.fax?.wanted)) await this.ivr.stop();
+        if (unparked && (this.ivr.status.command === 'play' || this.fax?.wanted))
+          await this.ivr.stop();
         return answer(outcome);
       }
       case 'configure_conference':
@@ -127,7 +133,11 @@ export class Requests {
     }
   }
 
-  private async startFax(request: FaxRequest, role: Role, answer: (outcome: Outcome) => void): Promise<void> {
+  private async startFax(
+    request: FaxRequest,
+    role: Role,
+    answer: (outcome: Outcome) => void,
+  ): Promise<void> {
     const { fax, ivr } = this;
     const obstacle = faxObstacleIn(role);
     if (obstacle || !fax) throw new Refusal(400, obstacle ?? 'A fax needs a call with media');

@@ -1,18 +1,20 @@
 import { expect, test } from 'vitest';
 import { startChild } from '../../src/fax/child-host.js';
 import { FaxGateway } from '../support/fax-gateway.js';
-import { needsFax } from '../support/fax.js';
+import { makeTiff, needsFax } from '../support/fax.js';
 import { eventually } from '../support/virtual-time.js';
+import { startOrigin } from '../support/web.js';
 import { realWorld } from '../support/world.js';
 
 test('a fax process that is killed fails its own request, and no other call', async (context) => {
   needsFax(context);
+  const origin = await startOrigin({ '/a.tif': (await makeTiff()).bytes });
   let child;
   const startFax = (...args) => (child = startChild(...args));
   const world = await realWorld({ rtpTimeout: 0 }, { startFax });
   const voice = await world.dial();
   const gateway = await FaxGateway.dial(world, 't38');
-  await gateway.send('<faxrecord recurl="in.tif"/>');
+  await gateway.send(`<faxplay prompturl="${origin.url('/a.tif')}"/>`);
   await eventually(() => expect(gateway.packetsHeard).toBeGreaterThan(0));
 
   process.kill(child.pid, 'SIGKILL');

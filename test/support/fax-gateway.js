@@ -38,8 +38,8 @@ export class FaxGateway {
   #sequence = 0;
   #closed = false;
 
-  /** `kind` is `audio`, `g722` or `t38`. */
-  static async dial(world, kind = 'audio', user = 'ivr') {
+  /** `kind` is `audio`, `g722` or `t38`. `uri` may be an application's. */
+  static async dial(world, kind = 'audio', uri = world.uri('ivr')) {
     const self = new FaxGateway();
     const { network = SOCKET_NETWORK } = world;
     self.socket = await network.bindDatagram(HOST, 0, (bytes) => {
@@ -58,7 +58,7 @@ export class FaxGateway {
       },
     };
     const bodies = [self.#describe(kind)];
-    const { session, response } = await self.agent.invite(world.uri(user), { bodies, handler });
+    const { session, response } = await self.agent.invite(uri, { bodies, handler });
     self.session = session;
     self.#use(kind, response.bodies);
     return self;

@@ -131,5 +131,9 @@ export async function virtualWorld(settings = {}) {
     }
     expect({ timers, ports: network.openPorts }).toEqual({ timers: 0, ports: 0 });
   });
-  return world.start(settings, { network, startThread: simulatedThreads(network, world.threads), startFax: startInProcess });
+  return world.start(settings, {
+    network,
+    startThread: simulatedThreads(network, world.threads),
+    startFax: startInProcess,
+  });
 }

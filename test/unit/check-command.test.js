@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { tone, wavFile } from '../support/audio.js';
 import { runCommand } from '../support/command.js';
+import { makeTiff, needsFax } from '../support/fax.js';
 import { needs, outputOf, scratchDirectory } from '../support/tools.js';
 
 const documentOf = (request, encoding = 'utf-8') =>
@@ -102,5 +103,15 @@ test("a list's faulty entries have their lines, without passwords", async () => 
     'a.uri:5: error: ftp://localhost/a is not a file, http or https URL',
     'a.uri:6: error: http://[/ is not a valid URL',
     'b.uri: ok: URI list, 2 entries',
+  ]);
+});
+
+test('a TIFF is judged as a fax', async (context) => {
+  needsFax(context);
+  const [fit, narrow] = await Promise.all([makeTiff({ pages: 2 }), makeTiff({ width: 800 })]);
+  expect(await check({ fit: fit.bytes, 'narrow.tif': narrow.bytes })).toEqual([
+    1,
+    'fit: ok: TIFF for fax, 2 pages',
+    expect.stringMatching(/^narrow.tif: error: The file can't be faxed: .*800/),
   ]);
 });

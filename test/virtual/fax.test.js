@@ -1,6 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeEach, describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { SipClient } from '../../src/client/client.js';
+import { eventsIn } from '../support/events.js';
 import { FaxGateway } from '../support/fax-gateway.js';
 import { expectSamePixels, makeDocument, needsFax } from '../support/fax.js';
 import { seededRandom } from '../support/tools.js';
@@ -112,6 +114,27 @@ describe('getting to T.38', () => {
   });
 });
 
+test("through the library's bridge, a fax moves to T.38 and back, and leaves an event", async () => {
+  const document = await makeDocument({ rows: 60 });
+  const world = await virtualWorld(({ directory }) => ({ eventFile: join(directory, 'events') }));
+  let result;
+  const onCall = (incoming) =>
+    (result = incoming.answer().then((call) => call.faxRecord({ receiveUrl: 'in.tif' })));
+  const mediaServer = `sip:127.0.0.1:${world.server.sipPort}`;
+  const client = await SipClient.start({ mediaServer, onCall }, world.network);
+  onTestFinished(() => client.close());
+  const gateway = await FaxGateway.dial(world, 'audio', client.uri('100'));
+  await gateway.fax({ calling: true, pages: document.pages });
+
+  const figures = { reason: 'complete', faxCode: 5, pagesSent: 0, pagesReceived: 1 };
+  expect(await result).toMatchObject(figures);
+  expect(gateway.offers).toEqual(['t38', 'audio']);
+  await eventually(() =>
+    expect(eventsIn(world.config.eventFile).at(-1).data).toMatchObject(figures),
+  );
+  await gateway.hangUp();
+});
+
 describe('a call on G.722', () => {
   test('is moved to G.711', async () => {
     const { gateway, sends } = await setUp({ kind: 'g722', t38: 'off' });
@@ -178,7 +201,8 @@ describe('outcomes', () => {
   test('a missing document is left out, unless stoponerror is set', async () => {
     const { gateway, receives } = await setUp({ kind: 't38' });
     const audio = ['out', 'none', 'out'].map((name) => `<audio url="${name}.tif"/>`).join('');
-    const request = (stops) => `<faxplay><prompt stoponerror="${stops}">${audio}</prompt></faxplay>`;
+    const request = (stops) =>
+      `<faxplay><prompt stoponerror="${stops}">${audio}</prompt></faxplay>`;
     expect(await gateway.ask(request('yes'))).toMatchObject({ code: '500', faxcode: '32' });
     const [response] = await Promise.all([gateway.ask(request('no')), receives()]);
     expect(response).toMatchObject({ ...COMPLETE, faxcode: '42', pages_sent: '2' });
@@ -187,9 +211,12 @@ describe('outcomes', () => {
   test('a parked participant can fax, and no other member can', async () => {
     const { world, document } = await setUp({ t38: 'off' });
     const control = await world.control('a');
-    const gateway = await FaxGateway.dial(world, 'audio', 'conf=a');
+    const gateway = await FaxGateway.dial(world, 'audio', world.uri('conf=a'));
     expect((await control.ask(RECORD)).text).toMatch(/control leg/);
-    expect(await gateway.ask(RECORD)).toMatchObject({ code: '400', text: expect.stringMatching(/parked/) });
+    expect(await gateway.ask(RECORD)).toMatchObject({
+      code: '400',
+      text: expect.stringMatching(/parked/),
+    });
     await gateway.ask('<configure_leg mixmode="parked"/>');
     const far = gateway.fax({ calling: true, pages: document.pages });
     expect((await Promise.all([gateway.ask(RECORD), far]))[0]).toMatchObject(RECEIVED);

@@ -3,6 +3,8 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { Metrics } from '../../src/admin/metrics/metrics.js';
 import { tone } from '../support/audio.js';
+import { FaxGateway } from '../support/fax-gateway.js';
+import { makeDocument, needsFax } from '../support/fax.js';
 import { needs } from '../support/tools.js';
 import { sleep } from '../support/virtual-time.js';
 import { virtualWorld } from '../support/world.js';
@@ -187,4 +189,18 @@ test('inspection tells the level of each leg, and who is heard', async () => {
   await sleep(1000);
   const quiet = { levelDbm0: undefined, talking: false, mixed: false };
   expect(await inspect()).toMatchObject([quiet, quiet, quiet]);
+});
+
+test('a fax is counted by its faxcode, with its pages', async (context) => {
+  needsFax(context);
+  const { pages } = await makeDocument({ pages: 2, rows: 60 });
+  const { world, scrape } = await watchedWorld({ workers: 1 });
+  const gateway = await FaxGateway.dial(world, 't38');
+  const far = gateway.fax({ calling: true, pages });
+  await Promise.all([gateway.ask('<faxrecord recurl="in.tif"/>'), far]);
+  expect(await scrape()).toMatchObject({
+    'faxes_total{faxcode="5"}': 1,
+    'fax_pages_total{direction="received"}': 2,
+    'fax_pages_total{direction="sent"}': 0,
+  });
 });

@@ -3,6 +3,7 @@ import type { CallRecord } from '../../events/call-record.js';
 import type { Entry, Service } from '../../events/entries.js';
 import type { MediaQuality } from '../../rtp/rtp-session.js';
 import { byLabel, counter, gauge, register } from './family.js';
+import { FaxMetrics } from './faxes.js';
 
 /** Counts what the journal tells of calls and their requests. */
 export class CallMetrics {
@@ -14,9 +15,11 @@ export class CallMetrics {
   private readonly duration: Histogram;
   private readonly loss: Histogram;
   private readonly jitter: Histogram;
+  private readonly faxes: FaxMetrics;
 
   constructor(registry: Registry) {
     const registers = [registry];
+    this.faxes = new FaxMetrics(registry);
     const families = [
       gauge('mscmld_calls', 'Calls that are up.', () => byLabel('service', this.up)),
       counter('mscmld_calls_started_total', 'Calls taken.', () => byLabel('service', this.started)),
@@ -69,6 +72,7 @@ export class CallMetrics {
       case 'request.ended': {
         const { request, code, reason = 'none' } = entry;
         this.requests.inc({ request, code, reason });
+        this.faxes.note(entry);
         return this.requestDuration.observe({ request }, entry.durationMs / 1000);
       }
       default:

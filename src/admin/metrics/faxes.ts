@@ -1,6 +1,9 @@
 import { Counter, type Registry } from 'prom-client';
 import type { RequestEnded } from '../../events/entries.js';
 
+/** Nothing moved, received, and sent. They start at zero, so that the first of each shows in a rate. */
+const USUAL_FAX_CODES = [0, 5, 9];
+
 /** Counts faxes and their pages as they end. */
 export class FaxMetrics {
   private readonly faxes: Counter<'faxcode'>;
@@ -19,6 +22,7 @@ export class FaxMetrics {
       labelNames: ['direction'],
       registers: [registry],
     });
+    for (const faxcode of USUAL_FAX_CODES) this.faxes.inc({ faxcode }, 0);
     this.countPages(0, 0);
   }
 

@@ -32,7 +32,9 @@ export class FaxPort {
       if (this.datagrams.length >= MOST_DATAGRAMS_PER_TICK || isStrayRtp(packet, stream)) return;
       this.datagrams.push(new Uint8Array(packet.subarray(0, bytes)));
     } else if (hasVersion2(packet, 0) && incoming.read(packet, bytes)) {
-      const codec = stream.receiveFormats.find((f) => f.payloadType === incoming.payloadType)?.codec;
+      const codec = stream.receiveFormats.find(
+        (f) => f.payloadType === incoming.payloadType,
+      )?.codec;
       if (codec === 'PCMU') this.buffer.add(incoming, ULAW);
       if (codec === 'PCMA') this.buffer.add(incoming, ALAW);
     }

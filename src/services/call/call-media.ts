@@ -50,7 +50,7 @@ export class CallMedia {
     if (offer === undefined) {
       this.awaitsAnswer = true;
       if (!stance?.faxing || !this.suitsFax) return this.negotiator.offer();
-      return this.negotiator.offer(this.agreed?.t38 ? 't38' : 'g711');
+      return this.negotiator.offer(this.agreed?.t38 && !stance.t38Obstacle ? 't38' : 'g711');
     }
     const { sdp, stream } = this.negotiator.answer(offer, stance);
     this.agreed = stream;

@@ -58,7 +58,11 @@ export class DialogSession implements Session {
 
   async reinvite(bodies: Body[], options: ReinviteOptions = {}): Promise<SipResponse> {
     if (options.uri !== undefined) parseUri(options.uri);
-    return this.requester.send('INVITE', typeof bodies === 'function' ? bodies : () => bodies, options);
+    return this.requester.send(
+      'INVITE',
+      typeof bodies === 'function' ? bodies : () => bodies,
+      options,
+    );
   }
 
   update(bodies: Body[]): Promise<SipResponse> {

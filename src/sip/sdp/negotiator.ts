@@ -8,7 +8,7 @@ import { type FaxStance, firstUsable, secured, type Standing } from './choice.js
 import { formatsToOffer, merged, type Format } from './formats.js';
 import { keyingForAnswer, keysToOffer } from './keying.js';
 import type { Keying, KeyOffer, SrtpPolicy } from './keying.js';
-import { parseDescription, type Direction, type Section } from './parse.js';
+import { parseDescription, type Direction } from './parse.js';
 import { isT38, OUR_T38, T38_SLOT, t38Media, t38Stream } from './t38.js';
 import { audioMedia, declinedMedia, writeDescription, type Origin, type Slot } from './write.js';
 
@@ -105,7 +105,9 @@ export class Negotiator {
   offer(wish: Wish = 'audio'): string {
     if (wish === 't38') return this.offerT38();
     const { inactive, srtp = 'off' } = this.options;
-    this.refit((slot) => (isT38(slot) ? { type: 'audio', protocol: 'RTP/AVP', formats: [] } : slot));
+    this.refit((slot) =>
+      isT38(slot) ? { type: 'audio', protocol: 'RTP/AVP', formats: [] } : slot,
+    );
     const codecs = this.preference().filter((codec) => wish === 'audio' || isG711(codec));
     const keys = keysToOffer(inactive ? 'off' : srtp, this.keying);
     const index = (this.audioIndex ??= this.slotForAudio(keys.insists ? 'RTP/SAVP' : 'RTP/AVP'));

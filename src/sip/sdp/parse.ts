@@ -84,7 +84,14 @@ function parseMediaLine(line: string): MediaLine {
   if (!match) throw new Refusal(400, 'An m= line of the SDP is not: media port protocol formats');
   const [, type, port, protocol, formats] = match;
   if (Number(port) > 65535) throw new Refusal(400, `Port ${port} in the SDP is above 65535`);
-  return { type, port: Number(port), protocol, formats: formats.split(' ').slice(1), crypto: [], t38: new Map() };
+  return {
+    type,
+    port: Number(port),
+    protocol,
+    formats: formats.split(' ').slice(1),
+    crypto: [],
+    t38: new Map(),
+  };
 }
 
 function sectionOf(

@@ -17,7 +17,11 @@ export function isT38({ type, protocol, formats }: Slot): boolean {
 }
 
 /** `format` is the audio that the leg last had. Throws a `Refusal`. */
-export function t38Stream(section: Section, ourAddress: string, format: PayloadFormat): StreamConfig {
+export function t38Stream(
+  section: Section,
+  ourAddress: string,
+  format: PayloadFormat,
+): StreamConfig {
   const { t38, direction } = section;
   if (/^localTCF$/i.test(t38.get('t38faxratemanagement') ?? '')) {
     throw new Refusal(488, 'T.38 over UDPTL needs T38FaxRateManagement:transferredTCF');
@@ -37,7 +41,11 @@ export function t38Stream(section: Section, ourAddress: string, format: PayloadF
   };
 }
 
-export function t38Media(slot: Slot, port: number, { version, maxBitRate }: T38Terms): MediaDescription {
+export function t38Media(
+  slot: Slot,
+  port: number,
+  { version, maxBitRate }: T38Terms,
+): MediaDescription {
   const attributes = [
     `T38FaxVersion:${version}`,
     `T38MaxBitRate:${maxBitRate}`,
