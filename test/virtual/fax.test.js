@@ -34,8 +34,15 @@ describe('three pages arrive pixel for pixel', () => {
     const isMedia = ({ from, to }) => [from.port, to.port].includes(gateway.socket.port);
     world.network.impair((datagram) => (isMedia(datagram) && random() < 0.05 ? [] : [0]));
   };
+  const jittery = ({ world, gateway }) => {
+    const random = seededRandom(5);
+    const isOurs = ({ from }) => from.port === gateway.socket.port;
+    world.network.impair((datagram) => [isOurs(datagram) ? Math.floor(random() * 60) : 0]);
+    // Packets still on their way would count as leaked timers.
+    onTestFinished(() => sleep(60));
+  };
   const lines = [
-    ['G.711', { t38: 'off' }, () => {}],
+    ['G.711 with 60 ms of jitter', { t38: 'off' }, jittery],
     ['T.38 with 5% loss', { kind: 't38', rtpTimeout: 5 }, lossy],
   ];
 
