@@ -30,6 +30,7 @@
   <send ack_txn="invite">
     <![CDATA[
       ACK [next_url] SIP/2.0
+      [routes]
       Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
       From: <sip:sipp@[local_ip]>;tag=[pid]-[call_number]
       To: <sip:conf=[service]@[remote_ip]:[remote_port]>[peer_tag_param]
@@ -54,6 +55,7 @@
   <send retrans="500" start_txn="bye">
     <![CDATA[
       BYE [next_url] SIP/2.0
+      [routes]
       Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
       From: <sip:sipp@[local_ip]>;tag=[pid]-[call_number]
       To: <sip:conf=[service]@[remote_ip]:[remote_port]>[peer_tag_param]
