@@ -2,29 +2,31 @@
 // Sent a leg's port, it answers with its own.
 import { openBackend } from '../dist/engine/sockets/backends.js';
 import { HOST } from './stamped-sockets.js';
-import { SLOTS, startTicker } from './ticker.js';
+import { serveInBatches, SLOTS, startTicker } from './ticker.js';
 
-const backend = await openBackend('libc').catch(() => openBackend('dgram'));
+// The cheapest there is, so that a ratio to it shows only the server's own work.
+const backend = await openBackend('auto');
 const slots = Array.from({ length: SLOTS }, () => []);
 const discard = { receive() {} };
 const silence = new Uint8Array(172).fill(0xff, 12);
 silence[0] = 0x80;
 let opened = 0;
 
+function serve({ socket }) {
+  socket.poll(discard);
+  socket.send(silence, silence.length);
+}
+
 startTicker(backend, (slot, frame) => {
   silence[2] = frame >> 8;
   silence[3] = frame;
-  const sockets = slots[slot];
-  for (let i = 0; i < sockets.length; i++) {
-    sockets[i].poll(discard);
-    sockets[i].send(silence, silence.length);
-  }
+  serveInBatches(backend, slots[slot], serve, frame);
 });
 
 process.on('message', async (port) => {
   const socket = await backend.open(HOST, 0);
   socket.setPeer({ address: HOST, port });
-  slots[opened++ % SLOTS].push(socket);
+  slots[opened++ % SLOTS].push({ socket });
   process.send(socket.port);
 });
 process.on('disconnect', () => process.exit());

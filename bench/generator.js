@@ -5,7 +5,7 @@ import { buildPackets } from './audio.js';
 import { Histogram } from './histogram.js';
 import { Leg } from './leg.js';
 import { HOST, openStampedSockets } from './stamped-sockets.js';
-import { SLOTS, startTicker } from './ticker.js';
+import { serveInBatches, SLOTS, startTicker } from './ticker.js';
 
 export const STAMPED_ONE_IN = 10;
 // A leg is deaf if less than this share of the packets due to it is audible.
@@ -15,7 +15,10 @@ const DEAF_SHARE = 0.1;
 const isSampled = (index) =>
   index % STAMPED_ONE_IN === Math.floor(index / STAMPED_ONE_IN) % STAMPED_ONE_IN;
 
-const BATCH = 32;
+function serve(leg, frame) {
+  leg.socket.poll(leg);
+  leg.send(frame);
+}
 
 /** The callers' media. */
 export class Generator {
@@ -51,19 +54,7 @@ export class Generator {
     return leg;
   }
 
-  tick = (slot, frame) => {
-    const legs = this.slots[slot];
-    for (let first = 0; first < legs.length; first += BATCH) {
-      const end = Math.min(first + BATCH, legs.length);
-      for (let i = first; i < end; i++) legs[i].socket.expect?.();
-      this.backend.collect();
-      for (let i = first; i < end; i++) {
-        legs[i].socket.poll(legs[i]);
-        legs[i].send(frame);
-      }
-      this.backend.flush();
-    }
-  };
+  tick = (slot, frame) => serveInBatches(this.backend, this.slots[slot], serve, frame);
 
   /** Measures all legs and `subject` for `seconds`, or until `meanwhile` ends if that is later. */
   async measure(subject, seconds, meanwhile) {

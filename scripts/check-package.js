@@ -109,7 +109,7 @@ async function checkDemo(project) {
 /** Compiles a program against the installed types, and runs it. */
 async function checkExports(project) {
   fs.copyFileSync(join(ROOT, 'scripts/package-user.ts'), join(project, 'user.ts'));
-  const flags = '--strict --skipLibCheck --module nodenext --lib es2023 --types node'.split(' ');
+  const flags = '--strict --module nodenext --lib es2023 --types node'.split(' ');
   const modules = join(ROOT, 'node_modules');
   const tsc = join(modules, 'typescript/bin/tsc');
   await runIn(project, ['node', tsc, 'user.ts', ...flags, '--typeRoots', join(modules, '@types')]);

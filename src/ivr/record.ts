@@ -36,13 +36,18 @@ export class PlayRecord implements Operation {
 
   async run(): Promise<Outcome> {
     const { recordUrl, encoding, mode, clearDigits } = this.request;
-    const { keys, resources } = this.surroundings;
+    const { keys, resources, log } = this.surroundings;
     if (clearDigits || !this.script) keys.take();
     this.keysChanged();
     let recording: Recording;
     try {
       // Before the prompt, so that nobody is asked to speak into a file that can't be written.
-      const options = { encoding, append: mode === 'append', onError: () => this.activity?.stop() };
+      const options = {
+        encoding,
+        append: mode === 'append',
+        log,
+        onError: () => this.activity?.stop(),
+      };
       recording = await resources.recordings.open(recordUrl, options);
     } catch (error) {
       if (!(error instanceof ContentError)) throw error;

@@ -21,6 +21,8 @@ export interface RecordingOptions {
   append: boolean;
   /** Called at most once, if the disk stops taking audio. `finish` then keeps what was written. */
   onError: (error: ContentError) => void;
+  /** The call's own, so that a line about its recording says whose it is. */
+  log?: Log;
 }
 
 /** Its methods reject with a `ContentError`, except that `move` passes on the error of `send`. */
@@ -38,8 +40,8 @@ export class RecordingStore {
   }
 
   async open(url: string, options: RecordingOptions): Promise<Recording> {
-    const { turns, log } = this;
-    const { append, onError } = options;
+    const { turns } = this;
+    const { append, onError, log = this.log } = options;
     const target = await this.directories.forWriting(url);
     try {
       const format = await formatFor(target, options);
