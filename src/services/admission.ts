@@ -1,7 +1,10 @@
 import { Refusal } from '../support/errors.js';
 
-// A turn of the event loop reads 32 datagrams, and each call admitted brings about five more.
+// A turn of the event loop reads at most this many datagrams; after a full turn, more are waiting.
+const DATAGRAMS_PER_TURN = 32;
+// Each call admitted brings about five more.
 const ADMITTED_PER_TURN = 4;
+const ADMITTED_WHILE_BEHIND = 1;
 const LONGEST_WAIT_MS = 3000;
 
 /**
@@ -11,10 +14,16 @@ const LONGEST_WAIT_MS = 3000;
 export class Admission {
   private readonly waiting = new Set<{ sinceMs: number; admit: () => void }>();
   private admittedThisTurn = 0;
+  private messagesThisTurn = 0;
+  private allowance = ADMITTED_PER_TURN;
+
+  noteMessage(): void {
+    this.messagesThisTurn++;
+  }
 
   /** Calls `admit` now or in its turn. Throws a `Refusal` (503) if the line is too slow to join. */
   enter(admit: () => void): void {
-    if (this.admittedThisTurn < ADMITTED_PER_TURN) return this.pass(admit);
+    if (this.admittedThisTurn < this.allowance) return this.pass(admit);
     const sinceMs = performance.now();
     const [first] = this.waiting;
     if (first && sinceMs - first.sinceMs > LONGEST_WAIT_MS) {
@@ -24,14 +33,20 @@ export class Admission {
   }
 
   private pass(admit: () => void): void {
-    if (this.admittedThisTurn++ === 0) setImmediate(this.nextTurn);
+    if (this.admittedThisTurn++ === 0) {
+      this.messagesThisTurn = 0;
+      setImmediate(this.nextTurn);
+    }
     admit();
   }
 
   private readonly nextTurn = (): void => {
+    // What lies unread is soon sent again, and reading those repeats would put us further behind.
+    const behind = this.messagesThisTurn >= DATAGRAMS_PER_TURN;
+    this.allowance = behind ? ADMITTED_WHILE_BEHIND : ADMITTED_PER_TURN;
     this.admittedThisTurn = 0;
     for (const next of this.waiting) {
-      if (this.admittedThisTurn === ADMITTED_PER_TURN) return;
+      if (this.admittedThisTurn === this.allowance) return;
       this.waiting.delete(next);
       this.pass(next.admit);
     }

@@ -36,6 +36,10 @@ export class Switchboard implements AgentHandler {
     return this.calls.size;
   }
 
+  heard(): void {
+    this.admission.noteMessage();
+  }
+
   invite(invitation: Invitation): void {
     const record = this.context.journal.open(invitation);
     try {
@@ -94,6 +98,7 @@ export class Switchboard implements AgentHandler {
     const { conferences, maxCalls } = this.context;
     const joinsRoom = route?.service === 'conf' && conferences.find(route.id) !== undefined;
     if (this.state === 'closed' || (this.state === 'draining' && !joinsRoom)) {
+      // lab/kamailio.cfg tells a draining node from a full one by the last two words.
       throw new Refusal(503, 'The server is shutting down');
     }
     if (this.calls.size >= maxCalls) throw new Refusal(503, `The server has its ${maxCalls} calls`);

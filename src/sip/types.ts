@@ -61,6 +61,8 @@ export interface Invitation extends IncomingRequest {
 /** If a method throws or rejects, the request gets 500, or the code of a `Refusal`. */
 export interface AgentHandler {
   invite(invitation: Invitation): void | Promise<void>;
+  /** Told of each message that comes, so that it can tell when there is a backlog. */
+  heard?(): void;
   /** OPTIONS outside a dialog. Without this method it gets 200. */
   options?(request: AnswerableRequest): void | Promise<void>;
 }

@@ -171,6 +171,7 @@ export class UserAgent {
   }
 
   private receive(parsed: Parsed, source: Peer): void {
+    this.handler.heard?.();
     const arrival = this.reception.receive(parsed, source);
     if (!arrival) return;
     const { transaction } = arrival;

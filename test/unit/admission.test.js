@@ -26,3 +26,14 @@ test('once the line is three seconds long, newcomers get 503 and those in it are
   admission.enter(admit);
   expect(admit).toHaveBeenCalledTimes(6);
 });
+
+test('while datagrams lie unread, only one call a turn is let in', async () => {
+  const admission = new Admission();
+  const admit = vi.fn();
+  for (let call = 0; call < 20; call++) admission.enter(admit);
+  for (let message = 0; message < 32; message++) admission.noteMessage();
+  await nextTurn();
+  expect(admit).toHaveBeenCalledTimes(4 + 1);
+  await nextTurn();
+  expect(admit).toHaveBeenCalledTimes(4 + 1 + 4);
+});
