@@ -7,6 +7,7 @@ import { type Config, resolveConfig, sourceOf } from './server/config.js';
 import { Server } from './server/server.js';
 import { formatHostPort } from './sip/message/uri.js';
 import { SILENT_LOG } from './support/log.js';
+import { localAddressOf } from './support/loopback.js';
 
 /** Those of docs/configuration.md, named as in a configuration file. */
 export type Settings = Partial<Config>;
@@ -33,10 +34,9 @@ export interface EmbeddedServer {
 }
 
 const FOR_TESTS: Settings = { sipPort: 0, httpPort: 0, workers: 1, logLevel: 'silent' };
-const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
 
 function serviceUri({ host, advertise }: Config, port: number, service: string): string {
-  const address = formatHostPort(advertise ?? LOOPBACK_FOR[host] ?? host, port);
+  const address = formatHostPort(advertise ?? localAddressOf(host), port);
   const [user, ...parameters] = service.split(';');
   return [`sip:${user && `${user}@`}${address}`, ...parameters].join(';');
 }

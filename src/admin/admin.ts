@@ -18,8 +18,7 @@ import { pageRoutes } from './page-routes.js';
 import { type Handler, sendText } from './respond.js';
 import { type Route, routerOf } from './router.js';
 import { randomToken } from './token.js';
-
-const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
+import { localAddressOf } from '../support/loopback.js';
 
 export interface AdminParts {
   host: string;
@@ -71,7 +70,7 @@ function mounted(path: string, handler: Handler): Route {
 }
 
 function reachable(host: string, port: number): string {
-  return formatHostPort(LOOPBACK_FOR[host] ?? host, port);
+  return formatHostPort(localAddressOf(host), port);
 }
 
 function hepExporterOf({ config, agent, journal, log }: AdminParts): HepExporter | undefined {

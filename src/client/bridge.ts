@@ -15,8 +15,8 @@ import { Exchange } from './exchange.js';
 import type { Guard } from './failures.js';
 import { heldAnswer, sameMedia, sdpOnly } from './sdp.js';
 import type { EndedBy } from './types.js';
+import { DTMF_RELAY_TYPE } from '../sip/body-types.js';
 
-export const DTMF_RELAY_TYPE = 'application/dtmf-relay';
 const GLARE_TRIES = 4;
 /** These ask the sender to change something, which only makes sense on the hop that they came by. */
 const HOP_STATUSES = [401, 407, 420, 421, 422];

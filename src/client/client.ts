@@ -5,11 +5,11 @@ import { formatHostPort, parseHostPort } from '../sip/message/uri.js';
 import type { Network } from '../sip/transport/network.js';
 import type { Body, Invitation, SipResponse } from '../sip/types.js';
 import { UserAgent } from '../sip/user-agent.js';
-import { Bridge, DTMF_RELAY_TYPE, passRefusal } from './bridge.js';
+import { Bridge, passRefusal } from './bridge.js';
 import { CallEndedError } from './errors.js';
 import { type Guard, guardWith, offered } from './failures.js';
 import { callOf, conferenceOf, conferenceUser, failureIn, type Route, routeTo } from './handles.js';
-import { bodiesOf, SDP_TYPE, sdpOnly } from './sdp.js';
+import { bodiesOf, sdpOnly } from './sdp.js';
 import type {
   Call,
   Client,
@@ -23,6 +23,7 @@ import type {
 import { windDown } from './wind-down.js';
 import { configureConference } from './write-request.js';
 import { requestBody } from './xml-node.js';
+import { DTMF_RELAY_TYPE, SDP_TYPE } from '../sip/body-types.js';
 
 /** Where a new call's media comes from: a caller, an offer, or nowhere. */
 interface Origin {

@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Body } from '../sip/types.js';
-
-export const SDP_TYPE = 'application/sdp';
+import { SDP_TYPE } from '../sip/body-types.js';
 
 /** The session description alone. Nothing else crosses the bridge, least of all a caller's MSCML. */
 export function sdpOnly(bodies: Body[]): Body[] {

@@ -6,7 +6,7 @@ import { MAX_DIGITS, type CollectTimers, type Grammar } from './grammar.js';
 export type { KeyPress };
 
 /** Two presses of a key this close together are one long press (section 7.1). */
-const DOUBLE_PRESS_MS = 2000;
+export const DOUBLE_PRESS_MS = 2000;
 
 export interface SpecialKey {
   key: string;

@@ -1,4 +1,5 @@
 import type { SignalType } from '../dsp/tones/tone-watcher.js';
+import { DOUBLE_PRESS_MS } from '../grammar/collector.js';
 import type { ConfigureLegRequest, KeypressReport } from '../mscml/requests.js';
 import type { KeypressNotification, MscmlNotification } from '../mscml/responses.js';
 import { Timer } from '../support/timer.js';
@@ -7,7 +8,6 @@ import type { BufferedKey } from './key-buffer.js';
 
 // RFC 5022 7.1.
 const LONG_PRESS_MS = 1000;
-const DOUBLE_PRESS_MS = 2000;
 // The release of a key held for just under a second may reach us a little after it.
 const RELEASE_LAG_MS = 60;
 

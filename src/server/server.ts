@@ -10,7 +10,7 @@ import { startChild } from '../fax/child-host.js';
 import type { StartHost } from '../fax/messages.js';
 import type { Resources } from '../ivr/operation.js';
 import { MSCML_TYPE } from '../mscml/write.js';
-import { DTMF_RELAY_TYPE, SDP_TYPE } from '../services/bodies.js';
+import { DTMF_RELAY_TYPE, SDP_TYPE } from '../sip/body-types.js';
 import { Switchboard } from '../services/switchboard.js';
 import type { Network } from '../sip/transport/network.js';
 import type { LayeredPorts } from '../sip/transport/transport.js';

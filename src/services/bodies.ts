@@ -4,9 +4,7 @@ import { MSCML_TYPE } from '../mscml/write.js';
 import type { Body } from '../sip/types.js';
 import { Refusal } from '../support/errors.js';
 import { KEYS } from '../support/keys.js';
-
-export const SDP_TYPE = 'application/sdp';
-export const DTMF_RELAY_TYPE = 'application/dtmf-relay';
+import { DTMF_RELAY_TYPE, SDP_TYPE } from '../sip/body-types.js';
 
 const USUAL_PRESS_MS = 100;
 

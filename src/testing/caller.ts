@@ -1,7 +1,7 @@
 import { windDown } from '../client/wind-down.js';
 import { MSCML_TYPE } from '../mscml/write.js';
 import { readXml, type XmlElement } from '../mscml/xml.js';
-import { mscmlBody, SDP_TYPE, sdpBody, sdpIn } from '../services/bodies.js';
+import { mscmlBody, sdpBody, sdpIn } from '../services/bodies.js';
 import type {
   AnswerableRequest,
   Body,
@@ -17,6 +17,7 @@ import { UserAgent } from '../sip/user-agent.js';
 import { deferred } from '../support/async.js';
 import { Inbox } from './inbox.js';
 import { Phone, type PhoneOptions } from './phone.js';
+import { SDP_TYPE } from '../sip/body-types.js';
 
 /** An element of a response or notification: its attributes, its name as `tag`, and its children. */
 export type Element = { tag: string; children: Element[] } & Record<string, unknown>;

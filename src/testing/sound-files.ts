@@ -3,6 +3,7 @@ import type { Clip } from '../codecs/clip.js';
 import type { SampleRate } from '../codecs/codec.js';
 import { decodeClip } from '../content/formats/decode.js';
 import { emptyFile } from '../content/recordings/layout.js';
+import { clampSample } from '../dsp/level.js';
 import { Resampler } from '../dsp/resampler.js';
 import { messageOf } from '../support/errors.js';
 
@@ -15,7 +16,7 @@ export function samplesAt(rate: SampleRate, { narrow, wide }: Clip): Int16Array 
   const [most, last] = [resampler.push(Float32Array.from(narrow)), resampler.finish()];
   return new Int16Array(most.length + last.length).map((_, at) => {
     const sample = at < most.length ? most[at] : last[at - most.length];
-    return Math.max(-32768, Math.min(32767, Math.round(sample)));
+    return clampSample(Math.round(sample));
   });
 }
 

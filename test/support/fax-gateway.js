@@ -3,7 +3,8 @@
 import { ULAW } from '../../src/codecs/g711.js';
 import { MSCML_TYPE } from '../../src/mscml/write.js';
 import { readXml } from '../../src/mscml/xml.js';
-import { mscmlBody, SDP_TYPE, sdpBody, sdpIn } from '../../src/services/bodies.js';
+import { mscmlBody, sdpBody, sdpIn } from '../../src/services/bodies.js';
+import { SDP_TYPE } from '../../src/sip/body-types.js';
 import { SOCKET_NETWORK } from '../../src/sip/transport/socket-network.js';
 import { UserAgent } from '../../src/sip/user-agent.js';
 import { Inbox } from '../../src/testing/inbox.js';

@@ -1,5 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { SDP_TYPE, sdpBody, sdpIn } from '../../src/services/bodies.js';
+import { sdpBody, sdpIn } from '../../src/services/bodies.js';
+import { SDP_TYPE } from '../../src/sip/body-types.js';
 import { UserAgent } from '../../src/sip/user-agent.js';
 import { Phone } from '../../src/testing/phone.js';
 import { bytesOf, tone } from '../support/audio.js';

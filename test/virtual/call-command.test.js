@@ -4,7 +4,8 @@ import { expect, onTestFinished, test } from 'vitest';
 // Loaded ahead, since virtual time doesn't wait for an import.
 import '../../src/cli/call/call.js';
 import '../../src/cli/call/plan.js';
-import { mscmlBody, SDP_TYPE, sdpBody, sdpIn } from '../../src/services/bodies.js';
+import { mscmlBody, sdpBody, sdpIn } from '../../src/services/bodies.js';
+import { SDP_TYPE } from '../../src/sip/body-types.js';
 import { UserAgent } from '../../src/sip/user-agent.js';
 import { Phone } from '../../src/testing/phone.js';
 import { amplitudeAt, samplesOf, tone } from '../support/audio.js';

@@ -2,7 +2,8 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { SipClient } from '../../src/client/client.js';
 import { MSCML_TYPE } from '../../src/mscml/write.js';
-import { mscmlBody, SDP_TYPE, sdpBody, sdpIn } from '../../src/services/bodies.js';
+import { mscmlBody, sdpBody, sdpIn } from '../../src/services/bodies.js';
+import { SDP_TYPE } from '../../src/sip/body-types.js';
 import { UserAgent } from '../../src/sip/user-agent.js';
 import { SimulatedNetwork } from '../support/simulated-network.js';
 import { eventually, sleep, startVirtualTime } from '../support/virtual-time.js';

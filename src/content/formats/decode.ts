@@ -1,4 +1,5 @@
 import type { Clip } from '../../codecs/clip.js';
+import { clampSample } from '../../dsp/level.js';
 import { Resampler } from '../../dsp/resampler.js';
 import { inSlices } from '../../support/slices.js';
 import { allocateClip, writeNarrow } from '../make-clip.js';
@@ -30,7 +31,7 @@ class Rendition {
   private keep(block: Float32Array): void {
     const part = new Int16Array(block.length);
     for (let i = 0; i < part.length; i++) {
-      part[i] = Math.max(-32768, Math.min(32767, Math.round(block[i])));
+      part[i] = clampSample(Math.round(block[i]));
     }
     this.parts.push(part);
     this.samples += part.length;

@@ -71,12 +71,12 @@ export class RecordingStore {
 
   /** Stores a file in one piece, in place of any that has its name. */
   put(url: string, bytes: Uint8Array): Promise<void> {
-    return this.inTurn("Can't store the file", [url], ([path]) => putWhole(path, bytes));
+    return this.inTurn("Can't store the file", url, (path) => putWhole(path, bytes));
   }
 
   /** A recording that finishes after this call is not touched by it. */
   remove(url: string): Promise<void> {
-    return this.inTurn("Can't delete the file", [url], ([path]) =>
+    return this.inTurn("Can't delete the file", url, (path) =>
       withFileLock(path, async () => {
         await mustExist(path, url);
         await unlink(path);
@@ -87,15 +87,11 @@ export class RecordingStore {
   /** Deletes the file once `send` resolves, unless a recording has changed it meanwhile. */
   async move(url: string, send: (path: string) => Promise<void>): Promise<void> {
     // It stays open so that its inode number can't pass to a new file.
-    const { path, sent, file } = await this.inTurn(
-      "Can't read the file",
-      [url],
-      async ([path]) => ({
-        path,
-        sent: await mustExist(path, url),
-        file: await open(path, 'r'),
-      }),
-    );
+    const { path, sent, file } = await this.inTurn("Can't read the file", url, async (path) => ({
+      path,
+      sent: await mustExist(path, url),
+      file: await open(path, 'r'),
+    }));
     const removeIfSent = async (): Promise<void> => {
       const now = await statIfThere(path);
       if (isUnchanged(sent, now)) await unlink(path);
@@ -105,7 +101,7 @@ export class RecordingStore {
       await send(path);
       await this.turns
         .take(
-          () => [path],
+          () => path,
           () => withFileLock(path, removeIfSent),
         )
         .catch((error: unknown) => {
@@ -138,15 +134,13 @@ export class RecordingStore {
 
   private async inTurn<T>(
     failure: string,
-    urls: string[],
-    task: (paths: string[]) => Promise<T>,
+    url: string,
+    task: (path: string) => Promise<T>,
   ): Promise<T> {
-    const findPaths = (): Promise<string[]> =>
-      Promise.all(urls.map((url) => this.directories.forChanging(url)));
     try {
-      return await this.turns.take(findPaths, task);
+      return await this.turns.take(() => this.directories.forChanging(url), task);
     } catch (error) {
-      throw storageError(failure, error, urls[0]);
+      throw storageError(failure, error, url);
     }
   }
 }

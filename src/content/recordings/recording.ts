@@ -66,7 +66,7 @@ export class Recording {
     if (this.ending) return this.ending;
     const sealed = this.draft.seal(keepSamples);
     const store = (): Promise<RecordingResult> => sealed.then(() => this.store());
-    return (this.ending = turns.take(() => [target], store).finally(onEnded));
+    return (this.ending = turns.take(() => target, store).finally(onEnded));
   }
 
   /** Drops the take, and leaves an existing file as it was. Never rejects. */

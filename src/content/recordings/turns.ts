@@ -6,20 +6,19 @@ export class Turns {
   private readonly arrivals = new Queue();
   private readonly lastTurns = new Map<string, Promise<unknown>>();
 
-  /** Runs `task` once every earlier task for any of its files is over. */
+  /** Runs `task` once every earlier task for its file is over. */
   async take<T>(
-    findPaths: () => string[] | Promise<string[]>,
-    task: (paths: string[]) => Promise<T>,
+    findPath: () => string | Promise<string>,
+    task: (path: string) => Promise<T>,
   ): Promise<T> {
     const { result } = await this.arrivals.run(async () => {
-      const paths = await findPaths();
-      const keys = paths.map((path) => path.normalize());
-      const earlier = keys.flatMap((key) => this.lastTurns.get(key) ?? []);
-      const result = Promise.all(earlier).then(() => task(paths));
+      const path = await findPath();
+      const key = path.normalize();
+      const result = Promise.resolve(this.lastTurns.get(key)).then(() => task(path));
       const turn = Promise.allSettled([result]).then(() => {
-        for (const key of keys) if (this.lastTurns.get(key) === turn) this.lastTurns.delete(key);
+        if (this.lastTurns.get(key) === turn) this.lastTurns.delete(key);
       });
-      for (const key of keys) this.lastTurns.set(key, turn);
+      this.lastTurns.set(key, turn);
       return { result };
     });
     return result;
