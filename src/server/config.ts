@@ -43,6 +43,7 @@ export interface Config {
   caFile?: string;
   fetchAllow: string[];
   fetchDeny: string[];
+  fetchProxy: boolean;
   fetchTimeout: number;
   maxPromptSize: number;
   maxPromptLength: number;
@@ -55,6 +56,9 @@ export interface Config {
   toneRegion: ToneRegion;
   infoDtmf: boolean;
   latch: boolean;
+  dscpAudio: number;
+  dscpVideo: number;
+  dscpSip: number;
   rtpTimeout: number;
   maxCalls: number;
   maxFaxes: number;
