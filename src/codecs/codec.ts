@@ -24,8 +24,25 @@ export const CODECS: Record<CodecName, CodecFacts> = {
   opus: { sampleRate: 16000, clockRate: 48000, payloadType: 111 },
 };
 
+/** What a receiver of Opus may ask of its sender (RFC 7587 6.1). Mono suits every receiver. */
+export interface OpusPreferences {
+  maxBitsPerSecond: number;
+  maxPlaybackHz: number;
+  /** A constant bit rate. */
+  cbr: boolean;
+  /** Forward error correction, in which each packet has a coarse copy of the one before. */
+  fec: boolean;
+  /** Discontinuous transmission: few packets during silence. */
+  dtx: boolean;
+}
+
 export interface Encoder {
-  /** Writes one payload for `samples` samples into `out` at `at`, and returns its size in bytes. */
+  /** Tells it what share of its packets the receiver misses, from 0 to 1. */
+  expectLoss?(share: number): void;
+  /**
+   * Writes one payload for `samples` samples into `out` at `at`, and returns its size in bytes;
+   * 0 if nothing need be sent.
+   */
   encode(pcm: Int16Array, from: number, samples: number, out: Uint8Array, at: number): number;
   close(): void;
 }

@@ -1,4 +1,4 @@
-import type { CodecName, Decoder, Encoder } from './codec.js';
+import type { CodecName, Decoder, Encoder, OpusPreferences } from './codec.js';
 import { ALAW, ULAW } from './g711.js';
 import { G722Decoder, G722Encoder } from './g722/g722.js';
 import { loadOpus, type OpusRuntime } from './opus/libopus.js';
@@ -17,7 +17,7 @@ function preparedOpus(): OpusRuntime {
   return opus;
 }
 
-export function createEncoder(name: CodecName): Encoder {
+export function createEncoder(name: CodecName, preferences?: OpusPreferences): Encoder {
   switch (name) {
     case 'PCMU':
       return ULAW;
@@ -26,7 +26,7 @@ export function createEncoder(name: CodecName): Encoder {
     case 'G722':
       return new G722Encoder();
     case 'opus':
-      return new OpusEncoder(preparedOpus());
+      return new OpusEncoder(preparedOpus(), preferences);
   }
 }
 

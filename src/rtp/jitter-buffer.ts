@@ -5,6 +5,7 @@ import { DelayControl } from './delay-control.js';
 import type { RtpPacket } from './packet.js';
 import { Playout } from './playout.js';
 import { Order } from './reception.js';
+import { TimestampRate } from './timestamp-rate.js';
 
 const MIN_PACKET_MS = 2;
 const MAX_PACKET_MS = 240;
@@ -40,7 +41,10 @@ export class JitterBuffer {
   private newestEnd = 0;
   private slack = 0;
   private readonly samplesPerMs: number;
-  private readonly unitsPerMs: number;
+  /** How fast the peer's timestamps run. */
+  unitsPerMs: number;
+  /** Made when they first take an unexpected step. */
+  private rate: TimestampRate | undefined = undefined;
   private readonly playout: Playout;
   private readonly delay: DelayControl;
   private waitedTicks = 0;
@@ -63,6 +67,11 @@ export class JitterBuffer {
     return this.running ? this.playout.position / this.samplesPerMs : undefined;
   }
 
+  /** See `RtpSession.takePause`. */
+  takePause(): boolean {
+    return this.playout.takePause();
+  }
+
   get concealedMs(): number {
     return this.playout.concealedSamples / this.samplesPerMs;
   }
@@ -78,7 +87,8 @@ export class JitterBuffer {
     if (order === Order.Older && this.running) {
       if (((position - playout.position) | 0) > MAX_DELAY_MS * samplesPerMs) return;
     } else if (position !== this.newestEnd || order === Order.First || !this.running) {
-      position = this.placeAfterBreak(position, order);
+      const follows = order === Order.Next && this.running && this.learnRate(packet, units);
+      position = follows ? this.newestEnd : this.placeAfterBreak(position, order);
     }
     const lead = (position - playout.position) | 0;
     if (lead < 0 && !this.waitFor(position, order)) return;
@@ -115,6 +125,15 @@ export class JitterBuffer {
     this.slack = this.playout.gapSamples = 0;
     this.playout.concealer.forget();
     this.playout.restartAt(this.newestEnd);
+  }
+
+  /** Whether a step of `units` is no pause, but shows that the timestamps run at another rate. */
+  private learnRate({ sequence, marker }: RtpPacket, units: number): boolean {
+    if (marker) return false;
+    this.rate ??= new TimestampRate(this.unitsPerMs, this.samplesPerMs);
+    const rate = this.rate.noteStep(units, (this.newestEnd - this.newestPosition) | 0, sequence);
+    if (rate > 0) this.unitsPerMs = rate;
+    return rate > 0;
   }
 
   /** Finds the position of a newest packet that does not simply follow the one before. */

@@ -1,8 +1,15 @@
 import { KEYS, type KeyListener } from '../support/keys.js';
-import { belongsTo, extend, isFurther, type Press, type Report } from './key-press.js';
+import {
+  belongsTo,
+  durationMsOf,
+  extend,
+  isFurther,
+  type Press,
+  type Report,
+} from './key-press.js';
 import { read16, sequenceLead, type RtpPacket } from './packet.js';
 
-const EVENT_BYTES = 4;
+export const EVENT_BYTES = 4;
 const END_BIT = 0x80;
 const MAX_EVENTS_IN_PACKET = 16;
 const REMEMBERED_PRESSES = 16;
@@ -40,30 +47,44 @@ function isReplay(report: Report, press: Press, nowMs: number): boolean {
   return rerun.fromMarker && paced && rerun.count >= PROMPT_REPLAY_REPORTS;
 }
 
+/**
+ * How many events a packet holds; 0 if it is something else, such as audio under a number whose
+ * meaning has just changed. Only the last can be unfinished (RFC 4733 2.5.1.5), and zeros may follow.
+ */
+function eventsIn({ data, payloadAt, payloadBytes }: RtpPacket): number {
+  let bytes = payloadBytes;
+  while (bytes > EVENT_BYTES && data[payloadAt + bytes - 1] === 0) bytes--;
+  const count = Math.ceil(bytes / EVENT_BYTES);
+  if (count > MAX_EVENTS_IN_PACKET || count * EVENT_BYTES > payloadBytes) return 0;
+  for (let i = 0; i < count - 1; i++) if (data[payloadAt + i * EVENT_BYTES + 1] < END_BIT) return 0;
+  return count;
+}
+
 /** Turns telephone events (RFC 4733) into one `keyDown` and one `keyUp` for each press. */
 export class KeyEvents {
   down: Press | undefined;
+  private clockRates: number[] = [];
 
   /** `presses` are the most recent ones, oldest first. */
   constructor(
     private readonly listener: KeyListener,
-    public clockRate: number,
     readonly presses: Press[],
   ) {
     this.down = presses.find((press) => press.state === 'down');
   }
 
-  receive(packet: RtpPacket, nowMs: number): void {
+  /** `clockRates` are those at which its durations may count, the likeliest first. */
+  receive(packet: RtpPacket, clockRates: number[], nowMs: number): void {
+    this.clockRates = clockRates;
     const { data, ssrc, sequence, marker } = packet;
-    const events = Math.min(Math.floor(packet.payloadBytes / EVENT_BYTES), MAX_EVENTS_IN_PACKET);
+    const events = eventsIn(packet);
     let { timestamp, payloadAt: at } = packet;
     // Each is `code:8 E R volume:6 duration:16`, and starts where the one before ends (2.5.1.5).
     for (let i = 0; i < events; i++, at += EVENT_BYTES) {
       const code = data[at];
       const end = data[at + 1] >= END_BIT;
       const duration = read16(data, at + 2);
-      // Zeros after the first event are filler, not a press of 0.
-      if (code < KEYS.length && (i === 0 || duration > 0)) {
+      if (code < KEYS.length) {
         this.take({ ssrc, sequence, marker, code, timestamp, duration, end }, nowMs);
       }
       timestamp = (timestamp + duration) | 0;
@@ -104,7 +125,9 @@ export class KeyEvents {
       firstTimestamp: report.timestamp,
       latest: report,
       earlierDuration: 0,
+      begunMs: nowMs,
       heardMs: nowMs,
+      clockRates: this.clockRates,
       markedMs,
     };
     this.presses.push(press);
@@ -132,7 +155,6 @@ export class KeyEvents {
   private announceUp(press: Press): void {
     press.state = 'up';
     this.down = undefined;
-    const units = press.earlierDuration + press.latest.duration;
-    this.listener.keyUp(KEYS[press.latest.code], Math.round((1000 * units) / this.clockRate));
+    this.listener.keyUp(KEYS[press.latest.code], durationMsOf(press));
   }
 }

@@ -1,7 +1,10 @@
 // Which telephone-event reports (RFC 4733) belong to the same press of a key.
+import { FRAME_MS } from '../codecs/codec.js';
 import { sequenceLead } from './packet.js';
 
 const FULL_SEGMENT = 0xffff;
+/** Reports that came within less than this came in a burst, which shows no length. */
+const SHORTEST_TIMED_MS = 40;
 /** Further apart than this, there is room for the end of one press and the start of another. */
 const MAX_FIRST_SLIDE_PACKETS = 6;
 
@@ -24,7 +27,11 @@ export interface Press {
   latest: Report;
   /** The length of the segments before the latest. */
   earlierDuration: number;
+  /** When its first and its last report came. */
+  begunMs: number;
   heardMs: number;
+  /** Those at which its durations may count, the likeliest first. */
+  clockRates: number[];
   /** When its opening report, the one with the marker, first came. */
   markedMs?: number;
   /** Old reports that are coming again in order, which may be a replayed capture. */
@@ -63,6 +70,19 @@ export function belongsTo(report: Report, press: Press): boolean {
   if (shift === 0) return true;
   if (shift < 0 || report.marker) return shift > 0 && shift < latest.duration;
   return shift <= latest.duration || shift === FULL_SEGMENT || slid || lead === 1;
+}
+
+/**
+ * Events that are listed at 8000 Hz beside Opus count at that rate on some phones, and at the
+ * audio's on others. The time for which the reports kept coming shows which.
+ */
+export function durationMsOf(press: Press): number {
+  const units = press.earlierDuration + press.latest.duration;
+  const durations = press.clockRates.map((clockRate) => Math.round((1000 * units) / clockRate));
+  const lastedMs = (press.heardMs - press.begunMs) | 0;
+  if (lastedMs < SHORTEST_TIMED_MS) return durations[0];
+  const error = (ms: number): number => Math.abs(Math.log(ms / (lastedMs + FRAME_MS)));
+  return durations.reduce((best, ms) => (error(ms) < error(best) ? ms : best));
 }
 
 export function extend(press: Press, report: Report): void {

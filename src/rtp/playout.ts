@@ -5,6 +5,8 @@ import { dequeue, enqueue, type Queued } from './packet-queue.js';
 import type { RtpPacket } from './packet.js';
 
 const NO_SAMPLES = new Int16Array(0);
+/** Two keys are at least 40 ms apart (ITU-T Q.24). */
+const SHORTEST_PAUSE_FRAMES = 2;
 
 /** Judges from about one byte in eight, unevenly spaced so that no tone falls between them. */
 function isSurelyQuiet(packet: RtpPacket, law: G711, floorPower: number): boolean {
@@ -42,6 +44,7 @@ export class Playout {
   gapSamples = 0;
   /** A gap that ends here is the sender's own pause, and no fault. */
   pauseEnd = 0;
+  private hasPaused = false;
   concealedSamples = 0;
   readonly concealer: Concealer;
 
@@ -106,6 +109,13 @@ export class Playout {
     }
   }
 
+  /** Whether a pause of the sender's has ended since the last call. */
+  takePause(): boolean {
+    const { hasPaused } = this;
+    this.hasPaused = false;
+    return hasPaused;
+  }
+
   /** Leaves out the next samples, with a smooth join. */
   skip(samples: number): void {
     this.position = this.heardUntil = (this.position + samples) | 0;
@@ -123,6 +133,7 @@ export class Playout {
   private endGap(): void {
     if (this.gapSamples === 0) return;
     if (this.position !== this.pauseEnd) this.concealedSamples += this.gapSamples;
+    else this.hasPaused ||= this.gapSamples >= SHORTEST_PAUSE_FRAMES * this.frameSamples;
     this.gapSamples = 0;
   }
 

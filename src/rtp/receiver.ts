@@ -1,46 +1,53 @@
-import { CODECS, type Decoder } from '../codecs/codec.js';
+import { CODECS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../codecs/codec.js';
+import type { CodecName, Decoder } from '../codecs/codec.js';
 import { createDecoder } from '../codecs/registry.js';
+import { powerOf } from '../dsp/level.js';
+import { Downsampler, Upsampler } from '../dsp/rate-change.js';
 import { JitterBuffer } from './jitter-buffer.js';
-import type { PayloadFormat, StreamConfig } from './stream-config.js';
 
-/** A jitter buffer with the decoders for one set of payload formats. */
+const narrowFrame = new Int16Array(NARROW_FRAME_SAMPLES);
+const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
+
+/** A jitter buffer with the decoders for the codecs of one sample rate and clock rate. */
 export class Receiver extends JitterBuffer {
-  // The last look-up, which spares the usual packet a search.
-  private payloadType = -1;
-  private decoder: Decoder | undefined;
-  private readonly formats: PayloadFormat[];
-  private readonly decoders: Decoder[];
+  /** The payload type that is arriving, and its decoder. They spare the usual packet a search. */
+  payloadType = -1;
+  decoder: Decoder | undefined = undefined;
+  private readonly isWide: boolean;
+  private readonly decoders: Partial<Record<CodecName, Decoder>> = {};
+  /** Only while the peer sends at another rate than we do. */
+  private resampler: Upsampler | Downsampler | undefined = undefined;
 
-  constructor(config: StreamConfig) {
-    super(CODECS[config.format.codec]);
-    this.formats = config.receiveFormats;
-    this.decoders = this.formats.map(({ codec }) => createDecoder(codec));
+  constructor(private readonly firstCodec: CodecName) {
+    super(CODECS[firstCodec]);
+    this.isWide = CODECS[firstCodec].sampleRate === 16000;
   }
 
-  /** Whether this receiver can go on as it is under `config`. */
-  suits({ receiveFormats }: StreamConfig): boolean {
-    const { formats } = this;
-    return (
-      receiveFormats.length === formats.length &&
-      receiveFormats.every(({ codec, payloadType }) =>
-        formats.some((format) => format.codec === codec && format.payloadType === payloadType),
-      )
-    );
+  takes(codec: CodecName): boolean {
+    const [ours, other] = [CODECS[this.firstCodec], CODECS[codec]];
+    return ours.sampleRate === other.sampleRate && ours.clockRate === other.clockRate;
   }
 
-  decoderFor(payloadType: number): Decoder | undefined {
-    if (payloadType !== this.payloadType) {
-      this.payloadType = payloadType;
-      this.decoder = undefined;
-      for (let i = 0; i < this.formats.length; i++) {
-        if (this.formats[i].payloadType === payloadType) this.decoder = this.decoders[i];
-      }
+  decoderFor(codec: CodecName): Decoder {
+    return (this.decoders[codec] ??= createDecoder(codec));
+  }
+
+  /** As `pull`, into a frame of either rate. */
+  read(frame: Int16Array, floorPower: number): number {
+    const { isWide } = this;
+    if (isWide === (frame.length === WIDE_FRAME_SAMPLES)) return this.pull(frame, floorPower);
+    const own = isWide ? wideFrame : narrowFrame;
+    const resampler = (this.resampler ??= isWide ? new Downsampler() : new Upsampler());
+    if (this.pull(own, floorPower) === 0) {
+      resampler.reset();
+      return 0;
     }
-    return this.decoder;
+    resampler.process(own, frame);
+    return powerOf(frame, 0, frame.length) | 0;
   }
 
   close(): void {
     this.stop();
-    for (const decoder of this.decoders) decoder.close();
+    for (const decoder of Object.values(this.decoders)) decoder.close();
   }
 }

@@ -53,6 +53,11 @@ export class Reception {
     return this.seen === 0 ? 0 : this.highest - this.first + 1;
   }
 
+  /** Absent until there is a source. */
+  get sourceSsrc(): number | undefined {
+    return this.seen === 0 ? undefined : this.ssrc;
+  }
+
   get lost(): number {
     return Math.max(0, this.expected - this.counted);
   }
@@ -63,7 +68,17 @@ export class Reception {
     this.unitsPerMs = unitsPerMs;
   }
 
-  noteAudio(packet: RtpPacket, nowMs: number): Order {
+  /** The packets come from another sender now, whatever its SSRC, and no longer from the last. */
+  forgetFormer(): void {
+    this.formerSsrc = this.ssrc;
+  }
+
+  /** `unitsPerMs` is how fast the timestamps have been running. */
+  noteAudio(packet: RtpPacket, unitsPerMs: number, nowMs: number): Order {
+    if (unitsPerMs !== this.unitsPerMs) {
+      this.setClockRate(1000 * unitsPerMs);
+      this.transit = this.transitOf(packet, nowMs);
+    }
     this.received++;
     if (packet.ssrc !== this.ssrc || this.seen === 0) {
       const replaced = this.seen !== 0 && packet.ssrc === this.formerSsrc;

@@ -108,7 +108,7 @@ export function writeReport(
   if (isSender) {
     // RFC 3550 6.4.1 allows a clock of elapsed time in place of the wall clock.
     const time = [nowMs / 1000, ((nowMs % 1000) / 1000) * 2 ** 32];
-    at = writeWords(at, [...time, sent.timestamp, sent.packets, sent.octets]);
+    at = writeWords(at, [...time, sent.timestamp, sent.packets - sent.earlierPackets, sent.octets]);
   }
   const fractionLost = reception.takeFractionLost();
   if (fractionLost !== undefined) {

@@ -1,14 +1,15 @@
-import { CODECS, FRAME_MS } from '../codecs/codec.js';
+import { type CodecName, CODECS, FRAME_MS } from '../codecs/codec.js';
 import { dbm0ToPower } from '../dsp/level.js';
 import type { KeyListener } from '../support/keys.js';
 import { KeyEvents } from './key-events.js';
 import type { Press } from './key-press.js';
 import { hasVersion2, isRtcp, outgoing, RtpPacket, type Wire } from './packet.js';
+import { PayloadTypes } from './payload-types.js';
 import { Receiver } from './receiver.js';
 import { Order, Reception } from './reception.js';
 import { appendBye, newRtcpState, readReports, writeReport } from './rtcp.js';
 import type { PeerReport, RtcpState } from './rtcp.js';
-import { newSenderState, Sender, type SenderState } from './sender.js';
+import { newSenderState, Sender, type SenderState, withNewSsrc } from './sender.js';
 import type { StreamConfig } from './stream-config.js';
 import type { VideoQuality } from './video/video-session.js';
 
@@ -60,6 +61,7 @@ export class RtpSession {
   private readonly reception = new Reception();
   private receiver: Receiver;
   private sender: Sender;
+  private payloadTypes: PayloadTypes | undefined = undefined;
   private readonly keyEvents: KeyEvents;
   private readonly rtcp: RtcpState;
   /** A recent reading of the whole clock, from which the wrapped times are restored. */
@@ -82,10 +84,9 @@ export class RtpSession {
       sent.timestamp += (missedTicks * FRAME_MS * this.clockRate) / 1000;
       Object.assign(this.reception, carried.reception);
     }
-    this.reception.setClockRate(this.clockRate);
-    this.receiver = new Receiver(config);
+    this.receiver = new Receiver(config.format.codec);
     this.sender = new Sender(config, wire, sent);
-    this.keyEvents = new KeyEvents(keys, this.clockRate, carried?.presses ?? []);
+    this.keyEvents = new KeyEvents(keys, carried?.presses ?? []);
     this.keyIsDown = this.keyEvents.down !== undefined;
     this.rtcp = carried?.rtcp ?? newRtcpState(nowMs);
     this.listening = config.receive;
@@ -99,6 +100,15 @@ export class RtpSession {
   /** If so, call `halfTick` 10 ms after each tick. It can change with `reconfigure`. */
   get needsHalfTick(): boolean {
     return this.sender.needsHalfTick;
+  }
+
+  get ssrc(): number {
+    return this.sender.state().ssrc;
+  }
+
+  /** Absent until the peer has sent audio. */
+  get peerSsrc(): number | undefined {
+    return this.reception.sourceSsrc;
   }
 
   /** Our name in RTCP, which the call's video shares. */
@@ -123,23 +133,30 @@ export class RtpSession {
   /** Goes on under a new offer and answer, with the same SSRC and timeline. */
   reconfigure(config: StreamConfig): void {
     if (this.closed) return;
-    const { sender, receiver } = this;
+    const { sender } = this;
     if (!sender.suits(config)) {
       if (config.send && config.remote) sender.flush();
       this.sender = new Sender(config, this.wire, sender.state());
       sender.close();
     }
-    if (!receiver.suits(config)) {
-      this.receiver = new Receiver(config);
-      this.packetsLate += receiver.latePackets;
-      this.concealedMs += receiver.concealedMs;
-      receiver.close();
-    }
+    this.payloadTypes = undefined;
+    this.receiver.payloadType = -1;
     if (!config.receive) this.receiver.stop();
     this.config = config;
     this.listening = config.receive;
-    this.keyEvents.clockRate = this.clockRate;
-    this.reception.setClockRate(this.clockRate);
+  }
+
+  /** Goes on as a new source, on the same timeline. */
+  changeSsrc(): void {
+    if (this.closed) return;
+    const { sender } = this;
+    this.sender = new Sender(this.config, this.wire, withNewSsrc(sender.state()));
+    sender.close();
+  }
+
+  /** The packets come from another address or port from now on. */
+  sourceChanged(): void {
+    this.reception.forgetFormer();
   }
 
   /** Sends any audio that waits, ends without a BYE, and returns what a successor needs. */
@@ -159,29 +176,24 @@ export class RtpSession {
     };
   }
 
-  /** Takes any datagram from either port. What is not RTP or RTCP is ignored. */
+  /** Takes any datagram from either port, with the time of its arrival. What is not RTP or RTCP is ignored. */
   receive(packet: Uint8Array, bytes: number, nowMs: number): void {
     if (bytes < 2 || this.closed || !hasVersion2(packet, 0)) return;
     const now = nowMs | 0;
     if (isRtcp(packet)) {
-      const ours = { ssrc: this.sender.state().ssrc, clockRate: this.clockRate };
-      if (readReports(this.rtcp, packet, bytes, ours, nowMs)) this.heardMs = now;
-      return;
+      const ours = { ssrc: this.ssrc, clockRate: this.clockRate };
+      if (!readReports(this.rtcp, packet, bytes, ours, nowMs)) return;
+      // It may have waited in its socket while later audio was read.
+      if (((now - this.heardMs) | 0) > 0) this.heardMs = now;
+      return this.sender.expectLoss(this.rtcp.peer?.fractionLost ?? 0);
     }
     if (!incoming.read(packet, bytes)) return;
     this.heardMs = now;
-    const decoder = this.receiver.decoderFor(incoming.payloadType);
-    if (decoder) {
-      const order = this.reception.noteAudio(incoming, now);
-      if (order === Order.Unwanted || !this.listening) return;
-      this.receiver.add(incoming, decoder, order, this.floorPower);
-      return;
-    }
-    this.reception.noteOther(incoming);
-    if (this.listening && this.config.eventPayloadTypes.includes(incoming.payloadType)) {
-      this.keyEvents.receive(incoming, now);
-      this.keyIsDown = this.keyEvents.down !== undefined;
-    }
+    const { receiver, reception } = this;
+    if (incoming.payloadType !== receiver.payloadType) return this.receiveOther(now);
+    const order = reception.noteAudio(incoming, receiver.unitsPerMs, now);
+    if (order === Order.Unwanted || !this.listening) return;
+    receiver.add(incoming, receiver.decoder!, order, this.floorPower);
   }
 
   /**
@@ -194,7 +206,15 @@ export class RtpSession {
       this.keyEvents.expire(this.tickMs);
       this.keyIsDown = this.keyEvents.down !== undefined;
     }
-    return this.receiver.pull(frame, this.floorPower);
+    return this.receiver.read(frame, this.floorPower);
+  }
+
+  /**
+   * Whether the peer has ended a pause since the last call. While a pause lasts it can't be told
+   * from loss, so the frames that were pulled in its place repeat the sound before it.
+   */
+  takePause(): boolean {
+    return this.receiver.takePause();
   }
 
   /** Call this, `sendG711` or `sendSilence` once a tick. */
@@ -247,6 +267,39 @@ export class RtpSession {
 
   private get clockRate(): number {
     return CODECS[this.config.format.codec].clockRate;
+  }
+
+  /** Takes `incoming`, whose payload type is not that of the packet before. */
+  private receiveOther(nowMs: number): void {
+    const payloadTypes = (this.payloadTypes ??= new PayloadTypes(this.config));
+    const codec = payloadTypes.codecOf(incoming);
+    if (!codec) {
+      this.reception.noteOther(incoming);
+      const clockRates = payloadTypes.eventClockRates(incoming.payloadType);
+      if (!clockRates || !this.listening) return;
+      this.keyEvents.receive(incoming, [...clockRates, 1000 * this.receiver.unitsPerMs], nowMs);
+      this.keyIsDown = this.keyEvents.down !== undefined;
+      return;
+    }
+    const order = this.reception.noteAudio(incoming, this.receiver.unitsPerMs, nowMs);
+    if (order === Order.Unwanted) return;
+    if (!this.receiver.takes(codec)) {
+      if (order === Order.Older) return;
+      this.replaceReceiver(codec);
+    }
+    const { receiver } = this;
+    const decoder = (receiver.decoder = receiver.decoderFor(codec));
+    const { payloadType } = incoming;
+    receiver.payloadType = payloadTypes.isAmbiguous(payloadType) ? -1 : payloadType;
+    if (this.listening) receiver.add(incoming, decoder, order, this.floorPower);
+  }
+
+  private replaceReceiver(codec: CodecName): void {
+    const { receiver } = this;
+    this.receiver = new Receiver(codec);
+    this.packetsLate += receiver.latePackets;
+    this.concealedMs += receiver.concealedMs;
+    receiver.close();
   }
 
   private unwrap(wrappedMs: number): number {

@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import { CODECS, FRAME_MS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../codecs/codec.js';
-import type { CodecName, Encoder } from '../codecs/codec.js';
+import type { CodecName, Encoder, OpusPreferences } from '../codecs/codec.js';
 import { G711 } from '../codecs/g711.js';
 import { createEncoder } from '../codecs/registry.js';
 import { pooledRandom } from '../support/random.js';
@@ -15,7 +16,10 @@ export interface SenderState {
   sequence: number;
   /** Of the next frame. */
   timestamp: number;
+  /** Of the whole call, and those of them that had an earlier SSRC. */
   packets: number;
+  earlierPackets: number;
+  /** Under this SSRC. */
   octets: number;
 }
 
@@ -27,8 +31,14 @@ export function newSenderState(): SenderState {
     sequence: random.readUInt16BE(4) >> 1,
     timestamp: random.readInt32BE(6),
     packets: 0,
+    earlierPackets: 0,
     octets: 0,
   };
+}
+
+/** A new source on the same timeline. Its reports count from 0 (RFC 3550 6.4.1). */
+export function withNewSsrc({ timestamp, packets }: SenderState): SenderState {
+  return { ...newSenderState(), timestamp, packets, earlierPackets: packets };
 }
 
 /** Turns one frame a tick into packets of the agreed length. */
@@ -52,6 +62,8 @@ export class Sender {
   private readonly packetSamples: number;
   private readonly codec: CodecName;
   private readonly ptimeMs: number;
+  private readonly opus: OpusPreferences | undefined;
+  private readonly earlierPackets: number;
   readonly needsHalfTick: boolean;
 
   constructor(
@@ -65,6 +77,8 @@ export class Sender {
     this.sequence = state.sequence | 0;
     this.timestamp = state.timestamp | 0;
     this.packets = state.packets;
+    this.earlierPackets = state.earlierPackets;
+    this.opus = config.opus;
     this.octets = state.octets | 0;
     this.codec = codec;
     this.ptimeMs = config.ptimeMs;
@@ -76,7 +90,7 @@ export class Sender {
     const packetMs = codec === 'opus' && config.ptimeMs === 30 ? FRAME_MS : config.ptimeMs;
     this.packetSamples = ((sampleRate * packetMs) / 1000) | 0;
     this.needsHalfTick = packetMs % FRAME_MS !== 0;
-    this.encoder = createEncoder(codec);
+    this.encoder = createEncoder(codec, config.opus);
     if (packetMs !== FRAME_MS) this.waiting = new Int16Array(2 * this.frameSamples);
     else if (this.enabled && this.encoder instanceof G711) this.directLaw = this.encoder;
   }
@@ -91,13 +105,18 @@ export class Sender {
       config.format.codec === this.codec &&
       config.format.payloadType === this.payloadType &&
       config.ptimeMs === this.ptimeMs &&
+      isDeepStrictEqual(config.opus, this.opus) &&
       Sender.isEnabled(config) === this.enabled
     );
   }
 
   state(): SenderState {
-    const { ssrc, sequence, timestamp, packets, octets } = this;
-    return { ssrc, sequence, timestamp, packets, octets };
+    const { ssrc, sequence, timestamp, packets, earlierPackets, octets } = this;
+    return { ssrc, sequence, timestamp, packets, earlierPackets, octets };
+  }
+
+  expectLoss(share: number): void {
+    this.encoder.expectLoss?.(share);
   }
 
   sendPcm(frame: Int16Array): void {
@@ -168,6 +187,8 @@ export class Sender {
   }
 
   private send(payloadBytes: number, timestamp: number): void {
+    // The packet after a pause has the marker (RFC 3551 4.1).
+    if (payloadBytes === 0) return void (this.marker = MARKER_BIT);
     outgoing[0] = VERSION_BITS;
     outgoing[1] = this.marker | this.payloadType;
     write16(outgoing, 2, this.sequence);

@@ -1,9 +1,15 @@
-import type { CodecName } from '../codecs/codec.js';
+import type { CodecName, OpusPreferences } from '../codecs/codec.js';
 import type { SrtpKeys } from './srtp/suites.js';
 
 export interface PayloadFormat {
   codec: CodecName;
   payloadType: number;
+}
+
+/** Telephone events (RFC 4733). */
+export interface EventFormat {
+  payloadType: number;
+  clockRate: number;
 }
 
 export interface RemoteEnd {
@@ -25,10 +31,12 @@ export interface T38Terms {
 export interface StreamConfig {
   /** What we send. */
   format: PayloadFormat;
-  /** What the peer may send. Every codec in it has the sample rate and clock rate of `format`. */
+  /** Present if that is Opus. */
+  opus?: OpusPreferences;
+  /** What the peer may send. In these two a number may stand twice, its likelier meaning first. */
   receiveFormats: PayloadFormat[];
-  /** The payload types under which telephone events may arrive. */
-  eventPayloadTypes: number[];
+  /** The first is the one that goes with `format`. */
+  eventFormats: EventFormat[];
   ptimeMs: 10 | 20 | 30 | 40;
   /** Absent while the peer has no address: hold with 0.0.0.0, or a stream with port 0. */
   remote?: RemoteEnd;

@@ -134,8 +134,7 @@ export class Phone {
       if (as !== 'event')
         writeKeyTone(key, this.sampleRate, 0, sound.subarray(0, samplesIn(durationMs)));
       if (as !== 'tone') {
-        if (!this.stream?.eventPayloadTypes.length)
-          throw new Error('The call has no telephone-event');
+        if (!this.stream?.eventFormats.length) throw new Error('The call has no telephone-event');
         const frames = Math.ceil(durationMs / FRAME_MS);
         this.event = { code: KEYS.indexOf(key), start: this.timestamp, frames, sent: 0 };
       }
@@ -203,7 +202,7 @@ export class Phone {
       const frame = this.mouth.nextFrame(this.sampleRate);
       const payload = Buffer.alloc(frame.length);
       const bytes = encoder.encode(frame, 0, frame.length, payload, 0);
-      if (this.event) this.reportEvent(this.event, stream.eventPayloadTypes[0], frameTicks);
+      if (this.event) this.reportEvent(this.event, stream.eventFormats[0].payloadType, frameTicks);
       if (!this.paused)
         this.send(stream.format.payloadType, this.timestamp, payload.subarray(0, bytes));
       this.timestamp = (this.timestamp + frameTicks) >>> 0;

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { prepareCodec } from '../../src/codecs/registry.js';
 import { KEYS } from '../../src/support/keys.js';
-import { tone } from '../support/audio.js';
+import { noise, tone } from '../support/audio.js';
 import { needs, propertyRuns } from '../support/tools.js';
 import { configFor, EVENT_TYPE, Rig, stream } from './rtp-rig.js';
 
@@ -179,3 +179,16 @@ test('one press is one key, however its packets are lost, repeated or reordered 
   });
   fc.assert(property, propertyRuns(300));
 });
+
+test.for(['PCMU', 'opus'])(
+  '%s that comes under the number of events presses no key',
+  async (codec) => {
+    await prepareCodec(codec);
+    const pcm = noise(6000, 9000, { rate: codec === 'opus' ? 16000 : 8000 });
+    const packets = stream(pcm, { codec }).map((packet) => ({
+      ...packet,
+      payloadType: EVENT_TYPE,
+    }));
+    expect(keysOf(packets)).toEqual([]);
+  },
+);

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { CODECS } from '../../src/codecs/codec.js';
 import { ALAW, ULAW } from '../../src/codecs/g711.js';
 import { createDecoder, prepareCodec } from '../../src/codecs/registry.js';
 import { amplitudeAt, joined, noise, rms, silence, tone } from '../support/audio.js';
@@ -100,6 +101,31 @@ describe('on a clean network', () => {
     expect(rig.session.quality()).toMatchObject({ packetsLost: 1, concealedMs: sizeMs });
     rig.session.close();
   });
+
+  test.each([
+    ['G722', 320, 0],
+    ['opus', 320, 0],
+    ['opus', 160, 0],
+    ['PCMU', 320, 80],
+    ['PCMU', 960, 240],
+    ['G722', 960, 240],
+  ])(
+    '%s whose timestamps advance by %i is heard whole, but for %i ms',
+    (codec, step, mostGapMs) => {
+      const rate = CODECS[codec].sampleRate;
+      const packets = stream(tone(400, 4000, { rate }), { codec })
+        .map((packet, i) => ({ ...packet, timestamp: i * step }))
+        .toSpliced(150, 1);
+      const rig = new Rig(configFor(codec));
+      const heard = rig.play(packets, 4000);
+      const frames = Array.from({ length: 198 }, (_, i) => heard.subarray(((i + 2) * rate) / 50));
+      const gaps = frames.filter((pcm) => rms(pcm.subarray(0, rate / 50)) < 3000);
+      expect(20 * gaps.length).toBeLessThanOrEqual(mostGapMs);
+      expect(rig.session.quality()).toMatchObject({ packetsLost: 1, delayMs: 0 });
+      expect(rig.session.quality().jitterMs).toBeLessThan(1);
+      rig.session.close();
+    },
+  );
 
   test('CSRCs, an extension and padding are not taken for audio', () => {
     const packets = stream(hum(100)).map((packet) => {

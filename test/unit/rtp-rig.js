@@ -11,7 +11,7 @@ export function configFor(codec = 'PCMU', changes = {}) {
   return {
     format: formatOf(codec),
     receiveFormats: (codec.startsWith('PCM') ? ['PCMU', 'PCMA'] : [codec]).map(formatOf),
-    eventPayloadTypes: [EVENT_TYPE],
+    eventFormats: [{ payloadType: EVENT_TYPE, clockRate: CODECS[codec].clockRate }],
     ptimeMs: 20,
     remote: { address: '127.0.0.1', port: 4000, rtcpAddress: '127.0.0.1', rtcpPort: 4001 },
     rtcpMux: false,

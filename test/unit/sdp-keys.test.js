@@ -95,6 +95,17 @@ test("our key changes with the peer's, never returns, and is no change of stream
   expect(sameStream(first.stream, other.stream)).toBe(true);
 });
 
+test.for(['audio', 'g711'])(
+  'a call that is plain is offered plain (%s), with its video',
+  (wish) => {
+    const negotiator = server('optional', { videoCodecs: ['VP8'] });
+    negotiator.answer(sdp('AVP'));
+    const offer = negotiator.offer(wish, 20002);
+    expect(offer).toMatch(/m=audio 20000 RTP\/AVP [^]*m=video 20002 RTP\/AVP /);
+    expect(cryptoOf(offer)).toEqual([]);
+  },
+);
+
 test.for(['AVP', 'SAVP'])(
   'our offer in a call encrypted on %s takes no plain answer',
   (protocol) => {

@@ -89,7 +89,9 @@ describe('answering', () => {
         parameterSets: [Uint8Array.of(0x67, 0x42, 0x80, 0x1f), Uint8Array.of(0x68, 0xce)],
       },
       payloadType: 96,
-      receivePayloadTypes: [96],
+      receiveFormats: expect.arrayContaining([
+        { payloadType: 96, format: call.videoConfig.format },
+      ]),
       feedback: { pli: true, fir: true, nack: false },
       remote: { address: '127.0.0.7', port: 5000, rtcpAddress: '127.0.0.7', rtcpPort: 6000 },
       rtcpMux: false,
@@ -277,7 +279,9 @@ describe('offering', () => {
     terse.accept(sdp(AUDIO, 'm=video 5000 RTP/AVP 98 96'));
     expect(terse.videoConfig).toMatchObject({ payloadType: 98, format: { maxFrameSize: 3600 } });
     own.accept(sdp(AUDIO, 'm=video 5000 RTP/AVP 120', 'a=rtpmap:120 VP8/90000'));
-    expect(own.videoConfig).toMatchObject({ payloadType: 120, receivePayloadTypes: [120, 98] });
+    expect(own.videoConfig.payloadType).toBe(120);
+    const inbound = own.videoConfig.receiveFormats.map((f) => `${f.payloadType} ${f.format.codec}`);
+    expect(inbound.join()).toBe('98 VP8,120 VP8,96 H264,97 H264,99 H263,100 H263');
   });
 
   test.for([
@@ -330,7 +334,10 @@ describe('offering', () => {
     const proposal = call.propose('t38', PORT);
     expect([call.current(), call.videoConfig]).toEqual([answer, before]);
     proposal.accept(sdp(T38, VP8));
-    expect(call.videoConfig).toEqual(before);
+    expect(call.videoConfig).toEqual({
+      ...before,
+      receiveFormats: expect.arrayContaining(before.receiveFormats),
+    });
     call.take(T38, VP8);
     expect(call.videoConfig).toEqual(before);
   });
@@ -349,8 +356,12 @@ test('two negotiators agree on video, whichever offers or refreshes (property)',
       const [a, b] = swapped ? sides.toReversed() : sides;
       if (refreshes && earlier) a.acceptAgain(b.answer(a.current(), FAX, PORT).sdp);
       else a.accept(b.answer(a.offer('audio', PORT), FAX, PORT).sdp);
-      const { srtp, ...rest } = a.videoConfig;
-      expect(b.videoConfig).toEqual({ ...rest, srtp: { ours: srtp.theirs, theirs: srtp.ours } });
+      const { srtp, payloadType, format } = a.videoConfig;
+      expect(b.videoConfig).toEqual({
+        ...a.videoConfig,
+        srtp: { ours: srtp.theirs, theirs: srtp.ours },
+        receiveFormats: expect.arrayContaining([{ payloadType, format }]),
+      });
       expect(sameVideo((earlier ??= a.videoConfig), a.videoConfig)).toBe(true);
     }
   };

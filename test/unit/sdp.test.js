@@ -19,6 +19,7 @@ const from = (connection, ...lines) =>
 const sdp = (...lines) => from('IP4 127.0.0.9', ...lines);
 const streamFor = (...lines) => server().answer(sdp(...lines)).stream;
 const mediaLines = (text) => text.match(/^m=.*/gm) ?? [];
+const typesOf = (formats) => formats.map(({ payloadType }) => payloadType);
 const versionOf = (text) => parse(text).origin.sessionVersion;
 
 function refusalOf(action) {
@@ -51,10 +52,10 @@ describe('answering', () => {
     expect(answer.stream).toEqual({
       format: { codec: 'PCMU', payloadType: 0 },
       receiveFormats: [
-        { codec: 'PCMU', payloadType: 0 },
         { codec: 'PCMA', payloadType: 8 },
+        { codec: 'PCMU', payloadType: 0 },
       ],
-      eventPayloadTypes: [97],
+      eventFormats: [{ payloadType: 97, clockRate: 8000 }],
       ptimeMs: 20,
       remote: { address: '127.0.0.9', port: 4000, rtcpAddress: '127.0.0.9', rtcpPort: 4001 },
       rtcpMux: false,
@@ -78,11 +79,11 @@ describe('answering', () => {
     [['m=audio 4000 RTP/AVP 8', 'a=rtpmap:96 opus/48000/2'], 'PCMA', 8],
   ])('%j gives %s under type %i', ([lines, codec, payloadType]) => {
     const stream = streamFor(...lines);
-    expect(stream.receiveFormats).toEqual([{ codec, payloadType }]);
+    expect(stream.receiveFormats).toContainEqual({ codec, payloadType });
     expect(stream).toMatchObject({ format: { codec, payloadType }, remote: { port: 4000 } });
   });
 
-  test("telephone events follow the codec's clock rate, or else stay at 8000", () => {
+  test("telephone events follow the codec's clock rate, or else keep their own", () => {
     const narrow = 'a=rtpmap:101 telephone-event/8000';
     const lines = [
       'm=audio 4000 RTP/AVP 96 9 101 110',
@@ -90,13 +91,21 @@ describe('answering', () => {
       narrow,
       'a=rtpmap:110 Telephone-Event/48000',
     ];
-    expect(streamFor(...lines).eventPayloadTypes).toEqual([110]);
+    expect(mediaLines(server().answer(sdp(...lines)).sdp)).toEqual([
+      'm=audio 20000 RTP/AVP 96 110',
+    ]);
+    expect(typesOf(streamFor(...lines).eventFormats)).toEqual([110, 101]);
     expect(mediaLines(server(['G722']).answer(sdp(...lines)).sdp)).toEqual([
       'm=audio 20000 RTP/AVP 9 101',
     ]);
-    expect(streamFor('m=audio 4000 RTP/AVP 96 101', OPUS[1], narrow).eventPayloadTypes).toEqual([
-      101,
-    ]);
+    for (const rate of [8000, 16000]) {
+      const offer = sdp(
+        'm=audio 4000 RTP/AVP 96 101',
+        OPUS[1],
+        `a=rtpmap:101 telephone-event/${rate}`,
+      );
+      expect(server().answer(offer).sdp).toContain(`a=rtpmap:101 telephone-event/${rate}`);
+    }
   });
 
   test('the first usable audio stream is taken, and the rest are declined in place', () => {
@@ -218,7 +227,10 @@ describe('later exchanges', () => {
     expect(mediaLines(call.offer())).toEqual(['m=audio 20000 RTP/AVP 111 9 0 8 101 96']);
     expect(call.accept(sdp('m=audio 4000 RTP/AVP 8 9 101', 'a=recvonly'))).toMatchObject({
       format: { codec: 'PCMA', payloadType: 8 },
-      eventPayloadTypes: [101],
+      eventFormats: [
+        { payloadType: 101, clockRate: 8000 },
+        { payloadType: 96, clockRate: 48000 },
+      ],
       rtcpMux: false,
       send: true,
       receive: false,
@@ -237,8 +249,22 @@ describe('later exchanges', () => {
       ),
     );
     expect(stream.format.payloadType).toBe(120);
-    expect(stream.receiveFormats.map(({ payloadType }) => payloadType)).toEqual([111, 120]);
-    expect(stream.eventPayloadTypes).toEqual([96, 121]);
+    expect(typesOf(stream.receiveFormats)).toEqual([111, 120, 9, 0, 8]);
+    expect(typesOf(stream.eventFormats)).toEqual([121, 96, 101]);
+  });
+
+  test('an answer that begins with a codec which we left out is sent one that we offered', () => {
+    const call = server();
+    call.offer('g711');
+    expect(call.accept(sdp('m=audio 4000 RTP/AVP 9 8')).format.codec).toBe('PCMA');
+  });
+
+  test('a number that the peer now gives to a codec that we lack is not heard as its old one', () => {
+    const call = server();
+    call.answer(sdp(...OPUS));
+    expect(typesOf(call.answer(sdp(PCMU)).stream.receiveFormats)).toEqual([0, 96]);
+    const offer = sdp('m=audio 4000 RTP/AVP 0 96', 'a=rtpmap:96 iLBC/8000');
+    expect(typesOf(call.answer(offer).stream.receiveFormats)).toEqual([0]);
   });
 
   test('our offer keeps earlier m-lines, and reuses no number', () => {
@@ -353,7 +379,7 @@ describe('any input', () => {
         const stream = offerer.accept(answer.sdp);
         expect(stream.format).toEqual(answer.stream.format);
         expect(stream.receiveFormats).toContainEqual(stream.format);
-        expect(stream.eventPayloadTypes).toEqual(answer.stream.eventPayloadTypes);
+        expect(stream.eventFormats[0]).toEqual(answer.stream.eventFormats[0]);
         return stream.format;
       });
       for (const format of formats) expect(format).toEqual(formats[0]);

@@ -26,7 +26,7 @@ function station(changes = {}, carried = undefined) {
   const config = {
     format: FORMATS.VP8,
     payloadType: 96,
-    receivePayloadTypes: [96],
+    receiveFormats: [{ payloadType: 96, format: changes.format ?? FORMATS.VP8 }],
     feedback: { pli: true, fir: true, nack: false },
     remote: { address: '127.0.0.1', port: 4000, rtcpAddress: '127.0.0.1', rtcpPort: 4001 },
     rtcpMux: false,

@@ -1,5 +1,5 @@
 // Opus (RFC 6716, RFC 7587), as mono at 16 kHz whatever the other end sends.
-import { CODECS, type Decoder, type Encoder } from '../codec.js';
+import { CODECS, type Decoder, type Encoder, type OpusPreferences } from '../codec.js';
 import { MAX_PACKET_BYTES, MAX_PACKET_SAMPLES, type OpusRuntime } from './libopus.js';
 
 const RATE = CODECS.opus.sampleRate;
@@ -11,19 +11,42 @@ const MAX_SENT_BYTES = 500;
 // libopus's own numbers.
 const APPLICATION_VOIP = 2048;
 const SET_BITRATE = 4002;
+const SET_MAX_BANDWIDTH = 4004;
+const SET_VBR = 4006;
 const SET_COMPLEXITY = 4010;
+const SET_INBAND_FEC = 4012;
+const SET_PACKET_LOSS_PERCENT = 4014;
+const SET_DTX = 4016;
 const SET_PHASE_INVERSION_DISABLED = 4046;
+const NARROWBAND = 1101;
+const MEDIUMBAND = 1102;
+/** A packet no longer than this only says that the silence goes on. */
+const DTX_BYTES = 2;
 
 /** Takes 10, 20 or 40 ms at a time. Opus has no 30 ms frame. */
 export class OpusEncoder implements Encoder {
   private state: number;
+  private isSilent = false;
 
-  constructor(private readonly runtime: OpusRuntime) {
+  constructor(
+    private readonly runtime: OpusRuntime,
+    private readonly preferences?: OpusPreferences,
+  ) {
     const { library, error } = runtime;
     this.state = library._oc_create_encoder(RATE, 1, APPLICATION_VOIP, error);
     if (this.state === 0) throw new Error('There is no memory for another Opus encoder.');
-    library._oc_encoder_ctl(this.state, SET_BITRATE, BITS_PER_SECOND);
-    library._oc_encoder_ctl(this.state, SET_COMPLEXITY, COMPLEXITY);
+    const { maxBitsPerSecond = Infinity, maxPlaybackHz = RATE, cbr, fec } = preferences ?? {};
+    this.set(SET_BITRATE, Math.min(BITS_PER_SECOND, maxBitsPerSecond));
+    this.set(SET_COMPLEXITY, COMPLEXITY);
+    if (maxPlaybackHz <= 12000)
+      this.set(SET_MAX_BANDWIDTH, maxPlaybackHz <= 8000 ? NARROWBAND : MEDIUMBAND);
+    if (cbr) this.set(SET_VBR, 0);
+    if (fec) this.set(SET_INBAND_FEC, 1);
+  }
+
+  /** libopus spends bits on error correction only while it expects loss. */
+  expectLoss(share: number): void {
+    if (this.preferences?.fec) this.set(SET_PACKET_LOSS_PERCENT, Math.ceil(100 * share));
   }
 
   encode(pcm: Int16Array, from: number, samples: number, out: Uint8Array, at: number): number {
@@ -31,12 +54,21 @@ export class OpusEncoder implements Encoder {
     const { library, packet, pcm: input } = this.runtime;
     const words = library.HEAP16;
     const copied = Math.min(samples, MAX_PACKET_SAMPLES);
-    for (let i = 0; i < copied; i++) words[(input >> 1) + i] = pcm[from + i];
-    const room = Math.min(out.length - at, MAX_SENT_BYTES);
+    let bits = 0;
+    for (let i = 0; i < copied; i++) bits |= words[(input >> 1) + i] = pcm[from + i];
+    // Only in true silence: libopus would take a steady tone or music for noise, and leave it out.
+    if (this.preferences?.dtx && this.isSilent !== (bits === 0)) {
+      this.isSilent = bits === 0;
+      this.set(SET_DTX, Number(this.isSilent));
+    }
+    // The bit rate is only a target, which some sounds exceed for as long as they last.
+    const allowed = ((this.preferences?.maxBitsPerSecond ?? Infinity) * samples) / (8 * RATE);
+    const room = Math.min(out.length - at, MAX_SENT_BYTES, allowed) | 0;
     const bytes = library._oc_encode(this.state, input, samples, packet, room);
     if (bytes < 0) {
       throw new Error(`Opus can't encode ${samples} samples into ${room} bytes (error ${bytes}).`);
     }
+    if (this.isSilent && bytes <= DTX_BYTES) return 0;
     const memory = library.HEAPU8;
     for (let i = 0; i < bytes; i++) out[at + i] = memory[packet + i];
     return bytes;
@@ -45,6 +77,10 @@ export class OpusEncoder implements Encoder {
   close(): void {
     if (this.state !== 0) this.runtime.library._oc_destroy_encoder(this.state);
     this.state = 0;
+  }
+
+  private set(request: number, value: number): void {
+    this.runtime.library._oc_encoder_ctl(this.state, request, value);
   }
 }
 

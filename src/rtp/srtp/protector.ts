@@ -23,8 +23,8 @@ export class Protector {
     this.tagBytes = TAG_BYTES[state.key.suite];
   }
 
-  static under(key: MasterKey): Protector {
-    return new Protector({ key, indexes: new Map(), controlIndex: 0 });
+  static under(key: MasterKey, controlIndex = 0): Protector {
+    return new Protector({ key, indexes: new Map(), controlIndex });
   }
 
   /** Returns the new length. Packets must come in the order of their sequence numbers. */

@@ -1,9 +1,12 @@
 import { Protector, type ProtectorState } from './protector.js';
 import { sameKey, type SrtpKeys } from './suites.js';
+import { SEQUENCES } from './transform.js';
 import { Verifier, type VerifierState } from './verifier.js';
 
 /** How long the peer's old key is still taken, while it changes over (RFC 4568 7.1.4). */
 const OVERLAP_MS = 2000;
+/** A peer that starts counting now may miss this many packets, and a wrap among them. */
+const ROLLOVER_MARGIN = 2048;
 
 /** Plain data, with which another thread continues a session. */
 export interface SrtpState {
@@ -26,14 +29,26 @@ export class SrtpSession {
     this.former = former && { verifier: new Verifier(former.state), untilMs: former.untilMs };
   }
 
-  /** A key that stays keeps its counters. One of ours that has been replaced must never return. */
-  rekey({ ours, theirs }: SrtpKeys, nowMs: number): void {
-    if (ours.secret !== this.protector.state.key.secret) this.protector = Protector.under(ours);
-    const { verifier, former } = this;
-    if (sameKey(theirs, verifier.state.key)) return;
+  /** Whether our latest SSRC has a rollover count above 0, or is about to. */
+  get hasRolledOver(): boolean {
+    const index = [...this.protector.state.indexes.values()].at(-1) ?? 0;
+    return index >= SEQUENCES - ROLLOVER_MARGIN;
+  }
+
+  /**
+   * Returns whether either key is new. A key that stays keeps its counters. One of ours that has
+   * been replaced must never return.
+   */
+  rekey({ ours, theirs }: SrtpKeys, nowMs: number): boolean {
+    const { protector, verifier, former } = this;
+    const oursIsNew = ours.secret !== protector.state.key.secret;
+    // The SRTCP index outlasts a key (RFC 3711 3.4).
+    if (oursIsNew) this.protector = Protector.under(ours, protector.state.controlIndex);
+    if (sameKey(theirs, verifier.state.key)) return oursIsNew;
     const returns = former && sameKey(theirs, former.verifier.state.key);
     this.verifier = returns ? former.verifier : Verifier.under(theirs, verifier);
     this.former = { verifier, untilMs: nowMs + OVERLAP_MS };
+    return true;
   }
 
   /** Works in place, and returns the new length. `packet` needs 14 bytes to spare. */

@@ -17,6 +17,7 @@ export interface VideoPacket {
   sequence: number;
   timestamp: number;
   marker: boolean;
+  payloadType: number;
   /** Absent from padding and other payload types, which only use up a number. */
   payload: Uint8Array | undefined;
   arrivedMs: number;
@@ -54,6 +55,11 @@ export class PacketOrder {
 
   get hasSource(): boolean {
     return this.ssrc !== undefined;
+  }
+
+  /** The packets come from another sender now, whatever its SSRC, and no longer from the last. */
+  forgetFormer(): void {
+    this.formerSsrc = undefined;
   }
 
   add(packet: VideoPacket): void {

@@ -4,6 +4,8 @@ import { UNIT, unitType } from '../../codecs/video/h264.js';
 import { FU_A, STAP_A } from './payloads/h264.js';
 import type { Depacketizer } from './payloads/index.js';
 
+const VP8_START_CODE = Buffer.of(0x9d, 0x01, 0x2a);
+
 /** Whether `payload` proves that its frame is no refresh frame. */
 export function isPredicted(
   codec: VideoCodec,
@@ -18,6 +20,18 @@ export function isPredicted(
   // The others say so in a header, which fits in this whatever precedes it.
   const start = depacketizer.join([payload.subarray(0, 128)], 0);
   return typeof start === 'object' && !start.refresh;
+}
+
+/** The codec, if `payload` begins with a header that only one of them has. */
+export function codecShownBy(payload: Uint8Array): VideoCodec | undefined {
+  const unit = unitType(payload) === STAP_A ? payload.subarray(3) : payload;
+  if (unit[0] < 0x80 && unit[0] >= 0x20 && unitType(unit) === UNIT.sps) return 'H264';
+  // The P bit, and the rest of a picture start code (RFC 4629 5.1).
+  if (payload[0] === 0x04 && payload[1] === 0 && payload[2] >> 2 === 0x20) return 'H263';
+  // The S bit; and after the descriptor and the frame tag, a key frame's start code (RFC 6386 9.1).
+  const isVp8 =
+    (payload[0] & 0x17) === 0x10 && Buffer.from(payload.subarray(4, 12)).includes(VP8_START_CODE);
+  return isVp8 ? 'VP8' : undefined;
 }
 
 export function mayHoldSps(codec: VideoCodec, payload: Uint8Array): boolean {

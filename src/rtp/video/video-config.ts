@@ -32,8 +32,8 @@ export interface VideoConfig {
   format: VideoFormat;
   /** What we send under. */
   payloadType: number;
-  /** What the peer may send `format` under. */
-  receivePayloadTypes: number[];
+  /** What the peer may send. A number may stand twice, its likelier meaning first. */
+  receiveFormats: { payloadType: number; format: VideoFormat }[];
   /** What its `a=rtcp-fb` lines say that it understands. */
   feedback: { pli: boolean; fir: boolean; nack: boolean };
   /** Absent while the peer has no address. */

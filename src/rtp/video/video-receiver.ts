@@ -6,9 +6,10 @@ import { Reception } from '../reception.js';
 import type { Feedback } from './feedback.js';
 import { type AssemblyListener, FrameAssembler } from './frame-assembler.js';
 import { type OrderListener, PacketOrder, type VideoPacket } from './packet-order.js';
+import { codecShownBy } from './peek.js';
 import { RefreshRequests } from './refresh-requests.js';
 import { Timeline } from './timeline.js';
-import type { VideoConfig } from './video-config.js';
+import type { VideoConfig, VideoFormat } from './video-config.js';
 
 /** How long a missing packet is waited for: three ticks, or time to ask for it three times. */
 const REORDER_WAIT_MS = 60;
@@ -16,6 +17,8 @@ const NACK_WAIT_MS = 300;
 
 /** Plain data. */
 export interface VideoReceiverState {
+  /** Of the last packet; until then, the one that we send. */
+  format: VideoFormat;
   reception: Reception;
   timeline: Timeline;
   requests: RefreshRequests;
@@ -26,7 +29,7 @@ export interface VideoReceiverState {
   parameterSets: Uint8Array[];
 }
 
-function offeredSets({ format }: VideoConfig): Uint8Array[] | undefined {
+function offeredSets(format: VideoFormat): Uint8Array[] | undefined {
   return format.codec === 'H264' ? format.parameterSets : undefined;
 }
 
@@ -38,6 +41,8 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
   private unbroken = false;
   private readonly order: PacketOrder;
   private assembler: FrameAssembler;
+  /** Of the last packet, if that number has only one meaning. */
+  private payloadType = -1;
 
   constructor(
     private config: VideoConfig,
@@ -46,6 +51,7 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
   ) {
     this.state = {
       ...(carried ?? { frames: 0, lastFrameMs: -Infinity, traits: undefined, parameterSets: [] }),
+      format: carried?.format ?? config.format,
       reception: Object.assign(new Reception(), carried?.reception),
       timeline: Object.assign(new Timeline(), carried?.timeline),
       requests: Object.assign(new RefreshRequests(), carried?.requests),
@@ -67,22 +73,24 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
   reconfigure(config: VideoConfig): void {
     const former = this.config;
     this.config = config;
-    if (isDeepStrictEqual(config.format, former.format) && config.receive === former.receive)
-      return;
-    if (config.format.codec !== former.format.codec) this.state.traits = undefined;
-    // Sets from a new offer are newer than those that the stream has shown.
-    if (!isDeepStrictEqual(offeredSets(config), offeredSets(former))) this.state.parameterSets = [];
-    this.assembler = this.newAssembler();
-    this.unbroken = false;
+    this.payloadType = -1;
+    if (!isDeepStrictEqual(config.format, former.format)) this.use(config.format);
+    else if (config.receive !== former.receive) this.use(this.state.format);
   }
 
   add(packet: RtpPacket, nowMs: number): void {
-    const { data, payloadAt, payloadBytes, ssrc, sequence, timestamp, marker } = packet;
+    const { data, payloadAt, payloadBytes, ssrc, sequence, timestamp, marker, payloadType } =
+      packet;
     const isVideo =
-      payloadBytes > 0 && this.config.receivePayloadTypes.includes(packet.payloadType);
+      payloadBytes > 0 &&
+      this.config.receiveFormats.some((each) => each.payloadType === payloadType);
     const payload = isVideo ? data.subarray(payloadAt, payloadAt + payloadBytes) : undefined;
     this.state.reception.received++;
-    this.order.add({ ssrc, sequence, timestamp, marker, payload, arrivedMs: nowMs });
+    this.order.add({ ssrc, sequence, timestamp, marker, payloadType, payload, arrivedMs: nowMs });
+  }
+
+  sourceChanged(): void {
+    this.order.forgetFormer();
   }
 
   giveUpOnLate(nowMs: number): void {
@@ -105,6 +113,8 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
   packet(packet: VideoPacket): void {
     if (!this.config.receive || !packet.payload) return;
     this.state.lastFrameMs = Math.max(this.state.lastFrameMs, packet.arrivedMs);
+    if (packet.payloadType !== this.payloadType)
+      this.followFormat(packet.payloadType, packet.payload);
     this.assembler.add(packet);
   }
 
@@ -153,8 +163,30 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
     return this.isWanted && this.config.feedback.nack;
   }
 
+  /** The peer may send any format on either side's list (RFC 3264 5.1). */
+  private followFormat(payloadType: number, payload: Uint8Array): void {
+    const formats = this.config.receiveFormats
+      .filter((each) => each.payloadType === payloadType)
+      .map(({ format }) => format);
+    this.payloadType = formats.length === 1 ? payloadType : -1;
+    const codec = codecShownBy(payload) ?? this.state.format.codec;
+    const format = formats.find((each) => each.codec === codec) ?? formats.at(0);
+    if (format && !isDeepStrictEqual(format, this.state.format)) this.use(format);
+  }
+
+  private use(format: VideoFormat): void {
+    const { state } = this;
+    if (format.codec !== state.format.codec) state.traits = undefined;
+    // Sets from a new offer are newer than those that the stream has shown.
+    if (!isDeepStrictEqual(offeredSets(format), offeredSets(state.format)))
+      state.parameterSets = [];
+    state.format = format;
+    this.assembler = this.newAssembler();
+    this.unbroken = false;
+  }
+
   private newAssembler(): FrameAssembler {
-    const { format } = this.config;
+    const { format } = this.state;
     if (format.codec !== 'H264') return new FrameAssembler(format, this);
     const parameterSets = [...format.parameterSets, ...this.state.parameterSets];
     return new FrameAssembler({ ...format, parameterSets }, this);

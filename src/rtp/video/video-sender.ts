@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { VIDEO_UNITS_PER_MS, type VideoFrame } from '../../codecs/video/frame.js';
 import { HEADER_BYTES, MARKER_BIT, VERSION_BITS, type Wire, write16, write32 } from '../packet.js';
-import { newSenderState, type SenderState } from '../sender.js';
+import { newSenderState, type SenderState, withNewSsrc } from '../sender.js';
 import { TAG_BYTES } from '../srtp/suites.js';
 import { MOST_FRAME_BYTES } from './frame-assembler.js';
 import { LARGEST_MODE_0_UNIT_BYTES } from './payloads/h264.js';
@@ -76,10 +76,13 @@ export class VideoSender {
     if (config.format.codec !== 'VP8' || former.format.codec !== 'VP8') {
       this.packetizer = createPacketizer(config.format);
     }
-    this.history = undefined;
-    this.queue = new SendQueue();
-    this.needsRefresh = true;
-    if (isSending(config)) this.onBreak();
+    this.startAgain();
+  }
+
+  /** Goes on as a new source, from a refresh frame. */
+  changeSsrc(): void {
+    this.state.stream = withNewSsrc(this.state.stream);
+    this.startAgain();
   }
 
   cut(dropWaiting: boolean): void {
@@ -137,6 +140,13 @@ export class VideoSender {
   streamAt(nowMs: number): SenderState {
     const { stream } = this.state;
     return { ...stream, timestamp: stream.timestamp + Math.round(nowMs * VIDEO_UNITS_PER_MS) };
+  }
+
+  private startAgain(): void {
+    this.history = undefined;
+    this.queue = new SendQueue();
+    this.needsRefresh = true;
+    if (isSending(this.config)) this.onBreak();
   }
 
   private overflow(): void {

@@ -4,7 +4,7 @@ import { hasVersion2, isRtcp, outgoing, RtpPacket } from '../packet.js';
 import { appendBye, newRtcpState, readReports, type RtcpState, writeReport } from '../rtcp.js';
 import { appendFeedback, type Feedback, readFeedback } from './feedback.js';
 import { QUIET_MS } from './refresh-requests.js';
-import type { VideoConfig } from './video-config.js';
+import type { VideoConfig, VideoFormat } from './video-config.js';
 import { VideoReceiver, type VideoReceiverState } from './video-receiver.js';
 import { VideoSender, type VideoSenderState, type VideoWire } from './video-sender.js';
 
@@ -78,6 +78,20 @@ export class VideoSession {
     this.receiver.wanted = wanted && !this.closed;
   }
 
+  get ssrc(): number {
+    return this.sender.state.stream.ssrc;
+  }
+
+  /** Absent until the peer has sent video. */
+  get peerSsrc(): number | undefined {
+    return this.receiver.state.reception.sourceSsrc;
+  }
+
+  /** What the peer is sending, which need not be what it is sent. */
+  get receivedFormat(): VideoFormat {
+    return this.receiver.state.format;
+  }
+
   /** Of the peer's last refresh frame. */
   get traits(): VideoTraits | undefined {
     return this.receiver.state.traits;
@@ -99,6 +113,15 @@ export class VideoSession {
     this.config = config;
     this.receiver.reconfigure(config);
     this.sender.reconfigure(config);
+  }
+
+  changeSsrc(): void {
+    if (!this.closed) this.sender.changeSsrc();
+  }
+
+  /** The packets come from another address or port from now on. */
+  sourceChanged(): void {
+    this.receiver.sourceChanged();
   }
 
   /** Takes any datagram from either port. What is not RTP or RTCP is ignored. */

@@ -2,15 +2,17 @@ import { CODECS, type CodecName } from '../../codecs/codec.js';
 import type { PayloadFormat, StreamConfig } from '../../rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import {
+  distinct,
   eventsFor,
   formatsOf,
   looksLikeRtcp,
   merged,
   ptimeFor,
-  sameRates,
+  sameFormat,
   spoken,
 } from './formats.js';
 import { type Format, MAX_CODECS_NAMED } from './formats.js';
+import { opusPreferencesOf } from './opus-parameters.js';
 import { peerReceives, peerSends, quotable, type Section } from './parse.js';
 import { remoteOf } from './remote.js';
 
@@ -22,10 +24,20 @@ export interface Agreement {
   answerFormats: Format[];
 }
 
+/** Our side of an exchange. */
+export interface OwnSide {
+  address: string;
+  /** Best first. */
+  codecs: CodecName[];
+  /** Every number that has had a meaning in this call. Packets under it may still be on their way. */
+  usedFormats: Format[];
+}
+
 const PROTOCOLS = ['RTP/AVP', 'RTP/AVPF', 'RTP/SAVP', 'RTP/SAVPF'];
 
 /** Takes an offered audio stream with the first of `codecs` that it lists, or throws a `Refusal`. */
-export function agreeToOffer(section: Section, ourAddress: string, codecs: CodecName[]): Agreement {
+export function agreeToOffer(section: Section, ours: OwnSide): Agreement {
+  const { codecs } = ours;
   const formats = formatsOf(section);
   const [format] = commonFormats(section, formats, codecs).sort(
     (a, b) => codecs.indexOf(a.codec) - codecs.indexOf(b.codec),
@@ -35,29 +47,32 @@ export function agreeToOffer(section: Section, ourAddress: string, codecs: Codec
     { payloadType, name: codec, clockRate: CODECS[codec].clockRate },
     ...eventsFor(codec, formats).slice(0, 1),
   ];
-  return { stream: streamOf(section, format, formats, ourAddress, codecs), formats, answerFormats };
+  return { stream: streamOf(section, format, formats, formats, ours), formats, answerFormats };
 }
 
-/** The stream that an answer to our offer sets up. Throws a `Refusal` if it sets up none. */
+/** The stream that an answer to our offer sets up, and its formats. Throws a `Refusal` if it sets up none. */
 export function agreeToAnswer(
   section: Section,
   offered: Format[],
-  ourAddress: string,
-  codecs: CodecName[],
-): StreamConfig {
+  ours: OwnSide,
+): Omit<Agreement, 'answerFormats'> {
   if (section.type !== 'audio') {
     throw new Refusal(488, `The SDP answer has ${quotable(section.type)} in place of audio`);
   }
   // An answer may leave out the rtpmap of a number that the offer explained.
   const mapped = new Set(section.rtpmaps.map(({ payload }) => Number(payload)));
   const formats = formatsOf(section).map((format) => {
-    const ours = offered.find(({ payloadType }) => payloadType === format.payloadType);
-    return ours && !mapped.has(format.payloadType) ? ours : format;
+    const meant = offered.find(({ payloadType }) => payloadType === format.payloadType);
+    return meant && !mapped.has(format.payloadType) ? meant : format;
   });
-  // The answer's first codec is the one that the peer will send (RFC 3264 7).
-  const [format] = commonFormats(section, formats, codecs);
-  // It should send under our numbers (5.1), but some peers use their own.
-  return streamOf(section, format, merged(offered, formats), ourAddress, codecs);
+  // We send the answer's first codec (RFC 3264 7), though it may begin with one that we left out.
+  const common = commonFormats(section, formats, ours.codecs);
+  const format =
+    common.find(({ codec }) => offered.some(({ name }) => name === codec)) ?? common[0];
+  // The peer should send what it answered, and under our numbers (5.1). Some do neither.
+  const isAnswered = (each: Format): boolean => formats.some((theirs) => sameFormat(theirs, each));
+  const inbound = distinct([...offered.filter(isAnswered), ...formats, ...offered]);
+  return { stream: streamOf(section, format, formats, inbound, ours), formats };
 }
 
 /** A stream that carries nothing. */
@@ -65,7 +80,7 @@ export function idleStream(format: PayloadFormat): StreamConfig {
   return {
     format,
     receiveFormats: [format],
-    eventPayloadTypes: [],
+    eventFormats: [],
     ptimeMs: 20,
     rtcpMux: false,
     send: false,
@@ -94,25 +109,29 @@ function commonFormats(section: Section, formats: Format[], codecs: CodecName[])
   );
 }
 
+/** `theirs` is what the peer listed, and `inbound` all that either side did, the likeliest first. */
 function streamOf(
   section: Section,
   format: PayloadFormat,
+  theirs: Format[],
   inbound: Format[],
-  ourAddress: string,
-  codecs: CodecName[],
+  { address, codecs, usedFormats }: OwnSide,
 ): StreamConfig {
-  // In order of number, so that a peer that only reorders its list changes nothing.
-  const sorted = inbound.toSorted((a, b) => a.payloadType - b.payloadType);
-  const receiveFormats = spoken(sorted, codecs).filter((f) => sameRates(f.codec, format.codec));
-  const eventPayloadTypes = eventsFor(format.codec, sorted).map((f) => f.payloadType);
-  const types = [...receiveFormats.map((f) => f.payloadType), ...eventPayloadTypes];
-  const rtcpMux = section.rtcpMux && !types.some(looksLikeRtcp);
-  const remote = remoteOf(section, ourAddress, rtcpMux);
+  const all = merged(inbound, usedFormats);
+  const events = eventsFor(format.codec, theirs);
+  const inUse = [format, ...events.slice(0, 1)];
+  const rtcpMux = section.rtcpMux && !inUse.some(({ payloadType }) => looksLikeRtcp(payloadType));
+  const remote = remoteOf(section, address, rtcpMux);
+  const ptimeMs = ptimeFor(format.codec, section);
+  const eventFormats = distinct([...events, ...eventsFor(format.codec, all)]);
   return {
     format,
-    receiveFormats,
-    eventPayloadTypes,
-    ptimeMs: ptimeFor(format.codec, section),
+    ...(format.codec === 'opus' && {
+      opus: opusPreferencesOf(section, format.payloadType, ptimeMs),
+    }),
+    receiveFormats: spoken(all, codecs),
+    eventFormats: eventFormats.map(({ payloadType, clockRate }) => ({ payloadType, clockRate })),
+    ptimeMs,
     ...(remote && { remote }),
     rtcpMux,
     send: remote !== undefined && peerReceives(section),

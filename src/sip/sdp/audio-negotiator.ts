@@ -55,8 +55,17 @@ export class AudioNegotiator {
     const policy = inactive && srtp === 'required' ? 'optional' : srtp;
     const { format } = this.idle();
     const codecs = this.preference();
-    const { keying } = this;
-    return firstUsable(sections, { faxing, t38Obstacle, address, codecs, format, policy, keying });
+    const { keying, usedFormats } = this;
+    return firstUsable(sections, {
+      faxing,
+      t38Obstacle,
+      address,
+      codecs,
+      usedFormats,
+      format,
+      policy,
+      keying,
+    });
   }
 
   /** Puts the stream that was taken into `media`. */
@@ -87,6 +96,16 @@ export class AudioNegotiator {
     return (this.stream = stream);
   }
 
+  /**
+   * A call that is plain is offered plain. Keys under RTP/AVP are no standard, and some peers
+   * refuse them, which in mid-call would end the call.
+   */
+  get policyToOffer(): SrtpPolicy {
+    const { srtp = 'off' } = this.options;
+    if (this.keying) return 'required';
+    return this.stream && srtp === 'optional' ? 'off' : srtp;
+  }
+
   canOffer(wish: Wish): boolean {
     if (wish === 't38') return !this.keying && this.options.srtp !== 'required';
     return wish === 'audio' || this.options.codecs.some(isG711);
@@ -97,8 +116,8 @@ export class AudioNegotiator {
    * into `slots`, where it changes its kind in place (RFC 3264 8.3.3), and declines the others.
    */
   offer(wish: Wish, slots: Slot[]): MediaDescription[] {
-    const { port, inactive, srtp = 'off' } = this.options;
-    const keys = keysToOffer(inactive || wish === 't38' ? 'off' : srtp, this.keying);
+    const { port, inactive } = this.options;
+    const keys = keysToOffer(inactive || wish === 't38' ? 'off' : this.policyToOffer, this.keying);
     const index = (this.index ??= slotFor(slots, 'audio', keys.insists ? 'RTP/SAVP' : 'RTP/AVP'));
     const { mid } = slots[index];
     if (wish === 't38') slots[index] = { ...T38_SLOT, mid };
@@ -139,12 +158,18 @@ export class AudioNegotiator {
       this.offered = undefined;
       return this.stream;
     }
-    const stream = agreeToAnswer(section, offered.formats, address, codecs);
+    const { usedFormats } = this;
+    const { stream, formats } = agreeToAnswer(section, offered.formats, {
+      address,
+      codecs,
+      usedFormats,
+    });
     const keying = keyingForAnswer(section, offered.keys);
     // The answer to a refresh can't take another of the keys, and later return to this one.
     if (keying) this.described = { ...offered, keys: keysToOffer('off', keying) };
     this.offered = undefined;
     this.keying = keying;
+    this.usedFormats = merged(usedFormats, formats);
     return (this.stream = secured(stream, keying));
   }
 

@@ -1,8 +1,7 @@
 // Which of an offer's streams to take.
-import type { CodecName } from '../../codecs/codec.js';
 import { isG711, type PayloadFormat, type StreamConfig } from '../../rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
-import { agreeToOffer, type Agreement } from './agreement.js';
+import { agreeToOffer, type Agreement, type OwnSide } from './agreement.js';
 import { type Keying, keyingForOffer, type SrtpPolicy } from './keying.js';
 import type { Section } from './parse.js';
 import { isT38, t38Stream } from './t38.js';
@@ -15,10 +14,7 @@ export interface FaxStance {
 }
 
 /** The call as it stands when the offer comes. */
-export interface Standing extends FaxStance {
-  address: string;
-  /** Best first. */
-  codecs: CodecName[];
+export interface Standing extends FaxStance, OwnSide {
   format: PayloadFormat;
   policy: SrtpPolicy;
   keying: Keying | undefined;
@@ -31,9 +27,13 @@ export function secured(stream: StreamConfig, keying: Keying | undefined): Strea
 }
 
 function takeAudio(section: Section, index: number, standing: Standing): Choice {
-  const { address, codecs, faxing, policy } = standing;
+  const { address, codecs, usedFormats, faxing, policy } = standing;
   const inOrder = faxing ? [...new Set([...codecs.filter(isG711), ...codecs])] : codecs;
-  const { stream, formats, answerFormats } = agreeToOffer(section, address, inOrder);
+  const { stream, formats, answerFormats } = agreeToOffer(section, {
+    address,
+    codecs: inOrder,
+    usedFormats,
+  });
   const keying = keyingForOffer(section, policy, standing.keying);
   return { index, stream: secured(stream, keying), formats, answerFormats, keying };
 }

@@ -65,20 +65,25 @@ export function spoken(formats: Format[], codecs: CodecName[]): PayloadFormat[] 
   });
 }
 
-export function sameRates(a: CodecName, b: CodecName): boolean {
-  return (
-    CODECS[a].sampleRate === CODECS[b].sampleRate && CODECS[a].clockRate === CODECS[b].clockRate
-  );
-}
-
 /**
- * Telephone events at the codec's clock rate (RFC 4733 2.1). Some peers list them at 8000 only,
- * even beside Opus; their keys are taken all the same.
+ * All the telephone events, the best for `codec` first: those at its clock rate (RFC 4733 2.1),
+ * and then those at 8000, which some peers list even beside Opus.
  */
 export function eventsFor(codec: CodecName, formats: Format[]): Format[] {
-  const events = formats.filter(({ name }) => name === EVENTS);
-  const matching = events.filter(({ clockRate }) => clockRate === CODECS[codec].clockRate);
-  return matching.length > 0 ? matching : events.filter(({ clockRate }) => clockRate === 8000);
+  const place = ({ clockRate }: Format): number =>
+    clockRate === CODECS[codec].clockRate ? 0 : clockRate === 8000 ? 1 : 2;
+  return formats.filter(({ name }) => name === EVENTS).sort((a, b) => place(a) - place(b));
+}
+
+export function sameFormat(a: Format, b: Format): boolean {
+  return a.name === b.name && a.clockRate === b.clockRate;
+}
+
+/** Without repeats. A number stays twice if it has two meanings. */
+export function distinct(formats: Format[]): Format[] {
+  const firstLike = (format: Format): Format | undefined =>
+    formats.find((each) => each.payloadType === format.payloadType && sameFormat(each, format));
+  return [...new Set(formats)].filter((format) => firstLike(format) === format);
 }
 
 /** The formats of an offer. A number in `used` keeps its meaning (RFC 3264 8.3.2). */

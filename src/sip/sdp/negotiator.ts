@@ -150,7 +150,7 @@ export class Negotiator {
 
   private offerVideo(port: number, media: MediaDescription[]): void {
     const video = (this.video ??= new VideoNegotiator(this.options));
-    const policy = this.audio.keying ? 'required' : (this.options.srtp ?? 'off');
+    const policy = this.audio.policyToOffer;
     const protocol = policy === 'required' ? 'RTP/SAVP' : 'RTP/AVP';
     const index = video.index ?? slotFor(this.slots, 'video', protocol);
     media[index] = video.offer(this.slots[index], index, port, policy);

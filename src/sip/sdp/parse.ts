@@ -27,8 +27,8 @@ export interface Section {
   crypto: string[];
   /** Its a=T38 attributes, by their names in lower case. */
   t38: Map<string, string>;
-  /** The lines that only video needs, unread. Absent for other media. */
-  videoLines?: string[];
+  /** The lines that only some formats need, unread. */
+  formatLines: string[];
   ptimeMs?: number;
   maxPtimeMs?: number;
 }
@@ -47,12 +47,12 @@ const USED_LINE =
 const MEDIA_LINE = /^m=([\w-]+) (\d{1,5})(?:\/\d+)? ([\w/.-]+)((?: [\w*+./-]+)*)$/;
 const CRYPTO = 'a=crypto:';
 const T38_LINE = /^a=(T38\w+) ?: ?(\w+)$/i;
-const VIDEO_LINE = /^(?:b=|a=(?:fmtp|rtcp-fb|content):)/;
+const FORMAT_LINE = /^(?:b=|a=(?:fmtp|rtcp-fb|content):)/;
 const TOKEN = /^[\w.+-]{1,64}$/;
 
 type MediaLine = Pick<
   Section,
-  'type' | 'port' | 'protocol' | 'formats' | 'crypto' | 't38' | 'videoLines'
+  'type' | 'port' | 'protocol' | 'formats' | 'crypto' | 't38' | 'formatLines'
 >;
 
 /** Reads SDP from a peer. Throws a `Refusal` (400) if it is not SDP. */
@@ -65,13 +65,10 @@ export function parseDescription(sdp: string): Description {
 
   const mediaLines: MediaLine[] = [];
   const kept: string[] = [];
-  let videoLines: string[] | undefined;
   for (const line of lines) {
     if (line.startsWith('m=')) {
       // sdp-transform misreads port counts and lone formats, so to it this only opens a section.
-      const mediaLine = parseMediaLine(line);
-      mediaLines.push(mediaLine);
-      videoLines = mediaLine.videoLines;
+      mediaLines.push(parseMediaLine(line));
       kept.push('m=');
     } else if (line.startsWith(CRYPTO)) {
       mediaLines.at(-1)?.crypto.push(line.slice(CRYPTO.length).trim());
@@ -80,8 +77,8 @@ export function parseDescription(sdp: string): Description {
       mediaLines.at(-1)?.t38.set(name.toLowerCase(), value);
     } else if (USED_LINE.test(line)) {
       kept.push(line.replace(/^(a=\w+:) /, '$1'));
-    } else if (videoLines && VIDEO_LINE.test(line)) {
-      videoLines.push(line);
+    } else if (FORMAT_LINE.test(line)) {
+      mediaLines.at(-1)?.formatLines.push(line);
     }
   }
   if (mediaLines.length > MAX_SECTIONS) {
@@ -109,7 +106,7 @@ function parseMediaLine(line: string): MediaLine {
     formats: formats.split(' ').slice(1),
     crypto: [],
     t38: new Map(),
-    videoLines: type === 'video' ? [] : undefined,
+    formatLines: [],
   };
 }
 
@@ -127,7 +124,7 @@ function sectionOf(
     formats: line.formats,
     crypto: line.crypto,
     t38: line.t38,
-    videoLines: line.videoLines,
+    formatLines: line.formatLines,
     mid: mid !== undefined && TOKEN.test(mid) ? mid : undefined,
     address: textOf((media.connection ?? session.connection)?.ip),
     direction: media.direction ?? session.direction ?? 'sendrecv',

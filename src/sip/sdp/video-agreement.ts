@@ -1,11 +1,11 @@
 // One m=video line: what the peer's sets up, and how ours is written.
 import type { MediaDescription } from 'sdp-transform';
 import type { VideoConfig } from '../../rtp/video/video-config.js';
+import { bandwidthOf } from './fmtp.js';
 import type { Keying, KeyOffer } from './keying.js';
 import { type Direction, peerReceives, peerSends, type Section } from './parse.js';
 import { remoteOf } from './remote.js';
 import { VIDEO_CLOCK_RATE, type VideoPayload } from './video-formats.js';
-import { countIn } from './video-parameters.js';
 import { cryptoAttributes, type Slot } from './write.js';
 
 /** The a=rtcp-fb values that we act on (RFC 4585 4.2, RFC 5104 7.1). */
@@ -36,22 +36,20 @@ export interface VideoAgreement {
 
 /** Also under plain RTP/AVP, where RFC 4585 has no a=rtcp-fb but many phones do. */
 export function feedbackIn(section: Section, { payloadType }: VideoPayload): string[] {
-  const lines = new Set(section.videoLines?.map((line) => line.replace(': ', ':')));
+  const lines = new Set(section.formatLines.map((line) => line.replace(': ', ':')));
   return FEEDBACK.filter((value) =>
     [payloadType, '*'].some((type) => lines.has(`a=rtcp-fb:${type} ${value}`)),
   );
 }
 
-export function isSlides({ videoLines = [] }: Section): boolean {
-  return videoLines.some((line) => line.startsWith('a=content:') && /\bslides\b/.test(line));
+export function isSlides({ formatLines }: Section): boolean {
+  return formatLines.some((line) => line.startsWith('a=content:') && /\bslides\b/.test(line));
 }
 
-function bandwidthIn({ videoLines = [] }: Section): Bandwidth {
+function bandwidthIn(section: Section): Bandwidth {
   const bandwidth: Bandwidth = [];
   for (const type of ['AS', 'TIAS'] as const) {
-    const start = `b=${type}:`;
-    const text = videoLines.find((line) => line.startsWith(start))?.slice(start.length);
-    const limit = countIn(text?.trim(), MOST_BANDWIDTH[type]);
+    const limit = bandwidthOf(section, type, MOST_BANDWIDTH[type]);
     if (limit) bandwidth.push({ type, limit });
   }
   return bandwidth;
@@ -61,7 +59,8 @@ function bandwidthIn({ videoLines = [] }: Section): Bandwidth {
 export interface VideoPick {
   index: number;
   payload: VideoPayload;
-  receivePayloadTypes: number[];
+  /** What the peer may send, the likelier meaning of a number first. */
+  inbound: VideoPayload[];
   feedback: string[];
   keying: Keying | undefined;
 }
@@ -70,7 +69,7 @@ export interface VideoPick {
 export function agreeOnVideo(
   section: Section,
   ourAddress: string,
-  { index, payload, receivePayloadTypes, feedback, keying }: VideoPick,
+  { index, payload, inbound, feedback, keying }: VideoPick,
 ): VideoAgreement {
   const { rtcpMux } = section;
   const remote = remoteOf(section, ourAddress, rtcpMux);
@@ -78,7 +77,7 @@ export function agreeOnVideo(
   const config: VideoConfig = {
     format: payload.format,
     payloadType: payload.payloadType,
-    receivePayloadTypes,
+    receiveFormats: inbound.map(({ payloadType, format }) => ({ payloadType, format })),
     feedback: { pli, fir, nack },
     ...(remote && { remote }),
     rtcpMux,

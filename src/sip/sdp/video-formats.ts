@@ -2,6 +2,7 @@
 import { VIDEO_UNITS_PER_MS, type VideoCodec } from '../../codecs/video/frame.js';
 import { profileName } from '../../rtp/video/fit.js';
 import { Refusal } from '../../support/errors.js';
+import { fmtpsOf } from './fmtp.js';
 import { FIRST_DYNAMIC_TYPE, LAST_TYPE, MAX_CODECS_NAMED } from './formats.js';
 import { looksLikeRtcp, payloadTypesOf } from './formats.js';
 import { quotable, type Section } from './parse.js';
@@ -46,11 +47,7 @@ export function videoPayloadsOf(
   offered: VideoPayload[] = [],
 ): VideoPayload[] {
   const rtpmaps = new Map(section.rtpmaps.map((rtpmap) => [Number(rtpmap.payload), rtpmap]));
-  const fmtps = new Map<number, string>();
-  for (const line of section.videoLines ?? []) {
-    const match = /^a=fmtp: ?(\d+) /.exec(line);
-    if (match) fmtps.set(Number(match[1]), line.slice(match[0].length));
-  }
+  const fmtps = fmtpsOf(section);
   const payloads: VideoPayload[] = [];
   const others: string[] = [];
   for (const payloadType of payloadTypesOf(section)) {

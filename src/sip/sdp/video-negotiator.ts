@@ -10,7 +10,7 @@ import type { Keying, SrtpPolicy } from './keying.js';
 import { OPPOSITE, type Section } from './parse.js';
 import { agreeOnVideo, FEEDBACK, feedbackIn, isSlides, videoMedia } from './video-agreement.js';
 import type { VideoAgreement, VideoLine } from './video-agreement.js';
-import { bestOf, meaningOf, packingOf } from './video-formats.js';
+import { bestOf, meaningOf, packingOf, type VideoPayload } from './video-formats.js';
 import { videoPayloadsOf, videoPayloadsToOffer } from './video-formats.js';
 import type { Slot } from './write.js';
 
@@ -145,14 +145,15 @@ export class VideoNegotiator {
   private agreeToOffer(section: Section, index: number, policy: SrtpPolicy): VideoAgreement {
     const { codecs, agreed } = this;
     checkProtocol(section, 'Video');
-    const payload = bestOf(videoPayloadsOf(section, codecs), codecs, agreed?.payload);
+    const inbound = videoPayloadsOf(section, codecs);
+    const payload = bestOf(inbound, codecs, agreed?.payload);
     if (policy === 'required' && section.crypto.length === 0) {
       throw new Refusal(488, "The video has no a=crypto line, and this call's media is encrypted");
     }
     return agreeOnVideo(section, this.options.address, {
       index,
       payload,
-      receivePayloadTypes: [payload.payloadType],
+      inbound,
       feedback: feedbackIn(section, payload),
       keying: keyingForOffer(section, policy, agreed?.keying),
     });
@@ -166,16 +167,15 @@ export class VideoNegotiator {
     checkProtocol(section, 'Video');
     const codecs = this.codecs.filter((codec) => payloads.some((p) => p.format.codec === codec));
     // The answer's first format is the one to send (RFC 3264 7).
-    const [payload] = videoPayloadsOf(section, codecs, payloads);
+    const answered = videoPayloadsOf(section, codecs, payloads);
+    const [payload] = answered;
     const keying = keyingForAnswer(section, { ...keys, insists: keys.insists || !!audio });
     if (audio && keying) checkKeysApart(audio, keying);
-    // The peer should send under our numbers (5.1), but some use their own.
-    const alike = payloads.filter((ours) => packingOf(ours) === packingOf(payload));
     this.meanings.set(payload.payloadType, meaningOf(payload));
     return agreeOnVideo(section, this.options.address, {
       index,
       payload,
-      receivePayloadTypes: [...new Set([payload, ...alike].map((each) => each.payloadType))],
+      inbound: inboundAfter(payloads, answered),
       feedback: feedbackIn(section, payload).filter((value) => feedback.includes(value)),
       keying,
     });
@@ -185,6 +185,22 @@ export class VideoNegotiator {
     if (causes.length === 0) return;
     this.options.log?.info({ cause: [...new Set(causes)].join('. ') }, 'Declined a video stream');
   }
+}
+
+/**
+ * The peer should send under our numbers (RFC 3264 5.1), but some use their own. Under ours, a
+ * format that it answered has the parameters that it gave.
+ */
+function inboundAfter(offered: VideoPayload[], answered: VideoPayload[]): VideoPayload[] {
+  const [common, others]: VideoPayload[][] = [[], []];
+  for (const ours of offered) {
+    const theirs = answered.find((each) => packingOf(each) === packingOf(ours));
+    if (theirs) common.push({ ...theirs, payloadType: ours.payloadType });
+    else others.push(ours);
+  }
+  const isNew = (each: VideoPayload): boolean =>
+    !common.some((ours) => ours.payloadType === each.payloadType && ours.format === each.format);
+  return [...common, ...answered.filter(isNew), ...others];
 }
 
 /** Our packets of one stream, sent back on the other, would pass as the peer's (RFC 4568 7.1.2). */

@@ -1,8 +1,7 @@
 // The a=fmtp parameters of each video format. What we write back is built anew from checked values.
 import { isParameterSet } from '../../codecs/video/h264.js';
 import type { H263Format, VideoFormat } from '../../rtp/video/video-config.js';
-
-type Parameters = Map<string, string>;
+import { countIn, type Parameters, parametersIn } from './fmtp.js';
 
 export interface VideoTerms {
   format: VideoFormat;
@@ -28,22 +27,6 @@ const H263_PROFILE_ANNEXES = new Map([
   ['3', ['I', 'J', 'K', 'T']],
 ]);
 const H263_QCIF_LEVELS = [10, 45];
-
-/** Nothing unless `text` is a whole number from 1 to `most`. */
-export function countIn(text: string | undefined, most: number): number | undefined {
-  const count = /^\d{1,9}$/.test(text ?? '') ? Number(text) : 0;
-  return count >= 1 && count <= most ? count : undefined;
-}
-
-/** By their names in upper case. Older phones part them with spaces. */
-function parametersIn(fmtp: string): Parameters {
-  const parameters: Parameters = new Map();
-  for (const pair of fmtp.replace(/ ?([=,]) ?/g, '$1').split(/[; ]/)) {
-    const at = pair.indexOf('=');
-    if (at > 0) parameters.set(pair.slice(0, at).toUpperCase(), pair.slice(at + 1));
-  }
-  return parameters;
-}
 
 function parameterSetsIn(list: string): Uint8Array[] {
   return list
