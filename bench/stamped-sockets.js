@@ -78,7 +78,7 @@ async function kernelStamped(backend) {
     clock: 'kernel timestamps (SO_TIMESTAMPNS)',
     nowMs: () => performance.timeOrigin + performance.now(),
     async open() {
-      const { fd, port } = await backend.open(HOST, 0, true);
+      const { fd, port } = await backend.open(HOST, 0, { bursty: true });
       checked(libc.setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, inbox.one, 4), 'setsockopt');
       const receivers = new Map();
       return {

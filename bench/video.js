@@ -17,7 +17,7 @@ const videoOffer = (port) =>
 
 async function addCall(rig, dialog, seat, options = {}) {
   const { generator } = rig;
-  const socket = await generator.backend.open(HOST, 0, true);
+  const socket = await generator.backend.open(HOST, 0, { bursty: true });
   const audio = await generator.addLeg(async (port) => {
     const far = await rig.invite(dialog, port, videoOffer(socket.port));
     if (!far.videoPort) throw new Error('The server declined video');

@@ -29,6 +29,7 @@ export class MediaLeg extends Endpoint {
   video: VideoConfig | undefined;
   /** Whether the peer's silence means that it has gone. */
   expectsMedia = true;
+  private host: string | undefined;
   private stream: StreamConfig | undefined;
   /** Video takes its RTCP name from the audio, so a thread can't start it first. */
   private videoAwaitsAudio = false;
@@ -49,10 +50,13 @@ export class MediaLeg extends Endpoint {
     this.keys = new KeyHandover(events);
   }
 
-  /** Binds a pair of ports, or rejects with 503. */
-  open(): Promise<void> {
+  /** Binds a pair of ports, or rejects with 503. `host` is one local address of a wildcard listener. */
+  open(host?: string): Promise<void> {
+    this.host = host;
     return this.changes.run(async () => {
-      const bound = await bindPair(this.ports, (port) => this.ask({ type: 'open-leg', port }));
+      const bound = await bindPair(this.ports, (port) =>
+        this.ask({ type: 'open-leg', port, host }),
+      );
       if (bound instanceof Refusal) throw bound;
       this.port = bound;
     });
@@ -64,7 +68,9 @@ export class MediaLeg extends Endpoint {
       if (this.gone || this.port === 0) return false;
       if (this.videoPort !== 0) return true;
       if (this.ports.outOfDescriptors || !hasRoomForVideo(this.thread)) return false;
-      const bound = await bindPair(this.ports, (port) => this.ask({ type: 'open-video', port }));
+      const bound = await bindPair(this.ports, (port) =>
+        this.ask({ type: 'open-video', port, host: this.host }),
+      );
       if (typeof bound === 'number') this.videoPort = bound;
       return this.videoPort !== 0;
     });
@@ -126,7 +132,12 @@ export class MediaLeg extends Endpoint {
       this.thread.residents.delete(this.id);
       this.thread = room.thread;
       this.thread.residents.set(this.id, this);
-      const report = await this.ask({ type: 'open-leg', port: this.port, luggage: packed.luggage });
+      const report = await this.ask({
+        type: 'open-leg',
+        port: this.port,
+        host: this.host,
+        luggage: packed.luggage,
+      });
       if (report?.type !== 'opened') {
         this.releasePorts();
         return this.lose('its RTP port could not be moved to another thread');

@@ -9,6 +9,7 @@ import type { StreamConfig } from '../rtp/stream-config.js';
 import type { VideoConfig } from '../rtp/video/video-config.js';
 import type { CarriedVideo } from '../rtp/video/video-session.js';
 import type { Peer } from './sockets/socket.js';
+import type { SourceSelector } from './thread/source-selector.js';
 
 export interface ThreadSettings {
   host: string;
@@ -16,6 +17,8 @@ export interface ThreadSettings {
   mixedTalkers: number;
   /** Take a stream's address from its first packet instead of its SDP. */
   latch: boolean;
+  dscpAudio: number;
+  dscpVideo: number;
   /** How long a two-way stream may bring nothing before it is reported. */
   mediaTimeoutMs: number;
   /** The memory of the thread's `LoadGauge`. */
@@ -75,9 +78,17 @@ export interface RecordResult {
   keepSamples: number;
 }
 
+/** What an offer and answer mean to a pair of ports. */
+export type PortTerms = Pick<
+  StreamConfig,
+  'remote' | 'rtcpMux' | 'srtp' | 'send' | 'receive' | 't38'
+>;
+
 export interface PortLuggage {
   srtp?: SrtpState;
-  latched: { media?: Peer; control?: Peer };
+  selector?: Partial<SourceSelector>;
+  terms?: PortTerms;
+  controlSource?: Peer;
 }
 
 export interface VideoLuggage extends PortLuggage {
@@ -150,13 +161,13 @@ export type StageCommand =
 export type FaxSignal = Int16Array | Uint8Array[];
 
 export type VideoCommand =
-  | { type: 'open-video'; port: number }
+  | { type: 'open-video'; port: number; host?: string }
   | { type: 'video'; config: VideoConfig }
   | { type: 'refresh-video' }
   | { type: 'close-video' };
 
 export type LegCommand =
-  | { type: 'open-leg'; port: number; luggage?: Luggage }
+  | { type: 'open-leg'; port: number; host?: string; luggage?: Luggage }
   | { type: 'stream'; stream: StreamConfig }
   | { type: 'watch-signals'; region: ToneRegion | undefined }
   | { type: 'seat'; room: number; seat: SeatSettings }

@@ -154,7 +154,7 @@ export class Server {
     closers.unshift(() => resources.recordings.close());
     void resources.recordings.recover();
 
-    const { workers, rtpIo, mediaPriority, mixedTalkers, latch } = config;
+    const { workers, rtpIo, mediaPriority, mixedTalkers, latch, dscpAudio, dscpVideo } = config;
     const ports = portRangeOf(config.rtpPorts);
     const mediaTimeoutMs = config.rtpTimeout * 1000 || Infinity;
     const media = {
@@ -166,6 +166,8 @@ export class Server {
       codecs,
       mixedTalkers,
       latch,
+      dscpAudio,
+      dscpVideo,
       mediaTimeoutMs,
     };
     const engine = (this.engine = await Engine.start(media, startThread, log));

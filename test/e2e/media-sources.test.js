@@ -12,6 +12,7 @@ const COLLECT = '<playcollect firstdigittimer="infinite" interdigittimer="infini
 const portOf = (caller) => Number(/m=audio (\d+)/.exec(sdpIn(caller.answer.bodies))[1]);
 /** The SDP names an address on which the phone doesn't listen. */
 const behindNat = (sdp) => sdp.replace('c=IN IP4 127.0.0.1', 'c=IN IP4 127.0.0.3');
+const behindOtherNat = (sdp) => sdp.replace('c=IN IP4 127.0.0.1', 'c=IN IP4 127.0.0.4');
 
 /** A socket on another address, which sends presses of 9 to a call's port. */
 async function secondSource(port) {
@@ -54,7 +55,7 @@ describe.runIf(process.platform === 'linux').for(['auto', 'dgram'])('on %s socke
     expect(portOf(await world.dial('ivr'))).not.toBe(freed);
   });
 
-  test('a stream latches once for each offer, and stays latched through a move', async () => {
+  test('a stream latches once for each address, and stays latched through a move', async () => {
     const world = await realWorld({ rtpIo, latch: true });
     // The rooms are on different threads, so a visit to both is at least one move.
     const rooms = ['conf=a', 'conf=b'];
@@ -74,6 +75,8 @@ describe.runIf(process.platform === 'linux').for(['auto', 'dgram'])('on %s socke
 
     await caller.phone.listen(100);
     await caller.reinvite({ editSdp: behindNat });
+    await expectToBeIgnored(source, caller);
+    await caller.reinvite({ editSdp: behindOtherNat });
     await eventually(async () => {
       await source.press();
       expect(source.received).toBeGreaterThan(0);
@@ -84,10 +87,10 @@ describe.runIf(process.platform === 'linux').for(['auto', 'dgram'])('on %s socke
     const world = await realWorld({ rtpIo, latch: true, workers: 1 });
     const caller = await world.dial('ivr', { srtp: 'required', editSdp: behindNat });
     caller.phone.paused = true;
-    await caller.reinvite({ editSdp: behindNat });
+    await caller.reinvite({ editSdp: behindOtherNat });
     const source = await secondSource(portOf(caller));
-    // A prompt's end shows that the media thread has the new offer.
-    await caller.ask('<play><prompt><variable type="sil" value="1"/></prompt></play>');
+    // A prompt's end shows that the media thread has the new offer, and takes the former source again.
+    await caller.ask('<play><prompt><variable type="sil" value="7"/></prompt></play>');
     await expectToBeIgnored(source, caller);
     await caller.phone.listen(40);
   });

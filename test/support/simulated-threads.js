@@ -1,4 +1,5 @@
 import { prepareCodec } from '../../src/codecs/registry.js';
+import { samePeer } from '../../src/engine/sockets/socket.js';
 import { MediaThread } from '../../src/engine/thread/media-thread.js';
 
 const later = (action) => void Promise.resolve().then(action);
@@ -16,20 +17,23 @@ class SimulatedBackend {
 
   async open(host, port) {
     if (this.#closed) throw new Error('The thread has ended');
-    let peer;
+    let peer, source, arrivedMs;
     const waiting = [];
     const bound = this.network.bind(host, port, (bytes, address, fromPort) => {
-      if (peer?.latch && (peer.mayLatch?.(bytes, bytes.length) ?? true)) {
-        peer = { address, port: fromPort, latched: true };
-      }
-      if (address === peer?.address) waiting.push(bytes);
+      if (peer) waiting.push({ bytes, from: { address, port: fromPort }, atMs: performance.now() });
     });
     const socket = {
       port,
-      setPeer: (next) => void (peer = next),
-      latchedPeer: () => (peer?.latched ? peer : undefined),
-      poll: (receiver) =>
-        waiting.splice(0, 32).forEach((bytes) => receiver.receive(bytes, bytes.length)),
+      setPeer: (next) => void (source = peer = next),
+      setSource: (next) => void (source = next),
+      waitedMs: () => performance.now() - arrivedMs,
+      poll(receiver) {
+        for (const { bytes, from, atMs } of waiting.splice(0, 32)) {
+          arrivedMs = atMs;
+          const taken = samePeer(from, source) || receiver.admits(from, bytes, bytes.length);
+          if (taken) receiver.receive(bytes, bytes.length);
+        }
+      },
       send: (packet, bytes) =>
         peer && bound.send(packet.subarray(0, bytes), peer.address, peer.port),
       close: async () => void (this.#sockets.delete(socket) && bound.close()),

@@ -174,7 +174,7 @@ class VideoPhone {
     const payloads = this.#packetizer.split(this.options.editFrame?.(frame) ?? frame);
     payloads.forEach(({ header: prefix, body }, i) => {
       const header = new werift.RtpHeader({
-        payloadType: PAYLOAD_TYPE,
+        payloadType: this.options.sendsUnder ?? PAYLOAD_TYPE,
         sequenceNumber: ++this.#sequence & 0xffff,
         timestamp: Math.round(this.#origin + nowMs * 90 * this.clockRate) >>> 0,
         ssrc: this.#ssrc,
@@ -214,7 +214,7 @@ class VideoPhone {
 /**
  * Places a call with video, and gives its `VideoPhone`, whose `caller` has the rest. Options: `codec`,
  * `fmtp`, `colour`, `film` (more options for `videoFrames`), `direction`, `removed` (port 0), `mux`,
- * `srtp`, `behindNat` (its SDP names a wrong port), `editFrame`, and `mscml` for the INVITE.
+ * `srtp`, `behindNat` (its SDP names a wrong port), `editFrame`, `sendsUnder` (a payload type), and `mscml` for the INVITE.
  */
 export async function dialVideo(world, user, options = {}) {
   const phone = new VideoPhone(world, options);

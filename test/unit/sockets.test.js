@@ -133,15 +133,43 @@ describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
     expect(far.heard).toEqual(packets);
   });
 
-  onLinux("any port of the peer's address is heard, and no other address", async () => {
-    const [media, far, otherPort] = [await thread(name), await phone(), await phone()];
-    const stranger = await phone(ELSEWHERE, far.peer.port);
-    const socket = await media.open(far.peer);
-    await stranger.send(socket, rtp(1));
-    await otherPort.send(socket, rtp(2));
-    await media.until(() => socket.heard.length);
-    expect(numbersOf(socket.heard)).toEqual([2]);
-    expect(socket.latchedPeer()).toBeUndefined();
+  onLinux.for([HOME, '::'])(
+    'on %s, a packet from elsewhere than the source passes only if it is admitted',
+    async (host, context) => {
+      context.skip(host === '::' && !HAS_IPV6, 'No IPv6 loopback');
+      const [media, far, otherPort] = [await thread(name), await phone(), await phone()];
+      const otherAddress = await phone(ELSEWHERE, far.peer.port);
+      const socket = await media.open(far.peer, host);
+      const asked = [];
+      socket.receiver.admits = (from, packet) => asked.push(from) && packet[3] === 2;
+      const senders = [otherPort, otherAddress, otherAddress, far];
+      for (const [index, sender] of senders.entries()) await sender.send(socket, rtp(index + 1));
+      await media.until(() => socket.heard.length === 2);
+      socket.setSource(otherPort.peer);
+      await far.send(socket, rtp(5));
+      await otherPort.send(socket, rtp(6));
+      socket.send(rtp(7), 172);
+      await media.until(() => socket.heard.length === 3 && far.heard.length);
+      expect(numbersOf([...socket.heard, ...far.heard])).toEqual([2, 4, 6, 7]);
+      expect(asked).toEqual(senders.map(({ peer }) => peer));
+    },
+  );
+
+  it('a timed socket tells how long each packet has waited', async () => {
+    const [media, far] = [await thread(name), await phone()];
+    const socket = await media.backend.open(HOME, 0, { timed: true });
+    socket.setPeer(far.peer);
+    // The kernel takes a moment to start noting times.
+    await vi.waitFor(async () => {
+      const waits = [];
+      const beforeMs = performance.now();
+      await far.send(socket, rtp(1));
+      await sleep(150);
+      socket.poll({ receive: () => waits.push(socket.waitedMs()) });
+      expect(waits).toHaveLength(1);
+      expect(waits[0]).toBeGreaterThan(100);
+      expect(waits[0]).toBeLessThan(performance.now() - beforeMs + 2);
+    }, 30_000);
   });
 
   it.for([undefined, { address: '::1', port: 9 }])('with peer %o, nothing passes', async (peer) => {
@@ -201,56 +229,21 @@ describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
     expect(numbersOf([...far.heard, ...socket.heard])).toEqual([8, 9]);
   });
 
-  onLinux.for([HOME, '::'])(
-    'on %s, latching takes the first RTP source, once',
-    async (host, context) => {
-      context.skip(host === '::' && !HAS_IPV6, 'No IPv6 loopback');
-      const [media, inSdp] = [await thread(name), await phone()];
-      const [natted, neighbour] = [await phone(ELSEWHERE), await phone(ELSEWHERE)];
-      const socket = await media.open({ ...inSdp.peer, latch: true }, host);
-      socket.send(rtp(1), 172);
-      await neighbour.send(socket, Buffer.alloc(20));
-      await natted.send(socket, rtp(2));
-      await neighbour.send(socket, rtp(3));
-      await inSdp.send(socket, rtp(4));
-      await natted.send(socket, rtp(5));
-      await media.until(() => socket.heard.length >= 2);
-      socket.send(rtp(6), 172);
-      await media.until(() => natted.heard.length && inSdp.heard.length);
-      expect([socket, natted, inSdp].map(({ heard }) => numbersOf(heard))).toEqual([
-        [2, 5],
-        [6],
-        [1],
-      ]);
-      expect(socket.latchedPeer()).toEqual({ ...natted.peer, latched: true });
-
-      socket.setPeer({ ...inSdp.peer, latch: true });
-      expect(socket.latchedPeer()).toBeUndefined();
-      await neighbour.send(socket, rtp(7));
-      await media.until(() => socket.latchedPeer());
-      expect(socket.latchedPeer()).toMatchObject(neighbour.peer);
-    },
-  );
-
-  it('a latched port moves to another back end, and stays latched', async () => {
-    const [from, to] = [await thread(name), await thread(name)];
-    const [far, neighbour] = [await phone(), await phone()];
-    const before = await from.open({ ...neighbour.peer, latch: true });
+  it('a port moves to another back end', async () => {
+    const [from, to, far] = [await thread(name), await thread(name), await phone()];
+    const before = await from.open(far.peer);
     await far.send(before, rtp(1));
     await from.until(() => before.heard.length);
     await far.send(before, rtp(2));
     before.send(rtp(3), 172);
-    const peer = before.latchedPeer();
     await Promise.all([before.close(), before.close()]);
     before.send(rtp(4), 172);
 
-    const after = await to.open(peer, HOME, before.port);
-    await neighbour.send(after, rtp(5));
+    const after = await to.open(far.peer, HOME, before.port);
     await far.send(after, rtp(6));
     from.tick();
     await to.until(() => after.heard.length && far.heard.length);
     expect([before, after, far].map(({ heard }) => numbersOf(heard))).toEqual([[1], [6], [3]]);
-    expect(after.latchedPeer()).toEqual(peer);
   });
 
   it('a burst of 100 drains in order, a bounded share at each poll', async () => {

@@ -1,6 +1,9 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { SrtpSession } from 'werift-rtp';
+import { Sender } from '../../src/rtp/sender.js';
 import { sdpIn } from '../../src/services/bodies.js';
 import { amplitudeAt } from '../support/audio.js';
+import { sleep } from '../support/virtual-time.js';
 import { virtualWorld } from '../support/world.js';
 
 const ENCRYPTED = { srtp: 'required' };
@@ -63,6 +66,39 @@ test('a new key alone stops no request, and is answered with a new key', async (
   await caller.reinvite();
   await caller.phone.press('2#');
   expect(await caller.nextResponse()).toMatchObject({ reason: 'returnkey', digits: '2' });
+});
+
+test.for([
+  ['before', 1000, 1],
+  ['after', 65_535, 2],
+])('%s our sequence numbers wrap, a new key leaves no peer out of count', async (row) => {
+  const [, firstSequence, ssrcs] = row;
+  const world = await virtualWorld();
+  const caller = await world.dial('ivr', ENCRYPTED);
+  const { prototype } = Sender;
+  const { sendSilence } = prototype;
+  const spy = vi.spyOn(prototype, 'sendSilence').mockImplementationOnce(function () {
+    this.sequence = firstSequence;
+    sendSilence.call(this);
+  });
+  onTestFinished(() => spy.mockRestore());
+  await sleep(100);
+  const wire = tap(world, caller);
+  await sleep(100);
+  await caller.reinvite({ editSdp: (sdp) => sdp.replace(keyIn(sdp), 'k'.repeat(40)) });
+  await sleep(100);
+  expect(new Set(wire.received.map((bytes) => bytes.readUInt32BE(8))).size).toBe(ssrcs);
+  // A peer that keeps its counts and one that starts again agree only where the count is 0.
+  const key = Buffer.from(keyIn(answerOf(caller)), 'base64');
+  const [master, salt] = [key.subarray(0, 16), key.subarray(16)];
+  const keys = {
+    localMasterKey: master,
+    localMasterSalt: salt,
+    remoteMasterKey: master,
+    remoteMasterSalt: salt,
+  };
+  const plain = new SrtpSession({ keys, profile: 1 }).decrypt(wire.received.at(-1));
+  expect(plain.subarray(12)).toEqual(Buffer.alloc(160, 0xff));
 });
 
 test('a move to another thread keeps the counters of both directions', async () => {

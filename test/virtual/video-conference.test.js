@@ -3,6 +3,7 @@ import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { refreshTraits } from '../../src/codecs/video/traits.js';
 import { PACKETS_PER_SLOT } from '../../src/engine/thread/video/pacer.js';
 import { VideoSession } from '../../src/rtp/video/video-session.js';
+import { sdpBody, sdpIn } from '../../src/services/bodies.js';
 import { amplitudeAt, joined, silence, tone } from '../support/audio.js';
 import { needs, propertyRuns } from '../support/tools.js';
 import { videoFrames } from '../support/video.js';
@@ -240,6 +241,41 @@ describe('the video line', () => {
     green.paused = false;
     await sleep(700);
     expect(storiesOf(green)).toEqual(['red']);
+  });
+
+  test.for([
+    ['its own number', 96],
+    ['ours', 98],
+    ['the number that we gave to H.264', 97],
+  ])('a phone that answers with H.264 first is seen in VP8, under %s', async ([, sendsUnder]) => {
+    const { world, viewer } = await roomOf({ viewer: { codec: 'VP8' } }, { offerVideo: true });
+    const red = await dialVideo(world, 'ivr', {
+      codec: 'VP8',
+      colour: 'red',
+      removed: true,
+      sendsUnder,
+    });
+    const answer = ({ bodies }) => {
+      const offer = sdpIn(bodies);
+      red.serverPort = Number(/m=video (\d+)/.exec(offer)[1]);
+      const vp8 = sendsUnder === 97 ? 97 : 96;
+      const lines = [`m=video ${red.media.port} RTP/AVP 120 ${vp8}`, 'a=rtpmap:120 H264/90000'];
+      const video = [...lines, `a=rtpmap:${vp8} VP8/90000`, `a=rtcp:${red.control.port}`, ''];
+      return [sdpBody(red.caller.phone.answer(offer).replace(/m=video[^]*/, video.join('\r\n')))];
+    };
+    await red.caller.session.reinvite([], { uri: world.uri('conf=room'), answer });
+    await sleep(1500);
+    expect(storiesOf(viewer)).toEqual(['red']);
+  });
+
+  test('a second stream from the address of a camera is not seen', async () => {
+    const { world, red, viewer } = await roomOf({ red: {}, viewer: {} });
+    const green = await dialVideo(world, 'ivr', { colour: 'green', removed: true });
+    green.serverPort = red.serverPort;
+    await sleep(1500);
+    red.paused = true;
+    await sleep(2500);
+    expect(storiesOf(viewer)).toEqual(['red']);
   });
 
   test('a phone whose 200 comes late gets a refresh frame after it', async () => {

@@ -26,11 +26,6 @@ export function withoutMapping(address: string): string {
   return address.replace(/^::ffff:(?=\d+\.)/i, '');
 }
 
-/** Version 2, and at least as long as the shortest RTCP packet. */
-export function looksLikeRtp(packet: Uint8Array, bytes: number): boolean {
-  return bytes >= 8 && packet[0] >> 6 === 2;
-}
-
 export function systemError(code: string, action: string): Error {
   return Object.assign(new Error(`${action}: ${code}`), { code });
 }

@@ -1,10 +1,10 @@
 import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
 import { once } from 'node:events';
-import { addressAsSeen, familyToBind, looksLikeRtp, systemError } from './addresses.js';
+import { addressAsSeen, familyToBind, systemError } from './addresses.js';
 import { withoutMapping, type Family } from './addresses.js';
 import { Alarm } from './alarm.js';
-import { BURST_BYTES, MAX_PACKET_BYTES, PACKETS_PER_POLL } from './socket.js';
-import type { MediaSocket, PacketReceiver, Peer, SocketBackend } from './socket.js';
+import { BURST_BYTES, MAX_PACKET_BYTES, PACKETS_PER_POLL, samePeer } from './socket.js';
+import type { MediaSocket, PacketReceiver, Peer, SocketBackend, SocketOptions } from './socket.js';
 
 /** In each direction. Two and a half seconds of 20 ms packets. */
 const MAX_QUEUED_PACKETS = 128;
@@ -17,7 +17,7 @@ export class DgramBackend implements SocketBackend {
   private readonly sockets = new Set<MediaSocket>();
   private closed = false;
 
-  async open(host: string, port: number, bursty = false): Promise<MediaSocket> {
+  async open(host: string, port: number, { bursty }: SocketOptions = {}): Promise<MediaSocket> {
     const family = familyToBind(host, port);
     const udp = createSocket({
       type: family === 4 ? 'udp4' : 'udp6',
@@ -67,8 +67,11 @@ function enlargeBuffer(udp: Socket): void {
 
 class DgramSocket implements MediaSocket {
   readonly port: number;
-  private readonly queue: Buffer[] = [];
+  private readonly queue: { packet: Buffer; from: Peer; arrivedMs: number }[] = [];
+  /** With its address as the socket takes it. */
   private peer: Peer | undefined;
+  private source: Peer | undefined;
+  private arrivedMs = 0;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -85,20 +88,26 @@ class DgramSocket implements MediaSocket {
   setPeer(peer: Peer | undefined): void {
     if (this.closing) return;
     const address = peer && addressAsSeen(peer.address, this.family);
-    if (address !== this.peer?.address || peer?.latch) this.queue.length = 0;
-    this.peer = peer && address !== undefined ? { ...peer, address } : undefined;
+    this.peer = peer && address !== undefined ? { address, port: peer.port } : undefined;
+    this.source = peer;
+    if (!this.peer) this.queue.length = 0;
   }
 
-  latchedPeer(): Peer | undefined {
-    if (!this.peer?.latched) return undefined;
-    return { address: withoutMapping(this.peer.address), port: this.peer.port, latched: true };
+  setSource(source: Peer | undefined): void {
+    this.source = source;
+  }
+
+  waitedMs(): number {
+    return Math.round(performance.now() - this.arrivedMs);
   }
 
   poll(receiver: PacketReceiver): void {
-    for (let count = 0; count < PACKETS_PER_POLL; count++) {
-      const packet = this.queue.shift();
-      if (!packet) return;
-      receiver.receive(packet, packet.length);
+    for (let count = 0; count < PACKETS_PER_POLL && this.queue.length > 0; count++) {
+      const { packet, from, arrivedMs } = this.queue.shift()!;
+      this.arrivedMs = arrivedMs;
+      if (samePeer(from, this.source) || receiver.admits?.(from, packet, packet.length)) {
+        receiver.receive(packet, packet.length);
+      }
     }
   }
 
@@ -121,12 +130,9 @@ class DgramSocket implements MediaSocket {
   private arrive(packet: Buffer, { address, port }: RemoteInfo): void {
     const { peer } = this;
     if (!peer || packet.length > MAX_PACKET_BYTES) return;
-    if (peer.latch && !peer.latched) {
-      if (!(peer.mayLatch ?? looksLikeRtp)(packet, packet.length)) return;
-      this.peer = { address, port, latched: true };
-    } else if (address !== peer.address || (peer.latched && port !== peer.port)) {
-      return;
-    }
-    if (this.queue.length < this.mostUnread) this.queue.push(packet);
+    const from = { address: address.includes(':') ? withoutMapping(address) : address, port };
+    // A flood from elsewhere must leave room for the peer.
+    const room = address === peer.address ? this.mostUnread : this.mostUnread / 2;
+    if (this.queue.length < room) this.queue.push({ packet, from, arrivedMs: performance.now() });
   }
 }

@@ -7,33 +7,43 @@ export const PACKETS_PER_POLL = 32;
 /** Room for a large refresh frame. Linux grants no more than `net.core.rmem_max`. */
 export const BURST_BYTES = 1024 * 1024;
 
-/** Packets go to `address` and `port`, and are taken from any port of `address`. */
 export interface Peer {
   address: string;
   port: number;
-  /** For NAT: the first RTP or RTCP packet, whatever its source, replaces address and port. */
-  latch?: boolean;
-  /** Says which packets may latch, where that can be told. It must not change the packet. */
-  mayLatch?: (packet: Uint8Array, bytes: number) => boolean;
-  /** This is the outcome of latching, so packets are taken from `port` alone. */
-  latched?: boolean;
+}
+
+export function samePeer(a: Peer, b: Peer | undefined): boolean {
+  return a.port === b?.port && a.address === b.address;
+}
+
+export interface SocketOptions {
+  /** Asks for `BURST_BYTES` of room for what is not yet read. */
+  bursty?: boolean;
+  /** Notes when each packet arrives, for `waitedMs`. */
+  timed?: boolean;
+  /** Marks the packets that it sends (RFC 2474), where the system allows. */
+  dscp?: number;
 }
 
 export interface PacketReceiver {
   /** `packet` is a reused buffer: the datagram is its first `bytes` bytes, valid during the call. */
   receive(packet: Uint8Array, bytes: number): void;
+  /** Is asked about each packet that is not from the socket's source. Without it, those are dropped. */
+  admits?(from: Peer, packet: Uint8Array, bytes: number): boolean;
 }
 
 /** One bound UDP port that talks to one peer. */
 export interface MediaSocket {
   readonly port: number;
   /**
-   * Sets where packets go and whose packets are taken. Without a peer, or with one that the
-   * socket's address family can't reach, all are dropped.
+   * Sets where packets go, and makes that the source. Without a peer, or with one that the
+   * socket's address family can't reach, all are dropped in both directions.
    */
   setPeer(peer: Peer | undefined): void;
-  /** The source that was latched on to. `setPeer` on another socket takes it as it is. */
-  latchedPeer(): Peer | undefined;
+  /** Sets whose packets are taken without asking. */
+  setSource(source: Peer | undefined): void;
+  /** On a timed socket, during `receive`: how long ago that packet arrived. */
+  waitedMs(): number;
   /** Says that a `poll` will follow the next `collect`, so that many sockets can be read at once. */
   expect?(): void;
   /** Hands over, in order, what has arrived, up to `PACKETS_PER_POLL`. */
@@ -49,9 +59,9 @@ export interface SocketBackend {
   readonly name: BackendName;
   /**
    * `host` is an IP address. Rejects with a system error: `code` is `EADDRINUSE` for a busy port,
-   * `EMFILE`, and so on. A `bursty` socket asks for `BURST_BYTES` of room for what is not yet read.
+   * `EMFILE`, and so on.
    */
-  open(host: string, port: number, bursty?: boolean): Promise<MediaSocket>;
+  open(host: string, port: number, options?: SocketOptions): Promise<MediaSocket>;
   /** Called after a batch of `expect`s, and before their `poll`s. */
   collect(): void;
   flush(): void;

@@ -1,7 +1,7 @@
 import { ALAW, ULAW } from '../../codecs/g711.js';
 import { FixedBuffer } from '../../rtp/fixed-buffer.js';
-import { hasVersion2, RtpPacket } from '../../rtp/packet.js';
-import type { StreamConfig } from '../../rtp/stream-config.js';
+import { hasVersion2, isRtcp, read32, RtpPacket } from '../../rtp/packet.js';
+import { isG711, type StreamConfig } from '../../rtp/stream-config.js';
 import type { Tell } from '../messages.js';
 
 /** The terminal's audio crosses a thread and a process, and may be this late without a gap. */
@@ -12,8 +12,13 @@ const MOST_DATAGRAMS_PER_TICK = 16;
 
 const incoming = new RtpPacket();
 
-/** RTP goes on arriving for a moment after a switch to T.38. */
-export function isStrayRtp(packet: Uint8Array, { format }: StreamConfig): boolean {
+/** RTP and RTCP go on arriving for a moment after a switch to T.38. `ssrc` is the peer's last. */
+function isLeftover(
+  packet: Uint8Array,
+  { format }: StreamConfig,
+  ssrc: number | undefined,
+): boolean {
+  if (hasVersion2(packet, 0) && read32(packet, isRtcp(packet) ? 4 : 8) === ssrc) return true;
   return packet[0] === 0x80 && (packet[1] & 127) === format.payloadType;
 }
 
@@ -27,13 +32,19 @@ export class FaxPort {
 
   constructor(private readonly tell: Tell) {}
 
-  receive(packet: Uint8Array, bytes: number, stream: StreamConfig): void {
+  receive(
+    packet: Uint8Array,
+    bytes: number,
+    stream: StreamConfig,
+    peerSsrc: number | undefined,
+  ): void {
     if (stream.t38) {
-      if (this.datagrams.length >= MOST_DATAGRAMS_PER_TICK || isStrayRtp(packet, stream)) return;
+      if (this.datagrams.length >= MOST_DATAGRAMS_PER_TICK || isLeftover(packet, stream, peerSsrc))
+        return;
       this.datagrams.push(new Uint8Array(packet.subarray(0, bytes)));
     } else if (hasVersion2(packet, 0) && incoming.read(packet, bytes)) {
       const codec = stream.receiveFormats.find(
-        (f) => f.payloadType === incoming.payloadType,
+        (f) => f.payloadType === incoming.payloadType && isG711(f.codec),
       )?.codec;
       if (codec === 'PCMU') this.buffer.add(incoming, ULAW);
       if (codec === 'PCMA') this.buffer.add(incoming, ALAW);

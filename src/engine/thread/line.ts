@@ -4,7 +4,7 @@ import type { StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../support/keys.js';
 import type { FaxSignal, Luggage, Tell, ThreadSettings } from '../messages.js';
 import type { ThreadMeter, Traffic } from '../thread-meter.js';
-import { FaxPort, isStrayRtp } from './fax-port.js';
+import { FaxPort } from './fax-port.js';
 import { PortPair, type Sockets } from './port-pair.js';
 import type { VideoLine } from './video/video-line.js';
 
@@ -36,7 +36,7 @@ export class Line extends PortPair {
     private readonly tell: Tell,
     private luggage: Luggage | undefined,
   ) {
-    super(sockets, settings.latch);
+    super(sockets, settings.latch, luggage);
     this.lastVideoQuality = luggage?.lastVideoQuality;
     this.onHold = luggage?.onHold ?? false;
   }
@@ -45,8 +45,7 @@ export class Line extends PortPair {
     this.nowMs = nowMs;
     this.onHold = !stream.send && (this.onHold || this.stream?.send === true);
     this.stream = stream;
-    const isT38 = stream.t38 ? (packet: Uint8Array) => !isStrayRtp(packet, stream) : undefined;
-    this.connect(stream, this.luggage, isT38);
+    this.connect(stream);
     // On hold, in either direction, a peer owes us nothing.
     this.expectingSinceMs = stream.remote && stream.send && stream.receive ? nowMs : Infinity;
     if (this.rtp) this.rtp.reconfigure(this.rtpPartOf(stream));
@@ -128,9 +127,18 @@ export class Line extends PortPair {
     return quality;
   }
 
-  protected take(packet: Uint8Array, bytes: number): void {
-    this.rtp?.receive(packet, bytes, this.nowMs);
-    if (this.fax && this.stream) this.fax.receive(packet, bytes, this.stream);
+  protected get rtpSession(): RtpSession | undefined {
+    return this.rtp;
+  }
+
+  protected take(packet: Uint8Array, bytes: number, arrivedMs: number): void {
+    const { rtp, fax, stream } = this;
+    if (!fax || !stream?.t38) rtp?.receive(packet, bytes, arrivedMs);
+    if (fax && stream) fax.receive(packet, bytes, stream, rtp?.peerSsrc);
+  }
+
+  protected sourceChanged(): void {
+    this.rtp?.sourceChanged();
   }
 
   /** RTP is silent on a T.38 stream. During a fax it counts packets, but takes no audio or keys. */
@@ -141,7 +149,7 @@ export class Line extends PortPair {
 
   private doChores(): void {
     this.ticksToChores = TICKS_BETWEEN_CHORES;
-    this.control.poll(this);
+    this.pollControl();
     if (!this.rtp) return;
     this.rtp.maintain(this.nowMs);
     const heardMs = Math.max(this.rtp.lastHeardMs, this.video?.session?.lastHeardMs ?? -Infinity);

@@ -2,7 +2,6 @@ import type {
   AddressedReport,
   Command,
   LegReading,
-  Luggage,
   SeatSettings,
   Tell,
   ThreadSettings,
@@ -13,7 +12,7 @@ import { LoadGauge } from '../load-gauge.js';
 import type { SocketBackend } from '../sockets/socket.js';
 import { ThreadMeter } from '../thread-meter.js';
 import type { Leg } from './leg.js';
-import { Opener, reportOpening } from './opener.js';
+import { type LegPorts, Opener, reportOpening } from './opener.js';
 import { readingOf, survey } from './readings.js';
 import { Room } from './room.js';
 import { type Clock, Schedule } from './schedule.js';
@@ -63,7 +62,7 @@ export class MediaThread {
     const room = this.rooms.get(id);
     switch (command.type) {
       case 'open-leg':
-        return reportOpening(this.openLeg(id, command.port, command.luggage), this.teller(id));
+        return reportOpening(this.openLeg(id, command), this.teller(id));
       case 'stream':
         leg?.configure(command.stream, this.schedule.nowMs);
         return leg && this.place(leg);
@@ -120,7 +119,9 @@ export class MediaThread {
     const { video, rtp } = leg.line;
     switch (command.type) {
       case 'open-video': {
-        const opening = this.opener.openVideo(leg, command.port).then(() => this.noteVideo(leg));
+        const opening = this.opener
+          .openVideo(leg, command.host, command.port)
+          .then(() => this.noteVideo(leg));
         return reportOpening(opening, this.teller(leg.id));
       }
       case 'video':
@@ -133,8 +134,8 @@ export class MediaThread {
     }
   }
 
-  private async openLeg(id: number, port: number, luggage: Luggage | undefined): Promise<void> {
-    const leg = await this.opener.openLeg(id, this.teller(id), port, luggage);
+  private async openLeg(id: number, ports: LegPorts): Promise<void> {
+    const leg = await this.opener.openLeg(id, this.teller(id), ports);
     this.legs.set(id, leg);
     this.place(leg);
   }

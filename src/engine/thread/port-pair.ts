@@ -1,33 +1,89 @@
-import type { Wire } from '../../rtp/packet.js';
+import { hasVersion2, isRtcp, read32, type Wire } from '../../rtp/packet.js';
 import { SrtpSession } from '../../rtp/srtp/srtp-session.js';
-import type { StreamConfig } from '../../rtp/stream-config.js';
-import type { PortLuggage } from '../messages.js';
-import type { MediaSocket, PacketReceiver, Peer } from '../sockets/socket.js';
+import type { PortLuggage, PortTerms } from '../messages.js';
+import { type MediaSocket, type PacketReceiver, type Peer, samePeer } from '../sockets/socket.js';
+import { PAUSE_MS, SourceSelector } from './source-selector.js';
 
 export type Sockets = [media: MediaSocket, control: MediaSocket];
+
+/** What a pair of ports needs of the RTP session on it. */
+export interface SsrcHolder {
+  readonly ssrc: number;
+  /** Absent until the peer has sent media. */
+  readonly peerSsrc: number | undefined;
+  changeSsrc(): void;
+}
+
+const SHORTEST_RTCP_BYTES = 8;
+
+function looksLikeRtp(packet: Uint8Array, bytes: number): boolean {
+  return bytes >= SHORTEST_RTCP_BYTES && hasVersion2(packet, 0);
+}
+
+/** UDPTL begins with its sequence number, which is seldom so high as to pass for an RTP header. */
+function looksLikeUdptl(packet: Uint8Array, bytes: number): boolean {
+  return bytes > 2 && (packet[0] & 0xee) !== 0x80;
+}
 
 /** The RTP and RTCP ports of one medium, with their peer and their encryption. */
 export abstract class PortPair implements Wire, PacketReceiver {
   nowMs = 0;
-  protected readonly media: MediaSocket;
-  protected readonly control: MediaSocket;
-  protected rtcpMux = false;
+  /** When a packet last came from the selected source. */
+  private sourceHeardMs = 0;
   /** Set while the stream is encrypted. */
   private srtp: SrtpSession | undefined = undefined;
+  protected readonly media: MediaSocket;
+  private readonly control: MediaSocket;
+  protected rtcpMux = false;
   /** Outlasts a spell without keys, so that a key that comes back goes on from its counters. */
   private lastSrtp: SrtpSession | undefined = undefined;
+  private terms: PortTerms | undefined;
+  private readonly selector: SourceSelector;
+  /** Where the peer's RTCP comes from, once that has been latched on to. */
+  private controlSource: Peer | undefined;
+  private readonly controlReceiver: PacketReceiver = {
+    admits: (from, packet, bytes) => this.admitsOnControlPort(from, packet, bytes),
+    receive: (packet, bytes) => {
+      if (isRtcp(packet)) this.decrypt(packet, bytes, this.nowMs - this.control.waitedMs());
+    },
+  };
 
   constructor(
     sockets: Sockets,
-    protected readonly latch: boolean,
+    private readonly latch: boolean,
+    luggage: PortLuggage | undefined,
   ) {
     this.media = sockets[0];
     this.control = sockets[1];
+    this.selector = Object.assign(new SourceSelector(latch), luggage?.selector);
+    this.terms = luggage?.terms;
+    this.controlSource = luggage?.controlSource;
+    this.lastSrtp = luggage?.srtp && new SrtpSession(luggage.srtp);
   }
 
   receive(packet: Uint8Array, bytes: number): void {
-    const length = this.srtp ? this.srtp.unprotect(packet, bytes, this.nowMs) : bytes;
-    if (length > 0) this.take(packet, length);
+    this.sourceHeardMs = this.nowMs;
+    this.decrypt(packet, bytes, this.nowMs);
+  }
+
+  admits(from: Peer, packet: Uint8Array, bytes: number): boolean {
+    const { selector, terms, nowMs } = this;
+    if (!terms?.remote || !this.isMedia(packet, bytes)) return false;
+    // RTCP is too sparse to show whose stream this is, but it is all that some peers send.
+    if (!terms.t38 && isRtcp(packet) && (selector.source || !this.latch)) {
+      if (this.isPeersReport(from, selector.expected, packet, bytes)) {
+        this.decrypt(packet, bytes, nowMs);
+      }
+      return false;
+    }
+    // A fax machine is silent for as long as the other side sends.
+    if (!selector.admits(from, this.sourceHeardMs, nowMs, terms.t38 ? Infinity : PAUSE_MS)) {
+      return false;
+    }
+    if (this.latch) this.media.setPeer(from);
+    this.media.setSource(from);
+    this.sourceChanged(from);
+    return true;
   }
 
   sendMedia(packet: Uint8Array, bytes: number): void {
@@ -39,38 +95,102 @@ export abstract class PortPair implements Wire, PacketReceiver {
     (this.rtcpMux ? this.media : this.control).send(packet, length);
   }
 
+  /** Absent until the first offer and answer are complete. */
+  protected abstract get rtpSession(): SsrcHolder | undefined;
+
   /** Gets each packet that has come, in the clear. */
-  protected abstract take(packet: Uint8Array, bytes: number): void;
+  protected abstract take(packet: Uint8Array, bytes: number, arrivedMs: number): void;
 
-  /** Follows an offer and answer. Without `mayLatch`, SRTP latches only on authentic packets. */
-  protected connect(
-    { remote, rtcpMux, srtp: keys }: Pick<StreamConfig, 'remote' | 'rtcpMux' | 'srtp'>,
-    luggage: PortLuggage | undefined,
-    mayLatch?: Peer['mayLatch'],
-  ): void {
-    const origin = luggage?.srtp ?? keys;
-    if (origin) this.lastSrtp ??= new SrtpSession(origin);
-    if (keys) this.lastSrtp?.rekey(keys, this.nowMs);
+  protected abstract sourceChanged(source: Peer): void;
+
+  /** Where media is sent, if anywhere. */
+  protected get destination(): Peer | undefined {
+    const { source, returning, expected } = this.selector;
+    return this.terms?.remote && ((this.latch ? (source ?? returning) : undefined) ?? expected);
+  }
+
+  protected pollControl(): void {
+    this.control.poll(this.controlReceiver);
+  }
+
+  /** Follows an offer and answer. Call it before the session does. */
+  protected connect(terms: PortTerms): void {
+    const { selector, nowMs, terms: former } = this;
+    const { remote, srtp: keys } = terms;
+    this.terms = terms;
+    this.rtcpMux = terms.rtcpMux;
+
+    const moved =
+      !!remote && selector.expect({ address: remote.address, port: remote.port }, nowMs);
+    // A NAT forgets a port during a long hold, and some gateways send T.38 from a socket of its own.
+    const reopens = (flows(terms) && !flows(former)) || !terms.t38 !== !former?.t38;
+    if (reopens) selector.reopen();
+    if (moved || reopens || !this.sourceHeardMs) this.sourceHeardMs = nowMs;
+    if (moved) this.controlSource = undefined;
+    this.media.setPeer(this.destination);
+    this.media.setSource(remote && selector.source);
+    this.control.setPeer(remote && (this.controlSource ?? this.expectedControl));
+
+    if (keys) this.lastSrtp ??= new SrtpSession(keys);
     const srtp = (this.srtp = keys && this.lastSrtp);
-    this.rtcpMux = rtcpMux;
-
-    const rule = { latch: this.latch, mayLatch: mayLatch ?? srtp?.isAuthentic.bind(srtp) };
-    const { media, control } = luggage?.latched ?? {};
-    this.media.setPeer(
-      remote && (media ?? { address: remote.address, port: remote.port, ...rule }),
-    );
-    this.control.setPeer(
-      remote && (control ?? { address: remote.rtcpAddress, port: remote.rtcpPort, ...rule }),
-    );
+    if (!keys || !srtp) return;
+    // After a new key or address, one peer starts its rollover count again (RFC 4568 7.1.4) and
+    // another keeps it (RFC 3711 3.3.1). Under a new SSRC, both count from 0.
+    const { hasRolledOver } = srtp;
+    if ((srtp.rekey(keys, nowMs) || moved) && hasRolledOver) this.rtpSession?.changeSsrc();
   }
 
   /** Nothing may be sent afterwards. */
   protected carryPorts(): PortLuggage {
-    const latched = { media: this.media.latchedPeer(), control: this.control.latchedPeer() };
-    return { srtp: this.lastSrtp?.carry(), latched };
+    const { selector, terms, controlSource } = this;
+    return { srtp: this.lastSrtp?.carry(), selector, terms, controlSource };
   }
 
   protected async closePorts(): Promise<void> {
     await Promise.all([this.media.close(), this.control.close()]);
   }
+
+  private get expectedControl(): Peer | undefined {
+    const remote = this.terms?.remote;
+    return remote && { address: remote.rtcpAddress, port: remote.rtcpPort };
+  }
+
+  private decrypt(packet: Uint8Array, bytes: number, arrivedMs: number): void {
+    const length = this.srtp ? this.srtp.unprotect(packet, bytes, this.nowMs) : bytes;
+    if (length > 0) this.take(packet, length, arrivedMs);
+  }
+
+  /** Keep-alives, forgeries and leftovers of the stream before say nothing about the source. */
+  private isMedia(packet: Uint8Array, bytes: number): boolean {
+    if (this.terms?.t38) return looksLikeUdptl(packet, bytes);
+    return this.srtp?.isAuthentic(packet, bytes) ?? looksLikeRtp(packet, bytes);
+  }
+
+  private admitsOnControlPort(from: Peer, packet: Uint8Array, bytes: number): boolean {
+    if (!isRtcp(packet) || !this.isMedia(packet, bytes)) return false;
+    if (!this.isPeersReport(from, this.expectedControl, packet, bytes)) return false;
+    if (this.latch) this.control.setPeer((this.controlSource = from));
+    return true;
+  }
+
+  /** From elsewhere than `expected`, a plain report must be by the stream that we hear, or about ours. */
+  private isPeersReport(
+    from: Peer,
+    expected: Peer | undefined,
+    packet: Uint8Array,
+    bytes: number,
+  ): boolean {
+    const { rtpSession } = this;
+    if (samePeer(from, expected)) return true;
+    if (!rtpSession || (!this.latch && from.address !== expected?.address)) return false;
+    if (this.srtp || read32(packet, 4) === rtpSession.peerSsrc) return true;
+    for (let at = SHORTEST_RTCP_BYTES; at + 4 <= bytes; at += 4) {
+      if (read32(packet, at) === rtpSession.ssrc) return true;
+    }
+    return rtpSession.peerSsrc === undefined && !this.controlSource;
+  }
+}
+
+function flows(terms: PortTerms | undefined): boolean {
+  return !!terms?.remote && terms.send && terms.receive;
 }

@@ -8,12 +8,22 @@ const NAME = 0;
 export const NAME_LENGTH = 2;
 const IOV = 4;
 const IOV_LENGTH = 6;
+const CONTROL = 8;
+const CONTROL_LENGTH = 10;
 const MESSAGE_LENGTH = 14;
 
-// After the headers, each packet has a slot: a struct iovec, its source, and its data.
+// After the headers, each packet has a slot: a struct iovec, its source, its arrival time, and
+// its data.
 const SLOTS_AT = PACKETS_PER_POLL * HEADER_WORDS * 4;
 const SOURCE_AT = 16;
-const DATA_AT = 64;
+const CONTROL_AT = SOURCE_AT + SOCKADDR_BYTES;
+// A struct cmsghdr and then a struct timeval, of 16 bytes each.
+const CONTROL_BYTES = 32;
+const SECONDS_WORD = 4;
+const MICROSECONDS_WORD = 6;
+const DATA_AT = 128;
+/** Any longer, and the system's clock has been set in between. */
+const LONGEST_WAIT_MS = 5000;
 const SLOT_BYTES = DATA_AT + MAX_PACKET_BYTES;
 
 /** The buffers for `recvmmsg`, shared by all the sockets of a thread. */
@@ -22,6 +32,9 @@ export class Batch {
   private readonly headers = this.memory.pointer();
   readonly words = this.memory.words;
   readonly packets: Uint8Array[] = [];
+  /** The index of the packet that is being handed over. */
+  current = 0;
+  private used = PACKETS_PER_POLL;
 
   constructor() {
     const { words, bytes, address } = this.memory;
@@ -29,9 +42,9 @@ export class Batch {
       const header = index * HEADER_WORDS;
       const slot = SLOTS_AT + index * SLOT_BYTES;
       writeAddress(words, header + NAME, address + slot + SOURCE_AT);
-      words[header + NAME_LENGTH] = SOCKADDR_BYTES;
       writeAddress(words, header + IOV, address + slot);
       words[header + IOV_LENGTH] = 1;
+      writeAddress(words, header + CONTROL, address + slot + CONTROL_AT);
       writeAddress(words, slot / 4, address + slot + DATA_AT);
       words[slot / 4 + 2] = MAX_PACKET_BYTES;
       this.packets.push(bytes.subarray(slot + DATA_AT, slot + SLOT_BYTES));
@@ -40,12 +53,24 @@ export class Batch {
 
   /** Returns how many packets were waiting, up to `most`. */
   read(fd: number, most: number): number {
-    const count = libc.recvmmsg(fd, this.headers, most, MSG_DONTWAIT | MSG_TRUNC, 0);
-    // The kernel wrote each source's length there, and the next socket's may be longer.
-    for (let index = 0; index < count; index++) {
+    // The kernel writes the lengths that it used over those that say how much room there is.
+    for (let index = 0; index < this.used; index++) {
       this.words[index * HEADER_WORDS + NAME_LENGTH] = SOCKADDR_BYTES;
+      this.words[index * HEADER_WORDS + CONTROL_LENGTH] = CONTROL_BYTES;
     }
-    return Math.max(count, 0);
+    const count = libc.recvmmsg(fd, this.headers, most, MSG_DONTWAIT | MSG_TRUNC, 0);
+    return (this.used = Math.max(count, 0));
+  }
+
+  /** How long ago the `current` packet arrived; 0 unless its socket has SO_TIMESTAMP. */
+  waitedMs(): number {
+    const { words, current } = this;
+    if (words[current * HEADER_WORDS + CONTROL_LENGTH] < CONTROL_BYTES) return 0;
+    const at = (SLOTS_AT + current * SLOT_BYTES + CONTROL_AT) >> 2;
+    const arrivedMs =
+      (words[at + SECONDS_WORD] >>> 0) * 1000 + words[at + MICROSECONDS_WORD] / 1000;
+    const waitedMs = Date.now() - Math.floor(arrivedMs);
+    return waitedMs > 0 && waitedMs < LONGEST_WAIT_MS ? waitedMs : 0;
   }
 
   /** The datagram's whole length, even if it did not fit. */

@@ -30,10 +30,12 @@ export class Endpoint {
   }
 
   get address(): string {
-    const words = Int32Array.of(this.address0, this.address1, this.address2, this.address3);
-    const bytes = Buffer.from(words.buffer);
-    if (this.family === 4) return bytes.subarray(0, 4).join('.');
-    const full = bytes.toString('hex').replace(/.{4}(?!$)/g, '$&:');
+    const { address0: first } = this;
+    if (this.family === 4) return [0, 8, 16, 24].map((shift) => (first >> shift) & 255).join('.');
+    const words = Int32Array.of(first, this.address1, this.address2, this.address3);
+    const full = Buffer.from(words.buffer)
+      .toString('hex')
+      .replace(/.{4}(?!$)/g, '$&:');
     return withoutMapping(addressAsSeen(full, 6) ?? full);
   }
 
@@ -75,7 +77,9 @@ export class Endpoint {
     words[at + 5] = this.address3;
   }
 
-  hasAddressOf(words: Int32Array, at: number): boolean {
+  /** Never, before it has been given an address. */
+  matches(words: Int32Array, at: number): boolean {
+    if (words[at] !== this.familyAndPort) return false;
     if (this.family === 4) return words[at + 1] === this.address0;
     return (
       words[at + 5] === this.address3 &&
@@ -83,10 +87,6 @@ export class Endpoint {
       words[at + 3] === this.address1 &&
       words[at + 2] === this.address0
     );
-  }
-
-  hasPortOf(words: Int32Array, at: number): boolean {
-    return words[at] === this.familyAndPort;
   }
 }
 

@@ -7,6 +7,7 @@ import {
   type BackendName,
   type MediaSocket,
   type SocketBackend,
+  type SocketOptions,
 } from '../socket.js';
 import { Batch, copyPacket } from './batch.js';
 import { Endpoint, SOCKADDR_BYTES } from './endpoint.js';
@@ -18,8 +19,12 @@ const SOCK_NONBLOCK = 0x800;
 const SOCK_CLOEXEC = 0x80000;
 const SOL_SOCKET = 1;
 const SO_RCVBUF = 8;
+const SO_TIMESTAMP = 29;
+const IPPROTO_IP = 0;
+const IP_TOS = 1;
 const IPPROTO_IPV6 = 41;
 const IPV6_V6ONLY = 26;
+const IPV6_TCLASS = 67;
 
 /** The C library's sockets, read when polled: one system call for each poll and each send. */
 export class LibcBackend implements SocketBackend, SocketOwner {
@@ -35,10 +40,10 @@ export class LibcBackend implements SocketBackend, SocketOwner {
 
   constructor(private readonly ledger: Ledger) {}
 
-  open(host: string, port: number, bursty = false): Promise<MediaSocket> {
+  open(host: string, port: number, options: SocketOptions = {}): Promise<MediaSocket> {
     return new Promise((resolve) => {
       if (this.closed) throw systemError('EBADF', 'open a socket on a closed back end');
-      const socket = this.createSocket(this.bind(host, port, bursty));
+      const socket = this.createSocket(this.bind(host, port, options));
       this.sockets.set(socket.fd, socket);
       resolve(socket);
     });
@@ -77,7 +82,7 @@ export class LibcBackend implements SocketBackend, SocketOwner {
     return new LibcSocket(bound, this);
   }
 
-  private bind(host: string, port: number, bursty: boolean): BoundPort {
+  private bind(host: string, port: number, { bursty, timed, dscp }: SocketOptions): BoundPort {
     const family = familyToBind(host, port);
     const local = new Endpoint(family);
     local.parse(host, port);
@@ -86,15 +91,17 @@ export class LibcBackend implements SocketBackend, SocketOwner {
     this.ledger.addDescriptor(fd);
     const { words } = this.scratch;
     const integer = SOCKADDR_BYTES / 4;
+    const set = (level: number, option: number, value: number): number => {
+      words[integer] = value;
+      return libc.setsockopt(fd, level, option, this.data, 4);
+    };
     try {
-      if (family === 6) {
-        words[integer] = 0;
-        checked(libc.setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, this.data, 4), 'setsockopt');
-      }
-      if (bursty) {
-        words[integer] = BURST_BYTES;
-        checked(libc.setsockopt(fd, SOL_SOCKET, SO_RCVBUF, this.data, 4), 'setsockopt');
-      }
+      if (family === 6) checked(set(IPPROTO_IPV6, IPV6_V6ONLY, 0), 'setsockopt');
+      if (bursty) checked(set(SOL_SOCKET, SO_RCVBUF, BURST_BYTES), 'setsockopt');
+      // A sandbox that refuses one of these costs no call.
+      if (timed) set(SOL_SOCKET, SO_TIMESTAMP, 1);
+      if (dscp) set(IPPROTO_IP, IP_TOS, dscp << 2);
+      if (dscp && family === 6) set(IPPROTO_IPV6, IPV6_TCLASS, dscp << 2);
       local.write(words, 0);
       checked(libc.bind(fd, this.sockaddr, local.sockaddrBytes), `bind ${host}:${port}`);
       if (port !== 0) return { fd, family, port };

@@ -1,5 +1,5 @@
-import { looksLikeRtp, type Family } from '../addresses.js';
-import { MAX_PACKET_BYTES, PACKETS_PER_POLL } from '../socket.js';
+import type { Family } from '../addresses.js';
+import { MAX_PACKET_BYTES, PACKETS_PER_POLL, samePeer } from '../socket.js';
 import type { MediaSocket, PacketReceiver, Peer } from '../socket.js';
 import type { Batch } from './batch.js';
 import { Endpoint } from './endpoint.js';
@@ -29,9 +29,13 @@ export class LibcSocket implements MediaSocket {
   readonly fd: number;
   readonly port: number;
   protected closed = false;
+  private hasPeer = false;
   private readonly peer: Endpoint;
-  private takes: 'nothing' | 'address' | 'first' | 'latched' = 'nothing';
-  private mayLatch = looksLikeRtp;
+  /** The same object as `peer` for as long as the two agree, which spares each packet a cache miss. */
+  private source: Endpoint;
+  private peerAsSet: Peer | undefined = undefined;
+  /** The last other sender, kept so that a stray stream makes no garbage. */
+  private stranger: { endpoint: Endpoint; peer: Peer } | undefined = undefined;
 
   constructor(
     { fd, family, port }: BoundPort,
@@ -39,22 +43,26 @@ export class LibcSocket implements MediaSocket {
   ) {
     this.fd = fd;
     this.port = port;
-    this.peer = new Endpoint(family);
+    this.source = this.peer = new Endpoint(family);
   }
 
   setPeer(peer: Peer | undefined): void {
     if (this.closed) return;
-    this.mayLatch = peer?.mayLatch ?? looksLikeRtp;
-    // Sources are judged when polled, so what came before must not pass under the new rule.
-    if (this.takes === 'nothing' || peer?.latch) this.discardWaiting();
-    if (!peer || !this.peer.parse(peer.address, peer.port)) this.takes = 'nothing';
-    else if (peer.latched) this.takes = 'latched';
-    else this.takes = peer.latch ? 'first' : 'address';
+    // Sources are judged when polled, so what came while there was no peer must not pass now.
+    if (!this.hasPeer) this.discardWaiting();
+    this.hasPeer = peer !== undefined && this.peer.parse(peer.address, peer.port);
+    this.peerAsSet = peer;
+    this.source = this.peer;
   }
 
-  latchedPeer(): Peer | undefined {
-    if (this.takes !== 'latched') return undefined;
-    return { address: this.peer.address, port: this.peer.port, latched: true };
+  setSource(source: Peer | undefined): void {
+    if (source && samePeer(source, this.peerAsSet)) return void (this.source = this.peer);
+    this.source = new Endpoint(this.peer.family);
+    if (source) this.source.parse(source.address, source.port);
+  }
+
+  waitedMs(): number {
+    return this.owner.batch.waitedMs();
   }
 
   poll(receiver: PacketReceiver): void {
@@ -62,7 +70,7 @@ export class LibcSocket implements MediaSocket {
   }
 
   send(packet: Uint8Array, bytes: number): void {
-    if (this.closed || this.takes === 'nothing' || bytes > MAX_PACKET_BYTES) return;
+    if (this.closed || !this.hasPeer || bytes > MAX_PACKET_BYTES) return;
     this.owner.transmit(this.fd, this.peer, packet, bytes);
   }
 
@@ -82,29 +90,30 @@ export class LibcSocket implements MediaSocket {
     for (let index = 0; index < count && !this.closed; index++) {
       const packet = batch.packets[index];
       const bytes = batch.bytesOf(index);
-      if (this.accepts(batch.words, batch.sourceOf(index), packet, bytes)) {
+      batch.current = index;
+      if (this.accepts(receiver, batch.words, batch.sourceOf(index), packet, bytes)) {
         receiver.receive(packet, bytes);
       }
     }
     return count;
   }
 
-  /** The source rule. The packet's sockaddr is in `words`, at `source`. */
-  protected accepts(words: Int32Array, source: number, packet: Uint8Array, bytes: number): boolean {
-    if (bytes > MAX_PACKET_BYTES) return false;
-    switch (this.takes) {
-      case 'address':
-        return this.peer.hasAddressOf(words, source);
-      case 'latched':
-        return this.peer.hasAddressOf(words, source) && this.peer.hasPortOf(words, source);
-      case 'first':
-        if (!this.mayLatch(packet, bytes)) return false;
-        this.peer.read(words, source);
-        this.takes = 'latched';
-        return true;
-      case 'nothing':
-        return false;
+  /** The packet's sockaddr is in `words`, at `at`. */
+  protected accepts(
+    receiver: PacketReceiver,
+    words: Int32Array,
+    at: number,
+    packet: Uint8Array,
+    bytes: number,
+  ): boolean {
+    if (bytes > MAX_PACKET_BYTES || !this.hasPeer) return false;
+    if (this.source.matches(words, at)) return true;
+    if (!this.stranger?.endpoint.matches(words, at)) {
+      const endpoint = new Endpoint(this.peer.family);
+      endpoint.read(words, at);
+      this.stranger = { endpoint, peer: { address: endpoint.address, port: endpoint.port } };
     }
+    return receiver.admits?.(this.stranger.peer, packet, bytes) ?? false;
   }
 
   protected discardWaiting(): void {

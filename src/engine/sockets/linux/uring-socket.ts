@@ -41,7 +41,7 @@ export class UringSocket extends LibcSocket {
       const packet = pool.packetOf(id);
       const bytes = pool.bytesOf(id);
       try {
-        if (this.accepts(pool.words, pool.sourceOf(id), packet, bytes)) {
+        if (this.accepts(receiver, pool.words, pool.sourceOf(id), packet, bytes)) {
           receiver.receive(packet, bytes);
         }
       } finally {

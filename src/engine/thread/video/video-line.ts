@@ -4,7 +4,7 @@ import { formatAsSent, relays } from '../../../rtp/video/fit.js';
 import type { VideoConfig, VideoFormat } from '../../../rtp/video/video-config.js';
 import { type VideoListener, VideoSession } from '../../../rtp/video/video-session.js';
 import type { VideoLuggage } from '../../messages.js';
-import { PACKETS_PER_POLL } from '../../sockets/socket.js';
+import { PACKETS_PER_POLL, type Peer, samePeer } from '../../sockets/socket.js';
 import type { VideoTraffic } from '../../thread-meter.js';
 import type { Leg } from '../leg.js';
 import type { Player } from '../player.js';
@@ -38,10 +38,12 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
   readonly tuner: Tuner = new Tuner(this);
   /** Brings it a prompt's. */
   readonly projector: Projector = new Projector(this);
+  /** `sourceFormat` as the SDP has it, before any frame has shown that it needs more. */
+  private receivedFormat: VideoFormat | undefined = undefined;
   private recording: Tuner | undefined = undefined;
   private packetsRead = 0;
-  /** While it waits to latch: how many packets it had sent when it began to. */
-  private sentBeforeLatch: number | undefined = undefined;
+  /** Where its packets go, and how many it had sent before they went there. */
+  private sentTo: { peer: Peer | undefined; after: number } = { peer: undefined, after: 0 };
   /** Cutting a frame into packets for a whole room at once would take longer than a slot. */
   private readonly unsplit: VideoFrame[] = [];
   /** How much of the session's traffic is in a thread's totals. */
@@ -54,7 +56,7 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
     private readonly pacer: Pacer,
     private luggage: VideoLuggage | undefined,
   ) {
-    super(sockets, latch);
+    super(sockets, latch, luggage);
   }
 
   get takesVideo(): boolean {
@@ -64,21 +66,19 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
   /** `cname` is the audio's, by which the peer knows to keep the two in step (RFC 3550 6.5.1). */
   configure(config: VideoConfig, cname: string, nowMs: number): void {
     const kind = JSON.stringify({ ...config.format, parameterSets: undefined });
-    if (config.format.codec !== this.config?.format.codec) this.loseAudience(undefined);
     if (kind !== this.kind) {
       this.tuner.choose(undefined);
       this.cut(true);
     }
     this.nowMs = nowMs;
     this.config = config;
-    this.sourceFormat = config.format;
     this.kind = kind;
-    this.connect(config, this.luggage);
+    this.connect(config);
     if (this.session) this.session.reconfigure(config);
     else this.session = new VideoSession(config, this, this, cname, nowMs, this.luggage?.session);
     this.counted ??= this.session.quality();
-    const mayLatch = this.latch && !this.media.latchedPeer();
-    this.sentBeforeLatch = mayLatch ? this.session.quality().packetsSent : undefined;
+    this.followFormat(this.session.receivedFormat);
+    this.noteDestination();
     this.luggage = undefined;
   }
 
@@ -97,12 +97,13 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
     if (!session) return;
     // Only a refresh frame shows which screens a source fits, so one is asked for even with none.
     session.wanted = this.audience.size > 0 || (this.isSource && !session.traits);
-    if (!this.rtcpMux) this.control.poll(this);
+    if (!this.rtcpMux) this.pollControl();
     for (let polls = 0; polls < MOST_POLLS_PER_TICK && this.drainedMs < nowMs; polls++) {
       this.packetsRead = 0;
       this.media.poll(this);
       if (this.packetsRead < PACKETS_PER_POLL) this.drainedMs = nowMs;
     }
+    this.followFormat(session.receivedFormat);
     if (this.refreshDue && session.wanted) session.askForRefresh(nowMs);
     this.refreshDue = false;
     this.projector.project();
@@ -122,11 +123,18 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
     super.receive(packet, bytes);
   }
 
+  override admits(from: Peer, packet: Uint8Array, bytes: number): boolean {
+    const admitted = super.admits(from, packet, bytes);
+    if (!admitted) this.packetsRead++;
+    return admitted;
+  }
+
   resendMedia(packet: Uint8Array, bytes: number): void {
     this.media.send(packet, bytes);
   }
 
   frame(frame: VideoFrame, arrivedMs: number): void {
+    if (this.session) this.followFormat(this.session.receivedFormat);
     if (frame.refresh) this.refreshDue = false;
     this.sourceFormat &&= formatAsSent(this.sourceFormat, frame);
     for (const tuner of this.audience) tuner.take(this, frame, arrivedMs);
@@ -178,7 +186,7 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
 
   /** Frees the ports without telling the peer, for the session to go on from another thread. */
   async pack(): Promise<VideoLuggage> {
-    const luggage: VideoLuggage = { port: this.media.port, latched: {} };
+    const luggage: VideoLuggage = { port: this.media.port };
     await this.end((session) => {
       Object.assign(luggage, { session: session.carry() }, this.carryPorts());
     });
@@ -192,23 +200,36 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
     });
   }
 
+  protected get rtpSession(): VideoSession | undefined {
+    return this.session;
+  }
+
   protected take(packet: Uint8Array, bytes: number): void {
-    if (this.sentBeforeLatch !== undefined) this.followLatch();
     this.session?.receive(packet, bytes, this.nowMs);
     // It may have asked for packets again.
     if (isRtcp(packet)) this.pacer.toTransmit.add(this);
   }
 
-  /** A peer behind NAT has missed all that was sent to the address in its SDP. */
-  private followLatch(): void {
-    const peer = this.media.latchedPeer();
-    if (!peer) return;
-    const remote = this.config?.remote;
-    const hasSent = this.session?.quality().packetsSent !== this.sentBeforeLatch;
-    this.sentBeforeLatch = undefined;
-    if (!hasSent || (peer.address === remote?.address && peer.port === remote.port)) return;
+  /** A peer behind NAT has missed all that was sent before its source was latched on to. */
+  protected sourceChanged(): void {
+    const { peer, after } = this.sentTo;
+    this.session?.sourceChanged();
+    this.noteDestination();
+    if (!peer || samePeer(peer, this.sentTo.peer) || this.sentTo.after === after) return;
     this.cut(true);
     this.refreshWanted();
+  }
+
+  private followFormat(format: VideoFormat): void {
+    if (format === this.receivedFormat) return;
+    if (format.codec !== this.receivedFormat?.codec) this.loseAudience(undefined);
+    this.sourceFormat = this.receivedFormat = format;
+  }
+
+  private noteDestination(): void {
+    const peer = this.destination;
+    if (peer && samePeer(peer, this.sentTo.peer)) return;
+    this.sentTo = { peer, after: this.session?.quality().packetsSent ?? 0 };
   }
 
   private loseAudience(spared: Tuner | undefined): void {

@@ -34,8 +34,8 @@ export class VideoRecorder implements Screen {
     this.release(positionMs - GRACE_MS);
   }
 
-  accepts({ config }: VideoLine): boolean {
-    return config !== undefined && config.receive && this.codecs.includes(config.format.codec);
+  accepts({ config, sourceFormat }: VideoLine): boolean {
+    return !!config?.receive && !!sourceFormat && this.codecs.includes(sourceFormat.codec);
   }
 
   cut(): void {
