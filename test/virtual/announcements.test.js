@@ -32,6 +32,11 @@ test.for([
   ['play=linear;content-type=audio/L16%3brate%3d8000', [[800, 200]]],
   ['play=both.uris;repeat=2;delay=100', [[400, 200], [600, 200], [0, 100], [400, 200], [600, 200]]],
   ['play=a.wav;repeat=forever;duration=900', [[400, 900]]],
+  ['play=a.wav;repeat=-1;duration=900', [[400, 900]]],
+  ['play=a.wav;Repeat=Infinite;Duration=500', [[400, 500]]],
+  ['play=a.wav;repeat=3;delay=0;duration=0', [[400, 600]]],
+  ['play=a.wav;repeat=2;duration=-1', [[400, 400]]],
+  ['play=a.wav;repeat=;delay=;duration=', [[400, 200]]],
   ['play=a.wav;locale=fr_CA', [[600, 200]]],
   ['play=/provisioned/a;locale=fr', [[800, 200]]],
   ['play=a.wav;locale=fr-be', [[800, 200]]],
@@ -57,6 +62,8 @@ test.for([
   ['annc;play=page.wav', 400, 'Announcement content could not be retrieved', /HTML/],
   ['annc;play=../a.wav', 400, 'Announcement content could not be retrieved', /outside/],
   ['annc;play=a.wav;repeat=often', 400, 'Bad Request', /repeat/],
+  ['annc;play=a.wav;repeat=-2', 400, 'Bad Request', /repeat/],
+  ['annc;play=a.wav;delay=-1', 400, 'Bad Request', /delay/],
 ])('%s gets %i %s', async ([user, status, reason, cause]) => {
   const world = await worldWithPrompts();
   const { response } = await world.dial(user).catch((error) => error);

@@ -17,10 +17,22 @@ export type Loader = Pick<ContentLibrary, 'load'>;
 
 function numberIn(parameters: Parameters, name: string, fallback: number): number {
   const text = parameters.get(name);
-  if (text === undefined) return fallback;
+  if (!text) return fallback;
   if (/^\d{1,12}$/.test(text)) return Number(text);
-  if (name === 'repeat' && text.toLowerCase() === 'forever') return Infinity;
+  // The RFC has only repeat=forever. Gateways send -1, and MSCML's word is "infinite".
+  if (name !== 'delay' && /^(forever|infinite|-1)$/i.test(text)) return Infinity;
   throw new Refusal(400, `The ${name} parameter must be a whole number, not "${text}"`);
+}
+
+/** Adds `param1` to `param9` to a web URL's query. What the URL already holds stays as it is. */
+function withVariables(url: string, parameters: Parameters): string {
+  const pairs = [...parameters]
+    .filter(([name]) => /^param[1-9]$/.test(name))
+    .map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
+    .sort();
+  if (pairs.length === 0 || !isHttpUrl(url)) return url;
+  const [resource] = url.trim().split('#', 1);
+  return `${resource}${resource.includes('?') ? '&' : '?'}${pairs.join('&')}`;
 }
 
 /**
@@ -85,7 +97,8 @@ async function loadCues(
   }
   try {
     const options = { contentType: parameters.get('content-type'), signal };
-    const cue = await firstFound(variantsOf(play, parameters.get('locale')), library, options);
+    const urls = variantsOf(withVariables(play, parameters), parameters.get('locale'));
+    const cue = await firstFound(urls, library, options);
     return await withFirstAudio([cue], library, signal);
   } catch (error) {
     if (!(error instanceof ContentError)) throw error;
@@ -105,7 +118,8 @@ export async function announcementRole(
   const rules = {
     repeat: numberIn(parameters, 'repeat', 1),
     delayMs: numberIn(parameters, 'delay', 0),
-    durationMs: Math.min(numberIn(parameters, 'duration', FOREVER_MS), FOREVER_MS),
+    // Gateways mean "no limit" by duration=0.
+    durationMs: Math.min(numberIn(parameters, 'duration', 0) || Infinity, FOREVER_MS),
     offsetMs: 0,
   };
   const cues = await loadCues(parameters, library, signal);
