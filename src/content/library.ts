@@ -6,12 +6,13 @@ import type { Directories } from './directories.js';
 import { Downloads, checkSize, joinChunks } from './downloads.js';
 import { Unplayable } from './formats/audio.js';
 import { decodeClip } from './formats/decode.js';
-import { type Encoding, type Labels, claimOf, isUriList } from './formats/names.js';
+import { type Encoding, type Labels, isUriList } from './formats/names.js';
 import { SIGNATURE_BYTES, isContainer } from './formats/recognise.js';
 import { readUriList, resolveLocalEntries, resolveRemoteEntries } from './formats/uri-list.js';
 import type { Download, HttpClient } from './http/client.js';
 import { statusFailure } from './http/failures.js';
 import { Freshness } from './http/freshness.js';
+import { labelsOfDownload } from './http/labels.js';
 import { isHttpUrl } from './http/urls.js';
 import { fileFailure, readStart, statOf, versionOf } from './local-file.js';
 import type { FoundFile } from './recent-lookups.js';
@@ -184,18 +185,18 @@ export class ContentLibrary {
   }
 
   private decodeDownload(
-    { url: base, headers, chunks }: Download,
+    download: Download,
     url: string,
-    options: LoadOptions,
+    { encoding, contentType }: LoadOptions,
     signal: AbortSignal,
   ): Promise<Content> {
+    const { url: base, chunks } = download;
     const size = sizeOf(chunks);
     const start = Buffer.concat(chunks.slice(0, SIGNATURE_BYTES), SIGNATURE_BYTES);
     const lanes = isContainer(start) ? this.containerLanes : this.lanes;
     return lanes.run(size, signal, async () => {
       const bytes = await joinChunks(chunks, size, signal);
-      const own = { name: base.pathname, contentType: headers['content-type'] };
-      const labels = claimOf(own) || isUriList(own) ? own : labelsOf(options, own.name);
+      const labels = labelsOfDownload(download, { encoding, contentType });
       const content = await this.decode(bytes, labels, signal);
       return 'clip' in content ? content : { urls: resolveRemoteEntries(content.urls, base, url) };
     });

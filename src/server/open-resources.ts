@@ -1,5 +1,6 @@
 import { Directories } from '../content/directories.js';
 import { HttpClient } from '../content/http/client.js';
+import { Proxies } from '../content/http/proxies.js';
 import { ContentLibrary } from '../content/library.js';
 import { RecordingStore } from '../content/recordings/recording-store.js';
 import { Voices } from '../content/voice/voices.js';
@@ -10,6 +11,13 @@ import { packageFile } from '../support/package-files.js';
 import { type Config, pairOf } from './config.js';
 
 const MIB = 2 ** 20;
+
+/** Read here and not by the command, so that an embedded server gets its proxies too. */
+function readProxies(log: Log): Proxies {
+  const proxies = new Proxies(process.env);
+  if (proxies.isEmpty) log.warn({}, 'Fetching directly: HTTP_PROXY and HTTPS_PROXY are not set');
+  return proxies;
+}
 
 export async function openResources(
   config: Config,
@@ -30,6 +38,7 @@ export async function openResources(
     timeoutMs: config.fetchTimeout * 1000,
     caFile: config.caFile,
     hostRules: { allow: config.fetchAllow, deny: config.fetchDeny },
+    proxies: config.fetchProxy ? readProxies(log) : undefined,
   });
   const library = new ContentLibrary({
     directories,

@@ -81,9 +81,10 @@ describe('fetching', () => {
     const origin = await startOrigin({ '/a': { body: WAV, headers: { connection: 'close' } } });
     const { library, http } = await openLibrary();
     const caller = new AbortController();
+    const atStart = getEventListeners(http.closing.signal, 'abort');
     for (let i = 0; i < 5; i++) await library.load(origin.url('/a'), caller);
     expect(getEventListeners(caller.signal, 'abort')).toHaveLength(0);
-    expect(getEventListeners(http.closing.signal, 'abort')).toHaveLength(1);
+    expect(getEventListeners(http.closing.signal, 'abort')).toEqual(atStart);
   });
 
   test('closing the client ends a transfer under way', async () => {

@@ -1,14 +1,16 @@
-import { LRUCache } from 'lru-cache';
-import { type Dispatcher, Pool, type buildConnector } from 'undici';
+import type { Dispatcher } from 'undici';
 import { VERSION } from '../../support/package-files.js';
 import { Timer } from '../../support/timer.js';
 import { abortable } from '../abortable.js';
 import { ContentError, ContentForbidden } from '../content-error.js';
 import { openFile } from '../local-file.js';
-import { guardedConnector, trusting } from './connector.js';
+import { Connections, type HttpRequest } from './connections.js';
+import { codingsOf, decoded } from './content-coding.js';
 import { statusFailure, timeoutFailure, transferFailure } from './failures.js';
 import { HostPolicy, type HostRules } from './host-rules.js';
-import { type Upload, type UploadBody, uploadBody } from './upload-body.js';
+import type { Proxies } from './proxies.js';
+import { trusting } from './trust.js';
+import { type Upload, uploadBody } from './upload-body.js';
 import { authorizationFor, parseHttpUrl, resolveHttpUrl, resourceOf } from './urls.js';
 
 export interface HttpOptions {
@@ -16,6 +18,7 @@ export interface HttpOptions {
   timeoutMs: number;
   caFile?: string;
   hostRules: HostRules;
+  proxies?: Proxies;
 }
 
 export type Headers = Record<string, string>;
@@ -29,49 +32,56 @@ export interface HttpAnswer {
 export interface Download extends HttpAnswer {
   /** The answers that led to this one. */
   redirects: HttpAnswer[];
+  /** With any Content-Encoding undone. */
   chunks: Buffer[];
 }
 
 export interface DownloadOptions {
-  /** Told of the body's size before it comes and as it grows. It throws to end the download. */
+  /**
+   * Told of the body's size before it comes, as it grows, and again from 0 as it is decompressed.
+   * It throws to end the download.
+   */
   admit: (receivedBytes: number, announcedBytes: number) => void;
   /** The conditional headers for each URL on the way. */
   headersFor: (url: URL) => Headers;
   signal?: AbortSignal;
 }
 
-interface Request {
-  method: 'GET' | 'PUT' | 'POST';
+interface Request extends Pick<HttpRequest, 'method' | 'stream'> {
   headersFor: (url: URL) => Headers;
-  stream?: UploadBody['stream'];
 }
 
 type Response = Omit<Download, 'chunks'> & Pick<Dispatcher.ResponseData, 'body'>;
 
 const MAX_REDIRECTS = 5;
-const MAX_POOLED_ORIGINS = 256;
 const GET_REDIRECTS = [301, 302, 303, 307, 308];
 // After the others a client would GET, and a login page's 200 would pass for a stored file.
 const UPLOAD_REDIRECTS = [307, 308];
+
+/** We ask for no range, but some media servers answer 206 with the whole file. */
+function isWhole({ status, headers }: HttpAnswer): boolean {
+  if (status !== 206) return status < 300;
+  const [, last, size] = /^bytes 0-(\d+)\/(\d+)$/i.exec(headers['content-range'] ?? '') ?? [];
+  return Number(last) + 1 === Number(size);
+}
+
+/** Repeated fields make a list (RFC 9110 section 5.3), except that the first Location counts. */
+function joined(headers: Dispatcher.ResponseData['headers']): Headers {
+  const entries = Object.entries({ ...headers, location: [headers.location].flat()[0] });
+  return Object.fromEntries(entries.map(([name, value]) => [name, String(value ?? '')]));
+}
 
 /** Fetches and uploads, within the host rules. Fails with a ContentError, or a signal's reason. */
 export class HttpClient {
   /** Each is told the URL of a resource that an upload has changed. */
   readonly uploadListeners = new Set<(resource: string) => void>();
   private readonly closing = new AbortController();
-  private readonly connect: buildConnector.connector;
+  private readonly connections: Connections;
   private readonly timeoutMs: number;
-  // undici's own Agent never forgets an origin.
-  private readonly pools = new LRUCache<string, Pool>({
-    max: MAX_POOLED_ORIGINS,
-    memoMethod: (origin) =>
-      new Pool(origin, { connect: this.connect, headersTimeout: 0, bodyTimeout: 0 }),
-    dispose: (pool) => pool.close(() => undefined),
-  });
 
-  constructor({ timeoutMs, caFile, hostRules }: HttpOptions) {
+  constructor({ timeoutMs, caFile, hostRules, proxies }: HttpOptions) {
     this.timeoutMs = timeoutMs;
-    this.connect = guardedConnector(new HostPolicy(hostRules), this.closing.signal, {
+    this.connections = new Connections(new HostPolicy(hostRules), proxies, this.closing.signal, {
       timeout: timeoutMs,
       secureContext: caFile === undefined ? undefined : trusting(caFile),
     });
@@ -82,21 +92,23 @@ export class HttpClient {
     return this.transfer(url, this.timeoutMs, signal, async (ended) => {
       const { body, ...answer } = await this.follow(url, { method: 'GET', headersFor }, ended);
       const { status, headers } = answer;
-      if (status === 304) {
-        await body.dump();
-        return { ...answer, chunks: [] };
-      }
-      if (status >= 300 || status === 206) throw statusFailure(status, url);
-      const announced = Number(headers['content-length'] ?? 0);
-      admit(0, announced);
-      const chunks: Buffer[] = [];
-      let bytes = 0;
-      for await (const chunk of body as AsyncIterable<Buffer>) {
-        ended.throwIfAborted();
-        admit((bytes += chunk.length), announced);
-        chunks.push(chunk);
-      }
-      return { ...answer, chunks };
+      if (status === 304) return { ...answer, chunks: [] };
+      if (!isWhole(answer)) throw statusFailure(status, url);
+      const codings = codingsOf(headers, url);
+      const read = async (source: AsyncIterable<Buffer>, announced = 0): Promise<Buffer[]> => {
+        const chunks: Buffer[] = [];
+        let bytes = 0;
+        admit(0, announced);
+        for await (const chunk of source) {
+          ended.throwIfAborted();
+          admit((bytes += chunk.length), announced);
+          chunks.push(chunk);
+        }
+        return chunks;
+      };
+      let chunks = await read(body, Number(headers['content-length'] ?? 0));
+      for (const coding of codings) chunks = await read(decoded(chunks, coding, url));
+      return { ...answer, status: status === 206 ? 200 : status, chunks };
     });
   }
 
@@ -122,7 +134,6 @@ export class HttpClient {
   /** Ends every transfer and connection. */
   close(): void {
     this.closing.abort();
-    this.pools.clear();
   }
 
   /** Gives `work` a deadline. Whatever it leaves unread is dropped when it ends. */
@@ -173,9 +184,8 @@ export class HttpClient {
     { method, headersFor, stream }: Request,
     signal: AbortSignal,
   ): Promise<Omit<Response, 'redirects'>> {
-    const { statusCode, headers, body } = await this.pools.memo(url.origin).request({
+    const { statusCode, headers, body } = await this.connections.send(url, {
       method,
-      path: url.pathname + url.search,
       headers: {
         'user-agent': `mscmld/${VERSION}`,
         accept: '*/*',
@@ -183,12 +193,11 @@ export class HttpClient {
         ...authorizationFor(url),
         ...headersFor(url),
       },
-      body: stream?.(),
+      stream,
       signal,
     });
     // A body that nobody reads reports its own destruction as an error.
     body.on('error', () => undefined);
-    const joined = Object.entries(headers).map(([name, value]) => [name, String(value)] as const);
-    return { url, status: statusCode, headers: Object.fromEntries(joined), body };
+    return { url, status: statusCode, headers: joined(headers), body };
   }
 }

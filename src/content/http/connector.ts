@@ -1,28 +1,30 @@
-import { X509Certificate } from 'node:crypto';
 import { lookup } from 'node:dns';
-import { readFileSync } from 'node:fs';
 import { type LookupFunction, type Socket, isIP } from 'node:net';
-import { type SecureContext, createSecureContext, rootCertificates } from 'node:tls';
+import type { SecureContext } from 'node:tls';
 import { buildConnector } from 'undici';
-import { SetupError, messageOf } from '../../support/errors.js';
 import type { HostPolicy } from './host-rules.js';
+
+export { trusting } from './trust.js';
 
 export class HostRefused extends Error {}
 
-/** Trusts the usual public authorities and those in `caFile` (PEM or DER). */
-export function trusting(caFile: string): SecureContext {
-  try {
-    const file = readFileSync(caFile);
-    const blocks = file.toString('latin1').match(/-----BEGIN CERTIFICATE-----[^-]*-----END.*/g);
-    const own = (blocks ?? [file]).map((block) => new X509Certificate(block).toString());
-    return createSecureContext({ ca: [...rootCertificates, ...own] });
-  } catch (error) {
-    throw new SetupError(`Can't read a CA certificate from ${caFile}: ${messageOf(error)}`);
-  }
+export type Target = buildConnector.Options;
+export type Connect = (target: Target) => Promise<Socket>;
+
+export interface ConnectOptions {
+  timeout: number;
+  secureContext?: SecureContext;
+  lookup?: LookupFunction;
+}
+
+/** Throws the refusals that need no look-up. Node.js does none for a literal address. */
+export function checkHost(policy: HostPolicy, host: string): void {
+  const refusal = policy.refusal(host, isIP(host) ? host : undefined);
+  if (refusal) throw new HostRefused(refusal);
 }
 
 /** The socket gets only addresses that passed, so a second DNS answer can't slip another in. */
-function guardedLookup(policy: HostPolicy): LookupFunction {
+export function guardedLookup(policy: HostPolicy): LookupFunction {
   return (host, options, done) => {
     lookup(host, { ...options, all: true }, (error, found) => {
       if (error) return done(error, []);
@@ -34,26 +36,31 @@ function guardedLookup(policy: HostPolicy): LookupFunction {
   };
 }
 
-/** Opens connections to those hosts only that `policy` allows, and ends them all on `closing`. */
-export function guardedConnector(
-  policy: HostPolicy,
-  closing: AbortSignal,
-  options: { timeout: number; secureContext?: SecureContext },
-): buildConnector.connector {
-  const connect = buildConnector({ ...options, lookup: guardedLookup(policy) });
+/** Opens sockets, and ends them all on `closing`. */
+export function socketOpener(closing: AbortSignal, options: ConnectOptions): Connect {
+  const connect = buildConnector(options);
   // A socket that is given the signal itself leaves a listener on it for ever.
   const sockets = new Set<Socket>();
   closing.addEventListener('abort', () => {
     for (const socket of sockets) socket.destroy(closing.reason as Error);
   });
+  return (target) =>
+    new Promise((resolve, reject) => {
+      closing.throwIfAborted();
+      // undici's types leave out that it returns the socket.
+      const socket = connect(target, (...[error]) =>
+        error ? reject(error) : resolve(socket),
+      ) as unknown as Socket;
+      sockets.add(socket.once('close', () => sockets.delete(socket)));
+    });
+}
+
+/** In the form that undici's `connect` option takes. */
+export function connectorOf(connect: Connect): buildConnector.connector {
   return (target, done) => {
-    // Node does no look-up for a literal address.
-    const host = target.hostname;
-    const refusal = policy.refusal(host, isIP(host) ? host : undefined);
-    const error = refusal ? new HostRefused(refusal) : (closing.reason as Error | undefined);
-    if (error) return queueMicrotask(() => done(error, null));
-    // undici's types leave out that it returns the socket.
-    const socket = connect(target, done) as unknown as Socket;
-    sockets.add(socket.once('close', () => sockets.delete(socket)));
+    connect(target).then(
+      (socket) => done(null, socket),
+      (error: Error) => done(error, null),
+    );
   };
 }

@@ -12,6 +12,11 @@ export function timeoutFailure(url: string, timeoutMs?: number): ContentError {
   return new ContentError(504, `${url} timed out${after}`, url);
 }
 
+/** Whether the other side closed or reset the connection. */
+export function isConnectionClosed(error: unknown): boolean {
+  return ['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE'].includes(systemCodeOf(error) ?? '');
+}
+
 /** Explains whatever went wrong in a transfer. */
 export function transferFailure(error: unknown, url: string): ContentError {
   if (error instanceof ContentError) return error;

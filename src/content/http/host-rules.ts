@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { AddressRanges, parseRange } from '../../support/address-ranges.js';
 import { SetupError } from '../../support/errors.js';
@@ -72,6 +73,12 @@ export class HostPolicy {
     this.unguarded = new AddressRanges(
       allow.filter((entry) => GUARDED.some((range) => liesWithin(entry, range))),
     );
+  }
+
+  /** Whether the operator's rules can judge `host` only once it is resolved. */
+  dependsOnAddress(host: string): boolean {
+    if (isIP(host)) return false;
+    return !this.deny.addresses.isEmpty || !(this.allowsAll || this.allow.hasName(host));
   }
 
   /**

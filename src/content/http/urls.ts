@@ -10,6 +10,15 @@ export function parseHttpUrl(url: string): URL {
   return new URL(url);
 }
 
+/** An IPv6 address loses its brackets. */
+export function hostOf({ hostname }: URL): string {
+  return hostname.replace(/^\[|\]$/g, '');
+}
+
+export function portOf({ port, protocol }: URL): number {
+  return Number(port || (protocol === 'https:' ? 443 : 80));
+}
+
 /** Names the resource, whoever asks for it: the URL with no credentials or fragment. */
 export function resourceOf(url: URL): string {
   return url.origin + url.pathname + url.search;
