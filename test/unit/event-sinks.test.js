@@ -154,6 +154,23 @@ describe('the webhook', () => {
     expect(sink.dropped).toBe(0);
   });
 
+  test('a connection that closes as it is reused is no failure', async () => {
+    const used = new Set();
+    const taken = [];
+    const { sink, warn } = await hooked(({ body }, { socket }) => {
+      if (used.has(socket)) return void socket.destroy();
+      used.add(socket);
+      taken.push(`${body}`);
+      return { status: 204 };
+    });
+    for (const number of [1, 2]) {
+      sink.add(String(number));
+      await eventually(() => expect(taken).toHaveLength(number));
+    }
+    expect(taken).toEqual(['[1]', '[2]']);
+    expect(warn).not.toHaveBeenCalled();
+  });
+
   test('a batch that is refused as bad is counted, and the next goes on', async () => {
     const { origin, sink } = await hooked(({ body }) => ({
       status: body.includes('1') ? 400 : 200,

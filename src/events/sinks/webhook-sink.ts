@@ -1,5 +1,6 @@
 import type { SecureContext } from 'node:tls';
 import { Client } from 'undici';
+import { isConnectionClosed } from '../../content/http/failures.js';
 import { authorizationFor } from '../../content/http/urls.js';
 import { messageOf, systemCodeOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
@@ -46,7 +47,7 @@ export class WebhookSink extends Sink {
     return this.client.destroy();
   }
 
-  private async post(body: string): Promise<{ status?: number; cause: string }> {
+  private async post(body: string, isRepeat = false): Promise<{ status?: number; cause: string }> {
     const { url } = this;
     const deadline = new AbortController();
     const timer = setTimeout(() => deadline.abort(new Error('no answer in time')), TIMEOUT_MS);
@@ -66,6 +67,8 @@ export class WebhookSink extends Sink {
       await response.body.dump().catch(() => undefined);
       return { status: response.statusCode, cause: `it answered ${response.statusCode}` };
     } catch (error) {
+      // A receiver that closes an idle connection just as we reuse it has not failed.
+      if (!isRepeat && isConnectionClosed(error)) return this.post(body, true);
       return { cause: systemCodeOf(error) ?? messageOf(error) };
     } finally {
       clearTimeout(timer);
