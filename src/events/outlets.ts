@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { trusting } from '../content/http/connector.js';
+import { trusting } from '../content/http/trust.js';
 import type { Log } from '../support/log.js';
 import { cloudEventOf } from './cloud-event.js';
 import type { EventFeed, SinkName } from './event-feed.js';

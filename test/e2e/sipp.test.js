@@ -1,10 +1,8 @@
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { rms, samplesOf, tone } from '../support/audio.js';
-import { ROOT, start } from '../support/launch.js';
+import { freePort, ROOT, start } from '../support/launch.js';
 import { needs, outputOf } from '../support/tools.js';
 import { eventually } from '../support/virtual-time.js';
 import { realWorld } from '../support/world.js';
@@ -17,14 +15,6 @@ function needsRawSockets(context) {
   const advice = 'SIPp needs raw sockets to play a capture: run as root';
   console.warn(`Skipped "${context.task.name}". ${advice}`);
   context.skip(advice);
-}
-
-async function freePort() {
-  const socket = createSocket('udp4').bind(0, '127.0.0.1');
-  await once(socket, 'listening');
-  const { port } = socket.address();
-  await once(socket.close(), 'close');
-  return port;
 }
 
 /** Resolves once SIPp has completed all its calls. */
@@ -49,6 +39,14 @@ test("SIPp's own captures of 1234# are collected", async (context) => {
   const world = await realWorld();
   await sipp(world, 'playcollect', 1);
   expect(finished(world)).toMatchObject([{ reason: 'returnkey', digits: '1234' }]);
+});
+
+test("SIPp's keys are collected after it answers our offer, holds and resumes", async (context) => {
+  needs(context, 'sip-tester', 'sipp');
+  needsRawSockets(context);
+  const world = await realWorld();
+  await sipp(world, 'late-offer', 1);
+  expect(finished(world)).toMatchObject([{ reason: 'returnkey', digits: '12' }]);
 });
 
 test("SIPp's own capture of speech is recorded", async (context) => {

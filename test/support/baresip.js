@@ -16,11 +16,12 @@ const CODECS = {
 
 /**
  * Dials `uri` and hums at `hz`, a whole number or a list of them. For TLS or SRTP, add `modules`
- * (such as `srtp`), `account` parameters (`mediaenc=srtp`) and lines of `config`.
+ * (such as `srtp`), `account` parameters (`mediaenc=srtp`) and lines of `config`. Without a `uri`
+ * it answers calls on `sipPort`.
  */
 export function baresip(context, uri, options) {
   needs(context, 'baresip-core', 'baresip');
-  const { codec = 'PCMU', hz, modules = [], account = [], config = [] } = options;
+  const { codec = 'PCMU', hz, sipPort = 0, modules = [], account = [], config = [] } = options;
   const { module, name, rate } = CODECS[codec];
   const directory = scratchDirectory();
   const write = (file, content) => writeFileSync(join(directory, file), content);
@@ -29,10 +30,10 @@ export function baresip(context, uri, options) {
   const hum = new Int16Array(rate * HUM_SECONDS);
   for (let at = 0; at < hum.length; at += rate) hum.set(second, at);
   write('hum.wav', wavFile(hum, rate));
-  const parameters = ['regint=0', `audio_codecs=${name}`, ...account];
+  const parameters = ['regint=0', 'answermode=auto', `audio_codecs=${name}`, ...account];
   write('accounts', `<sip:baresip@127.0.0.1>;${parameters.join(';')}\n`);
   const lines = [
-    'sip_listen 127.0.0.1:0',
+    `sip_listen 127.0.0.1:${sipPort}`,
     'net_interface 127.0.0.1',
     // Keeps it from the system's name servers. It dials addresses, so it asks nothing.
     'dns_server 127.0.0.1:53',
@@ -49,7 +50,8 @@ export function baresip(context, uri, options) {
     ...config,
   ];
   write('config', `${lines.join('\n')}\n`);
-  const run = start('baresip', ['-4', '-f', directory, '-e', `/dial ${uri}`], { cwd: directory });
+  const dialling = uri ? ['-e', `/dial ${uri}`] : [];
+  const run = start('baresip', ['-4', '-f', directory, ...dialling], { cwd: directory });
 
   return {
     run,

@@ -1,5 +1,7 @@
 // Programs as child processes. Any that is still running when its test ends is killed.
 import { spawn } from 'node:child_process';
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { scratchDirectory } from './tools.js';
@@ -65,6 +67,15 @@ export async function listening(run) {
         .slice(0, -1)
         .map((line) => JSON.parse(line)),
   });
+}
+
+/** A UDP port on loopback that was free a moment ago. */
+export async function freePort() {
+  const socket = createSocket('udp4').bind(0, '127.0.0.1');
+  await once(socket, 'listening');
+  const { port } = socket.address();
+  await once(socket.close(), 'close');
+  return port;
 }
 
 /** Variables for a small server on free ports. */

@@ -4,8 +4,6 @@ import type { SecureContext } from 'node:tls';
 import { buildConnector } from 'undici';
 import type { HostPolicy } from './host-rules.js';
 
-export { trusting } from './trust.js';
-
 export class HostRefused extends Error {}
 
 export type Target = buildConnector.Options;
