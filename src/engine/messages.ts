@@ -65,6 +65,11 @@ export interface RecordRules {
   endSilenceMs: number;
   durationMs: number;
   stopKeys: string;
+  /**
+   * For each key, how far into the take a first press of it may belong to an earlier request. Such
+   * a press is not recorded, and it is left to the control thread to end the take.
+   */
+  lateKeysMs?: Record<string, number>;
   /** The video that the file can hold. Without any, only audio is recorded. */
   video?: VideoCodec[];
 }

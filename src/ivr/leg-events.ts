@@ -40,12 +40,12 @@ export class LegEvents {
 
   keyDown(key: string): void {
     const before = this.last;
-    if (before) before.press.held = false;
     const atMs = performance.now();
+    if (before) before.press.releasedAtMs ??= atMs;
     const gapMs = before ? Math.round(atMs - before.atMs) : 0;
     // A press that was part of one long event can't be part of another.
     const double = before?.press.key === key && !before.spent && gapMs <= DOUBLE_PRESS_MS;
-    this.last = { press: { key, long: false, held: true }, atMs, gapMs, spent: double };
+    this.last = { press: { key, long: false }, atMs, gapMs, spent: double };
     this.ivr.surroundings.record.keyPressed(key);
     this.announce('standard');
     if (double) this.announce('double');
@@ -60,7 +60,7 @@ export class LegEvents {
   keyUp(key: string, durationMs: number): void {
     if (this.last?.press.key !== key) return;
     this.longTimer.clear();
-    this.last.press.held = false;
+    this.last.press.releasedAtMs = performance.now();
     if (durationMs > LONG_PRESS_MS) this.becomeLong();
     this.ivr.keysChanged();
   }

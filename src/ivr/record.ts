@@ -8,7 +8,7 @@ import { MediaLeg } from '../engine/media-leg.js';
 import { MAX_DIGITS } from '../grammar/grammar.js';
 import type { PlayRecordRequest } from '../mscml/requests.js';
 import { type Deferred, deferred } from '../support/async.js';
-import type { BufferedKey } from './key-buffer.js';
+import { isDown } from './key-buffer.js';
 import { failure, type Operation, type Outcome, type Surroundings, unplayed } from './operation.js';
 import { Prompting } from './prompting.js';
 import { AS_RECORDED, type Script, scriptOf } from './script.js';
@@ -27,7 +27,6 @@ export class PlayRecord implements Operation {
   private ending: 'stopped' | 'escapekey' | 'digit' | undefined;
   private barged = false;
   private digits = '';
-  private lastPress: BufferedKey | undefined;
   private release: Deferred<void> | undefined;
 
   constructor(
@@ -80,7 +79,6 @@ export class PlayRecord implements Operation {
       if (this.phase === 'record') continue;
       if (next.key === escapeKey) return this.end('escapekey');
       if (!stops && this.digits.length < MAX_DIGITS) this.digits += next.key;
-      this.lastPress = next;
       this.barged = barge;
       if (barge) this.prompting?.stop();
     }
@@ -97,10 +95,11 @@ export class PlayRecord implements Operation {
   }
 
   private get keyIsDown(): boolean {
-    return this.lastPress !== undefined && this.lastPress.held && !this.lastPress.long;
+    const { latest } = this.surroundings.keys;
+    return isDown(latest) && !latest?.long;
   }
 
-  /** Or the rest of the key's tone would be recorded, and taken for speech. */
+  /** A caller who holds a key down can neither hear the beep nor be heard. */
   private async keyReleased(): Promise<void> {
     if (this.ending || !this.keyIsDown) return;
     const release = (this.release = deferred());
@@ -134,8 +133,16 @@ export class PlayRecord implements Operation {
     let samples = 0;
     let hasVideo = false;
     this.phase = 'record';
+    const lateKeysMs = keys.lateKeysMs();
     const capture = endpoint.record(
-      { initialSilenceMs, endSilenceMs, durationMs, stopKeys, ...(video.length > 0 && { video }) },
+      {
+        initialSilenceMs,
+        endSilenceMs,
+        durationMs,
+        stopKeys,
+        lateKeysMs,
+        ...(video.length > 0 && { video }),
+      },
       (pcm) => {
         samples += pcm.length;
         recording.write(pcm);

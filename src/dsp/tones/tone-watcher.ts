@@ -44,6 +44,11 @@ export class ToneWatcher {
     this.signals = new SignalDetector(listener);
   }
 
+  /** Whether a key's tone is sounding, or has only just stopped. */
+  get keyIsDown(): boolean {
+    return this.keys.pressed !== NO_KEY;
+  }
+
   /** Call-progress and fax tones are reported only while a region is set. */
   watchSignals(region: ToneRegion | undefined): void {
     this.reportsSignals = region !== undefined;

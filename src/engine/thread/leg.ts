@@ -121,7 +121,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     }
     // A gateway may leave scraps of the tone beside its event, too broken to be recognised.
     if (this.eventIsDown && this.clampsKeys) heard = undefined;
-    if (this.recorder) this.record(power > 0 ? narrowFrame : undefined, power);
+    if (this.recorder) this.recordFrame(this.recorder.recordsKeys, power);
     // After a change of codec the clamp may still give back a frame at the old rate.
     if (heard?.length !== frame.length) return void (this.power = 0);
     this.power = Math.floor(heard === frame ? power : powerOf(heard, 0, heard.length));
@@ -165,7 +165,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
 
   pressed(key: string, source: KeySource): void {
     this.tell({ type: 'key-down', key });
-    if (this.recorder?.rules.stopKeys.includes(key)) {
+    if (this.recorder?.stopsAt(key)) {
       this.endRecording(source === 'tone' ? TONE_RECOGNITION_MS : 0);
     }
     if (source === 'event' && (this.recorder || this.relaysKeys)) {
@@ -176,6 +176,13 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   released(key: string, durationMs: number): void {
     this.keyTones?.release();
     this.tell({ type: 'key-up', key, durationMs });
+  }
+
+  /** The rest of a key from before the take is stored as silence, or it would count as speech. */
+  private recordFrame(recordsKeys: boolean, power: number): void {
+    const keySounds = this.watcher.keyIsDown || this.eventIsDown || this.keyTones !== undefined;
+    if (power > 0 && (recordsKeys || !keySounds)) this.record(narrowFrame, power);
+    else this.record(undefined, 0);
   }
 
   private narrowed(frame: Int16Array): Int16Array {

@@ -14,6 +14,9 @@ const CHUNK_SAMPLES = 10 * NARROW_FRAME_SAMPLES;
 export class Recorder {
   /** Set once the recording has ended by itself. */
   ending: RecordResult['ending'] | undefined;
+  /** False until a key is pressed in this take. Before that, a key's sound is from an earlier press. */
+  recordsKeys = false;
+  private readonly lateKeysMs: Map<string, number>;
   private chunk = new Int16Array(CHUNK_SAMPLES);
   private filled = 0;
   private samples = 0;
@@ -25,7 +28,18 @@ export class Recorder {
   constructor(
     readonly rules: RecordRules,
     private readonly tell: Tell,
-  ) {}
+  ) {
+    this.lateKeysMs = new Map(Object.entries(rules.lateKeysMs ?? {}));
+  }
+
+  /** Takes note of a new press, and returns whether it ends the take. */
+  stopsAt(key: string): boolean {
+    const lateMs = this.lateKeysMs.get(key) ?? -Infinity;
+    this.lateKeysMs.delete(key);
+    // The take's clock moves by whole frames, so it may be one ahead of the control thread's.
+    this.recordsKeys = this.samples / SAMPLES_PER_MS > lateMs + FRAME_MS;
+    return this.recordsKeys && this.rules.stopKeys.includes(key);
+  }
 
   /** Made only when there is video to record. */
   videoFor(stage: Stage): VideoRecorder | undefined {
