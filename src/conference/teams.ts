@@ -11,7 +11,8 @@ export function nameAfter(member: Member, request: ConfigureLegRequest): string 
     if (claimed === undefined || claimed === name) return name;
     throw new Refusal(400, `<configure_team> is for "${claimed}", but this leg is "${name}"`);
   }
-  const renames = name === undefined || request.mixMode === 'private' || request.team;
+  const changesTeam = request.team !== undefined && request.team.action !== 'query';
+  const renames = name === undefined || request.mixMode === 'private' || changesTeam;
   return renames ? (claimed ?? request.id ?? name) : name;
 }
 

@@ -139,6 +139,18 @@ describe('teams', () => {
     expect(await change(c, 'c', 'query')).toEqual(['b']);
   });
 
+  test.for(['<configure_team/>', '<configure_team id="x" action="query"/>'])(
+    'a query changes nothing: %s',
+    async (query) => {
+      const { a, b } = await hummers(await virtualWorld(), { a: '', b: '' });
+      expect(await configure(a, 'id="q1"', query)).toMatchObject({
+        id: 'q1',
+        children: [{ tag: 'team', id: 'a', numteam: '0' }],
+      });
+      expect(teammatesIn(await configure(b, '', team('add', 'a')))).toEqual(['a']);
+    },
+  );
+
   test('a request id renames no leg, and a duplicate matters only to a teammate', async () => {
     const world = await virtualWorld();
     const { a, b } = await hummers(world, { a: '', b: '' });
