@@ -35,7 +35,7 @@ const SUBTYPES: Partial<Record<VariableType, VariableSubtype[]>> = {
   dat: ['mdy', 'dmy', 'ymd'],
   tme: ['t12', 't24'],
   dig: ['gen', 'ndn', 'crd', 'ord'],
-  num: ['crd', 'ord'],
+  num: ['crd', 'ord', 'gen', 'ndn'],
   mny: ['USD'],
 };
 

@@ -61,6 +61,7 @@ export function phraseFor(variable: Variable, language: Language, has: Has): Phr
     case 'dig':
       return number(value, language, subtype ?? 'gen');
     case 'num':
+      if (subtype === 'gen') return signedDigits(value);
       return number(value, language, subtype ?? 'crd');
     case 'str':
       return spell(value.characters(/^[a-z\d*#]+$/i, 'letters, digits, * and #'));
@@ -122,6 +123,12 @@ function date(value: Value, language: Language, order: DateOrder): Phrase {
 function signed(value: Value, say: (size: number) => Word[]): Phrase {
   const number = value.integer(-LARGEST_NUMBER, LARGEST_NUMBER);
   return [...(number < 0 ? digits('minus') : []), ...say(Math.abs(number))];
+}
+
+function signedDigits(value: Value): Phrase {
+  const isNegative = value.text.startsWith('-');
+  const text = value.characters(/^[+-]?\d+$/, 'digits, with or without a sign');
+  return [...(isNegative ? digits('minus') : []), ...spell(text.replace(/^[+-]/, ''))];
 }
 
 function number(value: Value, language: Language, subtype: string): Phrase {
