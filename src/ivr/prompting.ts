@@ -22,8 +22,6 @@ export interface PromptOutcome extends Outcome {
   playOffsetMs: number;
 }
 
-export const NOTHING_PLAYED: PromptOutcome = { playDurationMs: 0, playOffsetMs: 0 };
-
 /** A cue that is yet to reach the player, and its audio or list entries once it is being fetched. */
 interface Upcoming {
   cue: Cue;
@@ -65,7 +63,11 @@ export class Prompting {
     const { rules } = script;
     this.allowanceMs = rules.offsetMs + LOAD_AHEAD_MS;
     if (rules.repeat === 0 || rules.durationMs === 0) {
-      this.finished = Promise.resolve({ ...NOTHING_PLAYED, reason: 'EOF' });
+      this.finished = Promise.resolve({
+        playDurationMs: 0,
+        playOffsetMs: rules.offsetMs,
+        reason: 'EOF',
+      });
       return;
     }
     this.playback = surroundings.endpoint.play(rules, () => {

@@ -65,6 +65,7 @@ describe.for(['PCMU', 'G722'])('the attributes of a prompt, over %s', (codec) =>
     ['offset="700" repeat="infinite" duration="1s"', 1000, 100, [[1000, 100], [400, 200], [600, 200], [800, 200], [1000, 200], [400, 100]]],
     ['offset="600" delay="5s"', 200, 800, [[1000, 200]]],
     ['repeat="0"', 0, 0, []],
+    ['repeat="0" offset="100"', 0, 100, []],
     ['duration="immediate"', 0, 0, []],
   ])('%s', async ([attributes, duration, offset, tune]) => {
     const { play, heard } = await call({ codec });
@@ -295,6 +296,7 @@ describe('spoken variables', () => {
     ['wkd', '', '1', 'day-0'],
     ['dig', 'gen', '007', '0 0 7'],
     ['num', 'ord', '21', '20 h-1'],
+    ['num', 'gen', '-07', 'minus 0 7'],
     ['str', '', 'a#', '../letters/a pound'],
   ])('the built-in voice says %s %s %s as "%s"', async ([type, subtype, value, words], context) => {
     needs(context, 'sox');
