@@ -72,6 +72,17 @@ test.each([
   expect(watch(pcm, { region }).signals).toEqual([]);
 });
 
+test.each([
+  ['busy', [388, 412, 413, 437], [500, 500, 500, 500]],
+  ['CNG', [1060, 1140], [500, 500]],
+  ['CED', [2080, 2120], [1000]],
+])('%s is reported at the edges of its tolerance, %j Hz', (type, edges, pattern) => {
+  for (const hz of edges) {
+    const line = coded(cadenced([hz], pattern), ULAW);
+    expect([hz, watch(line, { region: 'europe' }).signals]).toEqual([hz, [type]]);
+  }
+});
+
 test('a missing frame does not split a signal in two', () => {
   const pcm = cadenced([2100], [3000]).fill(0, 70 * FRAME, 71 * FRAME);
   expect(watch(pcm, { region: AMERICA }).signals).toEqual(['CED']);

@@ -12,6 +12,8 @@ const MAX_PAIR_RESIDUE = 0.04;
 const MAX_PAIR_TWIST = 4;
 // Noise and beats move a sketch's ratio by this much.
 const RATIO_SLACK = 0.08;
+// A tone at the edge of its tolerance is measured on either side of it.
+const TUNING_SLACK_HZ = 0.5;
 
 const RATIO_RANGES = Float64Array.from(
   TONES.flatMap(({ lowHz, highHz, toleranceHz }) => {
@@ -47,7 +49,7 @@ export function toneIn(pcm: Int16Array, possible: number): Tone | undefined {
 
 function isSingle(tone: Tone, pcm: Int16Array): boolean {
   fit.tune(pcm, NARROW_FRAME_SAMPLES, NARROW_FRAME_SAMPLES);
-  if (Math.abs(fit.lowHz - tone.lowHz) > tone.toleranceHz) return false;
+  if (Math.abs(fit.lowHz - tone.lowHz) > tone.toleranceHz + TUNING_SLACK_HZ) return false;
   fit.measure(pcm, NARROW_FRAME_SAMPLES, NARROW_FRAME_SAMPLES);
   return fit.residue < MAX_RESIDUE;
 }
