@@ -22,6 +22,7 @@ export class KeyBuffer {
   /** The last key pressed, whether or not a request has taken it. */
   latest: BufferedKey | undefined;
   private keys: BufferedKey[] = [];
+  private readonly lastPressOf: Record<string, BufferedKey> = {};
   private unwanted: { key: string; after: BufferedKey; withinMs: number } | undefined;
 
   get first(): BufferedKey | undefined {
@@ -36,7 +37,7 @@ export class KeyBuffer {
   add(press: BufferedKey): void {
     const { unwanted } = this;
     this.unwanted = undefined;
-    this.latest = press;
+    this.latest = this.lastPressOf[press.key] = press;
     if (unwanted?.key === press.key && timeLeftMs(unwanted.after, unwanted.withinMs) > 0) return;
     if (this.keys.push(press) > MAX_DIGITS) this.keys.shift();
   }
@@ -64,9 +65,11 @@ export class KeyBuffer {
 
   /** For each key, how much longer a press of it may turn out to belong to an earlier request. */
   lateKeysMs(): Record<string, number> {
-    const { latest, unwanted } = this;
+    const { unwanted } = this;
     const lateMs: Record<string, number> = {};
-    if (latest) lateMs[latest.key] = timeLeftMs(latest, REPEAT_LAG_MS);
+    for (const press of Object.values(this.lastPressOf)) {
+      lateMs[press.key] = timeLeftMs(press, REPEAT_LAG_MS);
+    }
     if (unwanted) {
       const { key, after, withinMs } = unwanted;
       // The time can't be known while the key before it is down.

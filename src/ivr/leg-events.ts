@@ -5,6 +5,7 @@ import type { KeypressNotification, MscmlNotification } from '../mscml/responses
 import { Timer } from '../support/timer.js';
 import type { Ivr } from './ivr.js';
 import type { BufferedKey } from './key-buffer.js';
+import { RepeatedPresses } from './repeated-presses.js';
 
 // RFC 5022 7.1.
 const LONG_PRESS_MS = 1000;
@@ -16,6 +17,7 @@ export class LegEvents {
   private report: KeypressReport = 'none';
   private readonly signals = new Set<SignalType>();
   private readonly longTimer = new Timer();
+  private readonly repeats = new RepeatedPresses();
   private last: { press: BufferedKey; atMs: number; gapMs: number; spent: boolean } | undefined;
 
   constructor(
@@ -39,6 +41,30 @@ export class LegEvents {
   }
 
   keyDown(key: string): void {
+    if (!this.repeats.isRepeat(key, 'media')) this.press(key);
+  }
+
+  keyUp(key: string, durationMs: number): void {
+    this.repeats.released();
+    this.release(key, durationMs);
+  }
+
+  /** A whole press, from an INFO. */
+  keyRelayed(key: string, durationMs: number): void {
+    if (this.repeats.isRepeat(key, 'info')) return;
+    this.press(key);
+    this.release(key, durationMs);
+  }
+
+  signal(signal: SignalType): void {
+    if (this.signals.has(signal)) this.notify({ type: 'signal', signal });
+  }
+
+  close(): void {
+    this.longTimer.clear();
+  }
+
+  private press(key: string): void {
     const before = this.last;
     const atMs = performance.now();
     if (before) before.press.releasedAtMs ??= atMs;
@@ -57,20 +83,12 @@ export class LegEvents {
     this.ivr.keysChanged();
   }
 
-  keyUp(key: string, durationMs: number): void {
+  private release(key: string, durationMs: number): void {
     if (this.last?.press.key !== key) return;
     this.longTimer.clear();
     this.last.press.releasedAtMs = performance.now();
     if (durationMs > LONG_PRESS_MS) this.becomeLong();
     this.ivr.keysChanged();
-  }
-
-  signal(signal: SignalType): void {
-    if (this.signals.has(signal)) this.notify({ type: 'signal', signal });
-  }
-
-  close(): void {
-    this.longTimer.clear();
   }
 
   private becomeLong(): void {

@@ -9,8 +9,17 @@ const BLOCK_MS = 10;
 const BLOCKS_TO_PRESS = 3;
 /** A pause of 40 ms spoils four blocks, and a lost frame three at most. */
 const BLOCKS_TO_RELEASE = 4;
+/** A leg that has changed threads has no audio until its jitter buffer fills again. */
+const BLOCKS_TO_RELEASE_AFTER_MOVE = 10;
 /** A key that is down stays down, under any other sound, while it keeps this much of its power. */
 const HOLDING_SHARE = 0.5;
+
+/** A tone that is sounding, as plain data. */
+export interface HeldTone {
+  place: number;
+  power: number;
+  blocks: number;
+}
 
 /** Finds key presses in audio, 10 ms at a time. */
 export class KeyDetector {
@@ -22,8 +31,22 @@ export class KeyDetector {
   private pressedPower = 0;
   private pressedBlocks = 0;
   private missedBlocks = 0;
+  private blocksToRelease = BLOCKS_TO_RELEASE;
 
   constructor(private readonly listener: KeyListener) {}
+
+  get held(): HeldTone | undefined {
+    if (this.pressed === NO_KEY) return undefined;
+    return { place: this.pressed, power: this.pressedPower, blocks: this.pressedBlocks };
+  }
+
+  /** Goes on with a press that another detector has reported. */
+  resume({ place, power, blocks }: HeldTone): void {
+    this.pressed = place;
+    this.pressedPower = power;
+    this.pressedBlocks = blocks;
+    this.blocksToRelease = BLOCKS_TO_RELEASE_AFTER_MOVE;
+  }
 
   /** Takes the block at `from`. `pcm` also holds the two blocks before it. */
   hear(pcm: Int16Array, from: number, sketch: Sketch): void {
@@ -34,6 +57,7 @@ export class KeyDetector {
     if (place === this.pressed && holds) {
       this.pressedBlocks += this.missedBlocks + 1;
       this.missedBlocks = 0;
+      this.blocksToRelease = BLOCKS_TO_RELEASE;
       this.candidate = NO_KEY;
       return;
     }
@@ -55,7 +79,7 @@ export class KeyDetector {
   }
 
   private countMiss(): void {
-    if (this.pressed !== NO_KEY && ++this.missedBlocks === BLOCKS_TO_RELEASE) this.release();
+    if (this.pressed !== NO_KEY && ++this.missedBlocks === this.blocksToRelease) this.release();
   }
 
   private press(): void {
@@ -70,6 +94,7 @@ export class KeyDetector {
   private release(): void {
     const key = KEYPAD[this.pressed];
     this.pressed = NO_KEY;
+    this.blocksToRelease = BLOCKS_TO_RELEASE;
     this.listener.keyUp(key, this.pressedBlocks * BLOCK_MS);
   }
 }

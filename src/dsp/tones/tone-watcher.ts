@@ -2,7 +2,7 @@ import { LONGEST_PAUSE_MS } from './signal-plan.js';
 import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import type { KeyListener } from '../../support/keys.js';
 import { FrameDelay } from './frame-delay.js';
-import { KeyDetector } from './key-detector.js';
+import { type HeldTone, KeyDetector } from './key-detector.js';
 import { keyMayBeStarting } from './key-onset.js';
 import { BLOCK_SAMPLES, isKey } from './key-shape.js';
 import { NO_KEY } from './keypad.js';
@@ -10,7 +10,7 @@ import { SignalDetector } from './signal-detector.js';
 import { CADENCES, type SignalType, type ToneRegion } from './signal-plan.js';
 import { Sketch } from './sketch.js';
 
-export type { SignalType, ToneRegion };
+export type { HeldTone, SignalType, ToneRegion };
 
 // After this much quiet every cadence has run out, and the detectors need not be touched.
 const SETTLED_FRAMES = (LONGEST_PAUSE_MS + 1000) / FRAME_MS;
@@ -47,6 +47,16 @@ export class ToneWatcher {
   /** Whether a key's tone is sounding, or has only just stopped. */
   get keyIsDown(): boolean {
     return this.keys.pressed !== NO_KEY;
+  }
+
+  get heldTone(): HeldTone | undefined {
+    return this.keys.held;
+  }
+
+  /** Takes over a key that was down when the leg left another thread. */
+  resume(tone: HeldTone): void {
+    this.keys.resume(tone);
+    this.quietFrames = 0;
   }
 
   /** Call-progress and fax tones are reported only while a region is set. */

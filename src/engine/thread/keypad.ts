@@ -1,8 +1,8 @@
+import type { KeypadState, KeySource } from '../key-state.js';
+
 // How long after the end of a gateway's event the tone that it failed to remove may start, and the
 // other way round. The tone can be the later by more, as it waits in the jitter buffer.
 const SAME_PRESS_MS = { event: 600, tone: 300 };
-
-export type KeySource = 'event' | 'tone';
 
 export interface PressListener {
   pressed(key: string, source: KeySource): void;
@@ -12,14 +12,22 @@ export interface PressListener {
 
 /** Merges RFC 4733 events and in-band tones, so that a press sent both ways counts once. */
 export class Keypad {
-  /** For each key, until when a tone is only the echo of its event. */
-  private readonly eventUntilMs = new Map<string, number>();
-  /** For each key, until when an event only repeats a tone that has been reported. */
-  private readonly toneUntilMs = new Map<string, number>();
-  /** The press in progress, and the source that will end it. */
-  private held: { key: string; source: KeySource; sinceMs: number } | undefined;
+  private readonly eventUntilMs: KeypadState['eventUntilMs'];
+  private readonly toneUntilMs: KeypadState['toneUntilMs'];
+  private held: KeypadState['held'];
 
-  constructor(private readonly listener: PressListener) {}
+  constructor(
+    private readonly listener: PressListener,
+    carried?: KeypadState,
+  ) {
+    this.eventUntilMs = new Map(carried?.eventUntilMs);
+    this.toneUntilMs = new Map(carried?.toneUntilMs);
+    this.held = carried?.held;
+  }
+
+  get state(): KeypadState {
+    return { eventUntilMs: this.eventUntilMs, toneUntilMs: this.toneUntilMs, held: this.held };
+  }
 
   down(key: string, source: KeySource, nowMs: number): void {
     if (source === 'tone') {

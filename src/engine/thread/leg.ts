@@ -6,10 +6,11 @@ import { type ToneRegion, ToneWatcher } from '../../dsp/tones/tone-watcher.js';
 import { DEFAULT_FLOOR_POWER } from '../../rtp/rtp-session.js';
 import type { StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../support/keys.js';
+import type { KeySource, KeyState } from '../key-state.js';
 import type { Tell } from '../messages.js';
 import type { Bus } from './bus.js';
 import { KeyTones } from './key-tones.js';
-import { Keypad, type KeySource, type PressListener } from './keypad.js';
+import { Keypad, type PressListener } from './keypad.js';
 import type { Line } from './line.js';
 import { type HalfTicker, type Station, VIDEO_WEIGHT } from './schedule.js';
 import { Stage } from './stage.js';
@@ -55,6 +56,18 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     if (!this.wide) this.downsampler = undefined;
     this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
     this.line.configure(stream, this.keysFrom('event'), nowMs);
+  }
+
+  /** Absent if no key has been pressed. */
+  carryKeys(): KeyState | undefined {
+    const { keypad, watcher, eventIsDown } = this;
+    return keypad && { keypad: keypad.state, tone: watcher.heldTone, eventIsDown };
+  }
+
+  resumeKeys({ keypad, tone, eventIsDown }: KeyState): void {
+    this.keypad = new Keypad(this, keypad);
+    this.eventIsDown = eventIsDown;
+    if (tone) this.watcher.resume(tone);
   }
 
   watchSignals(region: ToneRegion | undefined): void {
