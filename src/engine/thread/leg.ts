@@ -37,6 +37,8 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   private clampsKeys = false;
   private relaysKeys = false;
   private eventIsDown = false;
+  /** Waits for the stream, because until then the detector would hear the key stop. */
+  private carriedTone: KeyState['tone'] = undefined;
 
   constructor(
     id: number,
@@ -56,6 +58,8 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     if (!this.wide) this.downsampler = undefined;
     this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
     this.line.configure(stream, this.keysFrom('event'), nowMs);
+    if (this.carriedTone) this.watcher.resume(this.carriedTone);
+    this.carriedTone = undefined;
   }
 
   /** Absent if no key has been pressed. */
@@ -67,7 +71,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   resumeKeys({ keypad, tone, eventIsDown }: KeyState): void {
     this.keypad = new Keypad(this, keypad);
     this.eventIsDown = eventIsDown;
-    if (tone) this.watcher.resume(tone);
+    this.carriedTone = tone;
   }
 
   watchSignals(region: ToneRegion | undefined): void {
