@@ -6,10 +6,11 @@ import { type ToneRegion, ToneWatcher } from '../../dsp/tones/tone-watcher.js';
 import { DEFAULT_FLOOR_POWER } from '../../rtp/rtp-session.js';
 import type { StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../support/keys.js';
+import type { KeySource, KeyState } from '../key-state.js';
 import type { Tell } from '../messages.js';
 import type { Bus } from './bus.js';
 import { KeyTones } from './key-tones.js';
-import { Keypad, type KeySource, type PressListener } from './keypad.js';
+import { Keypad, type PressListener } from './keypad.js';
 import type { Line } from './line.js';
 import { type HalfTicker, type Station, VIDEO_WEIGHT } from './schedule.js';
 import { Stage } from './stage.js';
@@ -36,6 +37,8 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   private clampsKeys = false;
   private relaysKeys = false;
   private eventIsDown = false;
+  /** Waits for the stream, because until then the detector would hear the key stop. */
+  private carriedTone: KeyState['tone'] = undefined;
 
   constructor(
     id: number,
@@ -55,6 +58,20 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     if (!this.wide) this.downsampler = undefined;
     this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
     this.line.configure(stream, this.keysFrom('event'), nowMs);
+    if (this.carriedTone) this.watcher.resume(this.carriedTone);
+    this.carriedTone = undefined;
+  }
+
+  /** Absent if no key has been pressed. */
+  carryKeys(): KeyState | undefined {
+    const { keypad, watcher, eventIsDown } = this;
+    return keypad && { keypad: keypad.state, tone: watcher.heldTone, eventIsDown };
+  }
+
+  resumeKeys({ keypad, tone, eventIsDown }: KeyState): void {
+    this.keypad = new Keypad(this, keypad);
+    this.eventIsDown = eventIsDown;
+    this.carriedTone = tone;
   }
 
   watchSignals(region: ToneRegion | undefined): void {
@@ -121,7 +138,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     }
     // A gateway may leave scraps of the tone beside its event, too broken to be recognised.
     if (this.eventIsDown && this.clampsKeys) heard = undefined;
-    if (this.recorder) this.record(power > 0 ? narrowFrame : undefined, power);
+    if (this.recorder) this.recordFrame(this.recorder.recordsKeys, power);
     // After a change of codec the clamp may still give back a frame at the old rate.
     if (heard?.length !== frame.length) return void (this.power = 0);
     this.power = Math.floor(heard === frame ? power : powerOf(heard, 0, heard.length));
@@ -165,7 +182,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
 
   pressed(key: string, source: KeySource): void {
     this.tell({ type: 'key-down', key });
-    if (this.recorder?.rules.stopKeys.includes(key)) {
+    if (this.recorder?.stopsAt(key)) {
       this.endRecording(source === 'tone' ? TONE_RECOGNITION_MS : 0);
     }
     if (source === 'event' && (this.recorder || this.relaysKeys)) {
@@ -176,6 +193,13 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   released(key: string, durationMs: number): void {
     this.keyTones?.release();
     this.tell({ type: 'key-up', key, durationMs });
+  }
+
+  /** The rest of a key from before the take is stored as silence, or it would count as speech. */
+  private recordFrame(recordsKeys: boolean, power: number): void {
+    const keySounds = this.watcher.keyIsDown || this.eventIsDown || this.keyTones !== undefined;
+    if (power > 0 && (recordsKeys || !keySounds)) this.record(narrowFrame, power);
+    else this.record(undefined, 0);
   }
 
   private narrowed(frame: Int16Array): Int16Array {
