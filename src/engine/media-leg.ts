@@ -7,7 +7,6 @@ import { Refusal } from '../support/errors.js';
 import type { KeyListener } from '../support/keys.js';
 import { bindPair } from './bind-pair.js';
 import { Endpoint } from './endpoint.js';
-import { KeyHandover } from './key-handover.js';
 import type { MediaRoom } from './media-room.js';
 import type { FaxSignal, LegCommand, Report, SeatSettings } from './messages.js';
 import type { PortPool } from './port-pool.js';
@@ -38,7 +37,6 @@ export class MediaLeg extends Endpoint {
   private answer: Deferred<Report | undefined> | undefined;
   /** Opening, moving and closing each wait for the thread, and must not overlap. */
   private readonly changes = new Queue();
-  private readonly keys: KeyHandover;
 
   constructor(
     id: number,
@@ -47,7 +45,6 @@ export class MediaLeg extends Endpoint {
     private readonly events: LegEvents,
   ) {
     super(id, thread, (cause) => events.lost(cause));
-    this.keys = new KeyHandover(events);
   }
 
   /** Binds a pair of ports, or rejects with 503. `host` is one local address of a wildcard listener. */
@@ -142,7 +139,6 @@ export class MediaLeg extends Endpoint {
         this.releasePorts();
         return this.lose('its RTP port could not be moved to another thread');
       }
-      this.keys.threadChanged();
       if (this.stream) this.configure(this.stream);
       if (this.video) this.configureVideo(this.video);
       if (this.region) this.watchSignals(this.region);
@@ -178,9 +174,9 @@ export class MediaLeg extends Endpoint {
       case 'closed':
         return this.answer?.resolve(report);
       case 'key-down':
-        return this.keys.keyDown(report.key);
+        return this.events.keyDown(report.key);
       case 'key-up':
-        return this.keys.keyUp(report.key, report.durationMs);
+        return this.events.keyUp(report.key, report.durationMs);
       case 'signal':
         return this.events.signal(report.signal);
       case 'fax-heard':

@@ -8,6 +8,7 @@ import type { SrtpState } from '../rtp/srtp/srtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
 import type { VideoConfig } from '../rtp/video/video-config.js';
 import type { CarriedVideo } from '../rtp/video/video-session.js';
+import type { KeyState } from './key-state.js';
 import type { Peer } from './sockets/socket.js';
 import type { SourceSelector } from './thread/source-selector.js';
 
@@ -104,6 +105,7 @@ export interface VideoLuggage extends PortLuggage {
 /** What a leg takes along to another thread. */
 export interface Luggage extends PortLuggage {
   rtp?: CarriedState;
+  keys?: KeyState;
   video?: VideoLuggage;
   lastVideoQuality?: MediaQuality['video'];
   onHold: boolean;

@@ -154,7 +154,8 @@ export class MediaThread {
     this.schedule.remove(leg);
     this.schedule.setHalfTick(leg, undefined);
     leg.quit();
-    if (moving) tell({ type: 'packed', luggage: await leg.line.pack() });
+    const keys = moving ? leg.carryKeys() : undefined;
+    if (moving) tell({ type: 'packed', luggage: { ...(await leg.line.pack()), keys } });
     else tell({ type: 'closed', quality: await leg.line.close() });
   }
 

@@ -27,6 +27,7 @@ export class Opener {
     const sockets = await this.bind(host, port, { dscp: this.settings.dscpAudio });
     const line = new Line(sockets, this.settings, this.meter, tell, luggage);
     const leg = new Leg(id, tell, line);
+    if (luggage?.keys) leg.resumeKeys(luggage.keys);
     try {
       if (luggage?.video) await this.openVideo(leg, host, luggage.video.port, luggage.video);
       return leg;

@@ -45,10 +45,7 @@ export class InfoChannel {
       }
       request.accept();
       void turns.take(async () => {
-        if (relayed && equipment.leg) {
-          equipment.events.keyDown(relayed.key);
-          equipment.events.keyUp(relayed.key, relayed.durationMs);
-        }
+        if (relayed && equipment.leg) equipment.events.keyRelayed(relayed.key, relayed.durationMs);
         if (!asked) return;
         await equipment.requests.perform(asked, placement.role, (response) =>
           this.send(writeResponse(response)),
