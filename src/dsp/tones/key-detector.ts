@@ -78,6 +78,12 @@ export class KeyDetector {
     this.countMiss();
   }
 
+  /** Releases the key that is down, if any. */
+  end(): void {
+    this.candidate = NO_KEY;
+    if (this.pressed !== NO_KEY) this.release();
+  }
+
   private countMiss(): void {
     if (this.pressed !== NO_KEY && ++this.missedBlocks === this.blocksToRelease) this.release();
   }

@@ -59,6 +59,12 @@ export class ToneWatcher {
     this.quietFrames = 0;
   }
 
+  /** The last frames were concealment, and have turned out to stand for a pause. */
+  endKey(): void {
+    this.keys.end();
+    this.previous.fill(0);
+  }
+
   /** Call-progress and fax tones are reported only while a region is set. */
   watchSignals(region: ToneRegion | undefined): void {
     this.reportsSignals = region !== undefined;

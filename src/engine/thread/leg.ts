@@ -127,6 +127,7 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     if (line.rtp) {
       line.rtp.floorPower = wantsFaint || this.recorder ? 0 : DEFAULT_FLOOR_POWER;
       power = line.rtp.pull(frame, nowMs);
+      if (power > 0 && line.rtp.takePause()) watcher.endKey();
     }
     let heard = power > 0 ? watcher.hear(this.narrowed(frame), power, frame) : watcher.quiet();
     if (this.keyTones) {
