@@ -69,7 +69,7 @@ test('every file gets its line, whatever is wrong with those before it', async (
     'empty.xml: error: The file is empty',
     'value.xml:6: error: A body can hold one request, and nothing beside it',
     expect.stringMatching(/^open.xml:5: error: .*not well-formed/),
-    expect.stringMatching(/^song.wav: error: The file is .*Ogg.*can't be played/),
+    expect.stringMatching(/^song.wav: error: The file is an Ogg file that is damaged/),
     'silent.wav: error: The file holds no audio',
     'good.wav: ok: WAV, 16000 Hz, 1.50 s',
   ]);
@@ -85,6 +85,9 @@ test.for([
   ['a.au', ['-t', 'au', '-r', 8000, '-e', 'mu-law'], [], 'AU mu-law, 8000 Hz'],
   ['a.gsm', ['-t', 'gsm', '-r', 8000], [], 'raw GSM, 8000 Hz'],
   ['a.sln16', ['-t', 's16', '-r', 16000], [], 'raw 16-bit PCM, 16000 Hz'],
+  ['a.aiff', ['-t', 'aiff', '-r', 22050], [], 'AIFF, 22050 Hz'],
+  ['a.vox', ['-t', 'vox', '-r', 8000], [], 'raw Dialogic ADPCM, 8000 Hz'],
+  ['b.vox', ['-t', 'ul', '-r', 8000], [], 'raw mu-law, 8000 Hz'],
   ['a.bin', ['-t', 'al', '-r', 8000], ['--encoding', 'alaw'], 'raw A-law, 8000 Hz'],
 ])("sox's %s is described", async ([name, format, flags, description], context) => {
   needs(context, 'sox');

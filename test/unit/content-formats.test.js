@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Unplayable } from '../../src/content/formats/audio.js';
@@ -171,12 +172,10 @@ describe('files as people save them', () => {
 
 describe('what cannot be played', () => {
   test.for([
-    ['Ogg', 'a.ogg', 'sox'],
-    ['FLAC', 'a.flac', 'sox'],
-    ['AIFF', 'a.aiff', 'sox'],
-    ['IMA ADPCM', 'a.wav', 'sox -e ima-adpcm'],
-    ['Microsoft ADPCM', 'a.wav', 'sox -e ms-adpcm'],
-    ['AAC', 'a.aac', 'ffmpeg'],
+    ['NIST SPHERE', 'a.sph', 'sox'],
+    ['Creative VOC', 'a.voc', 'sox'],
+    ['Psion', 'a.prc', 'sox'],
+    ['AC-3', 'a.ac3', 'ffmpeg -ar 32000'],
   ])('%s is named, whatever the hint says', async ([format, name, command], context) => {
     const bytes = await convert(context, command, name);
     await expect(decode(bytes, 'a.ulaw', 'ulaw')).rejects.toThrow(format);
@@ -197,7 +196,10 @@ describe('what cannot be played', () => {
     ['G.729', 'a.g729', random],
     ['unknown format', 'a.bin', random],
     ['unknown format', 'a.raw', Buffer.alloc(4000)],
-    ['unknown format', 'a.raw', bytesOf(noise(500, 300))],
+    ['16-bit PCM', 'a.raw', bytesOf(noise(500, 300))],
+    ['16-bit PCM', 'a.raw', bytesOf(tone(440, 500))],
+    ['gzip', 'a.ulaw', gzipSync(random)],
+    ['not Dialogic ADPCM', 'a.vox', random],
     ['sample rate of 1 Hz', 'a.wav', wavFile(tone(700, 10), 1)],
   ])('the message says "%s" for %s', async ([words, name, bytes]) => {
     const { library, save } = await openLibrary();
@@ -211,6 +213,12 @@ describe('what cannot be played', () => {
     ['a.wav', 'sox -e gsm-full-rate', 60],
     ['a.au', 'sox -e float -b 32', 24],
     ['a.mp3', 'ffmpeg -b:a 32k', 2000],
+    ['a.wav', 'sox -e ima-adpcm -c 2', 70],
+    ['a.wav', 'sox -e ms-adpcm', 100],
+    ['a.w64', 'sox', 104],
+    ['a.aifc', 'sox', 90],
+    ['a.caf', 'ffmpeg -c:a adpcm_ima_qt', 140],
+    ['a.aac', 'ffmpeg', 600],
   ])('a damaged %s from "%s" plays or is refused (property)', async (row, context) => {
     const [name, command, headerBytes] = row;
     const whole = await convert(context, command, name, wavFile(noise(300, 3000)));
@@ -223,7 +231,7 @@ describe('what cannot be played', () => {
       if (outcome instanceof Error) expect(outcome).toBeInstanceOf(Unplayable);
       else expect(outcome.narrow.length).toBeGreaterThan(0);
     };
-    const runs = propertyRuns(name === 'a.mp3' ? 40 : 200);
+    const runs = propertyRuns(/mp3|aac/.test(name) ? 40 : 200);
     await fc.assert(fc.asyncProperty(edits, lengths, playsOrIsRefused), runs);
   });
 });

@@ -52,7 +52,7 @@ const ENCODED = {
   'gap.mka': "-map 1 -af aselect='not(between(t,0.2,0.7))' -c:a pcm_s16le",
   'right.webm': '-map 2 -c:a libopus',
   'open-gop.mp4': `-map 0 ${H264}:open-gop=1 -force_key_frames 1.2 -forced-idr 1`,
-  'noisy.mkv': `-map 3 -map 1 ${BASELINE} -c:a flac`,
+  'noisy.mkv': `-map 3 -map 1 ${BASELINE} -c:a alac`,
 };
 // Input 0 is usual.mp4, 1 is that half a second late, 2 is that from 0.6 s on, and 3 is AMR.
 const COPIED = {
@@ -60,7 +60,7 @@ const COPIED = {
   'faststart.mp4': '-map 0 -c copy -movflags faststart',
   'pcm.mov': '-map 0 -c:v copy -c:a pcm_s24be -ac 2',
   'pcm.mkv': '-map 0 -c:v copy -c:a pcm_s16le',
-  'flac.mkv': '-map 0 -c:v copy -c:a flac',
+  'alac.mkv': '-map 0 -c:v copy -c:a alac',
   'short.mov': '-map 0 -c:v copy -af atrim=0:0.5 -c:a pcm_alaw',
   'mute.mkv': '-map 0:v -c copy',
   'audio.m4a': '-map 0:a -c copy',
@@ -211,7 +211,7 @@ describe('tracks', () => {
 
   test.for([
     ['no audio', 'mute.mkv', undefined],
-    ['FLAC', 'flac.mkv', { audio: "its FLAC audio is in a codec that can't be decoded" }],
+    ['ALAC', 'alac.mkv', { audio: "its ALAC audio is in a codec that can't be decoded" }],
   ])('video with %s plays over silence', async ([, name, leftOut]) => {
     const clip = await decode(fileOf(name));
     expect([clip.video.showMs.length, rms(clip.narrow), clip.leftOut]).toEqual([50, 0, leftOut]);
@@ -227,8 +227,8 @@ describe('tracks', () => {
     const clip = await decode(vp9);
     expect([clip.video, clip.leftOut.video]).toEqual([undefined, expect.stringMatching('VP9')]);
     expect(beepMs(clip)).toBeCloseTo(1000, -1);
-    vp9.write('A_FLAC', vp9.indexOf('A_OPUS'));
-    await expect(decode(vp9)).rejects.toThrow(/^is WebM .*VP9 video.*FLAC audio.*ffmpeg -i/);
+    vp9.write('A_ALAC', vp9.indexOf('A_OPUS'));
+    await expect(decode(vp9)).rejects.toThrow(/^is WebM .*VP9 video.*ALAC audio.*ffmpeg -i/);
   });
 
   test('only IDR frames refresh, and each has its parameter sets', async () => {
@@ -433,7 +433,7 @@ describe('the log of a call', () => {
   });
 
   test('says why a track of the file is unusable', async () => {
-    const clip = await decode(fileOf('flac.mkv'));
+    const clip = await decode(fileOf('alac.mkv'));
     expect(await causesLogged(clip, undefined)).toEqual([clip.leftOut.audio]);
   });
 });
@@ -442,7 +442,7 @@ test('mscmld check tells the tracks, and what a call must have', async () => {
   const { stdout } = await runCommand(['check', pathOf('usual.mp4'), pathOf('noisy.mkv')]);
   expect(stdout.replace(/^\S+ /gm, '').trimEnd().split('\n')).toEqual([
     'ok: MP4, 2.00 s; audio: AAC, 16000 Hz; video: H.264 High level 1 128x96, at most 0.80 s without a refresh frame, packetization mode 0 or 1',
-    "warning: It plays without audio: its FLAC audio is in a codec that can't be decoded",
+    "warning: It plays without audio: its ALAC audio is in a codec that can't be decoded",
     expect.stringMatching(/^ok: Matroska, 0.20 s; no audio; .*Constrained Baseline.*mode 1 only/),
   ]);
 });

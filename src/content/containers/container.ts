@@ -1,9 +1,11 @@
-// MP4, 3GP, QuickTime, WebM and Matroska. Whichever track can be used is played.
+// MP4, 3GP, QuickTime, WebM, Matroska, Ogg and FLAC. Whichever track can be used is played.
 import type { Clip } from '../../codecs/clip.js';
 import { inSlices } from '../../support/slices.js';
 import { DecodeLanes } from '../decode-lanes.js';
-import { Unplayable } from '../formats/audio.js';
+import { CONVERT_AUDIO, Unplayable } from '../formats/audio.js';
+import { isStream } from '../formats/recognise.js';
 import { render } from '../formats/render.js';
+import { afterTags, beforeTags } from '../formats/tags.js';
 import { readAudio, silentAudio } from './audio.js';
 import { AUDIO_CODECS, type TrackDecoder, openDecoder } from './decoders.js';
 import { readContainer } from './demuxer.js';
@@ -11,8 +13,9 @@ import { type Container, type Track, UnusableTrack, codecNameOf } from './tracks
 import { VIDEO_CODECS_BY_NAME, readVideo } from './video.js';
 
 const CODECS = [...AUDIO_CODECS, ...VIDEO_CODECS_BY_NAME.keys()];
-const ADVICE =
-  'convert it with: ffmpeg -i FILE -c:v libx264 -profile:v baseline -pix_fmt yuv420p -c:a aac new.mp4';
+// x264 takes only even sizes, to which `crop` rounds a 4:2:0 picture down.
+const CONVERT_VIDEO =
+  'convert it with: ffmpeg -i FILE -vf format=yuv420p,crop -c:v libx264 -profile:v baseline -c:a aac -ac 1 -ar 16000 new.mp4';
 
 /** A tiny file can hold an hour of silence, so here it is the length that picks the lane. */
 const lanes = new DecodeLanes();
@@ -58,7 +61,8 @@ async function clipOf(
     const causes = Object.values(leftOut).join(', and ');
     if (!audio && !video) {
       if (!causes) throw new Unplayable(`is ${format} with no audio or video track`);
-      throw new Unplayable(`is ${format} with no track that can be played: ${causes}; ${ADVICE}`);
+      const advice = leftOut.video ? CONVERT_VIDEO : CONVERT_AUDIO;
+      throw new Unplayable(`is ${format} with no track that can be played: ${causes}; ${advice}`);
     }
     const clip = await inSlices(render(audio ?? silentAudio(span.leastMs), maxSeconds), signal);
     if (video) clip.video = video.track;
@@ -75,7 +79,9 @@ export async function decodeContainer(
   maxSeconds: number,
   signal: AbortSignal = new AbortController().signal,
 ): Promise<{ container: Container; clip: Clip }> {
-  const container = await readContainer(bytes, CODECS, maxSeconds, signal);
+  const untagged = afterTags(bytes);
+  const file = isStream(untagged) ? beforeTags(untagged) : untagged;
+  const container = await readContainer(file, CODECS, maxSeconds, signal);
   const weight = Math.max(0, ...container.tracks.map(weightOf));
   const clip = await lanes.run(weight, signal, () => clipOf(container, maxSeconds, signal));
   return { container, clip };

@@ -6,9 +6,10 @@ import { messageOf } from '../../support/errors.js';
 import { createAacDecoder } from '../formats/aac.js';
 import { createAmrDecoder } from '../formats/amr.js';
 import { type Audio, Unplayable } from '../formats/audio.js';
+import { createFlacDecoder } from '../formats/flac.js';
 import { type Frame, frameAt, isSameStream } from '../formats/mp3-frames.js';
 import { createMp3Decoder } from '../formats/mp3.js';
-import type { PacketDecoder } from '../formats/packet-decoder.js';
+import { type PacketDecoder, mixDown } from '../formats/packet-decoder.js';
 import { type SampleType, readPcm } from '../formats/pcm.js';
 import { createVorbisDecoder } from '../formats/vorbis.js';
 import { loadedOnce } from '../loaded-once.js';
@@ -42,12 +43,7 @@ function mixedDown(decoder: PacketDecoder): TrackDecoder {
   return {
     decode(packet) {
       const { sampleRate, channels } = decoder.decode(packet);
-      const mono = new Float32Array(channels.at(0)?.length ?? 0);
-      const scale = 32768 / channels.length;
-      for (const channel of channels) {
-        for (let i = 0; i < mono.length; i++) mono[i] += channel[i] * scale;
-      }
-      return oneBlock(sampleRate, mono);
+      return oneBlock(sampleRate, mixDown(channels));
     },
     close: () => decoder.close(),
   };
@@ -113,8 +109,10 @@ function pcmOpener(type: SampleType, littleEndian: boolean): Open {
 const OPENERS = new Map<string, Open>([
   ['opus', openOpus],
   ['mp3', openMp3],
+  ['A_MPEG/L2', openMp3],
   ['aac', async (track) => mixedDown(await createAacDecoder(configurationOf(track)))],
   ['vorbis', async (track) => mixedDown(await createVorbisDecoder(configurationOf(track)))],
+  ['flac', async (track) => mixedDown(await createFlacDecoder(configurationOf(track)))],
   ['samr', async () => mixedDown(await createAmrDecoder(false))],
   ['sawb', async () => mixedDown(await createAmrDecoder(true))],
   ...Object.entries(SAMPLE_TYPES).flatMap(([codec, type]): [string, Open][] => [

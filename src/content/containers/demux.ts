@@ -3,16 +3,20 @@ import {
   BufferSource,
   type EncodedPacket,
   EncodedPacketSink,
+  FLAC,
   Input,
   type InputTrack,
   MATROSKA,
   MP4,
+  OGG,
   QTFF,
   WEBM,
 } from 'mediabunny';
 import { messageOf } from '../../support/errors.js';
-import { Unplayable, tooLong } from '../formats/audio.js';
+import { Unplayable, tooLong, unsupported } from '../formats/audio.js';
+import { damagedFlac } from '../formats/flac.js';
 import { UNEDITED, editsOf } from './edits.js';
+import { isOggFlac, nativeFlacOf, oggEndMs } from './ogg.js';
 import { type DemuxReply, MESSAGE_BYTES, type TrackHeader, type TrackKind } from './tracks.js';
 
 const MOST_PACKETS = { audio: 1_500_000, video: 250_000 };
@@ -65,13 +69,15 @@ function batchOf(packets: EncodedPacket[]): DemuxReply {
   return { type: 'packets', batch };
 }
 
+/** Returns the last packet. */
 async function sendPackets(
   track: InputTrack,
   { kind, endMs }: TrackHeader,
   job: DemuxJob,
-): Promise<void> {
+): Promise<EncodedPacket | undefined> {
   const sink = new EncodedPacketSink(track);
   const waiting: EncodedPacket[] = [];
+  let last: EncodedPacket | undefined;
   let [count, bytes, sentBytes] = [0, 0, 0];
   try {
     for (let next = await sink.getFirstPacket(); next; next = await sink.getNextPacket(next)) {
@@ -84,6 +90,7 @@ async function sendPackets(
       if (count > job.file.length || bytes > job.file.length + 8 * count) {
         throw new Unplayable('has a damaged index, which lists more data than there is');
       }
+      last = next;
       if (waiting.push(next) < BATCH_PACKETS && bytes - sentBytes < MESSAGE_BYTES) continue;
       await job.reply(batchOf(waiting.splice(0)));
       sentBytes = bytes;
@@ -95,15 +102,33 @@ async function sendPackets(
     await job.reply({ type: 'damage', cause });
   }
   if (waiting.length > 0) await job.reply(batchOf(waiting));
+  return last;
+}
+
+/** mediabunny stops without a word at a FLAC frame whose header is damaged. */
+function checkFlacEnd(file: Buffer, last: EncodedPacket | undefined): void {
+  if (last && !file.subarray(-last.data.length).equals(last.data)) throw damagedFlac();
+}
+
+/** mediabunny finds no track in Ogg of another codec. */
+function unknownOgg(file: Buffer): Unplayable {
+  const codec = /Speex|theora/.exec(file.toString('latin1', 0, 64))?.[0];
+  if (codec) return unsupported(codec === 'Speex' ? 'Ogg Speex' : 'Ogg Theora');
+  return new Unplayable('is an Ogg file that is damaged, or has no Opus, Vorbis or FLAC audio');
 }
 
 /** Sends the best audio and video track, and returns the name of the format. */
 export async function demux(job: DemuxJob): Promise<string> {
+  if (isOggFlac(job.file)) {
+    await demux({ ...job, file: nativeFlacOf(job.file) });
+    return OGG.name;
+  }
   const source = new BufferSource(job.file);
-  const input = new Input({ source, formats: [MP4, QTFF, WEBM, MATROSKA] });
+  const input = new Input({ source, formats: [MP4, QTFF, WEBM, MATROSKA, OGG, FLAC] });
   try {
     const format = await input.getFormat();
     const tracks = await input.getTracks();
+    if (format === OGG && tracks.length === 0) throw unknownOgg(job.file);
     for (const kind of ['video', 'audio'] as const) {
       const track = await choose(tracks, kind, job.codecs);
       if (!track) continue;
@@ -116,8 +141,11 @@ export async function demux(job: DemuxJob): Promise<string> {
         rotationDegrees: track.isVideoTrack() ? await track.getRotation() : 0,
         ...(format === MP4 || format === QTFF ? editsOf(job.file, track.id) : UNEDITED),
       };
+      if (format === OGG) header.endMs = oggEndMs(job.file, header);
       await job.reply({ type: 'track', header });
-      if (job.codecs.includes(header.codec)) await sendPackets(track, header, job);
+      if (!job.codecs.includes(header.codec)) continue;
+      const last = await sendPackets(track, header, job);
+      if (format === FLAC) checkFlacEnd(job.file, last);
     }
     if (format === QTFF) return 'QuickTime';
     return job.file.toString('latin1', 4, 10) === 'ftyp3g' ? '3GP' : format.name;

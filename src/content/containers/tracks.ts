@@ -6,13 +6,13 @@ export interface TrackHeader {
   kind: TrackKind;
   /** mediabunny's name, such as `avc`, or else the container's own, such as `samr`. */
   codec: string;
-  /** The codec's configuration: avcC, AudioSpecificConfig, OpusHead or the Vorbis headers. */
+  /** The codec's configuration: avcC, AudioSpecificConfig, OpusHead, or FLAC's or Vorbis's headers. */
   description?: Uint8Array;
   /** These two are 0 for video. */
   rateHz: number;
   channels: number;
   rotationDegrees: number;
-  /** Where its edit list ends it, or Infinity. */
+  /** Where its edit list or last Ogg page ends it, or Infinity. */
   endMs: number;
   /** Its edit list has more than one stretch, so it plays uncut from the start of the first. */
   isSpliced: boolean;
@@ -83,6 +83,9 @@ const CODEC_NAMES = new Map(
     vorbis: 'Vorbis',
     ulaw: 'mu-law',
     alaw: 'A-law',
+    'A_MPEG/L2': 'MP2',
+    A_ALAC: 'ALAC',
+    'A_MS/ACM': 'Windows ACM',
     ac3: 'AC-3',
     eac3: 'E-AC-3',
   }),

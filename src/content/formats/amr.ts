@@ -1,4 +1,5 @@
-import { type PacketDecoder, silentChannels } from './packet-decoder.js';
+import { type Audio, Unplayable } from './audio.js';
+import { type PacketDecoder, blocksOf, silentChannels } from './packet-decoder.js';
 
 // `frameBytes` is by frame type, with the header byte (RFC 4867, 5.3); 0 marks a type not in use.
 const NARROW = {
@@ -64,4 +65,30 @@ export async function createAmrDecoder(wide: boolean): Promise<PacketDecoder> {
     },
     close: () => decoder.free(),
   };
+}
+
+function startsWith(bytes: Buffer, magic: string): boolean {
+  return bytes.toString('latin1', 0, magic.length) === magic;
+}
+
+export function isAmr(bytes: Buffer): boolean {
+  return startsWith(bytes, NARROW.magic) || startsWith(bytes, WIDE.magic);
+}
+
+/** The storage format of RFC 4867 section 5, in one channel. A last, partial frame is dropped. */
+export async function readAmr(bytes: Buffer): Promise<Audio> {
+  const wide = startsWith(bytes, WIDE.magic);
+  const { sampleRate, magic, frameBytes } = wide ? WIDE : NARROW;
+
+  function* frames(): Generator<Buffer> {
+    for (let at = magic.length; at < bytes.length;) {
+      const size = frameBytes[(bytes[at] >> 3) & 15];
+      if (size === 0)
+        throw new Unplayable(`is a damaged AMR file: there is no frame at byte ${at}`);
+      if (at + size > bytes.length) return;
+      yield bytes.subarray(at, (at += size));
+    }
+  }
+
+  return { rateHz: sampleRate, blocks: blocksOf(frames(), await createAmrDecoder(wide)) };
 }

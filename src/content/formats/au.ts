@@ -1,5 +1,5 @@
 // Six 32-bit words: ".snd", data offset, data size (all ones if unknown), encoding, rate, channels.
-import { type Audio, Unplayable } from './audio.js';
+import { type Audio, Unplayable, unsupported } from './audio.js';
 import { type SampleType, readPcm } from './pcm.js';
 
 const HEADER_BYTES = 24;
@@ -29,7 +29,7 @@ export function readAu(bytes: Buffer): Audio {
   const type = SAMPLE_TYPES[encoding];
   if (!type) {
     const name = encoding >= 23 && encoding <= 26 ? 'ADPCM' : `encoding ${encoding}`;
-    throw new Unplayable(`is an AU file in ${name}, which can't be played; save it as PCM`);
+    throw unsupported(`an AU file in ${name}`);
   }
   const data = bytes.subarray(offset, size === 0 ? undefined : offset + size);
   return readPcm(data, { type, rateHz, channels, littleEndian });

@@ -2,13 +2,13 @@ import { GsmDecoder, MsGsmDecoder } from '../../codecs/gsm/gsm.js';
 import { type Audio, Unplayable } from './audio.js';
 
 const FRAMINGS = {
-  gsm: { Decoder: GsmDecoder, frameBytes: 33, frameSamples: 160 },
-  msgsm: { Decoder: MsGsmDecoder, frameBytes: 65, frameSamples: 320 },
+  gsm: { codec: 'GSM', Decoder: GsmDecoder, frameBytes: 33, frameSamples: 160 },
+  msgsm: { codec: 'MS-GSM', Decoder: MsGsmDecoder, frameBytes: 65, frameSamples: 320 },
 };
 
 /** GSM 06.10, in plain frames or in Microsoft's pairs. A last, partial frame is dropped. */
 export function readGsm(bytes: Buffer, framing: keyof typeof FRAMINGS, rateHz = 8000): Audio {
-  const { Decoder, frameBytes, frameSamples } = FRAMINGS[framing];
+  const { codec, Decoder, frameBytes, frameSamples } = FRAMINGS[framing];
   const frames = Math.floor(bytes.length / frameBytes);
 
   function* blocks(): Generator<Float32Array> {
@@ -24,5 +24,5 @@ export function readGsm(bytes: Buffer, framing: keyof typeof FRAMINGS, rateHz = 
     }
   }
 
-  return { rateHz, samples: frames * frameSamples, blocks: blocks() };
+  return { rateHz, codec, samples: frames * frameSamples, blocks: blocks() };
 }

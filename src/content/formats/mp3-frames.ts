@@ -48,10 +48,3 @@ export function streamAt(bytes: Buffer, at: number): Frame | undefined {
   }
   return first;
 }
-
-/** The size of the ID3v2 tag at `at`, or 0. */
-export function id3BytesAt(bytes: Buffer, at: number): number {
-  if (bytes[at] !== 0x49 || at + 10 > bytes.length) return 0;
-  if (bytes.toString('latin1', at, at + 3) !== 'ID3' || bytes[at + 3] > 4) return 0;
-  return 10 + bytes.subarray(at + 6, at + 10).reduce((size, byte) => size * 128 + (byte & 127), 0);
-}

@@ -1,12 +1,13 @@
 import { type Audio, Unplayable } from './audio.js';
-import { type Frame, frameAt, id3BytesAt, isSameStream, streamAt } from './mp3-frames.js';
+import { type Frame, frameAt, isSameStream, streamAt } from './mp3-frames.js';
+import { id3BytesAt } from './tags.js';
 
 const MAX_LEADING_JUNK_BYTES = 16384;
 const SEARCH_STEP_BYTES = 4096;
 const NOTHING = new Float32Array(0);
 
 export function isMp3(bytes: Buffer): boolean {
-  return id3BytesAt(bytes, 0) > 0 || streamAt(bytes, 0) !== undefined;
+  return streamAt(bytes, 0) !== undefined;
 }
 
 /** Looks for the start of a stream over `steps` places, passing over tags. */
@@ -17,6 +18,11 @@ function search(bytes: Buffer, at: number, steps: number): { at: number; frame?:
     at += id3BytesAt(bytes, at) || 1;
   }
   return { at };
+}
+
+/** Whether a stream starts at or near the start. */
+export function holdsMp3(bytes: Buffer): boolean {
+  return search(bytes, 0, MAX_LEADING_JUNK_BYTES).frame !== undefined;
 }
 
 /** It must get whole frames only: on other input it prints errors, and may never return. */

@@ -12,13 +12,9 @@ export interface Labels {
 }
 
 export type Claim =
-  | { format: Encoding | 'gsm' | 'mp3' | 'wav' }
+  | { format: Encoding | 'gsm' | 'g722' | 'vox' | 'mp3' | 'wav' }
   | { format: 'linear'; rateHz: number; channels: number; littleEndian: boolean }
   | { format: 'other'; description: string };
-
-/** Best first, for a sound that is named without one and may be there in several formats. */
-export const PROMPT_EXTENSIONS =
-  '.wav .sln16 .sln .ulaw .alaw .au .mp3 .gsm .mp4 .3gp .mov .webm .m4a'.split(' ');
 
 /** Uploads use the first type of a row. Those of RFC 5022 table 3 come first. */
 const FORMATS: { claim?: Claim; extensions: string; types: string }[] = [
@@ -34,6 +30,8 @@ const FORMATS: { claim?: Claim; extensions: string; types: string }[] = [
   },
   { claim: { format: 'msgsm' }, extensions: 'msgsm', types: 'audio/ms-gsm' },
   { claim: { format: 'gsm' }, extensions: 'gsm', types: 'audio/gsm audio/x-gsm' },
+  { claim: { format: 'g722' }, extensions: 'g722', types: 'audio/g722' },
+  { claim: { format: 'vox' }, extensions: 'vox', types: 'audio/vox' },
   { claim: { format: 'mp3' }, extensions: 'mp3', types: 'audio/mpeg audio/mp3' },
   { claim: { format: 'wav' }, extensions: 'wav', types: 'audio/x-wav audio/wav audio/wave' },
   { extensions: 'tif tiff', types: 'image/tiff' },
@@ -41,13 +39,18 @@ const FORMATS: { claim?: Claim; extensions: string; types: string }[] = [
   { extensions: '3gp 3gpp', types: 'video/3gpp' },
   { extensions: 'mp4 m4v', types: 'video/mp4' },
   { extensions: 'webm', types: 'video/webm' },
+  // These make no claim, since a recording under such a name may be bare G.711 or GSM.
+  { extensions: 'm4a', types: 'audio/mp4' },
+  { extensions: 'mkv', types: 'video/x-matroska' },
+  { extensions: 'mka', types: 'audio/x-matroska' },
+  { extensions: 'ogg oga opus', types: 'audio/ogg' },
+  { extensions: 'flac', types: 'audio/flac' },
+  { extensions: 'aiff aif aifc', types: 'audio/x-aiff' },
   ...Object.entries({
-    g722: 'G.722',
     g723: 'G.723.1',
     g726: 'G.726 ADPCM',
     g729: 'G.729',
     ilbc: 'iLBC',
-    vox: 'Dialogic ADPCM',
   }).map(([extension, description]) => ({
     claim: { format: 'other', description } as const,
     extensions: extension,
@@ -62,11 +65,28 @@ const LINEAR_RATES_HZ = new Map([
   ['sln44', 44100],
 ]);
 
+const HIGH_LINEAR_RATES_HZ = new Map([96, 192].map((kHz) => [`sln${kHz}`, kHz * 1000]));
+
+function dotted(extensions: string): string[] {
+  return extensions.split(' ').map((extension) => `.${extension}`);
+}
+
+/** The start of `PROMPT_EXTENSIONS`: few enough to try one by one. */
+export const USUAL_EXTENSIONS = dotted('wav sln16 sln ulaw alaw au mp3 gsm mp4 3gp mov webm m4a');
+
+/** Best first, for a sound that is named without one and may be there in several formats. */
+export const PROMPT_EXTENSIONS = [
+  ...USUAL_EXTENSIONS,
+  ...dotted('flac aiff aif aifc caf w64 rf64 wave sln48 sln44 sln32 sln24 sln96 sln192 sln12'),
+  ...dotted('ogg oga opus mka aac m4b mp2 g722 slin s16 sw snd ul mulaw mu ulw pcmu al alw pcma'),
+  ...dotted('vox wav49 msgsm awb amr mkv m4v qt 3gpp 3g2 raw pcm'),
+];
+
 function rowWith(column: 'extensions' | 'types', word: string): (typeof FORMATS)[0] | undefined {
   return FORMATS.find((row) => row[column].split(' ').includes(word));
 }
 
-function extensionOf(name: string): string {
+export function extensionOf(name: string): string {
   return extname(name).slice(1).toLowerCase();
 }
 
@@ -87,6 +107,11 @@ function claimOfName(name: string): Claim | undefined {
   const rateHz = LINEAR_RATES_HZ.get(extensionOf(name));
   if (rateHz) return { format: 'linear', rateHz, channels: 1, littleEndian: true };
   return rowWith('extensions', extensionOf(name))?.claim;
+}
+
+/** These names are weaker than a claim, since a recording under one of them is bare G.711. */
+export function highLinearRateOf(name: string): number | undefined {
+  return HIGH_LINEAR_RATES_HZ.get(extensionOf(name));
 }
 
 /** What content with no header is said to be. */

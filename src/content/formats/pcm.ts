@@ -1,5 +1,5 @@
 import { ALAW, ULAW } from '../../codecs/g711.js';
-import { type Audio, unsupported } from './audio.js';
+import { type Audio, BLOCK_SAMPLES, checkChannels } from './audio.js';
 
 type ReadSample = (view: DataView, at: number, littleEndian: boolean) => number;
 
@@ -35,13 +35,12 @@ export interface PcmLayout {
   littleEndian: boolean;
 }
 
-const MAX_CHANNELS = 8;
-const BLOCK_SAMPLES = 1024;
+const LAWS: Partial<Record<SampleType, string>> = { PCMU: 'mu-law', PCMA: 'A-law' };
 
 /** Interleaved samples, mixed down to mono. */
 export function readPcm(bytes: Buffer, layout: PcmLayout): Audio & { samples: number } {
   const { type, rateHz, channels, littleEndian } = layout;
-  if (channels < 1 || channels > MAX_CHANNELS) throw unsupported(`audio in ${channels} channels`);
+  checkChannels(channels);
   const { size, read } = SAMPLE_TYPES[type];
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const samples = Math.floor(bytes.length / (size * channels));
@@ -62,5 +61,5 @@ export function readPcm(bytes: Buffer, layout: PcmLayout): Audio & { samples: nu
 
   const isMonoG711 = channels === 1 && (type === 'PCMU' || type === 'PCMA');
   const companded = isMonoG711 ? { law: type, bytes } : undefined;
-  return { rateHz, samples, blocks: blocks(), companded };
+  return { rateHz, codec: LAWS[type], samples, blocks: blocks(), companded };
 }

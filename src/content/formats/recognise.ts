@@ -1,56 +1,81 @@
+import { isAdts, readAdts } from './aac.js';
+import { isAiff, readAiff } from './aiff.js';
+import { isAmr, readAmr } from './amr.js';
 import { isAu, readAu } from './au.js';
-import { type Audio, Unplayable, unsupported } from './audio.js';
-import { foreignFormatOf, soundsLikeUlaw } from './foreign.js';
-import { readGsm } from './gsm.js';
-import { isMp3, readMp3 } from './mp3.js';
+import { type Audio, Unplayable } from './audio.js';
+import { isCaf, readCaf } from './caf.js';
+import { refuseForeign } from './foreign.js';
+import { holdsMp3, isMp3, readMp3 } from './mp3.js';
 import { type Labels, claimOf } from './names.js';
-import { readPcm } from './pcm.js';
-import { isWav, readWav } from './wav.js';
-
-const TELEPHONE = { rateHz: 8000, channels: 1, littleEndian: true };
+import { readRaw } from './raw.js';
+import { afterTags, beforeTags } from './tags.js';
+import { isWav, isWave64, readWav, readWave64 } from './wav.js';
 
 const EBML_SIGNATURE = 0x1a45dfa3;
-/** All that `isContainer` looks at. */
+const LONGEST_REPEATED_HEADER_BYTES = 4096;
+/** Enough for `isContainer`, unless there are tags in front. */
 export const SIGNATURE_BYTES = 8;
 
-/** Whether it is MP4, QuickTime or Matroska, or one of their kin. `recognise` is for the rest. */
-export function isContainer(bytes: Buffer): boolean {
+/** Ogg and native FLAC, which unlike MP4 and Matroska have no sizes that say where they end. */
+export function isStream(bytes: Buffer): boolean {
+  const start = bytes.toString('latin1', 0, 5);
+  return ['OggS\0', 'fLaC\0', 'fLaC\x80'].includes(start);
+}
+
+/** Whether it is MP4, QuickTime, Matroska or their kin, Ogg or FLAC. `recognise` is for the rest. */
+export function isContainer(file: Buffer): boolean {
+  const bytes = afterTags(file);
   if (bytes.length < SIGNATURE_BYTES) return false;
   const [start, box] = [bytes.readUInt32BE(0), bytes.toString('latin1', 4, 8)];
   // An old QuickTime file may start with a little padding.
   const isPadding = start < 65536 && /^(wide|free|skip)$/.test(box);
-  return start === EBML_SIGNATURE || isPadding || /^(ftyp|moov|mdat)$/.test(box);
+  return start === EBML_SIGNATURE || isPadding || /^(ftyp|moov|mdat)$/.test(box) || isStream(bytes);
 }
 
-/** Goes by the header first, then the `encoding` hint, the Content-Type and the extension. */
-export async function recognise(bytes: Buffer, labels: Labels): Promise<Audio> {
-  if (bytes.length === 0) throw new Unplayable('is empty');
-  if (isWav(bytes)) return readWav(bytes);
-  if (isAu(bytes)) return readAu(bytes);
-  if (isMp3(bytes)) return readMp3(bytes);
-  const foreign = foreignFormatOf(bytes);
-  if (foreign) throw unsupported(foreign);
+/**
+ * In a pipe, sox and other users of libsndfile can't go back to amend a CAF or Wave64 header. They
+ * write it again instead, before the audio and after it.
+ */
+function withoutRepeatedHeader(bytes: Buffer): Buffer {
+  if (!isCaf(bytes) && !isWave64(bytes)) return bytes;
+  const mark = bytes.subarray(0, 12);
+  const size = bytes.subarray(0, LONGEST_REPEATED_HEADER_BYTES + mark.length).indexOf(mark, 1);
+  if (size < 0) return bytes;
+  const isAtEnd = bytes.subarray(-size).subarray(0, mark.length).equals(mark);
+  return bytes.subarray(size, isAtEnd ? -size : undefined);
+}
 
-  const claim = claimOf(labels);
-  switch (claim?.format) {
-    case 'ulaw':
-      return readPcm(bytes, { ...TELEPHONE, type: 'PCMU' });
-    case 'alaw':
-      return readPcm(bytes, { ...TELEPHONE, type: 'PCMA' });
-    case 'linear':
-      return readPcm(bytes, { ...claim, type: 'int16' });
-    case 'gsm':
-    case 'msgsm':
-      return readGsm(bytes, claim.format);
-    case 'mp3':
-      return readMp3(bytes);
-    case 'wav':
-      throw new Unplayable('is marked as WAV, but has no WAV header');
-    case 'other':
-      throw unsupported(claim.description);
-    case undefined:
-      // RFC 5022 section 6.1.1.1 makes µ-law the default.
-      if (soundsLikeUlaw(bytes)) return readPcm(bytes, { ...TELEPHONE, type: 'PCMU' });
-      throw new Unplayable('is in an unknown format; if it is raw audio, give its encoding');
+type Header = [
+  name: string,
+  test: (bytes: Buffer) => boolean,
+  read: (bytes: Buffer) => Audio | Promise<Audio>,
+];
+
+const HEADERS: Header[] = [
+  ['WAV', isWav, readWav],
+  ['Wave64', isWave64, readWave64],
+  ['AU', isAu, readAu],
+  ['AIFF', isAiff, readAiff],
+  ['CAF', isCaf, readCaf],
+  ['MP3', isMp3, readMp3],
+  ['AAC', isAdts, readAdts],
+  ['AMR', isAmr, readAmr],
+];
+
+/** Goes by the header first, then the `encoding` hint, the Content-Type and the extension. */
+export async function recognise(file: Buffer, labels: Labels): Promise<Audio & { format: string }> {
+  if (file.length === 0) throw new Unplayable('is empty');
+  const trimmed = beforeTags(file);
+  const bytes = withoutRepeatedHeader(afterTags(trimmed));
+  if (bytes.length === 0) throw new Unplayable('holds no audio');
+  for (const [format, test, read] of HEADERS) {
+    if (test(bytes)) return { ...(await read(bytes)), format };
   }
+  const isTagged = bytes.length < trimmed.length;
+  if (isTagged && holdsMp3(bytes)) return { ...(await readMp3(bytes)), format: 'MP3' };
+  refuseForeign(bytes);
+  const claim = claimOf(labels);
+  if (claim?.format === 'mp3') return { ...(await readMp3(bytes)), format: 'MP3' };
+  const samples = claim?.format === 'linear' ? afterTags(trimmed, true) : bytes;
+  return { ...readRaw(samples, claim, labels.name), format: 'raw' };
 }

@@ -2,7 +2,14 @@ import type { Clip } from '../../codecs/clip.js';
 import { clampSample } from '../../dsp/level.js';
 import { Resampler } from '../../dsp/resampler.js';
 import { allocateClip, writeNarrow } from '../make-clip.js';
-import { type Audio, Unplayable, isPlayableRate, tooLong } from './audio.js';
+import {
+  type Audio,
+  BLOCK_SAMPLES,
+  CONVERT_AUDIO,
+  Unplayable,
+  isPlayableRate,
+  tooLong,
+} from './audio.js';
 
 /** Gathers audio as 16-bit samples at one rate. */
 class Rendition {
@@ -55,7 +62,8 @@ function* assemble(narrow: Rendition, wide: Rendition | undefined): Generator<vo
 export function* render(audio: Audio, maxSeconds: number): Generator<void, Clip> {
   const { rateHz, companded } = audio;
   if (!isPlayableRate(rateHz)) {
-    throw new Unplayable(`has a sample rate of ${rateHz} Hz, outside 4 to 192 kHz`);
+    const advice = rateHz >= 1000 && rateHz < 1e6 ? `; ${CONVERT_AUDIO}` : '';
+    throw new Unplayable(`has a sample rate of ${rateHz} Hz, outside 4 to 192 kHz${advice}`);
   }
   const checkLength = (samples: number): void => {
     if (samples > maxSeconds * rateHz) throw tooLong(maxSeconds);
@@ -68,11 +76,14 @@ export function* render(audio: Audio, maxSeconds: number): Generator<void, Clip>
   let samples = 0;
   for (const block of audio.blocks) {
     checkLength((samples += block.length));
-    if (block.length > 0) {
-      narrow.push(block);
-      wide?.push(block);
-    }
     yield;
+    // A FLAC frame or an ADPCM block can hold seconds of audio.
+    for (let at = 0; at < block.length; at += 2 * BLOCK_SAMPLES) {
+      const part = block.subarray(at, at + 2 * BLOCK_SAMPLES);
+      narrow.push(part);
+      wide?.push(part);
+      yield;
+    }
   }
   narrow.finish();
   wide?.finish();

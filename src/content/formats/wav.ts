@@ -2,7 +2,11 @@
 //
 // "fmt ":  0 format tag   2 channels   4 rate   8 bytes a second   12 block size   14 bits
 //          and if the tag is 0xFFFE (extensible), the real tag at 24
-import { type Audio, Unplayable, unsupported } from './audio.js';
+//
+// Wave64 has the same chunks, with 16-byte names, 64-bit sizes that count the header, and padding to 8.
+import { IMA_WAV, MS_ADPCM, readAdpcm } from './adpcm.js';
+import { type Audio, MOST_CHUNKS, Unplayable, unsupported } from './audio.js';
+import { readG722 } from './g722.js';
 import { readGsm } from './gsm.js';
 import { readMp3 } from './mp3.js';
 import { type SampleType, readPcm } from './pcm.js';
@@ -10,7 +14,12 @@ import { type SampleType, readPcm } from './pcm.js';
 const EXTENSIBLE = 0xfffe;
 const MS_GSM = 0x31;
 const MPEG_TAGS = [0x50, 0x55];
-const MAX_CHUNKS = 1000;
+const G722 = 0x28f;
+const ADPCM_FRAMINGS = new Map([
+  [0x02, MS_ADPCM],
+  [0x11, IMA_WAV],
+]);
+const WAVE64_HEADER_BYTES = 24;
 
 /** By format tag, then by the size of a sample in bytes. */
 const SAMPLE_TYPES: Record<number, Record<number, SampleType | undefined> | undefined> = {
@@ -21,29 +30,54 @@ const SAMPLE_TYPES: Record<number, Record<number, SampleType | undefined> | unde
 };
 
 const OTHER_FORMATS: Record<number, string | undefined> = {
-  0x02: 'Microsoft ADPCM',
   0x10: 'OKI ADPCM',
-  0x11: 'IMA ADPCM',
+  0x20: 'Yamaha ADPCM',
   0x22: 'TrueSpeech',
   0x45: 'G.726 ADPCM',
   0x64: 'G.726 ADPCM',
   0xff: 'AAC',
+  0x160: 'Windows Media Audio',
   0x161: 'Windows Media Audio',
-  0x28f: 'G.722',
   0x2000: 'AC-3',
+  0xf1ac: 'FLAC',
 };
 
 export function isWav(bytes: Buffer): boolean {
-  return /^(RIFF|RIFX|RF64).{4}WAVE/s.test(bytes.toString('latin1', 0, 12));
+  return /^(RIFF|RIFX|RF64|BW64).{4}WAVE/s.test(bytes.toString('latin1', 0, 12));
 }
 
-function findChunks(bytes: Buffer, littleEndian: boolean): { format?: Buffer; data?: Buffer } {
+export function isWave64(bytes: Buffer): boolean {
+  return /^riff\.\x91\xcf.{17}wave/s.test(bytes.toString('latin1', 0, 28));
+}
+
+interface Chunks {
+  format?: Buffer;
+  data?: Buffer;
+}
+
+function findWave64Chunks(bytes: Buffer): Chunks {
+  const chunks: Chunks = {};
+  let at = 40;
+  for (let count = 0; count < MOST_CHUNKS && at + WAVE64_HEADER_BYTES <= bytes.length; count++) {
+    const name = bytes.toString('latin1', at, at + 4);
+    const stated = Number(bytes.readBigUInt64LE(at + 16));
+    // A writer that streams leaves the size empty or far too large.
+    const size = name === 'data' && stated <= WAVE64_HEADER_BYTES ? bytes.length : stated;
+    const body = bytes.subarray(at + WAVE64_HEADER_BYTES, at + size);
+    if (name === 'fmt ') chunks.format ??= body;
+    if (name === 'data') chunks.data ??= body;
+    at += Math.ceil(size / 8) * 8;
+  }
+  return chunks;
+}
+
+function findChunks(bytes: Buffer, littleEndian: boolean): Chunks {
   const nameAt = (at: number): string => bytes.toString('latin1', at, at + 4);
   let format: Buffer | undefined;
   let data: Buffer | undefined;
   let longDataSize: number | undefined;
   let at = 12;
-  for (let count = 0; count < MAX_CHUNKS && at + 8 <= bytes.length && !(format && data); count++) {
+  for (let count = 0; count < MOST_CHUNKS && at + 8 <= bytes.length && !(format && data); count++) {
     const name = nameAt(at);
     let size = littleEndian ? bytes.readUInt32LE(at + 4) : bytes.readUInt32BE(at + 4);
     at += 8;
@@ -65,7 +99,14 @@ function findChunks(bytes: Buffer, littleEndian: boolean): { format?: Buffer; da
 
 export function readWav(bytes: Buffer): Audio | Promise<Audio> {
   const littleEndian = bytes.toString('latin1', 0, 4) !== 'RIFX';
-  const { format, data } = findChunks(bytes, littleEndian);
+  return readChunks(findChunks(bytes, littleEndian), littleEndian);
+}
+
+export function readWave64(bytes: Buffer): Audio | Promise<Audio> {
+  return readChunks(findWave64Chunks(bytes), true);
+}
+
+function readChunks({ format, data }: Chunks, littleEndian: boolean): Audio | Promise<Audio> {
   if (!format || format.length < 16) throw new Unplayable('is a WAV file with no format chunk');
   if (!data) throw new Unplayable('is a WAV file with no data chunk');
 
@@ -80,14 +121,23 @@ export function readWav(bytes: Buffer): Audio | Promise<Audio> {
     if (channels !== 1) throw unsupported(`MS-GSM in ${channels} channels`);
     return readGsm(data, 'msgsm', rateHz);
   }
+  if (tag === G722) {
+    if (channels !== 1) throw unsupported(`G.722 in ${channels} channels`);
+    return readG722(data, rateHz);
+  }
+  const framing = ADPCM_FRAMINGS.get(tag);
+  if (framing) {
+    if (bits !== 4) throw unsupported(`a WAV file in ${bits}-bit ${framing.codec}`);
+    return readAdpcm(data, framing, { rateHz, channels, blockBytes });
+  }
   const types = SAMPLE_TYPES[tag];
   if (!types) {
     const name = OTHER_FORMATS[tag] ?? `format 0x${tag.toString(16)}`;
-    throw new Unplayable(`is a WAV file in ${name}, which can't be played; save it as PCM`);
+    throw unsupported(`a WAV file in ${name}`);
   }
   // The block size is often wrong, so it counts only where samples don't fill their container.
   const isPadded = bits > 16 && bits < 32 && blockBytes === 4 * channels;
   const type = types[isPadded ? 4 : Math.ceil(bits / 8)];
-  if (!type) throw new Unplayable(`is a WAV file with ${bits}-bit samples, which can't be played`);
+  if (!type) throw unsupported(`a WAV file with ${bits}-bit samples`);
   return readPcm(data, { type, rateHz, channels, littleEndian });
 }

@@ -1,0 +1,104 @@
+// What mediabunny leaves out of Ogg: checksums, where a stream ends, chained streams, and FLAC.
+//
+// A page (RFC 3533 section 6):
+//   0 "OggS"   5 flags   6 granule position   14 stream   22 CRC
+//   26 count of segments   27 their sizes
+import { Unplayable, unsupported } from '../formats/audio.js';
+import { FLAC_HEADER_BYTES, damagedFlac } from '../formats/flac.js';
+import type { TrackHeader } from './tracks.js';
+
+const PAGE_HEADER_BYTES = 27;
+const FULL_SEGMENT = 255;
+const STARTS_STREAM = 2;
+const ENDS_STREAM = 4;
+/** Where FLAC's first packet has "fLaC" (RFC 9639 section 10.1). */
+const NATIVE_HEADER_AT = 9;
+
+interface Page {
+  flags: number;
+  granule: number;
+  stream: number;
+  sizes: Buffer;
+  body: Buffer;
+}
+
+const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte << 24;
+  for (let bit = 0; bit < 8; bit++) crc = (crc << 1) ^ (crc < 0 ? 0x04c11db7 : 0);
+  return crc;
+});
+
+function isIntact(page: Buffer): boolean {
+  let crc = 0;
+  for (let i = 0; i < page.length; i++) {
+    const isCrcField = i >= 22 && i < 26;
+    crc = (crc << 8) ^ CRC_TABLE[(crc >>> 24) ^ (isCrcField ? 0 : page[i])];
+  }
+  return crc === page.readInt32LE(22);
+}
+
+/** Stops at a page that is cut short, or at junk after the last. Fails on damage, and on a chain. */
+function* pagesOf(file: Buffer): Generator<Page, void> {
+  let hasBegun = false;
+  for (let at = 0; at + PAGE_HEADER_BYTES <= file.length;) {
+    const bodyAt = at + PAGE_HEADER_BYTES + file[at + 26];
+    const sizes = file.subarray(at + PAGE_HEADER_BYTES, bodyAt);
+    const end = sizes.reduce((sum, size) => sum + size, bodyAt);
+    if (!isIntact(file.subarray(at, end))) {
+      const isWholePage = end <= file.length && file.toString('latin1', at, at + 4) === 'OggS';
+      if (!isWholePage && !file.includes('OggS', at + 1)) return;
+      throw new Unplayable(`is an Ogg file that is damaged at byte ${at}`);
+    }
+    const flags = file[at + 5];
+    if (hasBegun && flags & STARTS_STREAM) throw unsupported('several Ogg files joined together');
+    hasBegun ||= !(flags & STARTS_STREAM);
+    const [granule, stream] = [Number(file.readBigInt64LE(at + 6)), file.readUInt32LE(at + 14)];
+    yield { flags, granule, stream, sizes, body: file.subarray(bodyAt, end) };
+    at = end;
+  }
+}
+
+/** The last page's position tells how much of the last packet is padding (RFC 7845 section 4.4). */
+export function oggEndMs(file: Buffer, { codec, description, rateHz }: TrackHeader): number {
+  const preSkip = codec === 'opus' && description ? Buffer.from(description).readUInt16LE(10) : 0;
+  let ours: number | undefined;
+  let samples = 0;
+  for (const { stream, flags, granule, body } of pagesOf(file)) {
+    // A stream's first page starts with "OpusHead" or "\x01vorbis".
+    if (body.toString('latin1', 0, 8).toLowerCase().includes(codec)) ours ??= stream;
+    if (stream === ours && flags & ENDS_STREAM) samples = granule - preSkip;
+  }
+  return samples > 0 ? (1000 * samples) / rateHz : Infinity;
+}
+
+export function isOggFlac(file: Buffer): boolean {
+  return /^OggS.{24}\x7fFLAC/s.test(file.toString('latin1', 0, 33));
+}
+
+/** The packets of the first stream. */
+function* packetsOf(file: Buffer): Generator<Buffer, void> {
+  const segments: Buffer[] = [];
+  for (const { stream, sizes, body } of pagesOf(file)) {
+    if (stream !== file.readUInt32LE(14)) continue;
+    let at = 0;
+    for (const size of sizes) {
+      segments.push(body.subarray(at, (at += size)));
+      if (size < FULL_SEGMENT) yield Buffer.concat(segments.splice(0));
+    }
+  }
+}
+
+/** The same audio as a native FLAC file, with STREAMINFO as its only metadata. */
+export function nativeFlacOf(file: Buffer): Buffer {
+  const native = Buffer.alloc(file.length);
+  let filled = 0;
+  for (const packet of packetsOf(file)) {
+    if (filled === 0) {
+      filled = packet.subarray(NATIVE_HEADER_AT).copy(native, 0, 0, FLAC_HEADER_BYTES);
+      // Marks the block as the last.
+      native[4] = 0x80;
+    } else if (packet[0] === 0xff) filled += packet.copy(native, filled);
+  }
+  if (filled < FLAC_HEADER_BYTES || native.toString('latin1', 0, 4) !== 'fLaC') throw damagedFlac();
+  return native.subarray(0, filled);
+}
