@@ -5,7 +5,8 @@ import { basename, dirname, extname, join, resolve } from 'node:path';
 import { SetupError, systemCodeOf } from '../support/errors.js';
 import { ContentError, ContentForbidden } from './content-error.js';
 import { locate, pathBelow, type Location } from './file-url.js';
-import { PROMPT_EXTENSIONS } from './formats/names.js';
+import { USUAL_EXTENSIONS } from './formats/names.js';
+import { LooseNames } from './loose-names.js';
 import { isWithin, realPathOf } from './real-path.js';
 import { type FoundFile, RecentLookups } from './recent-lookups.js';
 
@@ -34,6 +35,7 @@ export class Directories {
   private readonly maps: { prefix: Location; directory: string }[];
   private readonly realRoots = new Map<string, string>();
   private readonly recent = new RecentLookups();
+  private readonly looseNames = new LooseNames();
 
   private constructor({ mediaDirs, recordDir, urlMaps }: DirectoryOptions) {
     this.recordDir = resolve(recordDir);
@@ -75,23 +77,47 @@ export class Directories {
     if (!this.isLocal(url)) {
       throw new ContentError(400, 'Only file, http and https URLs can be read', url);
     }
-    let outside = false;
+    let refusal: ContentError | undefined;
     const tried: string[] = [];
-    const endings = isAnnouncementId(url) ? ['', ...PROMPT_EXTENSIONS] : [''];
-    for (const candidate of this.candidates(url, this.searched)) {
-      for (const ending of endings) {
-        tried.push(candidate + ending);
-        const path = await this.confine(candidate + ending, this.readable);
-        outside ||= path === undefined;
-        const stats = path && (await regularFileAt(path, url));
-        if (!stats) continue;
-        this.recent.note(url, tried, { path, stats });
+    for await (const place of this.placesOf(url)) {
+      const path = await this.confine(place, this.readable);
+      const stats = path && (await statAt(path, url));
+      if (stats && stats.isFile()) {
+        this.recent.note(url, [...tried, place], { path, stats });
         return { path, stats };
       }
+      if (!path) {
+        refusal ??= new ContentForbidden(
+          'The file is outside the media and record directories',
+          url,
+        );
+      }
+      // A folder may share its name with a prompt: `digits` beside `digits.wav`.
+      if (stats) refusal = notRegular(url);
+      else tried.push(place);
     }
-    throw outside
-      ? new ContentForbidden('The file is outside the media and record directories', url)
-      : new ContentError(404, 'There is no such file', url);
+    throw refusal ?? new ContentError(404, 'There is no such file', url);
+  }
+
+  /** Where a URL's file may be, best first. A directory is listed only once the usual names fail. */
+  private async *placesOf(url: string): AsyncGenerator<string, void> {
+    // RFC 4240 3.3: the ID in `/provisioned/ID` has no extension, though it may have dots here.
+    const isId = Boolean(pathBelow(PROVISIONED, locate(url)));
+    const endings = isId && extname(url) === '' ? ['', ...USUAL_EXTENSIONS] : [''];
+    const decoded = this.candidates(url, this.searched);
+    for (const candidate of decoded) yield* endings.map((ending) => candidate + ending);
+
+    // A browser or wget may have saved the file with the escapes in its name.
+    const literal = url.length > LONGEST_PATH ? [] : this.candidates(url, this.searched, true);
+    for (const candidate of new Set([...decoded, ...literal])) {
+      const directory = await this.confine(dirname(candidate), this.readable);
+      if (directory === undefined || candidate.endsWith('/')) continue;
+      // Recordings whose names differ in case may be two users'.
+      const ignoresCase = isId && !isWithin(this.recordDir, candidate);
+      const looseness = { addsExtension: isId, ignoresCase };
+      const names = await this.looseNames.matches(directory, basename(candidate), looseness);
+      yield* names.map((name) => join(dirname(candidate), name));
+    }
   }
 
   /** The real path at which a file may be made or replaced. Makes the directories above it. */
@@ -117,7 +143,7 @@ export class Directories {
     if (candidate.endsWith('/') || path === this.realRoots.get(this.recordDir)) {
       throw new ContentForbidden('The URL names a directory, not a file', url);
     }
-    await regularFileAt(path, url);
+    if ((await statAt(path, url))?.isFile() === false) throw notRegular(url);
     return path;
   }
 
@@ -129,8 +155,8 @@ export class Directories {
     return undefined;
   }
 
-  private candidates(url: string, searched: string[]): string[] {
-    const location = locate(url);
+  private candidates(url: string, searched: string[], isLiteral = false): string[] {
+    const location = locate(url, isLiteral);
     if (location.path.includes('\0') || location.path.length > LONGEST_PATH) {
       throw new ContentError(400, 'The file name is too long or holds a NUL', url);
     }
@@ -158,19 +184,18 @@ export class Directories {
   }
 }
 
-/** RFC 4240 3.3: the ID in `/provisioned/ID` is letters and digits, so it has no extension. */
-function isAnnouncementId(url: string): boolean {
-  const name = pathBelow(PROVISIONED, locate(url));
-  return Boolean(name) && extname(url) === '';
+/** Anything but a regular file is refused: a pipe would block. */
+function notRegular(url: string): ContentError {
+  return new ContentForbidden('It is not a regular file', url);
 }
 
 function isMissing(error: unknown): boolean {
   return systemCodeOf(error) === 'ENOENT' || systemCodeOf(error) === 'ENOTDIR';
 }
 
-/** Undefined if nothing is there. Anything but a regular file is refused: a pipe would block. */
-async function regularFileAt(path: string, url: string): Promise<Stats | undefined> {
-  const stats = await stat(path).catch((error: unknown) => {
+/** Undefined if nothing is there. */
+function statAt(path: string, url: string): Promise<Stats | undefined> {
+  return stat(path).catch((error: unknown) => {
     if (isMissing(error)) return undefined;
     const code = systemCodeOf(error);
     if (code === 'ENAMETOOLONG') throw new ContentError(400, 'The file name is too long', url);
@@ -180,8 +205,6 @@ async function regularFileAt(path: string, url: string): Promise<Stats | undefin
       url,
     );
   });
-  if (stats && !stats.isFile()) throw new ContentForbidden('It is not a regular file', url);
-  return stats;
 }
 
 async function checkDirectory(role: string, path: string, mayBeMissing: boolean): Promise<void> {

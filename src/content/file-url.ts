@@ -17,13 +17,16 @@ function percentDecode(text: string): string {
   });
 }
 
-/** `?` and `#` are part of a local file's name: applications build names from keys and don't escape them. */
-export function locate(url: string): Location {
+/**
+ * `?` and `#` are part of a local file's name: applications build names from keys and don't escape
+ * them. With `isLiteral`, so is every `%`.
+ */
+export function locate(url: string, isLiteral = false): Location {
   const text = url.trim();
   const isFileUrl = /^file:/i.test(text);
   if (!isFileUrl && /^[a-z][a-z0-9+.-]*:\/\//i.test(text)) return locateRemote(text);
   const written = isFileUrl ? text.replace(/^file:(\/\/(localhost(?=\/))?)?/i, '') : text;
-  const path = posix.normalize(percentDecode(written));
+  const path = posix.normalize(isLiteral ? written : percentDecode(written));
   return { kind: path.startsWith('/') ? 'absolute' : 'relative', path };
 }
 

@@ -188,3 +188,57 @@ test('any URL is refused or stays within the record directory (property)', async
   };
   await fc.assert(fc.asyncProperty(fc.array(piece), staysInside), propertyRuns());
 });
+
+test.for([
+  ['/provisioned/closed', 'closed.WAV'],
+  ['/provisioned/closed', 'closed.Mp3'],
+  ['/provisioned/closed', 'Closed.wav'],
+  ['/provisioned/closed', 'closed.flac'],
+  ['/provisioned/closed', 'closed.g722'],
+  ['/provisioned/closed', 'closed.VOX'],
+  ['/provisioned/a/closed.v1.2', 'a/closed.v1.2.wav'],
+  ['/provisioned/Dr.%20Smith', 'Dr. Smith.AIFF'],
+  ['/provisioned/100% off', '100% off.OGG'],
+  ['/provisioned/ferme\u0301 l\u00e0', 'ferm\u00e9 la\u0300.WAV'],
+  ['/provisioned/we%20are%20closed', 'we%20are%20closed.wav'],
+  ['/provisioned/a', 'a.wav'],
+  ['50%deal.wav', '50%deal.wav'],
+  ['closed.wav', 'closed.WAV'],
+  ['file://closed.WAV', 'closed.wav'],
+])('%s finds %s', async ([url, name]) => {
+  const { put, directories } = await setUp();
+  const path = put(`media/${name}`);
+  expect(await directories.forReading(url)).toBe(path);
+  expect(await directories.forReading(url)).toBe(path);
+});
+
+test('a usual name in any directory wins over a looser one, as soon as it appears', async () => {
+  const { put, directories } = await setUp();
+  const worstFirst = ['media/X.wav', 'media/x.ogg', 'media/x.WAV'].map(put);
+  expect(await directories.forReading('/provisioned/x')).toBe(worstFirst[2]);
+  const usual = put('more/x.m4a');
+  expect(await directories.forReading('/provisioned/x')).toBe(usual);
+  rmSync(usual);
+  rmSync(worstFirst[2]);
+  expect(await directories.forReading('/provisioned/x')).toBe(worstFirst[1]);
+});
+
+test("a loose name never stands for another's recording, a document or a file to write", async () => {
+  const { at, put, directories } = await setUp();
+  ['rec/Bob.wav', 'rec/ann.WAV', 'media/notes.txt', 'media/Menu.wav'].forEach(put);
+  for (const url of ['/provisioned/bob', 'bob.wav', '/provisioned/notes', 'menu.wav', 'Menu']) {
+    expect((await refusalOf(directories.forReading(url))).code, url).toBe(404);
+  }
+  expect(await directories.forWriting('ann.wav')).toBe(at('rec/ann.wav'));
+});
+
+test('a loose name leads neither outside nor to a draft', async () => {
+  const { at, put, directories } = await setUp();
+  symlinkSync(at('media-private/e.wav'), at('media/out.WAV'));
+  symlinkSync(at('media-private'), at('media/link'));
+  put('rec/.mscmld-draft.WAV');
+  const urls = ['out', 'link/E', 'link/none', '.mscmld-draft', '%2e%2e/media-private/e.WAV'];
+  for (const url of [...urls.map((id) => `/provisioned/${id}`), at('media-private/e.WAV')]) {
+    expect((await refusalOf(directories.forReading(url))).code, url).toBe(403);
+  }
+});

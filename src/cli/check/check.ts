@@ -33,7 +33,7 @@ async function findingsOf(name: string, { encoding }: CheckFlags): Promise<Findi
     return [{ kind: 'error', text: `Can't read it: ${causeOf(error)}` }];
   }
   try {
-    if (isUriList({ name })) return (await import('./uri-list.js')).checkUriList(bytes, name);
+    if (isUriList({ name })) return await (await import('./uri-list.js')).checkUriList(bytes, name);
     if (isTiff(bytes, name)) return (await import('./document.js')).checkDocument(bytes);
     if (isXml(bytes, name)) return (await import('./mscml.js')).checkMscml(bytes);
     return await (await import('./prompt.js')).checkPrompt(bytes, { name, encoding });

@@ -1,14 +1,21 @@
 import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { unescape } from 'node:querystring';
 import { withoutCredentials } from '../../content/content-error.js';
-import { PROMPT_EXTENSIONS } from '../../content/formats/names.js';
 import { readUriList } from '../../content/formats/uri-list.js';
+import { LooseNames } from '../../content/loose-names.js';
 import { schemeOf } from '../../mscml/values.js';
 import { decodeText } from '../../support/text.js';
 import type { Finding } from './finding.js';
 
-function faultOf(entry: string, directory: string): Omit<Finding, 'line'> | undefined {
+const looseNames = new LooseNames();
+/** As for a list that is played by its `/provisioned` URL. */
+const LOOSENESS = { addsExtension: true, ignoresCase: true };
+
+async function faultOf(
+  entry: string,
+  directory: string,
+): Promise<Omit<Finding, 'line'> | undefined> {
   const scheme = schemeOf(entry);
   const shown = withoutCredentials(entry);
   if (scheme === 'http' || scheme === 'https') {
@@ -19,15 +26,16 @@ function faultOf(entry: string, directory: string): Omit<Finding, 'line'> | unde
   }
   // Where an absolute name leads depends on the server's settings.
   if (scheme || entry.startsWith('/')) return undefined;
-  const paths = [entry, unescape(entry)].map((name) => join(directory, name));
-  const exists = (path: string): boolean =>
-    ['', ...PROMPT_EXTENSIONS].some((extension) => existsSync(path + extension));
-  if (paths.some(exists)) return undefined;
+  for (const path of [entry, unescape(entry)].map((name) => join(directory, name))) {
+    if (existsSync(path)) return undefined;
+    const names = await looseNames.matches(dirname(path), basename(path), LOOSENESS);
+    if (names.length > 0) return undefined;
+  }
   return { kind: 'warning', text: `${shown} is not beside the list` };
 }
 
 /** Fetches nothing. Fails with `Unplayable`. */
-export function checkUriList(bytes: Buffer, path: string): Finding[] {
+export async function checkUriList(bytes: Buffer, path: string): Promise<Finding[]> {
   const entries = new Set(readUriList(bytes));
   const findings: Finding[] = [];
   let count = 0;
@@ -36,7 +44,7 @@ export function checkUriList(bytes: Buffer, path: string): Finding[] {
     .entries()) {
     if (!entries.has(line.trim())) continue;
     count++;
-    const fault = faultOf(line.trim(), dirname(path));
+    const fault = await faultOf(line.trim(), dirname(path));
     if (fault) findings.push({ ...fault, line: index + 1 });
   }
   if (count === 0) findings.push({ kind: 'warning', text: 'The list names nothing to play' });
