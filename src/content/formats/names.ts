@@ -40,7 +40,9 @@ const FORMATS: { claim?: Claim; extensions: string; types: string }[] = [
   { extensions: 'mp4 m4v', types: 'video/mp4' },
   { extensions: 'webm', types: 'video/webm' },
   // These make no claim, since a recording under such a name may be bare G.711 or GSM.
-  { extensions: 'm4a', types: 'audio/mp4' },
+  { extensions: 'm4a m4b', types: 'audio/mp4' },
+  { extensions: '3g2', types: 'video/3gpp2' },
+  { extensions: 'weba', types: 'audio/webm' },
   { extensions: 'mkv', types: 'video/x-matroska' },
   { extensions: 'mka', types: 'audio/x-matroska' },
   { extensions: 'ogg oga opus', types: 'audio/ogg' },
@@ -78,7 +80,7 @@ export const USUAL_EXTENSIONS = dotted('wav sln16 sln ulaw alaw au mp3 gsm mp4 3
 export const PROMPT_EXTENSIONS = [
   ...USUAL_EXTENSIONS,
   ...dotted('flac aiff aif aifc caf w64 rf64 wave sln48 sln44 sln32 sln24 sln96 sln192 sln12'),
-  ...dotted('ogg oga opus mka aac m4b mp2 g722 slin s16 sw snd ul mulaw mu ulw pcmu al alw pcma'),
+  ...dotted('ogg oga opus mka weba aac m4b mp2 g722 slin s16 sw snd ul mulaw mu ulw pcmu al alw pcma'),
   ...dotted('vox wav49 msgsm awb amr mkv m4v qt 3gpp 3g2 raw pcm'),
 ];
 
