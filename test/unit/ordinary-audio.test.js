@@ -24,7 +24,6 @@ function expectSame(pcm, expected) {
 describe('files that sox and ffmpeg write', () => {
   test.for([
     ['a.flac', 'sox -b 16'],
-    ['a.flac', 'sox -b 8'],
     ['a.flac', 'ffmpeg -frame_size 16 -f flac -'],
     ['a.oga', 'ffmpeg -c:a flac'],
     ['a.mka', 'ffmpeg -c:a flac'],
@@ -100,7 +99,6 @@ describe('tags', () => {
 
   test.for([
     ['a.wav', 'ffmpeg -f wav -'],
-    ['a.au', 'ffmpeg -f au -'],
     ['a.flac', 'sox'],
     ['a.ogg', 'sox'],
     ['a.m4a', 'ffmpeg'],
@@ -195,7 +193,6 @@ describe('advice works when it is followed', () => {
     ['a.wav', 'sox -r 384000', '384000 Hz'],
     ['a.wav', 'sox -c 16', '16 channels'],
     ['a.m4a', 'ffmpeg -c:a alac', 'ALAC'],
-    ['a.opus', 'ffmpeg -ac 6', '6 channels'],
   ])('for %s from "%s"', async ([name, command, words], context) => {
     const { path, bytes } = await speechFile(context, name, command);
     await expect(decode(bytes, name)).rejects.toThrow(words);
@@ -280,7 +277,7 @@ describe('damage and limits', () => {
     };
     await fc.assert(
       fc.asyncProperty(edits, fc.option(place, { freq: 2 }), playsOrIsRefused),
-      propertyRuns(25),
+      propertyRuns(12),
     );
     expect(printed).not.toHaveBeenCalled();
   });

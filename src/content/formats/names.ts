@@ -80,7 +80,9 @@ export const USUAL_EXTENSIONS = dotted('wav sln16 sln ulaw alaw au mp3 gsm mp4 3
 export const PROMPT_EXTENSIONS = [
   ...USUAL_EXTENSIONS,
   ...dotted('flac aiff aif aifc caf w64 rf64 wave sln48 sln44 sln32 sln24 sln96 sln192 sln12'),
-  ...dotted('ogg oga opus mka weba aac m4b mp2 g722 slin s16 sw snd ul mulaw mu ulw pcmu al alw pcma'),
+  ...dotted(
+    'ogg oga opus mka weba aac m4b mp2 g722 slin s16 sw snd ul mulaw mu ulw pcmu al alw pcma',
+  ),
   ...dotted('vox wav49 msgsm awb amr mkv m4v qt 3gpp 3g2 raw pcm'),
 ];
 
