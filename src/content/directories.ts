@@ -83,8 +83,9 @@ export class Directories {
       const path = await this.confine(place, this.readable);
       const stats = path && (await statAt(path, url));
       if (stats && stats.isFile()) {
-        this.recent.note(url, [...tried, place], { path, stats });
-        return { path, stats };
+        const file = { path, stats, foundAs: place };
+        this.recent.note(url, [...tried, place], file);
+        return file;
       }
       if (!path) {
         refusal ??= new ContentForbidden(
@@ -110,10 +111,13 @@ export class Directories {
     // A browser or wget may have saved the file with the escapes in its name.
     const literal = url.length > LONGEST_PATH ? [] : this.candidates(url, this.searched, true);
     for (const candidate of new Set([...decoded, ...literal])) {
+      // A recording that isn't there yet is common, and its directory may be huge and ever changing.
+      const isRecording = isWithin(this.recordDir, candidate);
+      if (isRecording && !isId) continue;
       const directory = await this.confine(dirname(candidate), this.readable);
       if (directory === undefined || candidate.endsWith('/')) continue;
       // Recordings whose names differ in case may be two users'.
-      const ignoresCase = isId && !isWithin(this.recordDir, candidate);
+      const ignoresCase = isId && !isRecording;
       const looseness = { addsExtension: isId, ignoresCase };
       const names = await this.looseNames.matches(directory, basename(candidate), looseness);
       yield* names.map((name) => join(dirname(candidate), name));

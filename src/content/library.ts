@@ -6,7 +6,7 @@ import type { Directories } from './directories.js';
 import { Downloads, checkSize, joinChunks } from './downloads.js';
 import { Unplayable } from './formats/audio.js';
 import { decodeClip } from './formats/decode.js';
-import { type Encoding, type Labels, isUriList } from './formats/names.js';
+import { type Encoding, type Labels, claimOf, isUriList } from './formats/names.js';
 import { SIGNATURE_BYTES, isContainer } from './formats/recognise.js';
 import { readUriList, resolveLocalEntries, resolveRemoteEntries } from './formats/uri-list.js';
 import type { Download, HttpClient } from './http/client.js';
@@ -131,9 +131,11 @@ export class ContentLibrary {
   };
 
   private async loadLocal(file: FoundFile, url: string, options: LoadOptions): Promise<Content> {
-    const { path, stats } = file;
+    const { path, stats, foundAs = path } = file;
+    // A link's own name counts where its target's says nothing, as in a store of blobs.
+    const name = !claimOf({ name: path }) && claimOf({ name: foundAs }) ? foundAs : path;
     const { size, ctimeMs } = stats;
-    const key = keyOf(path, options);
+    const key = keyOf(name, options);
     const version = versionOf(stats);
     const stored = this.cache.get(key);
     if (stored?.version === version && !stored.source) return this.hit(stored.content);
@@ -145,7 +147,7 @@ export class ContentLibrary {
       const keep = async (bytes: Buffer): Promise<Content> => {
         const content = stored?.source?.equals(bytes)
           ? this.hit(stored.content)
-          : await this.decode(bytes, labelsOf(options, path), signal);
+          : await this.decode(bytes, labelsOf(options, name), signal);
         const source = isNew && size <= MAX_COMPARED_BYTES ? bytes : undefined;
         this.cache.set(key, { content, version, source });
         return content;

@@ -7,6 +7,8 @@ export interface FoundFile {
   /** With its links resolved and checked. */
   path: string;
   stats: Stats;
+  /** Where it was looked for, which may be a link to `path`. */
+  foundAs?: string;
 }
 
 interface Lookup {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { mkdirSync, rmSync, statSync, utimesSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, rmSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ContentForbidden } from '../../src/content/content-error.js';
 import { DecodeLanes } from '../../src/content/decode-lanes.js';
@@ -40,6 +40,15 @@ describe('local prompts', () => {
     rmSync(path);
     expect((await failureOf(library.load('a.wav'))).code).toBe(404);
     expect((await failureOf(library.loadFile(path))).code).toBe(404);
+  });
+
+  test("a link's name says what a headerless file is, unless the file's own does", async () => {
+    const { save, clipOf } = await openLibrary();
+    const [blob, named] = ['7f3a', 'b.ulaw'].map((name) => save(name, Buffer.alloc(160, 0xd5)));
+    symlinkSync(blob, join(dirname(blob), 'a.alaw'));
+    symlinkSync(named, join(dirname(blob), 'b.alaw'));
+    expect((await clipOf('a.alaw')).narrow[0]).toBe(8);
+    expect((await clipOf('b.alaw')).narrow[0]).toBe(716);
   });
 
   test('one file with two hints gives two clips', async () => {

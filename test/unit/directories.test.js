@@ -226,7 +226,14 @@ test('a usual name in any directory wins over a looser one, as soon as it appear
 test("a loose name never stands for another's recording, a document or a file to write", async () => {
   const { at, put, directories } = await setUp();
   ['rec/Bob.wav', 'rec/ann.WAV', 'media/notes.txt', 'media/Menu.wav'].forEach(put);
-  for (const url of ['/provisioned/bob', 'bob.wav', '/provisioned/notes', 'menu.wav', 'Menu']) {
+  for (const url of [
+    '/provisioned/bob',
+    'bob.wav',
+    'ann.wav',
+    '/provisioned/notes',
+    'menu.wav',
+    'Menu',
+  ]) {
     expect((await refusalOf(directories.forReading(url))).code, url).toBe(404);
   }
   expect(await directories.forWriting('ann.wav')).toBe(at('rec/ann.wav'));

@@ -1,6 +1,6 @@
 // What a response says about the format of its body.
 import { unescape } from 'node:querystring';
-import { type Labels, claimOf, isUriList } from '../formats/names.js';
+import { type Labels, claimOf, highLinearRateOf, isUriList } from '../formats/names.js';
 import type { Download } from './client.js';
 
 const PARAMETER = /(?:^|;)\s*([\w*-]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|([^;]*))/g;
@@ -35,7 +35,10 @@ export function labelsOfDownload(download: Download, requested: Omit<Labels, 'na
   const names = [...dispositionNames(headers['content-disposition']), ...urlNames];
   const labels = [{ name: '', contentType }, ...names.map((name) => ({ name }))];
   const [first, ...others] = labels.filter((each) => claimOf(each) ?? isUriList(each));
-  if (!first) return { ...requested, name: names.find((name) => /\.\w+$/.test(name)) ?? '' };
+  if (!first) {
+    const name = names.find(highLinearRateOf) ?? names.find((each) => /\.\w+$/.test(each));
+    return { ...requested, name: name ?? '' };
+  }
   if (claimOf(first)?.format !== 'wav') return first;
   // Labels matter only for content with no header, so "WAV" is wrong whenever it is consulted.
   return others.find((each) => (claimOf(each)?.format ?? 'wav') !== 'wav') ?? first;

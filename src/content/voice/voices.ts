@@ -101,9 +101,10 @@ async function loadVoice(locale: string, directory: string): Promise<Voice> {
 async function listWords(directory: string): Promise<Map<Word, string>> {
   const files = new Map<Word, string>();
   for (const folder of ['', 'digits', 'letters']) {
-    const names = await readdir(join(directory, folder)).catch(() => []);
+    // In reverse, so that `1.wav` comes before `1.WAV`.
+    const names = (await readdir(join(directory, folder)).catch(() => [])).sort().reverse();
     for (const extension of PROMPT_EXTENSIONS) {
-      for (const name of names.filter((each) => each.endsWith(extension))) {
+      for (const name of names.filter((each) => each.toLowerCase().endsWith(extension))) {
         const word = posix.join(folder, name.slice(0, -extension.length));
         if (!files.has(word)) files.set(word, join(directory, folder, name));
       }
