@@ -60,14 +60,26 @@ export class Capabilities {
     if (headers.list('content-encoding').some((coding) => coding.toLowerCase() !== 'identity')) {
       return rejection(415, { headers: { 'Accept-Encoding': 'identity' } });
     }
-    const foreign = request.bodies.find((body) => !body.optional && !this.types.has(body.type));
+    const foreign = this.foreignBodyIn(request);
     if (!foreign) return undefined;
     const warning = `The body type ${foreign.type} is not supported`;
     return rejection(415, { warning, headers: { Accept: this.accept } });
   }
 
-  /** Without the optional parts that we don't understand. */
+  /** Without the parts that we don't understand. */
   bodiesOf(request: SipRequest): Body[] {
     return request.bodies.filter((body) => this.types.has(body.type));
+  }
+
+  /**
+   * Carriers add parts such as a location without marking them optional, so a part of a multipart
+   * counts only if it says that it is required. But an INFO of such parts alone has no other point.
+   */
+  private foreignBodyIn(request: SipRequest): Body | undefined {
+    const foreign = request.bodies.filter((body) => !body.optional && !this.types.has(body.type));
+    if (foreign.length === 0) return undefined;
+    const multipart = /^multipart\s*\//i.test(request.header('content-type') ?? '');
+    const lenient = multipart && (request.method !== 'INFO' || this.bodiesOf(request).length > 0);
+    return foreign.find((body) => body.required || !lenient);
   }
 }

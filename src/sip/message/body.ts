@@ -9,6 +9,8 @@ export interface Body {
   charset?: string;
   /** The sender allows it to be ignored (`handling=optional`, RFC 3261 section 20.11). */
   optional?: boolean;
+  /** The sender has said that it must be understood (`handling=required`). */
+  required?: boolean;
   content: Buffer;
 }
 
@@ -47,6 +49,7 @@ function collect(headers: Headers, content: Buffer, depth: number, bodies: Body[
     const disposition = headers.first('content-disposition');
     const handling = disposition && parseParameterized(disposition).parameters.get('handling');
     if (handling?.toLowerCase() === 'optional') body.optional = true;
+    if (handling?.toLowerCase() === 'required') body.required = true;
     if (bodies.push(body) <= MAX_BODY_PARTS) return;
     throw malformed(`The body has more than ${MAX_BODY_PARTS} parts`);
   }
