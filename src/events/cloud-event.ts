@@ -1,9 +1,12 @@
 import { hostname } from 'node:os';
+import { abridged } from '../support/text.js';
 import type { CallRecord } from './call-record.js';
 import type { PublicEntry } from './entries.js';
 
 /** Within a version, types and fields are only ever added. See schema/events.json. */
 const FORMAT_VERSION = 1;
+/** Beyond any real URL or Call-ID. */
+const LONGEST_FIELD = 2048;
 const SOURCE = `/mscmld/${encodeURIComponent(hostname())}`;
 
 /** One line of JSON, for the entry that `call` is reporting right now. */
@@ -17,6 +20,6 @@ export function cloudEventOf({ type, ...details }: PublicEntry, call: CallRecord
     subject: id,
     time: new Date().toISOString(),
     datacontenttype: 'application/json',
-    data: { version: FORMAT_VERSION, callId, sequence, tags, ...details },
+    data: abridged({ version: FORMAT_VERSION, callId, sequence, tags, ...details }, LONGEST_FIELD),
   });
 }

@@ -4,6 +4,7 @@ import { writeResponse } from '../mscml/write.js';
 import type { AgentHandler, AnswerableRequest, Invitation } from '../sip/types.js';
 import { type Deferred, deferred } from '../support/async.js';
 import { Refusal } from '../support/errors.js';
+import { type Log, rateLimited } from '../support/log.js';
 import { Admission } from './admission.js';
 import { type Faulty, mscmlBody, mscmlIn, sdpBody, sdpIn } from './bodies.js';
 import { CallMedia } from './call/call-media.js';
@@ -20,11 +21,14 @@ export class Switchboard implements AgentHandler {
   readonly view: CallView;
   private readonly calls = new Map<string, Call>();
   private readonly admission = new Admission();
+  /** For OPTIONS, which needs no password. */
+  private readonly probeLog: Log;
   private state: 'open' | 'draining' | 'closed' = 'open';
   private emptied: Deferred<void> | undefined;
 
   constructor(private readonly context: Context) {
     this.view = new LiveView(this.calls, context);
+    this.probeLog = rateLimited(context.log);
   }
 
   /** False once it drains or has closed. */
@@ -78,7 +82,7 @@ export class Switchboard implements AgentHandler {
       this.checkCapacity(undefined);
       request.accept();
     } catch (error) {
-      refuse(request, error, this.context.log.child({ callId: request.callId }));
+      refuse(request, error, this.probeLog.child({ callId: request.callId }));
     }
   }
 

@@ -15,6 +15,10 @@ export const IDLE_CONNECTION_MS = 300_000;
 export const PARTIAL_MESSAGE_MS = 30_000;
 /** Our requests that may wait in one dialog. */
 export const MAX_QUEUED_REQUESTS = 256;
+/** The longest Retry-After that a request waits out. RFC 3261 section 14.2 has up to 10 s. */
+export const LONGEST_RETRY_AFTER_MS = 10_000;
+/** How often a request is sent again after a refusal that asks for that. */
+export const MOST_RETRIES = 3;
 /** The shortest session interval that RFC 4028 section 4 allows. */
 export const MIN_SESSION_SECONDS = 90;
 /** An INVITE of ours is cancelled after this long since its last provisional response. */
@@ -28,3 +32,5 @@ export const MAX_HANDSHAKES = 1024;
 export const NONCE_LIFE_MS = 300_000;
 /** Used nonces that are kept against replay. Older ones count as expired. */
 export const REMEMBERED_NONCES = 100_000;
+/** Counts of wrong passwords that are kept, at each of two levels. The least recent are dropped. */
+export const REMEMBERED_GUESSERS = 20_000;

@@ -1,3 +1,5 @@
+import { abridged } from './text.js';
+
 type Write = (fields: object, message: string) => void;
 
 /** The part of pino that the code uses. Text from peers goes in `fields`, never in `message`. */
@@ -20,3 +22,49 @@ export const SILENT_LOG: Log = {
   error: ignore,
   child: () => SILENT_LOG,
 };
+
+const LONGEST_FIELD = 1024;
+const LONGEST_RATE_LIMITED_FIELD = 200;
+const RATE_LIMIT_MS = 1000;
+
+/** Passes each line's fields through `filter`, which drops the line by returning nothing. */
+function filtered(
+  log: Log,
+  longest: number,
+  filter: (fields: object, message: string) => object | undefined,
+): Log {
+  const at =
+    (level: Exclude<keyof Log, 'child'>): Write =>
+    (fields, message) => {
+      const kept = filter(fields, message);
+      if (kept) log[level](abridged(kept, longest), message);
+    };
+  return {
+    trace: at('trace'),
+    debug: at('debug'),
+    info: at('info'),
+    warn: at('warn'),
+    error: at('error'),
+    child: (fields) => filtered(log.child(abridged(fields, longest)), longest, filter),
+  };
+}
+
+/** Cuts long fields short. */
+export function abridging(log: Log): Log {
+  return filtered(log, LONGEST_FIELD, (fields) => fields);
+}
+
+/**
+ * For lines that anyone can cause, so that strangers can't fill the disk. Each message is written
+ * at most once a second, and its `unreported` counts those left out since the last.
+ */
+export function rateLimited(log: Log): Log {
+  const written = new Map<string, { atMs: number; unreported: number }>();
+  return filtered(log, LONGEST_RATE_LIMITED_FIELD, (fields, message) => {
+    const atMs = performance.now();
+    const last = written.get(message);
+    if (last && atMs - last.atMs < RATE_LIMIT_MS) return void last.unreported++;
+    written.set(message, { atMs, unreported: 0 });
+    return { ...fields, unreported: last?.unreported ?? 0 };
+  });
+}

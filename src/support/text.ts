@@ -42,3 +42,29 @@ export function decodeText(bytes: Uint8Array, declaredCharset?: string): string 
   if (encoding === 'windows-1252') return decodeWindows1252(bytes);
   return new TextDecoder(encoding).decode(bytes);
 }
+
+const MOST_ITEMS = 32;
+const DEEPEST = 4;
+
+/**
+ * Plain data with its long strings and lists cut short, so that a peer can't choose its size. It is
+ * copied only if something is cut.
+ */
+export function abridged<T>(value: T, longest: number, depth = 0): T {
+  if (typeof value === 'string') {
+    return (value.length > longest ? `${value.slice(0, longest)}…` : value) as T;
+  }
+  if (typeof value !== 'object' || value === null || depth === DEEPEST) return value;
+  if (Array.isArray(value)) {
+    return value
+      .slice(0, MOST_ITEMS)
+      .map((item: unknown) => abridged(item, longest, depth + 1)) as T;
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype) return value;
+  let copy = value;
+  for (const name in value) {
+    const field = abridged(value[name], longest, depth + 1);
+    if (field !== value[name]) copy = { ...copy, [name]: field };
+  }
+  return copy;
+}

@@ -1,9 +1,15 @@
 import { createHash } from 'node:crypto';
 import fc from 'fast-check';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseDigest } from '../../src/sip/access/digest.js';
+import { GuessThrottle, networkOf } from '../../src/sip/access/guess-throttle.js';
 import { Nonces } from '../../src/sip/access/nonces.js';
-import { MAX_CONNECTIONS, NONCE_LIFE_MS, REMEMBERED_NONCES } from '../../src/sip/limits.js';
+import {
+  MAX_CONNECTIONS,
+  NONCE_LIFE_MS,
+  REMEMBERED_GUESSERS,
+  REMEMBERED_NONCES,
+} from '../../src/sip/limits.js';
 import { quote } from '../../src/sip/message/syntax.js';
 import { SILENT_LOG } from '../../src/support/log.js';
 import { pass, sdp, sipBench, statuses, statusOf, xml } from '../support/sip-bench.js';
@@ -85,12 +91,20 @@ describe('digest, as the server', () => {
     expect((await callWith(authorization(challenge, { nc: '00000002' }))).status).toBe(200);
   });
 
-  test('an expired or forged nonce is stale, but only to one who knows the password', async () => {
-    const { challenge, callWith } = await challenged();
-    const nonce = /nonce="(\w+)"/.exec(challenge.text)[1].replace(/^./, 'f');
-    expect((await callWith(authorization(challenge, { nonce }))).text).toMatch(/stale=true/);
+  test('an expired or forged nonce is stale, whatever the password', async () => {
+    const { challenge, callWith, logs } = await challenged();
+    const expectStaleForAll = async (nonce) => {
+      for (const who of [{}, { password: 'x' }, { user: 'bob' }]) {
+        const answer = await callWith(authorization(challenge, { nonce, ...who }));
+        expect([answer.status, answer.header('warning'), logs]).toEqual([401, undefined, []]);
+        expect(answer.text).toMatch(/stale=true/);
+      }
+    };
+    const [, nonce] = /nonce="(\w+)"/.exec(challenge.text);
+    await expectStaleForAll('madeup');
+    await expectStaleForAll(nonce.replace(/^./, (digit) => (digit === 'f' ? '0' : 'f')));
     await pass(NONCE_LIFE_MS + 1);
-    expect((await callWith(authorization(challenge, { password: 'x' }))).text).not.toMatch(/stale/);
+    await expectStaleForAll(nonce);
     const stale = await callWith(authorization(challenge));
     expect(stale.text).toMatch(/stale=true/);
     expect((await callWith(authorization(stale))).status).toBe(200);
@@ -145,6 +159,98 @@ describe('digest, as the server', () => {
       fc.property(fc.string(), fc.string(), (...texts) => void readsBack(...texts)),
       { numRuns: propertyRuns(), seed: 1 },
     );
+  });
+});
+
+describe('guessing', () => {
+  async function guessing() {
+    const { bench, challenge } = await challenged();
+    let count = 0;
+    /** `behind` is the sender's address as a proxy's second Via has it. */
+    const attempt = async (changes, { behind, peer = bench.peer } = {}) => {
+      const nc = (++count).toString(16).padStart(8, '0');
+      const Via = [`SIP/2.0/UDP ${peer.hostPort};branch=z9hG4bK${count}`];
+      if (behind) Via.push(`SIP/2.0/UDP 127.9.9.${count % 250};received=${behind}`);
+      const call = peer.call();
+      const Authorization = authorization(challenge, { nc, ...changes });
+      call.send('INVITE', { headers: { Via, Authorization } });
+      await pass();
+      const answer = peer.take().at(-1);
+      call.learn(answer);
+      call.send('ACK');
+      return answer;
+    };
+    const guesses = async (times, changes, from = () => undefined) => {
+      const answers = [];
+      for (let at = 0; at < times; at++) {
+        answers.push(await attempt({ password: 'guess', ...changes }, from(at)));
+      }
+      return answers.filter(({ status }) => status === 401).length;
+    };
+    return { bench, attempt, guesses };
+  }
+
+  test.for(['ann', 'nobody'])('at %s stops after ten, and goes on slowly', async (user) => {
+    const { attempt, guesses } = await guessing();
+    expect(await guesses(50, { user })).toBe(10);
+    for (const password of [ANN.password, 'guess']) {
+      const answer = await attempt({ user, password });
+      expect([answer.status, answer.header('retry-after')]).toEqual([403, '5']);
+    }
+    await pass(5000);
+    expect(await guesses(5, { user })).toBe(1);
+  });
+
+  test('keeps the right password out for 5 s at most, and other users not at all', async () => {
+    const { attempt, guesses } = await guessing();
+    await guesses(50, { user: 'bob' });
+    expect((await attempt()).status).toBe(200);
+    await guesses(200);
+    await pass(5000);
+    expect((await attempt()).status).toBe(200);
+  });
+
+  test('behind a proxy keeps nobody else out', async () => {
+    const { attempt, guesses } = await guessing();
+    for (let second = 0; second < 60; second++) {
+      await guesses(5, {}, () => ({ behind: '127.0.6.6' }));
+      expect((await attempt({}, { behind: '127.0.7.7' })).status).toBe(200);
+      await pass(1000);
+    }
+  });
+
+  test('gains little from made-up Vias, and nothing from other source addresses', async () => {
+    const { bench, guesses } = await guessing();
+    expect(await guesses(100, {}, (at) => ({ behind: `127.1.1.${at}` }))).toBe(30);
+    const peer = await bench.startPeer({ address: '127.0.0.9' });
+    expect(await guesses(5, {}, () => ({ peer }))).toBe(0);
+    const own = peer.call();
+    own.send('INVITE');
+    await pass();
+    own.send('INVITE', { headers: { Authorization: authorization(peer.take()[0]) } });
+    expect((await peer.next()).status).toBe(200);
+  });
+
+  test('counts an IPv6 /64 as one source', () => {
+    const networks = ['fd00:0:0:1::5', 'fd00::1:a:b:c:d', 'fd00::2:a:b:c:d'].map(networkOf);
+    expect(networks).toEqual(['fd00:0:0:1', 'fd00:0:0:1', 'fd00:0:0:2']);
+  });
+
+  test('is remembered for a bounded number of names', () => {
+    const throttle = new GuessThrottle();
+    const attempt = (user) => throttle.attempt('a', user, { headers: { list: () => [] } });
+    vi.useFakeTimers();
+    onTestFinished(() => vi.useRealTimers());
+    for (let count = 0; count < 10; count++) attempt('ann').failed();
+    expect(attempt('ann').waitMs).toBe(5000);
+    for (let count = 0; count < REMEMBERED_GUESSERS; count++) attempt(String(count)).failed();
+    expect(attempt('ann').waitMs).toBe(0);
+  });
+
+  test('nonces show no count and no clock', () => {
+    const nonces = new Nonces();
+    const starts = Array.from({ length: 20 }, () => nonces.issue().slice(0, 10));
+    expect(new Set(starts).size).toBe(20);
   });
 });
 

@@ -11,6 +11,7 @@ import {
   digestResponse,
   parseDigest,
 } from './digest.js';
+import { GuessThrottle, networkOf } from './guess-throttle.js';
 import { Nonces } from './nonces.js';
 
 export interface DigestRules {
@@ -28,9 +29,17 @@ function sameInConstantTime(expected: string, given: string): boolean {
   return one.length === other.length && timingSafeEqual(one, other);
 }
 
+/** Not 503, which would let a stranger make a load balancer take the server for dead. */
+function throttled(waitMs: number): Verdict {
+  const failure = 'Too many wrong passwords; try again later';
+  const headers = { 'Retry-After': String(Math.ceil(waitMs / 1000)) };
+  return { reply: rejection(403, { warning: failure, headers }), failure };
+}
+
 /** Challenges requests and checks the answers (RFC 3261 section 22.2). */
 export class Authenticator {
   private readonly nonces = new Nonces();
+  private readonly throttle = new GuessThrottle();
   private readonly users: Map<string, Credentials>;
   /** Hashed in place of an unknown user, who then takes as long as a known one. */
   private readonly nobody = { user: '', password: uniqueToken() };
@@ -39,39 +48,48 @@ export class Authenticator {
     this.users = new Map(rules.users.map((each) => [each.user, each]));
   }
 
-  check(request: SipRequest): Verdict {
+  check(request: SipRequest, address: string): Verdict {
     const { realm, algorithms } = this.rules;
     const answers = request.headers.all('authorization').map(parseDigest);
     const fields = answers.find((each) => each?.realm === realm && this.offered(each));
     const algorithm = fields && algorithmOf(fields);
     if (!algorithm) {
       const failure = `Credentials must be for the realm ${realm}, with ${algorithms.join(' or ')}`;
-      return this.challenge(answers.length > 0 ? failure : undefined);
+      return this.challenge(address, answers.length > 0 ? failure : undefined);
     }
     const { username = '', nonce = '', nc = '', response = '' } = fields;
     if (fields.qop !== 'auth' || !fields.cnonce || !/^[\da-f]{8}$/i.test(nc)) {
-      return this.challenge('Credentials need qop=auth, nc and cnonce');
+      return this.challenge(address, 'Credentials need qop=auth, nc and cnonce');
     }
     if (fields.uri !== request.target) {
       const failure = 'The uri in the credentials is not the Request-URI';
       return { reply: rejection(400, { warning: failure }), failure };
     }
+    const count = parseInt(nc, 16);
+    // The nonce comes first, so that without a good one nothing depends on the password.
+    const source = this.nonces.sourceOf(nonce, count);
+    if (!source) return this.challenge(address, undefined, ', stale=true');
+    // Counted against the address that the nonce was sent to, which can't be a forged one.
+    const attempt = this.throttle.attempt(source, username, request);
+    if (attempt.waitMs > 0) return throttled(attempt.waitMs);
     const known = this.users.get(username);
     const expected = digestResponse(algorithm, known ?? this.nobody, request.method, fields);
     if (!sameInConstantTime(expected, response.toLowerCase()) || !known) {
-      return this.challenge('The user or the password is wrong');
+      attempt.failed();
+      return this.challenge(address, 'The user or the password is wrong');
     }
-    const fresh = this.nonces.spend(nonce, parseInt(nc, 16));
-    return fresh ? { user: known.user } : this.challenge(undefined, ', stale=true');
+    this.nonces.spend(nonce, count);
+    return { user: known.user };
   }
 
   private offered(fields: DigestFields): boolean {
     return this.rules.algorithms.some((each) => each === algorithmOf(fields));
   }
 
-  private challenge(failure: string | undefined, more = ''): Verdict {
+  private challenge(address: string, failure: string | undefined, more = ''): Verdict {
     const { realm, algorithms } = this.rules;
-    const start = `Digest realm=${quote(realm)}, nonce="${this.nonces.issue()}", qop="auth"`;
+    const nonce = this.nonces.issue(networkOf(address));
+    const start = `Digest realm=${quote(realm)}, nonce="${nonce}", qop="auth"`;
     const challenges = algorithms.map((algorithm) => `${start}, algorithm=${algorithm}${more}`);
     const headers = { 'WWW-Authenticate': challenges };
     return { reply: rejection(401, { warning: failure, headers }), failure };

@@ -1,11 +1,9 @@
 import { AddressRanges } from '../../support/address-ranges.js';
-import type { Log } from '../../support/log.js';
+import { type Log, rateLimited } from '../../support/log.js';
 import { rejection, type Reply } from '../message/format.js';
 import type { SipRequest } from '../message/message.js';
 import type { Doorkeeper, Peer } from '../transport/network.js';
 import { Authenticator, type DigestRules } from './authenticator.js';
-
-const REPORT_INTERVAL_MS = 1000;
 
 /** A client must meet every rule that is given. */
 export interface AccessRules {
@@ -18,7 +16,7 @@ export interface AccessRules {
   digest?: DigestRules;
 }
 
-/** Decides who may connect and who may call. It keeps nothing about those that it turns away. */
+/** Decides who may connect and who may call. */
 export class Gate implements Doorkeeper {
   readonly wantsCertificates: boolean;
   /** Connections and messages that were turned away with no SIP response. */
@@ -26,13 +24,10 @@ export class Gate implements Doorkeeper {
   private readonly addresses: AddressRanges;
   private readonly origins: string[];
   private readonly authenticator: Authenticator | undefined;
-  private reportedAtMs = -Infinity;
-  private unreported = 0;
+  private readonly log: Log;
 
-  constructor(
-    { allow = [], origins = [], certificates = false, digest }: AccessRules,
-    private readonly log: Log,
-  ) {
+  constructor({ allow = [], origins = [], certificates = false, digest }: AccessRules, log: Log) {
+    this.log = rateLimited(log);
     this.wantsCertificates = certificates;
     this.addresses = new AddressRanges(allow);
     this.origins = origins;
@@ -61,7 +56,7 @@ export class Gate implements Doorkeeper {
 
   /** The name of the client that sent a first INVITE, or else the reply that it gets. */
   identify(invite: SipRequest, { address, certificate }: Peer): string | Reply {
-    const verdict = this.authenticator?.check(invite);
+    const verdict = this.authenticator?.check(invite, address);
     if (!verdict) return certificate ? `certificate ${certificate}` : `address ${address}`;
     if ('user' in verdict) return `user ${verdict.user}`;
     if (verdict.failure) this.report(address, verdict.failure);
@@ -78,11 +73,7 @@ export class Gate implements Doorkeeper {
     this.report(address, cause);
   }
 
-  /** Logs at most one line a second, so that strangers can't fill the disk. */
   private report(address: string | undefined, cause: string): void {
-    const nowMs = performance.now();
-    if (nowMs - this.reportedAtMs < REPORT_INTERVAL_MS) return void this.unreported++;
-    this.log.warn({ address, cause, unreported: this.unreported }, 'Turned a SIP client away');
-    [this.reportedAtMs, this.unreported] = [nowMs, 0];
+    this.log.warn({ address, cause }, 'Turned a SIP client away');
   }
 }

@@ -1,4 +1,5 @@
 import type { Refusal } from '../../support/errors.js';
+import { type Log, rateLimited } from '../../support/log.js';
 import { faultOf } from '../capabilities.js';
 import type { Context } from '../dialog/context.js';
 import { dialogKey } from '../dialog/dialog.js';
@@ -18,11 +19,15 @@ export interface Arrival {
 
 /** Takes each message that comes in, and opens transactions only for what the gate lets by. */
 export class Reception {
+  private readonly log: Log;
+
   constructor(
     private readonly context: Context,
     private readonly servers: ServerTransactions,
     private readonly gate: Gate,
-  ) {}
+  ) {
+    this.log = rateLimited(context.log);
+  }
 
   /** A new request for the application. All else is dealt with here. */
   receive({ message, fault }: Parsed, source: Peer): Arrival | undefined {
@@ -66,7 +71,7 @@ export class Reception {
     const objection = this.gate.objectionTo(source);
     if (objection) return this.gate.turnedAway(source.address, objection);
     const { code, message: cause } = refusal;
-    this.context.log.warn({ callId: message.callId, source, cause }, 'Malformed SIP message');
+    this.log.warn({ callId: message.callId, source, cause }, 'Malformed SIP message');
     if (message.kind === 'response' || message.method === 'ACK') return;
     this.refuse(message, source, rejection(code, { warning: cause }));
   }
