@@ -13,15 +13,17 @@ import { MSCML_TYPE } from '../mscml/write.js';
 import { DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE, SDP_TYPE } from '../sip/body-types.js';
 import { Switchboard } from '../services/switchboard.js';
 import type { Network } from '../sip/transport/network.js';
+import { socketNetwork } from '../sip/transport/socket-network.js';
 import type { LayeredPorts } from '../sip/transport/transport.js';
 import { UserAgent } from '../sip/user-agent.js';
 import { untilOrAfter } from '../support/async.js';
 import { messageOf } from '../support/errors.js';
-import type { Log } from '../support/log.js';
+import { abridging, type Log } from '../support/log.js';
 import { Timer } from '../support/timer.js';
 import { accessRulesOf } from './access.js';
 import { type Config, portRangeOf } from './config.js';
 import { openResources } from './open-resources.js';
+import { sipMarker } from './sip-dscp.js';
 import { readTlsFiles } from './tls-files.js';
 
 // How long a closing server waits for its BYEs to be answered.
@@ -55,7 +57,7 @@ export class Server {
 
   /** Rejects with a `SetupError` for what the operator must fix, and then holds nothing. */
   static async start(config: Config, log: Log, platform: Platform = {}): Promise<Server> {
-    const server = new Server(config, log);
+    const server = new Server(config, abridging(log));
     try {
       await server.open(platform);
       return server;
@@ -192,8 +194,9 @@ export class Server {
       port,
       advertise,
       accept,
+      latch,
       handler,
-      network,
+      network: network ?? socketNetwork(await sipMarker(config.dscpSip, log)),
       trace: this.admin.trace,
       log,
     });

@@ -50,10 +50,17 @@ export interface AnswerableRequest extends IncomingRequest {
 export interface Invitation extends IncomingRequest {
   /** Our address as the peer reaches it: `advertise` if that is set, and never a wildcard. */
   readonly localAddress: string;
+  /** On a wildcard, the real local address that the INVITE reached, if that is known. */
+  readonly calledAddress: string | undefined;
+  /** Why `signal` has aborted, unless that was by `reject`. */
+  readonly endCause: EndCause;
   /** Who is calling: the digest user, or else the certificate's holder, or else the address. */
   readonly client: string;
-  /** Sends 183 Session Progress. */
-  progress(bodies?: Body[]): void;
+  /**
+   * Sends 183 Session Progress. From then on the caller is asked each minute whether it is still
+   * there, unless `mediaHasCome` since it was last called.
+   */
+  progress(bodies?: Body[], mediaHasCome?: () => Promise<boolean>): void;
   /** Sends 200. If the INVITE has been answered already, the session ends as `cancelled`. */
   accept(bodies: Body[], handler: SessionHandler): Session;
 }
@@ -71,6 +78,7 @@ export type EndCause =
   | 'bye-received'
   | 'bye-sent'
   | 'cancelled'
+  | 'invite-expired'
   | 'no-ack'
   | 'request-timeout'
   | 'dialog-gone'
@@ -96,7 +104,15 @@ export interface SessionHandler {
   ended?(cause: EndCause): void | Promise<void>;
 }
 
-export interface ReinviteOptions {
+export interface RequestOptions {
+  /**
+   * Sends it again, up to three times, after 491, or after 500 or 503 with a short Retry-After.
+   * Later requests wait behind it. With `if-crossed`, a 491 counts only if we saw the other offer.
+   */
+  retry?: 'always' | 'if-crossed';
+}
+
+export interface ReinviteOptions extends RequestOptions {
   /** The Request-URI, in place of the peer's Contact. The request still goes to the Contact. */
   uri?: string;
   /** For a late offer: gives the bodies of the ACK, which waits for them. */
@@ -112,7 +128,7 @@ export interface Session {
   readonly callId: string;
   /** False once `bye` has been called or the session has ended. */
   readonly active: boolean;
-  info(bodies: Body[]): Promise<SipResponse>;
+  info(bodies: Body[], options?: RequestOptions): Promise<SipResponse>;
   /**
    * After glare it rejects with 491, once RFC 3261 section 14.1 allows another try. A
    * function is asked for the bodies when the request's turn comes, and may throw to withdraw it.

@@ -1,4 +1,4 @@
-import { SILENT_LOG, type Log } from '../support/log.js';
+import { rateLimited, SILENT_LOG, type Log } from '../support/log.js';
 import { type AccessRules, Gate } from './access/gate.js';
 import { Login } from './access/login.js';
 import { type Arrival, Reception } from './access/reception.js';
@@ -46,6 +46,8 @@ export interface UserAgentOptions {
   credentials?: Credentials;
   /** The address to give to peers, if it isn't the one that we listen on. */
   advertise?: string;
+  /** For peers behind NAT: our requests in a call go to where the peer's come from. */
+  latch?: boolean;
   /** The body types that we understand. A request with another gets 415. */
   accept: string[];
   /** Without one, calls to us get 603. */
@@ -62,17 +64,24 @@ export class UserAgent {
   private readonly gate: Gate;
   private readonly reception: Reception;
   private readonly handler: AgentHandler;
+  /** For lines that anyone can cause. */
+  private readonly limitedLog: Log;
   private closed: Promise<void> | undefined;
 
   private constructor(options: UserAgentOptions) {
-    const { network = SOCKET_NETWORK, log = SILENT_LOG, advertise, trace } = options;
+    const { network = SOCKET_NETWORK, log = SILENT_LOG, advertise, latch, trace } = options;
     const gate = (this.gate = new Gate(options.access ?? {}, log));
+    this.limitedLog = rateLimited(log);
     const transport = new Transport(
-      { network, log, advertise, trace, keeper: gate },
+      { network, log: this.limitedLog, advertise, latch, trace, keeper: gate },
       {
         message: (parsed, source) => this.receive(parsed, source),
-        connectionFailed: (peer, error) => this.context.clients.connectionFailed(peer, error),
+        connectionClosed: (peer, error) => {
+          this.context.clients.connectionClosed(peer, error);
+          this.servers.connectionClosed(peer, error);
+        },
         carriesCall: (peer) =>
+          this.servers.owesAnswerTo(peer) ||
           [...this.context.sessions.values()].some(({ dialog }) => samePeer(dialog.source, peer)),
       },
     );
@@ -86,6 +95,7 @@ export class UserAgent {
       capabilities: new Capabilities(options.accept),
       sessions: new Map(),
       earlyDialogs: new Map(),
+      ownInvites: new Set(),
     };
     this.reception = new Reception(this.context, this.servers, gate);
     if (options.tls) this.useTls(options.tls);
@@ -175,7 +185,8 @@ export class UserAgent {
     const arrival = this.reception.receive(parsed, source);
     if (!arrival) return;
     const { transaction } = arrival;
-    guarded(this.context.log, parsed.message.callId, () => this.dispatch(arrival), transaction);
+    const log = arrival.client ? this.context.log : this.limitedLog;
+    guarded(log, parsed.message.callId, () => this.dispatch(arrival), transaction);
     transaction.awaitAnswer();
   }
 
@@ -199,8 +210,13 @@ export class UserAgent {
     const session = this.context.sessions.get(key);
     if (session) return session.responder.receive(transaction);
     const invite = this.context.earlyDialogs.get(key);
-    if (!invite) return transaction.respond(rejection(481));
-    if (method !== 'BYE') return transaction.respond(tryLater());
+    if (!invite && !this.context.ownInvites.has(dialogKey(callId, toTag, ''))) {
+      return transaction.respond(rejection(481));
+    }
+    if (method === 'OPTIONS') {
+      return transaction.respond({ status: 200, lines: this.context.capabilities.lines });
+    }
+    if (!invite || method !== 'BYE') return transaction.respond(tryLater());
     transaction.respond({ status: 200 });
     invite.terminate(rejection(487));
   }

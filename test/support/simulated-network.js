@@ -14,12 +14,13 @@ class PortTable extends Map {
     return this.get(`${address} ${port}`) ?? this.get(`${wildcardFor(address)} ${port}`);
   }
 
-  claim(address, wantedPort, owner) {
+  claim(address, wantedPort, owner, shared = false) {
     let port = wantedPort;
     while (!wantedPort && (!port || this.find(address, port))) port = this.#next++;
-    if (this.find(address, port)) throw systemError('EADDRINUSE');
     const key = `${address} ${port}`;
-    const entry = { owner };
+    const holder = this.find(address, port);
+    if (this.has(key) || (holder && !(shared && holder.shared))) throw systemError('EADDRINUSE');
+    const entry = { owner, shared };
     this.set(key, entry);
     return { port, close: () => void (this.get(key) === entry && this.delete(key)) };
   }
@@ -32,6 +33,8 @@ class PortTable extends Map {
 export class SimulatedNetwork {
   /** Host names and their addresses. */
   names = new Map([['localhost', '127.0.0.1']]);
+  /** What the machine's interfaces list. */
+  interfaces = ['127.0.0.1', '::1'];
   #udp = new PortTable();
   #tcp = new PortTable();
   #ends = new Set();
@@ -52,8 +55,8 @@ export class SimulatedNetwork {
   }
 
   /** A UDP socket. `onDatagram(bytes, address, port)` gets a copy of what was sent. */
-  bind(address, wantedPort, onDatagram) {
-    const { port, close } = this.#udp.claim(address, wantedPort, onDatagram);
+  bind(address, wantedPort, onDatagram, shared) {
+    const { port, close } = this.#udp.claim(address, wantedPort, onDatagram, shared);
     const send = (original, toAddress, toPort) => {
       const bytes = Buffer.from(original);
       const from = { address: this.#sourceOf(address, toAddress), port };
@@ -68,8 +71,12 @@ export class SimulatedNetwork {
     return { port, send, close };
   }
 
-  async bindDatagram(address, port, onDatagram) {
-    return this.bind(address, port, onDatagram);
+  async bindDatagram(address, port, onDatagram, shared) {
+    return this.bind(address, port, onDatagram, shared);
+  }
+
+  interfaceAddresses() {
+    return this.interfaces;
   }
 
   /** TLS and WebSocket ports have their addresses checked, but no handshake. */

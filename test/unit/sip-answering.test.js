@@ -142,7 +142,8 @@ describe('before the answer', () => {
     expect(await heard(199)).toEqual([]);
     expect(statuses(await heard(1))).toEqual([100]);
     invitation.progress([sdp('early')]);
-    expect((await heard(120_000)).map(({ body }) => body)).toEqual(['early', 'early', 'early']);
+    const responses = (await heard(120_000)).filter(({ status }) => status);
+    expect(responses.map(({ body }) => body)).toEqual(['early', 'early', 'early']);
   });
 
   test('CANCEL aborts, 487 is resent until ACK, and a late accept ends at once', async () => {

@@ -102,7 +102,9 @@ export class CallFax implements FaxLine {
       return [];
     };
     try {
-      await owner.session?.reinvite(bodies, { answer });
+      // A fax can do without T.38, so it waits for that only when glare is certain.
+      const retry = wish === 't38' ? 'if-crossed' : 'always';
+      await owner.session?.reinvite(bodies, { answer, retry });
     } catch (error) {
       if (!proposal) return;
       this.log.info({ wish, cause: messageOf(error) }, 'An offer for a fax was not taken');

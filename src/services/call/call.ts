@@ -36,6 +36,7 @@ export class Call implements SessionHandler, PlacedCall {
   private pending: IncomingRequest | undefined;
   /** The first INVITE, while it has had early media and no final answer. */
   private early: Invitation | undefined;
+  private earlyPackets = 0;
   /** What we told a pending INVITE out of turn. */
   private refusal: Refusal | undefined;
 
@@ -153,14 +154,23 @@ export class Call implements SessionHandler, PlacedCall {
       this.early = invitation;
       // Many phones send nothing until they are answered.
       if (equipment.leg) equipment.leg.expectsMedia = false;
-      invitation.signal.addEventListener('abort', () => void this.ended('cancelled'));
-      invitation.progress(bodies);
+      invitation.signal.addEventListener('abort', () => void this.ended(invitation.endCause));
+      invitation.progress(bodies, () => this.mediaHasCome());
       await role.begin?.(equipment.ivr);
     } else {
       this.session = invitation.accept(bodies, this);
       this.infos = new InfoChannel(this.session, this.turns, equipment, placement, log);
     }
     return true;
+  }
+
+  /** Since it was last asked. */
+  private async mediaHasCome(): Promise<boolean> {
+    const { leg } = this.equipment;
+    const reading = leg && (await this.context.engine.inspect([leg.id])).get(leg.id);
+    const before = this.earlyPackets;
+    this.earlyPackets = reading?.quality?.packetsReceived ?? before;
+    return this.earlyPackets !== before;
   }
 
   /** An answer can't be refused, so one that is of no use ends the call. */

@@ -78,7 +78,7 @@ export class InfoChannel {
     if (!session.active) return;
     this.undelivered++;
     void session
-      .info([mscmlBody(xml)])
+      .info([mscmlBody(xml)], { retry: 'always' })
       .catch((error: unknown) => {
         if (session.active) log.warn({ cause: messageOf(error) }, 'An INFO was not taken');
       })

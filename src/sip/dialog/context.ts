@@ -19,6 +19,8 @@ export interface Context {
   readonly sessions: Map<string, DialogSession>;
   /** INVITEs that have had a 183 and no final response, by dialog key. */
   readonly earlyDialogs: Map<string, ServerTransaction>;
+  /** Our first INVITEs that await a final response, by dialog key with no remote tag. */
+  readonly ownInvites: Set<string>;
 }
 
 /** Runs the application's code. If it fails, only the request that it was handling does. */

@@ -3,10 +3,9 @@ import type { OutgoingRequest, Payload } from '../message/format.js';
 import type { SipMessage, SipRequest, SipResponse } from '../message/message.js';
 import { detached, malformed, uriOfAddress } from '../message/syntax.js';
 import { formatHostPort, parseUri, type SipUri } from '../message/uri.js';
-import { TransportFailure } from '../transaction/client-transaction.js';
-import { samePeer } from '../transport/connections.js';
 import { isSecure, isWebSocket, type Peer, type Protocol } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
+import { Flow } from './flow.js';
 
 export function dialogKey(callId: string, localTag: string, remoteTag: string): string {
   return `${localTag} ${remoteTag} ${callId}`;
@@ -51,9 +50,7 @@ interface DialogFacts {
 
 /** The state of RFC 3261 section 12: who the ends are, and how our requests reach the other. */
 export class Dialog {
-  /** Where the peer's last message came from. */
-  source: Peer;
-  private sourceIsNextHop: boolean;
+  private readonly flow: Flow;
   private remoteTarget: string;
   /** Fixed unless the call is on UDP or TCP, which share a port. */
   private ownContact: string | undefined;
@@ -64,15 +61,21 @@ export class Dialog {
   private constructor(
     readonly facts: DialogFacts,
     source: Peer,
+    transport: Transport,
   ) {
-    this.source = source;
-    this.sourceIsNextHop = facts.routes.length > 0 || source.protocol === 'TLS';
+    this.flow = new Flow(transport, source, facts.routes.length > 0);
     // For a peer that gives no Contact.
     this.remoteTarget = contactUri(formatHostPort(source.address, source.port), source.protocol);
   }
 
   /** Section 12.1.1. Throws a `Refusal` if our requests could not be addressed. */
-  static answering(invite: SipRequest, source: Peer, tag: string, sentBy: string): Dialog {
+  static answering(
+    invite: SipRequest,
+    source: Peer,
+    tag: string,
+    sentBy: string,
+    transport: Transport,
+  ): Dialog {
     const routes = invite.headers.list('record-route').map(detached);
     if (routes.length > 0) sipUriIn('Record-Route', routes[0]);
     const callId = detached(invite.callId);
@@ -82,25 +85,38 @@ export class Dialog {
     const dialog = new Dialog(
       { callId, key, local, remote, sentBy, routes, caller: false },
       source,
+      transport,
     );
     dialog.admit(invite, source);
     dialog.remoteTarget = contactOf(invite) ?? dialog.remoteTarget;
-    const firstHop = routes.length > 0 ? uriOfAddress(routes[0]) : dialog.remoteTarget;
-    dialog.fixContact(isSips(invite.target) || isSips(firstHop));
+    dialog.fixContact(isSips(invite.target) || isSips(dialog.hop));
     return dialog;
   }
 
   /** Section 12.1.2. */
-  static calling(invite: OutgoingRequest, response: SipResponse, source: Peer): Dialog {
+  static calling(
+    invite: OutgoingRequest,
+    response: SipResponse,
+    source: Peer,
+    transport: Transport,
+  ): Dialog {
     const { callId, from: local, sentBy } = invite;
     const key = dialogKey(callId, response.fromTag, response.toTag);
     const remote = response.header('to') ?? invite.to;
     const routes = response.headers.list('record-route').reverse();
-    const dialog = new Dialog({ callId, key, local, remote, sentBy, routes, caller: true }, source);
+    const dialog = new Dialog(
+      { callId, key, local, remote, sentBy, routes, caller: true },
+      source,
+      transport,
+    );
     dialog.localSequence = invite.sequence;
     dialog.refreshTarget(response);
     dialog.fixContact(isSips(invite.target));
     return dialog;
+  }
+
+  get source(): Peer {
+    return this.flow.source;
   }
 
   get contact(): string {
@@ -115,8 +131,7 @@ export class Dialog {
     if (sequence < lowest) return false;
     this.remoteSequence = sequence;
     this.remoteMethod = method;
-    this.source = source;
-    this.sourceIsNextHop = this.facts.routes.length > 0 || request.headers.list('via').length === 1;
+    this.flow.follow(request, source, this.hop);
     return true;
   }
 
@@ -146,19 +161,22 @@ export class Dialog {
     return { method, target, sentBy, routes, from, to, callId, sequence, lines, bodies };
   }
 
-  /** The peer's own connection while it lasts, and otherwise the first route or the Contact. */
-  async nextHop(transport: Transport): Promise<Peer> {
-    const { source } = this;
-    const direct = this.sourceIsNextHop || isWebSocket(source.protocol);
-    if (direct && transport.isConnected(source)) return source;
+  /** Rejects with a `TransportFailure`. */
+  nextHop(): Promise<Peer> {
+    return this.flow.nextHop(this.hop);
+  }
+
+  /** For a transaction whose connection has gone. */
+  readonly reroute = (unreachable: Peer | undefined): Promise<Peer | undefined> =>
+    this.flow.reroute(this.hop, unreachable);
+
+  private get hop(): string {
+    const [route] = this.facts.routes;
     try {
-      const [route] = this.facts.routes;
-      const uri = parseUri(route ? uriOfAddress(route) : this.remoteTarget);
-      const peer = await transport.resolve(uri, source.protocol);
-      // A Contact has an address, where the certificate has the name that we dialled.
-      return source.name && samePeer(peer, source) ? source : peer;
-    } catch (error) {
-      throw new TransportFailure(messageOf(error));
+      return route ? uriOfAddress(route) : this.remoteTarget;
+    } catch {
+      // It came in a response, which can't be refused. Sending to it fails.
+      return route;
     }
   }
 

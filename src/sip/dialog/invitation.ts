@@ -1,7 +1,8 @@
 import type { ServerTransaction } from '../transaction/server-transaction.js';
-import type { Body, Invitation, Session, SessionHandler } from '../types.js';
+import type { Body, EndCause, Invitation, Session, SessionHandler } from '../types.js';
 import type { Context } from './context.js';
 import { Dialog } from './dialog.js';
+import { EarlyWatch } from './early-watch.js';
 import { Incoming } from './incoming.js';
 import { DialogSession } from './session.js';
 
@@ -18,18 +19,31 @@ export class IncomingInvitation extends Incoming implements Invitation {
   ) {
     const { request, source, tag } = transaction;
     const sentBy = context.transport.sentBy(localAddress, source.protocol);
-    const dialog = Dialog.answering(request, source, tag, sentBy);
+    const dialog = Dialog.answering(request, source, tag, sentBy, context.transport);
     super(transaction, request.uri, context.capabilities.bodiesOf(request), dialog.facts.callId);
     this.dialog = dialog;
   }
 
-  progress(bodies: Body[] = []): void {
+  get calledAddress(): string | undefined {
+    return this.source.localAddress;
+  }
+
+  get endCause(): EndCause {
+    return this.transaction.endCause;
+  }
+
+  progress(bodies: Body[] = [], mediaHasCome?: () => Promise<boolean>): void {
     const { transaction, dialog } = this;
     const { earlyDialogs } = this.context;
     if (transaction.answered) return;
     transaction.respond({ status: 183, lines: `Contact: <${dialog.contact}>\r\n`, bodies });
+    if (earlyDialogs.has(dialog.facts.key)) return;
     earlyDialogs.set(dialog.facts.key, transaction);
-    transaction.onAnswered = () => earlyDialogs.delete(dialog.facts.key);
+    const watch = new EarlyWatch(this.context, dialog, transaction, mediaHasCome);
+    transaction.onAnswered = () => {
+      earlyDialogs.delete(dialog.facts.key);
+      watch.stop();
+    };
   }
 
   accept(bodies: Body[], handler: SessionHandler): Session {

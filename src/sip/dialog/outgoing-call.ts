@@ -2,6 +2,7 @@ import { deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { Login } from '../access/login.js';
 import { headerLines, type OutgoingRequest } from '../message/format.js';
+import { tagOf } from '../message/message.js';
 import { indexOutsideQuotes, oneLine } from '../message/syntax.js';
 import { uniqueToken } from '../message/token.js';
 import { parseUri } from '../message/uri.js';
@@ -11,7 +12,7 @@ import type { Transport } from '../transport/transport.js';
 import type { InviteOptions, Peer, Session, SipResponse } from '../types.js';
 import { Acknowledger } from './acknowledger.js';
 import { guarded, type Context } from './context.js';
-import { contactUri, Dialog, isSips } from './dialog.js';
+import { contactUri, Dialog, dialogKey, isSips } from './dialog.js';
 import { SessionInterval } from './session-timer.js';
 import { DialogSession } from './session.js';
 
@@ -73,11 +74,12 @@ export class OutgoingCall {
   }
 
   private async run(target: string): Promise<void> {
-    const { transport, clients, capabilities, log } = this.context;
+    const { transport, clients, capabilities, ownInvites, log } = this.context;
     const { from, headers, bodies, signal, onProgress } = this.options;
     const { request, peer } = await firstRequest(transport, 'INVITE', target, from);
     const contact = `Contact: <${contactUri(request.sentBy, peer.protocol, isSips(target))}>\r\n`;
     const login = new Login(this.context.credentials);
+    const key = dialogKey(request.callId, tagOf(request.from), '');
     let raisedInterval = false;
     for (let sequence = 1; !signal?.aborted; sequence++) {
       const lines =
@@ -87,7 +89,8 @@ export class OutgoingCall {
       transaction.onProgress = (response) =>
         guarded(log, invite.callId, () => onProgress?.(response));
       transaction.onAccepted = (outcome) => void this.accepted(invite, outcome);
-      const { response } = await transaction.outcome;
+      ownInvites.add(key);
+      const { response } = await transaction.outcome.finally(() => ownInvites.delete(key));
       if (response.status < 300) return;
       if (login.takesChallenge(response)) continue;
       const retries = response.status === 422 && !raisedInterval && this.interval.seconds > 0;
@@ -104,7 +107,7 @@ export class OutgoingCall {
     const wanted = this.acknowledgers.size === 0 && !signal?.aborted;
     const acknowledger = new Acknowledger(this.context.transport);
     this.acknowledgers.set(response.toTag, acknowledger);
-    const dialog = Dialog.calling(invite, response, source);
+    const dialog = Dialog.calling(invite, response, source, this.context.transport);
     const session = wanted
       ? new DialogSession(this.context, dialog, handler, this.interval)
       : new DialogSession(this.context, dialog, {});

@@ -1,10 +1,9 @@
-import { deferred, Queue, type Deferred } from '../../support/async.js';
+import { deferred, Queue, untilOrAfter, type Deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
-import { Timer } from '../../support/timer.js';
 import { Login } from '../access/login.js';
-import { MAX_QUEUED_REQUESTS } from '../limits.js';
+import { MAX_QUEUED_REQUESTS, MOST_RETRIES } from '../limits.js';
 import { TransportFailure, type ClientTransaction } from '../transaction/client-transaction.js';
-import { Rejection } from '../transaction/client-transactions.js';
+import { briefRetryAfterMs, Rejection } from '../transaction/client-transactions.js';
 import type { Body, EndCause, ReinviteOptions, SipResponse } from '../types.js';
 import { Acknowledger } from './acknowledger.js';
 import type { Context } from './context.js';
@@ -15,6 +14,10 @@ type Method = 'INFO' | 'INVITE' | 'UPDATE';
 
 function sessionOver(): Refusal {
   return new Refusal(481, 'The session has ended');
+}
+
+function isGlare(error: unknown): boolean {
+  return error instanceof Rejection && error.code === 491;
 }
 
 /** The failures that end a dialog (RFC 3261 section 12.2.1.2). */
@@ -28,12 +31,16 @@ function endCauseOf(error: unknown): EndCause | undefined {
 export class Requester {
   /** An INVITE or an offer of ours is on its way, so one from the peer is glare. */
   offering = false;
+  /** An offer of the peer's has crossed our latest. */
+  crossed = false;
   private confirmed = false;
   private readonly queue = new Queue();
   private change: Deferred<void> | undefined;
   private inFlight: ClientTransaction | undefined;
-  private readonly backOffTimer = new Timer();
-  private backOff: Deferred<void> | undefined;
+  /** Since a request last succeeded, so that a peer that refuses all can't stall the queue. */
+  private retries = 0;
+  /** Resolved when the session ends. Made on demand, since few sessions ever pause. */
+  private closed: Deferred<void> | undefined;
 
   constructor(
     private readonly session: DialogSession,
@@ -63,9 +70,9 @@ export class Requester {
       throw new Refusal(503, `${MAX_QUEUED_REQUESTS} requests are waiting in this dialog already`);
     }
     try {
-      return await this.queue.run(() => this.takeTurn(method, bodies, options));
+      return await this.queue.run(() => this.sendWithRetries(method, bodies, options));
     } catch (error) {
-      if (error instanceof Rejection && error.code === 491) await this.waitAfterGlare();
+      if (isGlare(error)) await this.pause(this.glareWaitMs());
       throw error;
     }
   }
@@ -79,10 +86,29 @@ export class Requester {
 
   close(): void {
     this.wake();
-    this.backOffTimer.clear();
-    this.backOff?.resolve();
+    this.closed?.resolve();
     // An INVITE runs on, since its final response still needs an ACK.
     if (this.inFlight?.request.method !== 'INVITE') this.inFlight?.fail(sessionOver());
+  }
+
+  private async sendWithRetries(
+    method: Method,
+    bodies: () => Body[],
+    options?: ReinviteOptions,
+  ): Promise<SipResponse> {
+    for (;;) {
+      try {
+        const response = await this.takeTurn(method, bodies, options);
+        this.retries = 0;
+        return response;
+      } catch (error) {
+        const glare = isGlare(error) && (options?.retry === 'always' || this.crossed);
+        const waitMs = glare ? this.glareWaitMs() : briefRetryAfterMs(error);
+        if (!options?.retry || waitMs === undefined || this.retries === MOST_RETRIES) throw error;
+        this.retries++;
+        await this.pause(waitMs);
+      }
+    }
   }
 
   private async takeTurn(
@@ -97,6 +123,7 @@ export class Requester {
     if (session.ended) throw sessionOver();
     try {
       const content = bodies();
+      this.crossed = false;
       this.offering = method === 'INVITE' || (method === 'UPDATE' && hasSdp(content));
       const login = new Login(this.context.credentials);
       const attempt = async (): Promise<SipResponse> => {
@@ -128,11 +155,12 @@ export class Requester {
     const { session } = this;
     const { dialog, timer } = session;
     const { transport, clients } = this.context;
-    const peer = await dialog.nextHop(transport);
+    const peer = await dialog.nextHop();
     if (session.ended) throw sessionOver();
     const lines = method === 'INFO' ? '' : session.ownLines + timer.interval.requestLines;
     const request = login.signed(dialog.request(method, { lines, bodies }, { uri }));
     const transaction = (this.inFlight = clients.start(request, peer));
+    transaction.reroute = dialog.reroute;
     const acknowledger = method === 'INVITE' ? new Acknowledger(transport) : undefined;
     transaction.onAccepted = acknowledger && (() => acknowledger.resend());
     const { response } = await transaction.outcome;
@@ -144,16 +172,12 @@ export class Requester {
   }
 
   /** RFC 3261 section 14.1: the two ends wait for different times, so that one gets through. */
-  private async waitAfterGlare(): Promise<void> {
-    if (this.session.ended) return;
-    if (!this.backOff) {
-      const [leastMs, spreadMs] = this.session.dialog.facts.caller ? [2100, 1900] : [0, 2000];
-      this.backOff = deferred();
-      this.backOffTimer.set(leastMs + Math.floor(Math.random() * spreadMs), () => {
-        this.backOff?.resolve();
-        this.backOff = undefined;
-      });
-    }
-    await this.backOff.promise;
+  private glareWaitMs(): number {
+    const [leastMs, spreadMs] = this.session.dialog.facts.caller ? [2100, 1900] : [0, 2000];
+    return leastMs + Math.floor(Math.random() * spreadMs);
+  }
+
+  private async pause(ms: number): Promise<void> {
+    if (!this.session.ended) await untilOrAfter((this.closed ??= deferred()).promise, ms);
   }
 }

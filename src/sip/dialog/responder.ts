@@ -98,7 +98,9 @@ export class Responder {
   private conflict(): Reply | undefined {
     if (this.negotiation) return tryLater();
     const awaitsAnswer = this.unacknowledged && !hasSdp(this.unacknowledged.request.bodies);
-    return awaitsAnswer || this.session.requester.offering ? rejection(491) : undefined;
+    const { requester } = this.session;
+    if (requester.offering) requester.crossed = true;
+    return awaitsAnswer || requester.offering ? rejection(491) : undefined;
   }
 
   private ask(

@@ -5,6 +5,9 @@ import type { SipMessage, SipRequest, SipResponse } from '../message/message.js'
 import { parseParameterized } from '../message/syntax.js';
 
 const LONGEST_EXPIRY_MARGIN_MS = 32_000;
+/** The last try at a refresh leaves this long before the session expires. */
+const LAST_TRY_MARGIN_MS = 4000;
+const FIRST_RETRY_MS = 1000;
 
 function intervalIn(
   message: SipMessage,
@@ -57,6 +60,9 @@ export class SessionInterval {
 /** RFC 4028: refreshes the session, or ends it when the peer stops doing so. */
 export class SessionTimer {
   peerAllowsUpdate = false;
+  /** Refreshes that have been refused since the session was last extended. */
+  private refusals = 0;
+  private expiresAtMs = 0;
   private readonly refreshTimer = new Timer();
   private readonly expiryTimer = new Timer();
 
@@ -93,6 +99,21 @@ export class SessionTimer {
     }
   }
 
+  /**
+   * Refreshes again after a refusal (section 10), but ever more slowly, and in time for the expiry
+   * whatever the peer asks. False if it is too late for that.
+   */
+  retry(askedMs: number): boolean {
+    // The peer's own refresh has got through meanwhile.
+    const { seconds, refresher } = this.interval;
+    if (this.refreshTimer.running || refresher !== 'us' || seconds === 0) return true;
+    const leftMs = this.expiresAtMs - LAST_TRY_MARGIN_MS - performance.now();
+    if (leftMs <= 0) return false;
+    const backOffMs = FIRST_RETRY_MS * (2 ** this.refusals++ - 1);
+    this.refreshTimer.set(Math.min(Math.max(askedMs, backOffMs), leftMs), this.refresh);
+    return true;
+  }
+
   stop(): void {
     this.refreshTimer.clear();
     this.expiryTimer.clear();
@@ -103,9 +124,11 @@ export class SessionTimer {
       this.peerAllowsUpdate = /\bUPDATE\b/.test(message.headers.all('allow').join());
     this.interval.seconds = seconds;
     this.interval.refresher = by;
+    this.refusals = 0;
     this.stop();
     if (seconds === 0) return;
     const intervalMs = seconds * 1000;
+    this.expiresAtMs = performance.now() + intervalMs;
     if (by === 'us') this.refreshTimer.set(intervalMs / 2, this.refresh);
     const marginMs = by === 'us' ? 0 : Math.min(LONGEST_EXPIRY_MARGIN_MS, intervalMs / 3);
     this.expiryTimer.set(intervalMs - marginMs, this.expire);

@@ -1,10 +1,12 @@
 import { messageOf, Refusal } from '../../support/errors.js';
 import { Login } from '../access/login.js';
 import { parseUri } from '../message/uri.js';
+import { Rejection } from '../transaction/client-transactions.js';
 import type {
   Body,
   EndCause,
   ReinviteOptions,
+  RequestOptions,
   Session,
   SessionHandler,
   SipResponse,
@@ -15,7 +17,8 @@ import { Requester } from './requester.js';
 import { Responder } from './responder.js';
 import { SessionInterval, SessionTimer } from './session-timer.js';
 
-const REFRESH_TRIES = 4;
+const TEMPORARY_STATUSES = [480, 486, 500, 502, 503, 504];
+const USUAL_RETRY_MS = 2000;
 /** After these there is no dialog left for a BYE to end, or no way to send one. */
 const ENDS_WITHOUT_BYE: EndCause[] = ['bye-received', 'cancelled', 'closed'];
 
@@ -52,8 +55,8 @@ export class DialogSession implements Session {
     return `Contact: <${this.dialog.contact}>\r\n${this.context.capabilities.lines}`;
   }
 
-  info(bodies: Body[]): Promise<SipResponse> {
-    return this.requester.send('INFO', () => bodies);
+  info(bodies: Body[], options?: RequestOptions): Promise<SipResponse> {
+    return this.requester.send('INFO', () => bodies, options);
   }
 
   async reinvite(bodies: Body[], options: ReinviteOptions = {}): Promise<SipResponse> {
@@ -90,13 +93,15 @@ export class DialogSession implements Session {
 
   /** The dialog stays until the BYE is answered, so that one crossing it gets 200. */
   private async sendBye(): Promise<void> {
-    const { transport, clients, sessions, credentials, log } = this.context;
+    const { clients, sessions, credentials, log } = this.context;
     try {
-      const peer = await this.dialog.nextHop(transport);
+      const peer = await this.dialog.nextHop();
       const login = new Login(credentials);
       for (let again = true; again;) {
         const bye = login.signed(this.dialog.request('BYE', {}));
-        again = login.takesChallenge((await clients.start(bye, peer).outcome).response);
+        const transaction = clients.start(bye, peer);
+        transaction.reroute = this.dialog.reroute;
+        again = login.takesChallenge((await transaction.outcome).response);
       }
     } catch (error) {
       log.debug({ callId: this.callId, cause: messageOf(error) }, 'Our BYE was not answered');
@@ -104,7 +109,7 @@ export class DialogSession implements Session {
     sessions.delete(this.dialog.facts.key);
   }
 
-  /** RFC 4028 section 7.4. If it fails, the session runs on until it expires. */
+  /** RFC 4028 section 7.4. If every try fails, the session runs on until it expires. */
   private async refresh(): Promise<void> {
     const { handler, callId } = this;
     const byInvite = !this.timer.peerAllowsUpdate && handler.currentOffer !== undefined;
@@ -113,18 +118,27 @@ export class DialogSession implements Session {
       if (byInvite && !offer) throw new Error('There is no session description to offer');
       return offer ? [offer] : [];
     };
-    for (let tries = 1; this.active; tries++) {
-      try {
-        const response = await this.requester.send(byInvite ? 'INVITE' : 'UPDATE', bodies);
-        if (byInvite) guarded(this.context.log, callId, () => handler.refreshed?.(response.bodies));
-        return;
-      } catch (error) {
-        if (error instanceof Refusal && error.code === 491 && tries < REFRESH_TRIES) continue;
-        return this.context.log.warn(
-          { callId, cause: messageOf(error) },
-          'A session refresh failed',
-        );
-      }
+    try {
+      const response = await this.requester.send(byInvite ? 'INVITE' : 'UPDATE', bodies);
+      if (byInvite) guarded(this.context.log, callId, () => handler.refreshed?.(response.bodies));
+    } catch (error) {
+      if (!this.active) return;
+      const waitMs = error instanceof Refusal ? this.waitAfter(error, byInvite) : undefined;
+      if (waitMs !== undefined && this.timer.retry(waitMs)) return;
+      this.context.log.warn({ callId, cause: messageOf(error) }, 'A session refresh failed');
     }
+  }
+
+  /** How long to wait before refreshing again, unless the peer would only refuse the same way. */
+  private waitAfter(refusal: Refusal, byInvite: boolean): number | undefined {
+    const { code } = refusal;
+    if (!byInvite && (code === 405 || code === 501) && this.handler.currentOffer) {
+      this.timer.peerAllowsUpdate = false;
+      return 0;
+    }
+    // The requester has waited after glare.
+    if (code === 491) return 0;
+    const askedMs = refusal instanceof Rejection ? refusal.retryAfterMs : undefined;
+    return askedMs ?? (TEMPORARY_STATUSES.includes(code) ? USUAL_RETRY_MS : undefined);
   }
 }

@@ -10,7 +10,7 @@ export type SipMessage = SipRequest | SipResponse;
 
 const CSEQ = /^(\d{1,10})\s+(\S+)$/;
 
-function tagOf(address: string | undefined): string {
+export function tagOf(address: string | undefined): string {
   return (address?.includes(';') && parseParameterized(address).parameters.get('tag')) || '';
 }
 

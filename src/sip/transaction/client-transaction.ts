@@ -1,13 +1,15 @@
 import { deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { Timer } from '../../support/timer.js';
-import { PROCEEDING_TIMEOUT_MS, T2_MS, TRANSACTION_TIMEOUT_MS } from '../limits.js';
+import { PROCEEDING_TIMEOUT_MS, T1_MS, T2_MS, TRANSACTION_TIMEOUT_MS } from '../limits.js';
 import { formatRequest, type OutgoingRequest } from '../message/format.js';
 import type { SipResponse } from '../message/message.js';
 import { formatHostPort } from '../message/uri.js';
 import type { Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
 import { Resender } from './resender.js';
+
+const MOST_REROUTES = 3;
 
 export interface Outcome {
   response: SipResponse;
@@ -33,24 +35,24 @@ export class ClientTransaction {
   onProgress: ((response: SipResponse) => void) | undefined;
   /** Each 2xx to an INVITE, at once, and also repeats and those of other forks (RFC 6026). */
   onAccepted: ((outcome: Outcome) => void) | undefined;
+  /** Where to send the request again if its connection goes before any response has come. */
+  reroute: ((unreachable: Peer | undefined) => Promise<Peer | undefined>) | undefined;
   private readonly result = deferred<Outcome>();
-  private readonly resender: Resender;
+  private resender: Resender;
   private readonly timer = new Timer();
   private state: 'calling' | 'proceeding' | 'finished' = 'calling';
   private cancelled = false;
+  private reroutes = 0;
+  /** It was written to a connection that closed in good order. */
+  private mayHaveArrived = false;
 
   constructor(
     readonly request: OutgoingRequest,
-    readonly peer: Peer,
+    public peer: Peer,
     readonly branch: string,
     private readonly owner: TransactionOwner,
   ) {
-    const bytes = formatRequest(request, peer.protocol, branch);
-    const send = (): void => owner.transport.send(bytes, peer, (error) => this.sendFailed(error));
-    const longestMs = request.method === 'INVITE' ? Infinity : T2_MS;
-    const resend = peer.protocol === 'UDP' ? send : undefined;
-    this.resender = new Resender(resend, longestMs, () => this.timeOut());
-    send();
+    this.resender = this.send();
   }
 
   /** The final response. Rejects with a `Refusal` if there is none. */
@@ -82,10 +84,15 @@ export class ClientTransaction {
     if (this.state === 'proceeding') this.sendCancel();
   }
 
-  sendFailed(error: Error): void {
+  connectionClosed(error: Error | undefined): void {
     // Once the peer has the request, it can answer over a connection of its own.
     if (this.state !== 'calling') return;
-    this.fail(new TransportFailure(`Can't reach ${this.place}: ${error.message}`));
+    if (error || this.peer.protocol !== 'TCP') {
+      return void this.sendAgain(error ?? new Error('the peer closed the connection'));
+    }
+    // Over plain TCP it may do so even now, or the request may have crossed its closing.
+    this.mayHaveArrived = true;
+    this.timer.set(T1_MS, () => void this.sendAgain(undefined));
   }
 
   fail(refusal: Refusal): void {
@@ -96,6 +103,34 @@ export class ClientTransaction {
 
   private get place(): string {
     return `${this.peer.protocol} ${formatHostPort(this.peer.address, this.peer.port)}`;
+  }
+
+  private send(): Resender {
+    const { request, peer, branch, owner } = this;
+    const bytes = formatRequest(request, peer.protocol, branch);
+    const send = (): void => owner.transport.send(bytes, peer, (error) => this.sendFailed(error));
+    const longestMs = request.method === 'INVITE' ? Infinity : T2_MS;
+    const resend = peer.protocol === 'UDP' ? send : undefined;
+    send();
+    return new Resender(resend, longestMs, () => this.timeOut());
+  }
+
+  /** With the same branch and CSeq, so that a peer that has it already can tell. */
+  private async sendAgain(error: Error | undefined): Promise<void> {
+    // The first failure may be that of an old connection, and says nothing about a new one.
+    const unreachable = error && this.reroutes > 0 ? this.peer : undefined;
+    const peer = this.reroutes++ < MOST_REROUTES ? await this.reroute?.(unreachable) : undefined;
+    if (this.state !== 'calling') return;
+    if (peer) {
+      this.resender.stop();
+      this.peer = peer;
+      this.resender = this.send();
+    } else if (error && !this.mayHaveArrived) this.sendFailed(error);
+  }
+
+  private sendFailed(error: Error): void {
+    if (this.state !== 'calling') return;
+    this.fail(new TransportFailure(`Can't reach ${this.place}: ${error.message}`));
   }
 
   private sendCancel(): void {

@@ -1,4 +1,5 @@
 import { Refusal } from '../../support/errors.js';
+import { LONGEST_RETRY_AFTER_MS } from '../limits.js';
 import { formatRequest, type OutgoingRequest } from '../message/format.js';
 import type { SipResponse } from '../message/message.js';
 import { unquote } from '../message/syntax.js';
@@ -16,6 +17,18 @@ export class Rejection extends Refusal {
     const text = warning.includes('"') ? `: ${unquote(warning.slice(warning.indexOf('"')))}` : '';
     super(response.status, `${response.status} ${response.reason}${text}`);
   }
+
+  get retryAfterMs(): number | undefined {
+    const seconds = /^\d+/.exec(this.response.header('retry-after') ?? '')?.[0];
+    return seconds === undefined ? undefined : Number(seconds) * 1000;
+  }
+}
+
+/** How long to wait, if `error` asks for the same request again soon (RFC 3261 14.2, 21.5). */
+export function briefRetryAfterMs(error: unknown): number | undefined {
+  if (!(error instanceof Rejection) || (error.code !== 500 && error.code !== 503)) return undefined;
+  const { retryAfterMs = Infinity } = error;
+  return retryAfterMs <= LONGEST_RETRY_AFTER_MS ? retryAfterMs : undefined;
 }
 
 /** ACK for a refusal and CANCEL both copy the INVITE, less its extra headers and its body. */
@@ -81,9 +94,9 @@ export class ClientTransactions implements TransactionOwner {
     this.start(companion(request, 'CANCEL'), peer, branch).outcome.catch(() => undefined);
   }
 
-  connectionFailed(peer: Peer, error: Error): void {
+  connectionClosed(peer: Peer, error: Error | undefined): void {
     for (const transaction of this.active.values()) {
-      if (samePeer(transaction.peer, peer)) transaction.sendFailed(error);
+      if (samePeer(transaction.peer, peer)) transaction.connectionClosed(error);
     }
   }
 

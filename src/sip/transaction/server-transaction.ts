@@ -3,8 +3,11 @@ import { T2_MS, TRANSACTION_TIMEOUT_MS, TRYING_DELAY_MS } from '../limits.js';
 import { formatResponse, rejection, type Reply } from '../message/format.js';
 import type { SipRequest } from '../message/message.js';
 import { uniqueToken } from '../message/token.js';
-import type { Peer } from '../transport/network.js';
+import { responseAddressOf } from '../transport/choice.js';
+import { samePeer } from '../transport/connections.js';
+import { isWebSocket, type Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
+import type { EndCause } from '../types.js';
 import type { RefusalCounts } from './refusal-counts.js';
 import { Resender } from './resender.js';
 
@@ -23,10 +26,14 @@ export class ServerTransaction {
   onTerminated: (() => void) | undefined;
   /** For a 2xx to INVITE: called with the ACK, or with nothing if none came. */
   onAck: ((ack: SipRequest | undefined) => void) | undefined;
+  /** Why the stack ended an INVITE with 487. */
+  endCause: EndCause = 'cancelled';
   private final: Reply | undefined;
   private lastResponse: Buffer | undefined;
   private readonly timer = new Timer();
   private resender: Resender | undefined;
+  private expiry: Timer | undefined;
+  private reconnected = false;
   private finished = false;
 
   constructor(
@@ -43,8 +50,13 @@ export class ServerTransaction {
     return this.final !== undefined;
   }
 
+  get refused(): boolean {
+    return this.final !== undefined && this.final.status >= 300;
+  }
+
   /** Starts the timers for a request that the application didn't answer at once. */
   awaitAnswer(): void {
+    if (this.request.method === 'INVITE' && !this.final) this.awaitExpiry();
     if (this.lastResponse) return;
     if (this.request.method === 'INVITE') {
       this.timer.set(TRYING_DELAY_MS, () => this.respond({ status: 100 }));
@@ -63,6 +75,7 @@ export class ServerTransaction {
     this.timer.clear();
     this.resend();
     if (!this.final) return this.keepProceeding();
+    this.expiry?.clear();
     this.onAnswered?.();
     if (this.request.method !== 'INVITE') return this.finish();
     // A 2xx is resent on a stream too, since a later hop may be UDP (section 13.3.1.4).
@@ -76,6 +89,26 @@ export class ServerTransaction {
     if (this.final) return;
     this.respond(reply);
     this.onTerminated?.();
+  }
+
+  /** Ends an INVITE as a CANCEL would. */
+  abandon(cause: EndCause, warning: string): void {
+    if (this.final || !this.cancellable) return;
+    this.endCause = cause;
+    this.terminate(rejection(487, { warning }));
+  }
+
+  /** A first INVITE is given up once no response can reach its sender (section 18.2.2). */
+  connectionClosed(peer: Peer, error: Error | undefined): void {
+    const { request, source } = this;
+    if (this.final || request.method !== 'INVITE' || request.toTag) return;
+    if (!samePeer(peer, source) && !samePeer(peer, responseAddressOf(request, source))) return;
+    if (isWebSocket(source.protocol) || (this.reconnected && error)) {
+      return this.abandon('transport-error', "The caller can't be reached");
+    }
+    if (this.reconnected) return;
+    this.reconnected = true;
+    this.resend();
   }
 
   resend(): void {
@@ -95,6 +128,16 @@ export class ServerTransaction {
     this.finished = true;
     this.resender?.stop();
     this.onFinished(this.final);
+  }
+
+  /** Section 13.3.1. Zero is taken for no limit, since no call could be set up within it. */
+  private awaitExpiry(): void {
+    const expires = this.request.header('expires') ?? '';
+    if (!/^\d+$/.test(expires) || Number(expires) === 0) return;
+    this.expiry = new Timer();
+    this.expiry.set(Number(expires) * 1000, () =>
+      this.abandon('invite-expired', 'The INVITE has expired'),
+    );
   }
 
   private keepProceeding(): void {

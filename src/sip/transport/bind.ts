@@ -1,13 +1,7 @@
 import { messageOf, SetupError, systemCodeOf } from '../../support/errors.js';
 import { formatHostPort } from '../message/uri.js';
-import type {
-  Connection,
-  DatagramListener,
-  DatagramSocket,
-  Door,
-  Listener,
-  Network,
-} from './network.js';
+import type { Connection, Door, Listener, Network } from './network.js';
+import { type UdpListener, UdpPort } from './udp-port.js';
 
 const FREE_PORT_TRIES = 50;
 const CAUSES: Record<string, string> = {
@@ -17,7 +11,7 @@ const CAUSES: Record<string, string> = {
 };
 
 export interface Sockets {
-  udp: DatagramSocket;
+  udp: UdpPort;
   tcp: Listener;
 }
 
@@ -44,14 +38,14 @@ export async function bindSockets(
   network: Network,
   address: string,
   port: number,
-  onDatagram: DatagramListener,
+  onDatagram: UdpListener,
   onConnection: (connection: Connection) => void,
   door: Door,
 ): Promise<Sockets> {
   for (let tries = 1; ; tries++) {
-    let udp: DatagramSocket | undefined;
+    let udp: UdpPort | undefined;
     try {
-      udp = await network.bindDatagram(address, port, onDatagram);
+      udp = await UdpPort.bind(network, address, port, onDatagram);
       return { udp, tcp: await network.listen(address, udp.port, onConnection, door) };
     } catch (error) {
       await udp?.close();

@@ -1,9 +1,18 @@
 import { Refusal } from '../../support/errors.js';
+import type { SipRequest } from '../message/message.js';
 import type { SipUri } from '../message/uri.js';
-import { isWebSocket, type Protocol } from './network.js';
+import { isWebSocket, type Peer, type Protocol } from './network.js';
 
 export function defaultPortOf(protocol: Protocol): number {
   return protocol === 'TLS' ? 5061 : 5060;
+}
+
+/** Where responses go when not to `source` itself: its address, at the Via's port. */
+export function responseAddressOf({ via }: SipRequest, source: Peer): Peer {
+  if (!via) return source;
+  const { protocol, address, localAddress } = source;
+  const peer = { protocol, address, port: via.port ?? defaultPortOf(protocol), localAddress };
+  return protocol === 'TLS' ? { ...peer, name: via.host } : peer;
 }
 
 /** What to connect to `uri` with, in a call that has used `usual` so far. Throws 503. */

@@ -7,7 +7,8 @@ import { type Connection, isWebSocket, type Peer } from './network.js';
 
 export interface TransportListener {
   message(parsed: Parsed, source: Peer): void;
-  connectionFailed(peer: Peer, error: Error): void;
+  /** Without an `error`, the peer closed it in good order. */
+  connectionClosed(peer: Peer, error: Error | undefined): void;
   carriesCall(peer: Peer): boolean;
 }
 
@@ -66,6 +67,7 @@ export class Connections {
     const abandon = (cause: string): void => {
       this.log.warn({ peer, cause }, 'Closed a SIP connection');
       this.drop(key);
+      this.listener.connectionClosed(peer, undefined);
     };
     const awaitTraffic = (): void =>
       timer.set(IDLE_CONNECTION_MS, () => {
@@ -95,9 +97,7 @@ export class Connections {
       closed: (error) => {
         if (!isOpen()) return;
         this.drop(key);
-        // Only over plain TCP is a peer likely to answer on a connection of its own.
-        if (!error && peer.protocol === 'TCP') return;
-        this.listener.connectionFailed(peer, error ?? new Error('the peer closed the connection'));
+        this.listener.connectionClosed(peer, error);
       },
     });
     return true;

@@ -8,6 +8,8 @@ export interface Peer {
   readonly protocol: Protocol;
   readonly address: string;
   readonly port: number;
+  /** When we listen on a wildcard: our own address in the traffic with it, if that is known. */
+  readonly localAddress?: string;
   /** When we connect over TLS: the host that the peer's certificate must name. */
   readonly name?: string;
   /** When a client connected over TLS: whom its verified certificate names. */
@@ -76,7 +78,13 @@ export interface Connection {
 
 /** All that the SIP stack needs of the operating system. Errors carry a system `code`. */
 export interface Network {
-  bindDatagram(address: string, port: number, listener: DatagramListener): Promise<DatagramSocket>;
+  /** Sockets that are all `shared` can hold one port on a wildcard and on single addresses. */
+  bindDatagram(
+    address: string,
+    port: number,
+    listener: DatagramListener,
+    shared?: boolean,
+  ): Promise<DatagramSocket>;
   /** Without a `door`, plain TCP for anyone. */
   listen(
     address: string,
@@ -88,6 +96,8 @@ export interface Network {
   connect(peer: Peer, localAddress?: string, tls?: TlsOptions): Connection;
   /** Family 0 takes either. */
   lookup(name: string, family: 0 | 4 | 6): Promise<string>;
+  /** The addresses of this machine's interfaces. */
+  interfaceAddresses(): string[];
   /** The source address that a packet to `address` would have. */
   localAddressFor(address: string): Promise<string>;
 }

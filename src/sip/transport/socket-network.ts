@@ -2,10 +2,11 @@ import { createSocket, type Socket as UdpSocket } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { createServer, isIPv4, isIPv6, type AddressInfo } from 'node:net';
+import { networkInterfaces } from 'node:os';
 import { TurnBatch } from '../../support/turn-batch.js';
 import { Handshakes } from './handshakes.js';
 import type { Network, Peer } from './network.js';
-import { connectionOver, connectTo, tuned } from './stream-connection.js';
+import { connectionOver, connectTo, type SocketHook, tuned } from './stream-connection.js';
 
 // The kernel lowers it to its own limit (net.core.rmem_max on Linux).
 const RECEIVE_BUFFER_BYTES = 8 * 1024 * 1024;
@@ -17,11 +18,12 @@ function unmapped(address: string): string {
   return address.startsWith(MAPPED_PREFIX) ? address.slice(MAPPED_PREFIX.length) : address;
 }
 
-function udpSocketFor(address: string): UdpSocket {
+function udpSocketFor(address: string, reuseAddr = false): UdpSocket {
   const family = isIPv6(address) ? 6 : 4;
   // Only addresses arrive here. Skipping the resolver makes `send` act before a later `close`.
   return createSocket({
     type: `udp${family}`,
+    reuseAddr,
     lookup: (host, _, done) => done(null, host, family),
   });
 }
@@ -51,10 +53,10 @@ function transmit(socket: UdpSocket, { bytes, address, port, onError }: Datagram
   }
 }
 
-/** The operating system's own network. */
-export const SOCKET_NETWORK: Network = {
-  async bindDatagram(address, port, listener) {
-    const socket = udpSocketFor(address);
+/** The operating system's own network. `onOpen` gets each socket before it carries any SIP. */
+export const socketNetwork = (onOpen?: SocketHook): Network => ({
+  async bindDatagram(address, port, listener, shared) {
+    const socket = udpSocketFor(address, shared);
     const listening = once(socket, 'listening');
     socket.bind(port, address);
     await listening.catch((error: unknown) => {
@@ -62,6 +64,7 @@ export const SOCKET_NETWORK: Network = {
       throw error;
     });
     growReceiveBuffer(socket);
+    onOpen?.(socket);
     // A failed read loses one datagram, which the peer sends again.
     socket.on('error', () => undefined);
     socket.on('message', (bytes, from) => listener(bytes, unmapped(from.address), from.port));
@@ -97,6 +100,8 @@ export const SOCKET_NETWORK: Network = {
       else accept(connectionOver(tuned(socket), peer, unmapped(localAddress)));
     });
     await once(server.listen(port, address), 'listening');
+    // Accepted connections inherit its options.
+    onOpen?.(server);
     // A failed accept costs one peer its connection; the listener goes on.
     server.on('error', () => undefined);
     return {
@@ -108,7 +113,16 @@ export const SOCKET_NETWORK: Network = {
     };
   },
 
-  connect: connectTo,
+  connect: (peer, localAddress, tls) => connectTo(peer, localAddress, tls, onOpen),
+
+  interfaceAddresses() {
+    try {
+      return Object.values(networkInterfaces()).flatMap((all = []) => all.map((it) => it.address));
+    } catch {
+      // Some sandboxes forbid the question.
+      return [];
+    }
+  },
 
   async lookup(name, family) {
     const found = await lookup(name, { family, all: true });
@@ -127,4 +141,6 @@ export const SOCKET_NETWORK: Network = {
       socket.close();
     }
   },
-};
+});
+
+export const SOCKET_NETWORK = socketNetwork();

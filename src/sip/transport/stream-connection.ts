@@ -1,10 +1,13 @@
-import { connect, isIP, type Socket } from 'node:net';
+import type { Socket as UdpSocket } from 'node:dgram';
+import { connect, isIP, type Server, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { HANDSHAKE_MS, MAX_UNSENT_BYTES } from '../limits.js';
 import type { Connection, Peer, TlsOptions } from './network.js';
 
 const KEEP_ALIVE_MS = 60_000;
 const FLUSH_MS = 1000;
+
+export type SocketHook = (socket: UdpSocket | Socket | Server) => void;
 
 export function tuned<T extends Socket>(socket: T): T {
   return socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
@@ -40,9 +43,15 @@ export function connectionOver(socket: Socket, peer: Peer, localAddress?: string
   };
 }
 
-export function connectTo(peer: Peer, localAddress?: string, tls?: TlsOptions): Connection {
+export function connectTo(
+  peer: Peer,
+  localAddress?: string,
+  tls?: TlsOptions,
+  onOpen?: SocketHook,
+): Connection {
   const { address, port, name = address } = peer;
   const plain = tuned(connect({ host: address, port, localAddress }));
+  if (onOpen) plain.once('connect', () => onOpen(plain));
   if (peer.protocol === 'TCP') return connectionOver(plain, peer);
   try {
     // `host` is what the certificate must name. SNI can't carry an address (RFC 6066 section 3).

@@ -7,7 +7,7 @@ import { parseDatagram, type Parsed } from '../message/parse.js';
 import { formatHostPort, type SipUri } from '../message/uri.js';
 import type { Trace } from '../types.js';
 import { bindDoor, bindSockets, type Sockets } from './bind.js';
-import { defaultPortOf, protocolFor } from './choice.js';
+import { defaultPortOf, protocolFor, responseAddressOf } from './choice.js';
 import { Connections, type TransportListener } from './connections.js';
 import {
   type Connection,
@@ -22,6 +22,7 @@ import {
   type StreamProtocol,
   type TlsOptions,
 } from './network.js';
+import { isLoopback, isWildcard } from './udp-port.js';
 
 const MAX_REMEMBERED_ROUTES = 1024;
 
@@ -32,6 +33,7 @@ export interface TransportOptions {
   log: Log;
   keeper: Doorkeeper;
   advertise?: string;
+  latch?: boolean;
   trace?: Trace;
 }
 
@@ -59,15 +61,24 @@ export class Transport {
     return this.connections.size;
   }
 
+  get latches(): boolean {
+    return this.options.latch ?? false;
+  }
+
   private get wildcard(): boolean {
-    return /^[0.:]+$/.test(this.address);
+    return isWildcard(this.address);
   }
 
   async open(host: string, port: number, ports: LayeredPorts = {}): Promise<void> {
     const { network, log, keeper } = this.options;
     const doorFor = (protocol: StreamProtocol): Door => ({ protocol, keeper, tls: () => this.tls });
-    const accept = (connection: Connection): void =>
-      void (this.sockets ? this.connections.add(connection) : connection.close());
+    const accept = (connection: Connection): void => {
+      if (!this.sockets) return connection.close();
+      const { peer, localAddress } = connection;
+      this.connections.add(
+        this.wildcard ? { ...connection, peer: { ...peer, localAddress } } : connection,
+      );
+    };
     this.address = isIP(host)
       ? host
       : await network.lookup(host, 0).catch(() => {
@@ -77,10 +88,14 @@ export class Transport {
       network,
       this.address,
       port,
-      (bytes, address, sourcePort) => {
+      (bytes, source) => {
         const parsed = parseDatagram(bytes);
-        if (parsed) this.receive(parsed, { protocol: 'UDP', address, port: sourcePort });
-        else log.trace({ address, port: sourcePort }, 'Ignored a datagram that is not SIP');
+        if (parsed) this.receive(parsed, source);
+        else
+          log.trace(
+            { address: source.address, port: source.port },
+            'Ignored a datagram that is not SIP',
+          );
       },
       accept,
       doorFor('TCP'),
@@ -108,7 +123,7 @@ export class Transport {
   interfaceFor(peer: Peer): string | Promise<string> {
     const { network } = this.options;
     if (!this.wildcard) return this.address;
-    const known = this.connections.to(peer)?.localAddress ?? this.localAddresses.get(peer.address);
+    const known = peer.localAddress ?? this.localAddresses.get(peer.address);
     if (known) return known;
     return network.localAddressFor(peer.address).then((address) => {
       if (this.localAddresses.size >= MAX_REMEMBERED_ROUTES) this.localAddresses.clear();
@@ -126,8 +141,14 @@ export class Transport {
     return ownPort ?? this.port;
   }
 
-  /** Where a request for `uri` goes. Rejects with 503. */
-  async resolve(uri: SipUri, usual: Protocol): Promise<Peer> {
+  /** Where a request for `uri` goes, from `localAddress` if that can reach it. Rejects with 503. */
+  async resolve(uri: SipUri, usual: Protocol, localAddress?: string): Promise<Peer> {
+    const peer = await this.locate(uri, usual);
+    if (!localAddress || isIP(localAddress) !== isIP(peer.address)) return peer;
+    return isLoopback(localAddress) && !isLoopback(peer.address) ? peer : { ...peer, localAddress };
+  }
+
+  private async locate(uri: SipUri, usual: Protocol): Promise<Peer> {
     const protocol = protocolFor(uri, usual);
     const host = uri.parameters.get('maddr')?.replace(/^\[|\]$/g, '') || uri.host;
     const port = uri.port ?? defaultPortOf(protocol);
@@ -146,14 +167,13 @@ export class Transport {
   send(bytes: Buffer, peer: Peer, onError?: (error: Error) => void): void {
     if (!this.sockets) return;
     if (this.options.trace) this.trace('sent', summaryOfOwn(bytes), peer);
-    if (peer.protocol === 'UDP')
-      return this.sockets.udp.send(bytes, peer.address, peer.port, onError);
+    if (peer.protocol === 'UDP') return this.sockets.udp.send(bytes, peer, onError);
     let connection = this.connections.to(peer);
     if (!connection) {
       if (isWebSocket(peer.protocol)) {
         return queueMicrotask(() => onError?.(new Error('the WebSocket is closed')));
       }
-      const localAddress = this.wildcard ? undefined : this.address;
+      const localAddress = this.wildcard ? peer.localAddress : this.address;
       connection = this.options.network.connect(peer, localAddress, this.tls);
       if (!this.connections.add(connection)) {
         return queueMicrotask(() => onError?.(new Error('too many connections')));
@@ -163,12 +183,9 @@ export class Transport {
   }
 
   /** RFC 3261 section 18.2.2 and RFC 3581. A response only ever goes to the sender's address. */
-  sendResponse(bytes: Buffer, { via }: SipRequest, source: Peer): void {
-    const direct = source.protocol === 'UDP' ? via?.rport : this.isConnected(source);
-    if (direct || !via) return this.send(bytes, source);
-    const { protocol, address } = source;
-    const peer = { protocol, address, port: via.port ?? defaultPortOf(protocol) };
-    this.send(bytes, protocol === 'TLS' ? { ...peer, name: via.host } : peer);
+  sendResponse(bytes: Buffer, request: SipRequest, source: Peer): void {
+    const direct = source.protocol === 'UDP' ? request.via?.rport : this.isConnected(source);
+    this.send(bytes, direct ? source : responseAddressOf(request, source));
   }
 
   async close(): Promise<void> {

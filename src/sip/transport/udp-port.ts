@@ -1,0 +1,133 @@
+import { isIP } from 'node:net';
+import { parseDatagram } from '../message/parse.js';
+import type { DatagramSocket, Listener, Network, Peer } from './network.js';
+
+const RESCAN_MS = 1000;
+/** Loopback addresses that get a socket because a request named them. */
+const MOST_LOOPBACK_ALIASES = 32;
+
+export type UdpListener = (bytes: Buffer, source: Peer) => void;
+
+export function isWildcard(address: string): boolean {
+  return /^[0.:]+$/.test(address);
+}
+
+export function isLoopback(address: string): boolean {
+  return address.startsWith('127.') || address === '::1';
+}
+
+function hostCalledBy(datagram: Buffer): string | undefined {
+  try {
+    const message = parseDatagram(datagram)?.message;
+    return message?.kind === 'request' ? message.uri.host : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * SIP's UDP port. A response must leave from the address that was called (RFC 3581 section 4), but
+ * Node can neither read nor set that on a wildcard socket. So beside that socket each local address
+ * has one of its own, which the kernel prefers.
+ */
+export class UdpPort implements Listener {
+  private main!: DatagramSocket;
+  private readonly byAddress = new Map<string, DatagramSocket>();
+  /** The addresses found since the start. Each resolves once it has its socket, or can't. */
+  private readonly latecomers = new Map<string, Promise<void>>();
+  private aliases = 0;
+  private scannedAtMs = -Infinity;
+  private closed = false;
+
+  private constructor(
+    private readonly network: Network,
+    private readonly address: string,
+    private readonly listener: UdpListener,
+  ) {}
+
+  static async bind(
+    network: Network,
+    address: string,
+    port: number,
+    listener: UdpListener,
+  ): Promise<UdpPort> {
+    const self = new UdpPort(network, address, listener);
+    self.main = await network.bindDatagram(address, port, (bytes, from, fromPort) =>
+      listener(bytes, { protocol: 'UDP', address: from, port: fromPort }),
+    );
+    if (!isWildcard(address)) return self;
+    // That socket was not shared, so it has shown that nobody else holds the port.
+    await self.main.close();
+    const receive = (bytes: Buffer, from: string, fromPort: number): void =>
+      void self.receiveOnWildcard(bytes, { protocol: 'UDP', address: from, port: fromPort });
+    self.main = await network.bindDatagram(address, self.port, receive, true);
+    await Promise.all(self.interfaceAddresses().map((each) => self.bindAddress(each)));
+    return self;
+  }
+
+  get port(): number {
+    return this.main.port;
+  }
+
+  send(bytes: Buffer, peer: Peer, onError?: (error: Error) => void): void {
+    const socket = this.byAddress.get(peer.localAddress ?? '') ?? this.main;
+    socket.send(bytes, peer.address, peer.port, onError);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await Promise.all(this.latecomers.values());
+    await Promise.all([this.main, ...this.byAddress.values()].map(async (each) => each.close()));
+  }
+
+  private interfaceAddresses(): string[] {
+    // A link-local address can't be bound without its zone, nor named in SIP with it.
+    const usable = (each: string): boolean =>
+      isIP(each) === 4 || (isIP(this.address) === 6 && !each.startsWith('fe80:'));
+    return [...new Set(this.network.interfaceAddresses())].filter(usable);
+  }
+
+  private async bindAddress(localAddress: string): Promise<void> {
+    const receive = (bytes: Buffer, address: string, port: number): void =>
+      this.listener(bytes, { protocol: 'UDP', address, port, localAddress });
+    try {
+      const socket = await this.network.bindDatagram(localAddress, this.port, receive, true);
+      this.byAddress.set(localAddress, socket);
+    } catch {
+      // The wildcard socket goes on serving that address.
+    }
+  }
+
+  /**
+   * It was sent to an address that had no socket: one added since the start, or one of 127.0.0.0/8,
+   * which no interface lists. Only its Request-URI tells which.
+   */
+  private async receiveOnWildcard(bytes: Buffer, source: Peer): Promise<void> {
+    if (this.closed) return;
+    this.rescan();
+    const host = hostCalledBy(bytes) ?? '';
+    const plausible =
+      isIP(host) === isIP(source.address) && isLoopback(host) === isLoopback(source.address);
+    if (plausible && isLoopback(host) && this.aliases < MOST_LOOPBACK_ALIASES && this.adopt(host)) {
+      this.aliases++;
+    }
+    const binding = plausible ? this.latecomers.get(host) : undefined;
+    await binding;
+    const known = binding && this.byAddress.has(host);
+    this.listener(bytes, known ? { ...source, localAddress: host } : source);
+  }
+
+  private rescan(): void {
+    const nowMs = performance.now();
+    if (nowMs - this.scannedAtMs < RESCAN_MS) return;
+    this.scannedAtMs = nowMs;
+    for (const address of this.interfaceAddresses()) this.adopt(address);
+  }
+
+  /** False if it is known already. */
+  private adopt(address: string): boolean {
+    if (this.byAddress.has(address) || this.latecomers.has(address)) return false;
+    this.latecomers.set(address, this.bindAddress(address));
+    return true;
+  }
+}
