@@ -1,3 +1,5 @@
+import { MOST_RETRIES } from '../sip/limits.js';
+import { briefRetryAfterMs } from '../sip/transaction/client-transactions.js';
 import type {
   AnswerableRequest,
   Body,
@@ -6,7 +8,7 @@ import type {
   SessionHandler,
   SipResponse,
 } from '../sip/types.js';
-import { type Deferred, deferred, Queue } from '../support/async.js';
+import { type Deferred, deferred, Queue, untilOrAfter } from '../support/async.js';
 import { Refusal } from '../support/errors.js';
 import { CallEndedError } from './errors.js';
 import { Exchange } from './exchange.js';
@@ -14,8 +16,6 @@ import type { Guard } from './failures.js';
 import { passRefusal, relayFromCaller, takeFromServer } from './relay.js';
 import { heldAnswer, sameMedia, sdpOnly } from './sdp.js';
 import type { EndedBy } from './types.js';
-
-const GLARE_TRIES = 4;
 
 /** One of a bridge's two dialogs. */
 export class Side {
@@ -89,8 +89,10 @@ export class Bridge {
   /** Sends the media server a re-INVITE for `uri`, with `bodies` beside the caller's description. */
   async move(uri: string, bodies: Body[]): Promise<SipResponse> {
     const { server, caller } = this;
-    const response = await this.negotiate(() =>
-      server.session!.reinvite([...caller.sdp, ...bodies], { uri }),
+    // A 503 means that the server has no room, which the application should hear at once.
+    const response = await this.negotiate(
+      () => server.session!.reinvite([...caller.sdp, ...bodies], { uri }),
+      503,
     );
     const answer = sdpOnly(response.bodies);
     const changed = answer.length > 0 && !sameMedia(answer, server.sdp);
@@ -105,14 +107,21 @@ export class Bridge {
     return response;
   }
 
-  private async negotiate<T>(work: () => Promise<T>): Promise<T> {
-    for (let tries = 1; ; tries++) {
+  /** Tries again after glare or a short Retry-After, unless the status is `finalStatus`. */
+  private async negotiate<T>(work: () => Promise<T>, finalStatus?: number): Promise<T> {
+    for (let retries = 0; ; retries++) {
       try {
         return await this.negotiations.run(work);
       } catch (error) {
         if (!this.active || !this.server.session?.active) throw new CallEndedError();
-        const glare = error instanceof Refusal && error.code === 491;
-        if (!glare || tries === GLARE_TRIES) throw error;
+        if (!(error instanceof Refusal) || error.code === finalStatus) throw error;
+        // After glare the session has done the waiting.
+        const waitMs = error.code === 491 ? 0 : briefRetryAfterMs(error);
+        if (waitMs === undefined || retries === MOST_RETRIES) throw error;
+        await untilOrAfter(
+          this.ended.then(() => undefined),
+          waitMs,
+        );
       }
     }
   }

@@ -41,7 +41,9 @@ export class Exchange {
     const session = this.session();
     this.pending.push(pending);
     session
-      .info([requestBody({ ...request, attributes: { id, ...request.attributes } })])
+      .info([requestBody({ ...request, attributes: { id, ...request.attributes } })], {
+        retry: 'always',
+      })
       .catch((error: unknown) => {
         // If the dialog went with it, `close` gives the outcome.
         if (session.active) this.remove(pending).reject(error);

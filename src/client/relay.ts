@@ -1,6 +1,7 @@
 // The INFOs and refusals that cross a bridge.
 import { Fault } from '../mscml/fault.js';
 import { DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE } from '../sip/body-types.js';
+import { Rejection } from '../sip/transaction/client-transactions.js';
 import type { AnswerableRequest, IncomingRequest, Session } from '../sip/types.js';
 import { Refusal } from '../support/errors.js';
 import type { Exchange } from './exchange.js';
@@ -12,7 +13,10 @@ const HOP_STATUSES = [401, 407, 420, 421, 422];
 
 export function passRefusal(request: IncomingRequest, error: unknown): void {
   if (!(error instanceof Refusal)) return request.reject(500);
-  request.reject(error.code < 400 || HOP_STATUSES.includes(error.code) ? 502 : error.code);
+  if (error.code < 400 || HOP_STATUSES.includes(error.code)) return request.reject(502);
+  // Without it, the sender of a refresh or an offer would take a passing refusal for final.
+  const retryAfter = error instanceof Rejection && error.response.header('retry-after');
+  request.reject(error.code, retryAfter ? { headers: { 'Retry-After': retryAfter } } : {});
 }
 
 export async function relayFromCaller(request: AnswerableRequest, server?: Session): Promise<void> {

@@ -118,6 +118,63 @@ test('of two offers that cross in the bridge one gets 491, and the next gets thr
   expect(sdpIn((await caller.session.reinvite(sdp('again'))).bodies)).toBe('server');
 });
 
+/** Has `party` refuse its next re-INVITE. */
+function refusesOnce({ handler }, status) {
+  const { reinvite } = handler;
+  handler.reinvite = (request) => {
+    handler.reinvite = reinvite;
+    request.reject(status, { headers: { 'Retry-After': '2' } });
+  };
+}
+
+test.for([
+  ['server', 500],
+  ['caller', 500],
+  ['caller', 503],
+])('a move outlasts a %s that answers %i with Retry-After', async ([who, status]) => {
+  const { dial, ...parties } = await bench();
+  const call = await dial();
+  parties.server.sdp = 'other-port';
+  refusesOnce(parties[who], status);
+  await call.moveTo({ conference: 'r' });
+  expect([call.active, parties.caller.got]).toEqual([true, ['INVITE other-port']]);
+});
+
+test('a request outlasts a Retry-After', async () => {
+  const { dial, server, tell } = await bench();
+  const call = await dial();
+  const { info } = server.handler;
+  server.handler.info = (request) => {
+    server.handler.info = info;
+    request.reject(503, { headers: { 'Retry-After': '2' } });
+  };
+  const stopped = call.stop();
+  await eventually(() => expect(server.got).toEqual([expect.stringContaining('<stop')]));
+  await tell('<response request="stop" code="200" text="OK"/>');
+  await stopped;
+});
+
+test("a server's 503 fails a move at once, and reaches a caller with its Retry-After", async () => {
+  const { dial, server, caller } = await bench();
+  const call = await dial();
+  refusesOnce(server, 503);
+  await expect(call.moveTo({ conference: 'r' })).rejects.toMatchObject({ code: 503 });
+  refusesOnce(server, 503);
+  await expect(caller.session.reinvite(sdp('new'))).rejects.toMatchObject({ retryAfterMs: 2000 });
+});
+
+test('early media for a caller that has vanished is cancelled', async () => {
+  const { dial, server, caller } = await bench();
+  let signal;
+  server.invite = (call) => ((signal = call.signal), call.progress(sdp('early')));
+  const dialled = dial().catch(() => undefined);
+  await sleep(600_000);
+  expect(signal.aborted).toBe(false);
+  await Promise.all([caller.agent.close(), dialled]);
+  await sleep(213_000);
+  expect(signal.aborted).toBe(true);
+});
+
 test('a move that changes the media is negotiated with the caller', async () => {
   const { dial, server, caller } = await bench();
   const call = await dial();
