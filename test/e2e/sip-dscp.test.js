@@ -24,7 +24,14 @@ function sockets() {
   return readdirSync('/proc/self/fd').flatMap((name) => {
     const [fd, tos] = [Number(name), new Int32Array(1)];
     if (getOption(fd, 0, 1, tos, Int32Array.of(4)) !== 0) return [];
-    return { port: portBy('getsockname', fd), to: portBy('getpeername', fd), dscp: tos[0] >> 2 };
+    const type = new Int32Array(1);
+    getOption(fd, 1, 3, type, Int32Array.of(4));
+    return {
+      udp: type[0] === 2,
+      port: portBy('getsockname', fd),
+      to: portBy('getpeername', fd),
+      dscp: tos[0] >> 2,
+    };
   });
 }
 
@@ -48,7 +55,9 @@ onLinux.for([0, 24])('every socket that carries SIP has DSCP %i', async (dscpSip
   }
   // UDP, four listeners, a connection to each, and the one that the server opened.
   await eventually(() => {
-    const ours = sockets().filter(({ port, to }) => ports.includes(port) || to === call.peer.port);
+    const ours = sockets().filter(({ udp, port, to }) =>
+      udp ? port === ports[0] : ports.includes(port) || to === call.peer.port,
+    );
     expect(ours.map(({ dscp }) => dscp)).toEqual(Array(10).fill(dscpSip));
   });
   expect(world.logs.filter(({ level }) => level === 'warn')).toEqual([]);

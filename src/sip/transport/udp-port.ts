@@ -127,7 +127,11 @@ export class UdpPort implements Listener {
   /** False if it is known already. */
   private adopt(address: string): boolean {
     if (this.byAddress.has(address) || this.latecomers.has(address)) return false;
-    this.latecomers.set(address, this.bindAddress(address));
+    const binding = this.bindAddress(address).then(() => {
+      // A new IPv6 address can't be bound at first, so a later scan tries again.
+      if (!this.byAddress.has(address)) this.latecomers.delete(address);
+    });
+    this.latecomers.set(address, binding);
     return true;
   }
 }
