@@ -3,6 +3,8 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { sdpIn } from '../../src/services/bodies.js';
+import { SOCKET_NETWORK } from '../../src/sip/transport/socket-network.js';
+import { Caller } from '../../src/testing/caller.js';
 import { amplitudeAt } from '../support/audio.js';
 import { baresip } from '../support/baresip.js';
 import { eventually } from '../support/virtual-time.js';
@@ -81,6 +83,28 @@ describe.runIf(process.platform === 'linux').for(['auto', 'dgram'])('on %s socke
       await source.press();
       expect(source.received).toBeGreaterThan(0);
     });
+  });
+
+  test('on a wildcard, SIP and RTP come from the address called, also after a move', async () => {
+    const world = await realWorld({ rtpIo, host: '0.0.0.0', allow: ['127.0.0.0/8'] });
+    const uriOf = (user) => `sip:${user}@127.0.0.2:${world.server.sipPort}`;
+    const sources = new Set();
+    const bindDatagram = (host, port, listener) =>
+      SOCKET_NETWORK.bindDatagram(host, port, (bytes, from, fromPort) => {
+        sources.add(from);
+        listener(bytes, from, fromPort);
+      });
+    const dial = async (user, network) => {
+      world.callers.push(await Caller.dial(uriOf(user), { network }));
+      return world.callers.at(-1);
+    };
+    for (const room of ['conf=a', 'conf=b']) await dial(room);
+    const caller = await dial('conf=a', { ...SOCKET_NETWORK, bindDatagram });
+    await caller.phone.listen(40);
+    await caller.reinvite({ uri: uriOf('conf=b') });
+    await caller.ask('<configure_leg mixmode="mute"/>');
+    await caller.phone.listen(40);
+    expect([...sources]).toEqual(['127.0.0.2']);
   });
 
   test('under SRTP only an authentic packet latches', async () => {

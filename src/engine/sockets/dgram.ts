@@ -1,5 +1,6 @@
 import { createSocket, type RemoteInfo, type Socket } from 'node:dgram';
 import { once } from 'node:events';
+import { type DscpMarker, loadDscpMarker } from '../../support/dscp.js';
 import { addressAsSeen, familyToBind, systemError } from './addresses.js';
 import { withoutMapping, type Family } from './addresses.js';
 import { Alarm } from './alarm.js';
@@ -15,10 +16,17 @@ export class DgramBackend implements SocketBackend {
   readonly name = 'dgram';
   private readonly alarm = new Alarm('timer');
   private readonly sockets = new Set<MediaSocket>();
+  /** Resolves with nothing where sockets can't be marked. */
+  private marker: Promise<DscpMarker | undefined> | undefined;
   private closed = false;
 
-  async open(host: string, port: number, { bursty }: SocketOptions = {}): Promise<MediaSocket> {
+  async open(
+    host: string,
+    port: number,
+    { bursty, dscp }: SocketOptions = {},
+  ): Promise<MediaSocket> {
     const family = familyToBind(host, port);
+    const mark = dscp ? await (this.marker ??= loadDscpMarker().catch(() => undefined)) : undefined;
     const udp = createSocket({
       type: family === 4 ? 'udp4' : 'udp6',
       // Addresses are numeric, and the default would put off every send to the next tick.
@@ -34,6 +42,7 @@ export class DgramBackend implements SocketBackend {
       throw error;
     }
     if (bursty) enlargeBuffer(udp);
+    if (dscp) mark?.(udp, dscp);
     const socket = new DgramSocket(udp, family, bursty ? BURST_PACKETS : MAX_QUEUED_PACKETS);
     this.sockets.add(socket);
     udp.once('close', () => this.sockets.delete(socket));

@@ -137,7 +137,7 @@ export class Call implements SessionHandler, PlacedCall {
     const { placement, log } = this;
     const role = await placement.start(route, asked, invitation);
     const equipment = (this.equipment = new Equipment(role, this, this.context, log));
-    await equipment.open(invitation.localAddress);
+    await equipment.open(invitation);
     if (invitation.answered) return false;
     const offer = sdpIn(invitation.bodies);
     let sdp = equipment.negotiate(offer, role);

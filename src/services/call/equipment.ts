@@ -6,7 +6,7 @@ import { LegEvents } from '../../ivr/leg-events.js';
 import type { MscmlNotification } from '../../mscml/responses.js';
 import { writeResponse } from '../../mscml/write.js';
 import type { MediaQuality } from '../../rtp/rtp-session.js';
-import type { Body } from '../../sip/types.js';
+import type { Body, Invitation } from '../../sip/types.js';
 import type { Log } from '../../support/log.js';
 import { type Asked, mscmlBody } from '../bodies.js';
 import type { Context } from '../context.js';
@@ -14,6 +14,8 @@ import { Requests } from '../requests.js';
 import type { Role } from '../roles/role.js';
 import { CallFax, type FaxOwner } from './call-fax.js';
 import { CallMedia } from './call-media.js';
+
+const MAIN_LOOPBACK = ['127.0.0.1', '::1'];
 
 export interface EquipmentOwner extends FaxOwner {
   readonly record: CallRecord;
@@ -61,8 +63,11 @@ export class Equipment {
     this.requests = new Requests(this.ivr, this.events, this.leg, context, log);
   }
 
-  async open(localAddress: string): Promise<void> {
-    await this.leg?.open();
+  async open({ localAddress, calledAddress }: Invitation): Promise<void> {
+    // On a wildcard, media must leave from the address in our SDP. Under `advertise` it may come to
+    // another address than SIP did, and a socket on the main loopback address could reach no other host.
+    const isPinned = calledAddress === localAddress && !MAIN_LOOPBACK.includes(localAddress);
+    await this.leg?.open(isPinned ? localAddress : undefined);
     this.media = new CallMedia(this.leg, localAddress, this.context, this.log, this.owner.record);
     this.fax =
       this.leg && new CallFax(this.leg, this.media, this.context.t38, this.owner, this.log);

@@ -63,6 +63,24 @@ onLinux.for([0, 24])('every socket that carries SIP has DSCP %i', async (dscpSip
   expect(world.logs.filter(({ level }) => level === 'warn')).toEqual([]);
 });
 
+onLinux.for([
+  ['auto', {}, [46, 46, 34, 34]],
+  ['dgram', {}, [46, 46, 34, 34]],
+  ['libc', { dscpAudio: 0, dscpVideo: 40 }, [0, 0, 40, 40]],
+])('on %s sockets with %j, RTP and RTCP have DSCPs %j', async ([rtpIo, settings, expected]) => {
+  const world = await realWorld({ workers: 1, rtpIo, ...settings });
+  const call = await RawCall.open(world);
+  const lines = [
+    `m=video ${call.otherSocket.port} RTP/AVP 96`,
+    'a=rtpmap:96 VP8/90000',
+    'a=rtcp-mux',
+  ];
+  const { body } = await call.invite({ body: call.sdp({ lines }) });
+  const ports = body.match(/(?<=^m=\w+ )\d+/gm).flatMap((port) => [+port, +port + 1]);
+  const udp = sockets().filter((socket) => socket.udp);
+  expect(ports.map((port) => udp.find((socket) => socket.port === port).dscp)).toEqual(expected);
+});
+
 test('where it cannot be done, the log says so once', async () => {
   const warn = vi.fn();
   const mark = await sipMarker(24, { warn });
