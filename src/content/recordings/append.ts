@@ -1,6 +1,6 @@
 // Adds a take to a file by way of a copy, so that the file is at all times either old or new.
 import { constants, copyFile, rm, type FileHandle } from 'node:fs/promises';
-import { readAt, renameDurably, withFile, writeAt } from './disk.js';
+import { flush, readAt, renameDurably, slowCall, withFile, writeAt } from './disk.js';
 import {
   BlockEncoder,
   ENCODINGS,
@@ -27,7 +27,8 @@ export async function appendTake(
 ): Promise<{ bytes: number; samples: number }> {
   const copyPath = workPath('copy', target);
   try {
-    await copyFile(target, copyPath, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
+    const mode = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
+    await slowCall(() => copyFile(target, copyPath, mode));
     const whole = await withFile(copyPath, 'r+', (copy) => extend(copy, target, take));
     await renameDurably(copyPath, target);
     return whole;
@@ -59,7 +60,7 @@ async function extend(
     }
   });
   await writeSizes(copy, stored, dataBytes, bytes);
-  await copy.datasync();
+  await flush(copy);
   return { bytes, samples: samplesIn(stored.encoding, dataBytes) };
 }
 

@@ -27,6 +27,7 @@ export class AudioDraft implements Draft {
   private backlog: Uint8Array[] = [];
   private backlogBytes = 0;
   private draining: Promise<void> | undefined;
+  private declaring: Promise<void> | undefined;
   private readonly stopHeartbeat: () => void;
 
   private constructor(
@@ -79,6 +80,7 @@ export class AudioDraft implements Draft {
     const { encoding } = this.layout;
     if (!this.failure) this.enqueue(this.encoder.flush());
     await this.draining;
+    await this.declaring;
     const keepBytes = bytesFor(encoding, Math.max(0, keepSamples));
     this.dataBytes = Math.min(wholeBlockBytes(encoding, this.dataBytes), keepBytes);
     await seal(this.file, this.layout, this.dataBytes).catch((error: unknown) => this.fail(error));
@@ -93,6 +95,7 @@ export class AudioDraft implements Draft {
     this.stopHeartbeat();
     this.backlog = [];
     await this.draining;
+    await this.declaring;
     // Whatever is kept has been flushed, and any error in that has been reported.
     await this.file.close().catch(() => undefined);
   }
@@ -125,10 +128,8 @@ export class AudioDraft implements Draft {
           this.dataBytes += bytesWritten;
           this.backlogBytes -= bytesWritten;
         }
-        // Recovery goes by the file's size, so the header may lag, which saves system calls.
-        if (this.dataBytes - this.declaredBytes < this.bytesIn(1)) continue;
-        this.declaredBytes = this.dataBytes;
-        await writeSizes(file, layout, this.dataBytes);
+        if (this.dataBytes - this.declaredBytes >= this.bytesIn(1))
+          this.declaring ??= this.declare();
       }
     } catch (error) {
       this.backlog = [];
@@ -136,6 +137,15 @@ export class AudioDraft implements Draft {
       this.fail(error);
     }
     this.draining = undefined;
+  }
+
+  /** Recovery goes by the file's size, so the header may lag, and audio never waits for it. */
+  private async declare(): Promise<void> {
+    this.declaredBytes = this.dataBytes;
+    await writeSizes(this.file, this.layout, this.dataBytes).catch((error: unknown) =>
+      this.fail(error),
+    );
+    this.declaring = undefined;
   }
 
   private fail(error: unknown): void {

@@ -60,10 +60,34 @@ export async function writeAt(file: FileHandle, at: number, bytes: Uint8Array): 
   }
 }
 
+/** Node has four threads for all file work. One is kept for the writes of running takes. */
+const MOST_SLOW_CALLS = 3;
+const slowCalls = { running: 0, waiting: [] as (() => void)[] };
+
+/** For a call that holds its thread until the disk has caught up, which can take seconds. */
+export async function slowCall(call: () => Promise<void>): Promise<void> {
+  if (slowCalls.running < MOST_SLOW_CALLS) slowCalls.running++;
+  else await new Promise<void>((start) => slowCalls.waiting.push(start));
+  try {
+    await call();
+  } finally {
+    const startNext = slowCalls.waiting.shift();
+    if (startNext) startNext();
+    else slowCalls.running--;
+  }
+}
+
+export function flush(file: FileHandle): Promise<void> {
+  return slowCall(() => file.datasync());
+}
+
 /** Renames a file so that the new name outlasts a power cut, where the file system can promise it. */
 export async function renameDurably(from: string, to: string): Promise<void> {
-  await rename(from, to);
-  await withFile(dirname(to), 'r', (directory) => directory.sync()).catch(() => undefined);
+  // ext4 starts to write a file out when it replaces another.
+  await slowCall(async () => {
+    await rename(from, to);
+    await withFile(dirname(to), 'r', (directory) => directory.sync()).catch(() => undefined);
+  });
 }
 
 const BATCH_BYTES = 262_144;

@@ -2,7 +2,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { claimOf } from '../formats/names.js';
-import { writeAt } from './disk.js';
+import { flush, writeAt } from './disk.js';
 import { ENCODINGS, RECORDING_RATE, samplesIn, type EncodingName } from './encodings.js';
 
 export interface Format {
@@ -123,5 +123,5 @@ export async function seal(file: FileHandle, layout: Layout, dataBytes: number):
     () => layout.dataAt + dataBytes,
   );
   await writeSizes(file, layout, dataBytes, fileBytes);
-  await file.datasync();
+  await flush(file);
 }

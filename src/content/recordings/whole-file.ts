@@ -1,6 +1,6 @@
 // Files that are stored in one piece, such as a received fax.
 import { rm } from 'node:fs/promises';
-import { renameDurably, withFile, writeAt } from './disk.js';
+import { renameDurably, slowCall, withFile, writeAt } from './disk.js';
 import { withFileLock } from './file-lock.js';
 import { workPath } from './names.js';
 
@@ -13,7 +13,7 @@ async function withCopy(
   try {
     await withFile(path, 'wx', async (file) => {
       await writeAt(file, 0, bytes);
-      await file.sync();
+      await slowCall(() => file.sync());
     });
     await use(path);
   } finally {

@@ -23,7 +23,7 @@ export function appendMovie(
       await movie.addMovie(earlier);
       // The take starts with a new packet, and so after a little silence.
       whole.durationMs = movie.packetsMs + takeMs;
-      await movie.addMovie(take);
+      await movie.addMovie(take.soFar());
       await movie.seal(whole.durationMs);
       whole.bytes = (await movie.file.stat()).size;
       // Some file systems have no modes.

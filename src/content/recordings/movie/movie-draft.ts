@@ -1,14 +1,15 @@
 import { rename, rm, type FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../../codecs/codec.js';
 import type { VideoCodec, VideoFrame } from '../../../codecs/video/frame.js';
-import { inSlices } from '../../../support/slices.js';
+import { Queue } from '../../../support/async.js';
+import { flush } from '../disk.js';
 import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from '../draft.js';
 import { RECORDING_RATE } from '../encodings.js';
 import { workPath } from '../names.js';
 import { startHeartbeat } from '../owner.js';
 import { appendMovie } from './append-movie.js';
 import type { PacketEncoder } from './audio-codings.js';
-import type { Container, Opening, Picture } from './container.js';
+import type { Container, Fragment, Opening, Picture } from './container.js';
 import { budgetedEncoder } from './encoder-budget.js';
 import { FrameTimes } from './frame-times.js';
 import { MovieFile } from './movie-file.js';
@@ -20,6 +21,8 @@ const FRAGMENT_SAMPLES = FRAGMENT_MS * SAMPLES_PER_MS;
 const MOST_BACKLOG_MEGABYTES = 32;
 /** What a waiting frame costs beside its data. */
 const FRAME_OVERHEAD_BYTES = 256;
+/** Linux writes a file out after this long. A power cut may take a younger draft in any case. */
+const WRITEBACK_MS = 30_000;
 
 export interface MovieFormat {
   container: Container;
@@ -27,13 +30,19 @@ export interface MovieFormat {
   videoCodecs: VideoCodec[];
 }
 
-/** A take in a container that can hold video. It is encoded and written as it comes. */
+/**
+ * A take in a container that can hold video. A kill loses whatever waits in memory, so audio is
+ * encoded as it comes, and each write takes all the fragments that are ready.
+ */
 export class MovieDraft implements Draft {
   failure: unknown;
   durationMs = 0;
   private samples = 0;
-  private filling = new Int16Array(FRAGMENT_SAMPLES);
-  private audio: Int16Array[] = [];
+  private readonly frame = new Int16Array(NARROW_FRAME_SAMPLES);
+  /** The packets of the fragment that is filling, and of those that wait for the disk. */
+  private readonly packets: Uint8Array[] = [];
+  private audio: Uint8Array[][] = [];
+  private addToEarlier: ((audio: Uint8Array[]) => void) | undefined;
   private video: Picture[] = [];
   private videoBytes = 0;
   private opening: Opening | undefined;
@@ -81,14 +90,7 @@ export class MovieDraft implements Draft {
     if (this.audio.length * FRAGMENT_MS > MOST_BACKLOG_SECONDS * 1000) {
       return this.fail(new Error(`the disk is more than ${MOST_BACKLOG_SECONDS} s behind`));
     }
-    for (let from = 0; from < pcm.length;) {
-      const at = this.samples % FRAGMENT_SAMPLES;
-      const piece = pcm.subarray(from, from + FRAGMENT_SAMPLES - at);
-      this.filling.set(piece, at);
-      from += piece.length;
-      this.samples += piece.length;
-      if (this.samples % FRAGMENT_SAMPLES === 0) this.enqueueAudio();
-    }
+    this.encode(pcm);
   }
 
   writeVideo(frame: VideoFrame, atMs: number): void {
@@ -109,11 +111,9 @@ export class MovieDraft implements Draft {
   async seal(keepSamples: number): Promise<void> {
     // No container has a place for a track of no length.
     const keepMs = Math.max(1, Math.min(keepSamples, this.samples) / SAMPLES_PER_MS);
-    if (!this.failure) {
-      // Silence brings out what the encoder still holds, and is cut off again.
-      this.enqueueAudio();
-      this.enqueueAudio();
-    }
+    // Silence brings out what the encoder still holds, and is cut off again.
+    const silence = new Int16Array(2 * FRAGMENT_SAMPLES - (this.samples % FRAGMENT_SAMPLES));
+    if (!this.failure) this.encode(silence);
     await this.draining;
     try {
       const lengthMs = Math.min(keepMs, this.movie.lengthMs);
@@ -143,37 +143,50 @@ export class MovieDraft implements Draft {
     await rm(this.path, { force: true });
   }
 
-  private enqueueAudio(): void {
-    this.audio.push(this.filling);
-    this.filling = new Int16Array(FRAGMENT_SAMPLES);
+  private encode(pcm: Int16Array): void {
+    try {
+      for (const sample of pcm) {
+        this.frame[this.samples++ % NARROW_FRAME_SAMPLES] = sample;
+        if (this.samples % NARROW_FRAME_SAMPLES !== 0) continue;
+        const packet = this.encoder.encode(this.frame);
+        if (packet) this.packets.push(packet);
+        if (this.samples % FRAGMENT_SAMPLES === 0) this.enqueue(this.packets.splice(0));
+      }
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private enqueue(audio: Uint8Array[]): void {
+    this.audio.push(audio);
+    this.addToEarlier?.(audio);
     this.draining ??= this.drain();
   }
 
   private async drain(): Promise<void> {
-    try {
-      for (let pcm = this.audio.shift(); pcm; pcm = this.audio.shift()) {
-        const audio = await inSlices(this.encode(pcm));
-        if (this.opening && !this.movie.opening) await this.startAgainWith(this.opening);
-        const { packetMs, delayMs } = this.movie.container.audio;
-        const untilMs = this.movie.packetsMs + audio.length * packetMs - delayMs;
-        await this.movie.add([{ audio, video: this.takeVideo(untilMs) }]);
-      }
-    } catch (error) {
-      this.audio = [];
-      this.video = [];
-      this.fail(error);
+    while (this.audio.length > 0) {
+      const opening = this.movie.opening ? undefined : this.opening;
+      const step = opening ? this.startAgainWith(opening) : this.addWaiting(this.movie);
+      await step.catch((error: unknown) => this.dropWaiting(error));
     }
     this.draining = undefined;
   }
 
-  private *encode(pcm: Int16Array): Generator<void, Uint8Array[]> {
-    const packets: Uint8Array[] = [];
-    for (let at = 0; at < pcm.length; at += NARROW_FRAME_SAMPLES) {
-      const packet = this.encoder.encode(pcm.subarray(at, at + NARROW_FRAME_SAMPLES));
-      if (packet) packets.push(packet);
-      yield;
-    }
-    return packets;
+  /** After a failed write, what waits would follow a gap. */
+  private dropWaiting(error: unknown): void {
+    this.audio = [];
+    this.video = [];
+    this.fail(error);
+  }
+
+  private addWaiting(movie: MovieFile): Promise<void> {
+    const { packetMs, delayMs } = movie.container.audio;
+    let untilMs = movie.packetsMs - delayMs;
+    const fragments = this.audio.splice(0).map((audio): Fragment => {
+      untilMs += audio.length * packetMs;
+      return { audio, video: this.takeVideo(untilMs) };
+    });
+    return movie.add(fragments);
   }
 
   private takeVideo(untilMs: number): Picture[] {
@@ -183,15 +196,32 @@ export class MovieDraft implements Draft {
     return due;
   }
 
-  /** The first picture belongs at the start of the file, so the audio so far is copied after it. */
+  /**
+   * The first picture belongs at the start of the file, so the audio so far is copied after it.
+   * That can take long, so the earlier file goes on getting audio until the copy replaces it.
+   */
   private async startAgainWith(opening: Opening): Promise<void> {
     const { movie: earlier } = this;
+    const soFar = earlier.soFar();
+    const additions = new Queue();
+    this.addToEarlier = (audio) =>
+      void additions.run(async () => {
+        if (this.failure) return;
+        await earlier.add([{ audio, video: [] }]).catch((error: unknown) => this.fail(error));
+      });
+    this.audio.forEach(this.addToEarlier);
     const path = workPath('copy', this.target);
-    this.movie = await MovieFile.create(path, earlier.container, opening, async (movie) => {
-      await movie.addMovie(earlier);
-      await movie.file.datasync();
-      await rename(path, this.path);
-    });
+    try {
+      this.movie = await MovieFile.create(path, earlier.container, opening, async (movie) => {
+        await movie.addMovie(soFar);
+        if (movie.lengthMs > WRITEBACK_MS) await flush(movie.file);
+        await this.addWaiting(movie).catch((error: unknown) => this.dropWaiting(error));
+        await rename(path, this.path);
+      });
+    } finally {
+      this.addToEarlier = undefined;
+      await additions.run(() => undefined);
+    }
     this.stopHeartbeat();
     this.stopHeartbeat = startHeartbeat(this.file);
     await earlier.file.close().catch(() => undefined);

@@ -1,5 +1,5 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
-import { readAt, writeAt, writePieces } from '../disk.js';
+import { flush, readAt, writeAt, writePieces } from '../disk.js';
 import { MOST_DATA_BYTES } from '../layout.js';
 import type { Container, Fragment, Opening } from './container.js';
 import { MovieIndex } from './movie-index.js';
@@ -9,9 +9,9 @@ import { fragmentsOf, type StoredMovie } from './stored-movie.js';
 const FRAGMENTS_OF_LATENESS = 3;
 
 /** A movie that is being written. Its methods are called one at a time. */
-export class MovieFile implements StoredMovie {
+export class MovieFile {
   private readonly index: MovieIndex;
-  readonly fragmentsAt: number;
+  private readonly fragmentsAt: number;
 
   private constructor(
     readonly file: FileHandle,
@@ -67,7 +67,13 @@ export class MovieFile implements StoredMovie {
     return Math.max(0, this.packetsMs - this.container.audio.delayMs);
   }
 
-  /** Adds all of them, or none. */
+  /** What it holds now, to be read while more is added. */
+  soFar(): StoredMovie {
+    const { file, container, opening, fragmentsAt } = this;
+    return { file, container, opening, fragmentsAt, indexAt: this.index.endAt };
+  }
+
+  /** If it fails, the movie has those that reached the file whole. */
   async add(fragments: Fragment[]): Promise<void> {
     const { index } = this;
     const { fragments: before, endAt } = index;
@@ -81,7 +87,10 @@ export class MovieFile implements StoredMovie {
       });
       await writePieces(this.file, endAt, pieces);
     } catch (error) {
-      index.keep(before);
+      const { size } = await this.file.stat().catch(() => ({ size: 0 }));
+      let kept = before;
+      while (kept < index.fragments && index.places.at(kept + 1) <= size) kept++;
+      index.keep(kept);
       throw error;
     }
   }
@@ -110,7 +119,7 @@ export class MovieFile implements StoredMovie {
       await file.truncate(index.endAt);
       throw error;
     } finally {
-      await file.datasync();
+      await flush(file);
     }
   }
 

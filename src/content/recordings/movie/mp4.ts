@@ -4,7 +4,7 @@
 //   sealed:  ftyp | free (mark) | mdat, which covers all of that ...... | moov
 import type { FileHandle } from 'node:fs/promises';
 import { inSlices } from '../../../support/slices.js';
-import { writeAt, writePieces } from '../disk.js';
+import { flush, writeAt, writePieces } from '../disk.js';
 import { AAC, AAC_PACKET_SAMPLES } from './audio-codings.js';
 import { markOf, type Container, type Extent, type Fragment, type Picture } from './container.js';
 import { flatten, joined, sizeOf, text, u32, u64, viewOf, type Pieces } from './fields.js';
@@ -155,7 +155,7 @@ export function mp4Container(flavour: Flavour): Container {
     async seal(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
       const tables = await inSlices(tablesOf(index, lengthMs));
       await writePieces(file, index.endAt, flatten(movieBox(flavour, index, tables)));
-      await file.datasync();
+      await flush(file);
       await writeAt(file, COVER_AT, joined(u32(index.endAt - COVER_AT), text('mdat')));
     },
   };

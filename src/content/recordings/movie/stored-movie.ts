@@ -80,7 +80,7 @@ export async function* fragmentsOf(
   const { file, container, indexAt } = movie;
   let at = movie.fragmentsAt;
   for (let wanted = READ_BYTES; ;) {
-    const read = await readAt(file, at, wanted);
+    const read = await readAt(file, at, Math.min(wanted, Math.max(0, (indexAt ?? Infinity) - at)));
     const fragments: StoredFragment[] = [];
     let rest = read;
     let bytes = container.measureFragment(rest);

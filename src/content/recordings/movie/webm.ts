@@ -2,7 +2,7 @@
 // again when the length is known.
 import type { FileHandle } from 'node:fs/promises';
 import { inSlices } from '../../../support/slices.js';
-import { readAt, writeAt, writePieces } from '../disk.js';
+import { flush, readAt, writeAt, writePieces } from '../disk.js';
 import { RECORDING_RATE } from '../encodings.js';
 import { OPUS } from './audio-codings.js';
 import { markOf, type Container, type Extent, type Fragment, type Picture } from './container.js';
@@ -203,7 +203,7 @@ export const WEBM: Container = {
   async seal(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
     if (index.opening) await holdLastPicture(file, index, lengthMs);
     const fileBytes = await writePieces(file, index.endAt, flatten(await inSlices(cuesOf(index))));
-    await file.datasync();
+    await flush(file);
     await writeAt(file, 0, head(index, { lengthMs, fileBytes }));
   },
 };
