@@ -73,7 +73,7 @@ function slowEventLoop() {
   return { turn, stop: () => spy.mockRestore() };
 }
 
-test.for(['a.wav', 'a.mp4', 'a.webm'])(
+test.for(['a.wav', 'a.mp4', 'a.ogg', 'a.flac'])(
   '%s keeps up with an event loop that turns every 600 ms, beside other sliced work',
   async (name) => {
     const recording = await openTake(name);

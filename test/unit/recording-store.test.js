@@ -108,6 +108,7 @@ describe('formats', () => {
     ['a.wav', 'ulaw', 'u-law'],
     ['a.WAV', 'alaw', 'A-law'],
     ['a.wav', 'msgsm', 'GSM'],
+    ['a.wave', 'alaw', 'A-law'],
     ['a.au', 'alaw', 'A-law'],
     ['a.au', 'msgsm', 'u-law'],
   ])('sox reads %s recorded as %s', async ([name, encoding, described]) => {
@@ -156,6 +157,8 @@ describe('appending', () => {
     ['a.wav', '-e gsm-full-rate'],
     ['a.au', '-e u-law'],
     ['a.au', '-b 16'],
+    ['a.aiff', '-b 16'],
+    ['a.aifc', '-b 16'],
   ])('%s that sox wrote with %s keeps its encoding', async ([name, format]) => {
     await soxMakes(name, ...format.split(' '));
     const encoding = await soxEncoding(name);
@@ -205,19 +208,24 @@ describe('appending', () => {
     expect(Math.max(...pcm.map(Math.abs))).toBeLessThan(7000);
   });
 
-  test('a file with a damaged header is added to or refused (property)', async () => {
-    const damage = fc.array(fc.tuple(fc.nat(43), fc.nat(255)), { maxLength: 3 });
-    const addsOrRefuses = async (changes, length) => {
-      const original = Buffer.from(wavFile(tone(400, 10)));
-      for (const [offset, byte] of changes) original[offset] = byte;
-      writeFileSync(at('a.wav'), original.subarray(0, length));
-      const outcome = await record('a.wav', 700, 10, { append: true }).catch((error) => error);
-      if (outcome instanceof Error) expect(outcome.code).toBe(415);
-      else expect(outcome).toEqual({ bytes: sizeOf('a.wav'), durationMs: expect.any(Number) });
-      expect(files()).toEqual(['a.wav']);
-    };
-    await fc.assert(fc.asyncProperty(damage, fc.nat(210), addsOrRefuses), propertyRuns(60));
-  });
+  test.for(['a.wav', 'a.aifc'])(
+    '%s with a damaged header is added to or refused (property)',
+    async (name) => {
+      await record(name, 400, 10);
+      const whole = name === 'a.wav' ? wavFile(tone(400, 10)) : readFileSync(at(name));
+      const damage = fc.array(fc.tuple(fc.nat(whole.length - 161), fc.nat(255)), { maxLength: 3 });
+      const addsOrRefuses = async (changes, length) => {
+        const original = Buffer.from(whole);
+        for (const [offset, byte] of changes) original[offset] = byte;
+        writeFileSync(at(name), original.subarray(0, length));
+        const outcome = await record(name, 700, 10, { append: true }).catch((error) => error);
+        if (outcome instanceof Error) expect(outcome.code).toBe(415);
+        else expect(outcome).toEqual({ bytes: sizeOf(name), durationMs: expect.any(Number) });
+        expect(files()).toEqual([name]);
+      };
+      await fc.assert(fc.asyncProperty(damage, fc.nat(210), addsOrRefuses), propertyRuns(60));
+    },
+  );
 });
 
 describe('several users of one file', () => {

@@ -30,9 +30,10 @@ import { startOrigin } from '../support/web.js';
 
 const CHILD = fileURLToPath(new URL('recording-child.js', import.meta.url));
 const PATIENTLY = { timeout: 60_000, interval: 10 };
-const BOTH = [
+const MOVIES = [
   ['a.mp4', 'H264'],
   ['a.webm', 'VP8'],
+  ['a.mkv', 'H264'],
 ];
 const SMALL = { frames: 75, size: '64x48' };
 
@@ -139,7 +140,7 @@ async function inspectAll(paths, inputArgs = []) {
     'audio.raw': '-ar 8000 -f s16le',
     'video.raw': '-vsync passthrough -enc_time_base -1 -vf scale=2:2,format=rgb24 -f rawvideo',
   };
-  const hasVideo = (path) => /avc[13C]|[sh]263|V_VP8/.test(readFileSync(path, 'latin1'));
+  const hasVideo = (path) => /avc[13C]|[sh]263|V_VP8|V_MPEG4/.test(readFileSync(path, 'latin1'));
   const args = ['-y', '-v', 'error', '-copyts'];
   for (const path of paths) args.push('-threads', '1', ...inputArgs, '-i', path);
   for (const [i, path] of paths.entries()) {
@@ -185,6 +186,8 @@ describe('a take with video', () => {
     ['a.3gp', 'H263', '3gp6', 'aac', 'video/3gpp'],
     ['a.MOV', 'H263', 'qt  ', 'aac', 'video/quicktime'],
     ['a.webm', 'VP8', undefined, 'opus', 'video/webm'],
+    ['a.mkv', 'H264', undefined, 'opus', 'video/x-matroska'],
+    ['a.MKV', 'VP8', undefined, 'opus', 'video/x-matroska'],
   ])(
     '%s with %s has a flash and a beep at one moment',
     async ([name, codec, brand, audio, type]) => {
@@ -226,27 +229,33 @@ describe('a take with video', () => {
         high,
       );
     const frames = [...reordered(0), ...scene('H264', 'red', 400), ...reordered(800)];
-    await record('a.3gpp', tone(400, 1500), frames);
-    const seen = await inspect(at('a.3gpp'));
-    await expectBothTracksToLast(seen, 1500);
-    expect([videoTag('a.3gpp'), seen.video.timesMs]).toEqual(['avc3', every40(0, 30)]);
-    expect(seen.colours).toEqual(['blue', 'red', 'blue'].flatMap((name) => Array(10).fill(name)));
+    const names = ['a.3gpp', 'a.mkv'];
+    for (const name of names) await record(name, tone(400, 1500), frames);
+    expect(videoTag('a.3gpp')).toBe('avc3');
+    for (const seen of await inspectAll(names.map(at))) {
+      await expectBothTracksToLast(seen, 1500);
+      expect(seen.video.timesMs).toEqual(every40(0, 30));
+      expect(seen.colours).toEqual(['blue', 'red', 'blue'].flatMap((name) => Array(10).fill(name)));
+    }
   });
 
-  test.for(BOTH)('%s survives equal and backward times, and a long gap', async ([name, codec]) => {
-    const frames = [
-      ...scene(codec, 'red', [-50, -10, 0, 200, 200, 200, 100, 600, 590]),
-      ...scene(codec, 'blue', [300, 700], SMALL),
-      ...scene(codec, 'red', [34_000, 34_040]),
-    ];
-    await record(name, silence(34_500), frames);
-    const seen = await inspect(at(name));
-    await expectBothTracksToLast(seen, 34_500);
-    const timesMs = [0, 1, 2, 200, 201, 202, 203, 600, 601, 602, 700, 34_000, 34_040];
-    expect([seen.video.timesMs, firstShownMs(seen, 'blue')]).toEqual([timesMs, 602]);
-  });
+  test.for(MOVIES)(
+    '%s survives equal and backward times, and a long gap',
+    async ([name, codec]) => {
+      const frames = [
+        ...scene(codec, 'red', [-50, -10, 0, 200, 200, 200, 100, 600, 590]),
+        ...scene(codec, 'blue', [300, 700], SMALL),
+        ...scene(codec, 'red', [34_000, 34_040]),
+      ];
+      await record(name, silence(34_500), frames);
+      const seen = await inspect(at(name));
+      await expectBothTracksToLast(seen, 34_500);
+      const timesMs = [0, 1, 2, 200, 201, 202, 203, 600, 601, 602, 700, 34_000, 34_040];
+      expect([seen.video.timesMs, firstShownMs(seen, 'blue')]).toEqual([timesMs, 602]);
+    },
+  );
 
-  test.for(BOTH)(
+  test.for(MOVIES)(
     '%s starts with a picture that came after audio was written',
     async ([name, codec]) => {
       const recording = await start(name, tone(400, 1100));
@@ -291,7 +300,7 @@ describe('a take with video', () => {
 describe('appending', () => {
   const append = { append: true };
 
-  test.for(BOTH)('%s goes from audio to video and back', async ([name, codec]) => {
+  test.for(MOVIES)('%s goes from audio to video and back', async ([name, codec]) => {
     await record(name, silence(600));
     chmodSync(at(name), 0o640);
     const frames = [...scene(codec, 'blue', [100, 140]), ...scene(codec, 'red', [400, 440])];
@@ -323,7 +332,7 @@ describe('appending', () => {
     expect((await openTake('a.3gp', append)).videoCodecs).toEqual(['H263']);
   });
 
-  test.for(BOTH)('refuses %s if it cannot continue it, and leaves it alone', async ([name]) => {
+  test.for(MOVIES)('refuses %s if it cannot continue it, and leaves it alone', async ([name]) => {
     await outputOf('ffmpeg', ['-f', 'lavfi', '-i', 'sine=d=0.1', at(name)]);
     const foreign = readFileSync(at(name));
     await record(name, tone(400, 1000));
@@ -383,7 +392,7 @@ describe('appending', () => {
 
 describe('trouble', () => {
   function takesInChild(ms, options) {
-    return BOTH.map(([url, codec]) => {
+    return MOVIES.map(([url, codec]) => {
       const framesIn = join(scratch, codec);
       const frames = scene(codec, 'blue', every40(200, 75), SMALL);
       writeFileSync(framesIn, serialize(frames));
@@ -396,7 +405,7 @@ describe('trouble', () => {
     const child = spawn(process.execPath, [CHILD, directory, plan]);
     onTestFinished(() => void child.kill('SIGKILL'));
     // The first picture and six half seconds.
-    await vi.waitFor(() => expect(files().map(fragmentsIn)).toEqual([7, 7]), PATIENTLY);
+    await vi.waitFor(() => expect(files().map(fragmentsIn)).toEqual([7, 7, 7]), PATIENTLY);
     child.kill('SIGKILL');
     await once(child, 'exit');
 
@@ -406,7 +415,7 @@ describe('trouble', () => {
     }
     for (const draft of drafts) truncateSync(draft, statSync(draft).size - 100);
     const recovered = (await store.recover()).sort();
-    expect(recovered).toEqual(BOTH.map(([name]) => at(name)));
+    expect(recovered).toEqual(MOVIES.map(([name]) => at(name)).sort());
     for (const seen of await inspectAll(recovered)) {
       const lengthMs = seen.pcm.length / 8;
       expect([lengthMs, heardAt(seen, 2200, 400)]).toEqual([near(2430, 70), near(6000, 700)]);
@@ -414,7 +423,7 @@ describe('trouble', () => {
     }
   });
 
-  test.for(BOTH)(
+  test.for(MOVIES)(
     'a draft of %s is recovered on a disk with no room for its index',
     async ([name]) => {
       const recording = await start(name, tone(400, 1000));
@@ -432,7 +441,7 @@ describe('trouble', () => {
     },
   );
 
-  test.for(BOTH)('a draft of %s that is torn in its head is dropped', async ([name]) => {
+  test.for(MOVIES)('a draft of %s that is torn in its head is dropped', async ([name]) => {
     const recording = await openTake(name);
     const head = readFileSync(at(files()[0]));
     await recording.discard();
@@ -454,7 +463,7 @@ describe('trouble', () => {
 
   test('a draft cut anywhere is recovered or dropped, and can be added to (property)', async () => {
     const drafts = [];
-    for (const [name, codec] of BOTH) {
+    for (const [name, codec] of MOVIES) {
       const recording = await start(name, tone(400, 1000), scene(codec, 'red', 300));
       await vi.waitFor(() => {
         const [draft, ...others] = files();
@@ -482,8 +491,8 @@ describe('trouble', () => {
     const plan = JSON.stringify({ takes: takesInChild(8000), finish: true });
     const limited = ['-c', 'ulimit -f 16 && exec "$@"', 'sh', process.execPath];
     const results = JSON.parse(await outputOf('sh', [...limited, CHILD, directory, plan]));
-    const seen = await inspectAll(BOTH.map(([name]) => at(name)));
-    for (const [i, [name]] of BOTH.entries()) {
+    const seen = await inspectAll(MOVIES.map(([name]) => at(name)));
+    for (const [i, [name]] of MOVIES.entries()) {
       expect(results[i]).toMatchObject({ bytes: statSync(at(name)).size });
       expect(results[i].error).toContain('largest size');
       const { pcm, colours } = seen[i];

@@ -16,7 +16,7 @@ import { startHeartbeat } from './owner.js';
 
 const msIn = (samples: number): number => (samples * 1000) / RECORDING_RATE;
 
-/** A take in a WAV, AU or headerless file. */
+/** A take in a WAV, AU, AIFF or headerless file. */
 export class AudioDraft implements Draft {
   readonly videoCodecs = [];
   /** The audio that is on disk. */

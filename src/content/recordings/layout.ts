@@ -4,31 +4,55 @@ import { extname } from 'node:path';
 import { claimOf } from '../formats/names.js';
 import { flush, writeAt } from './disk.js';
 import { ENCODINGS, RECORDING_RATE, samplesIn, type EncodingName } from './encodings.js';
+import { markFor } from './mark.js';
+import { UnfitFormat } from './unfit-format.js';
 
 export interface Format {
-  container: 'wav' | 'au' | 'raw';
+  container: 'wav' | 'au' | 'aiff' | 'aifc' | 'raw';
   encoding: EncodingName;
 }
 
 export interface Layout extends Format {
   /** Where the audio starts. */
   dataAt: number;
-  /** Where a WAV's `fact` chunk keeps the count of samples. */
+  /** Where a WAV's `fact` chunk, or an AIFF's `COMM`, keeps the count of samples. */
   sampleCountAt?: number;
 }
 
-/** Both headers count bytes in 32 bits. */
+/** All headers count bytes in 32 bits. */
 export const MOST_DATA_BYTES = 2 ** 32 - 2 ** 24;
 
 type Codes = Partial<Record<EncodingName, number>>;
 export const WAV_TAGS: Codes = { s16le: 1, alaw: 6, ulaw: 7, msgsm: 0x31 };
 export const AU_CODES: Codes = { ulaw: 1, s16be: 3, alaw: 27 };
 
-/** 8 kHz audio can't be stored under this name, or added to this file. */
-export class UnfitFormat extends Error {}
+const AIFC_VERSION = 0xa2805140;
+/** AIFF's `COMM` has it as a float of 80 bits. */
+export const AIFF_RATE = Buffer.from('400bfa00000000000000', 'hex');
+
+/** Formats that we can't write. They aren't refused, since programs record and play under them. */
+const MISLEADING_EXTENSIONS = [
+  'aac ac3 amr ape awb caf mp2 ra rf64 sln96 sln192 sph spx voc w64 wav49 wma wv',
+  'asf avi flv mpeg mpg ogv ts wmv',
+].flatMap((row) => row.split(' '));
+
+/** Whether other programs take this name for a format that we can't write. */
+export function hasMisleadingName(path: string): boolean {
+  return MISLEADING_EXTENSIONS.includes(extname(path).slice(1).toLowerCase());
+}
 
 /** RFC 5022 6.5.2: `asked` counts only where the name doesn't decide. */
 export function formatForName(path: string, asked: EncodingName): Format {
+  const extension = extname(path).toLowerCase();
+  if (extension === '.aiff' || extension === '.aif')
+    return { container: 'aiff', encoding: 's16be' };
+  if (extension === '.aifc') return { container: 'aifc', encoding: 's16be' };
+  if (extension === '.wave') return { container: 'wav', encoding: asked };
+  return oldestFormatForName(path, asked);
+}
+
+/** What the first release stored under a name. Its headerless files are continued as they are. */
+export function oldestFormatForName(path: string, asked: EncodingName): Format {
   const extension = extname(path).toLowerCase();
   if (extension === '.wav') return { container: 'wav', encoding: asked };
   if (extension === '.au' || extension === '.snd') {
@@ -47,6 +71,7 @@ export function formatForName(path: string, asked: EncodingName): Format {
 /** The start of a file that holds no audio yet. */
 export function emptyFile(format: Format): { header: Buffer; layout: Layout } {
   const { container, encoding } = format;
+  if (container === 'aiff' || container === 'aifc') return emptyAiff(container);
   const header = { wav: wavHeader, au: auHeader, raw: () => Buffer.alloc(0) }[container](encoding);
   const hasFact = container === 'wav' && encoding !== 's16le';
   const sampleCountAt = hasFact ? header.length - 12 : undefined;
@@ -59,8 +84,8 @@ function littleEndian(value: number, bytes = 4): Buffer {
   return field;
 }
 
-function bigEndian(value: number): Buffer {
-  return littleEndian(value).reverse();
+function bigEndian(value: number, bytes = 4): Buffer {
+  return littleEndian(value, bytes).reverse();
 }
 
 function chunk(id: string, ...parts: Buffer[]): Buffer {
@@ -91,7 +116,28 @@ function wavHeader(encoding: EncodingName): Buffer {
 // .snd | offset of the audio | size | encoding | rate | channels | an empty note
 function auHeader(encoding: EncodingName): Buffer {
   const fields = [32, 0, AU_CODES[encoding] ?? 0, RECORDING_RATE, 1, 0, 0];
-  return Buffer.concat([Buffer.from('.snd'), ...fields.map(bigEndian)]);
+  return Buffer.concat([Buffer.from('.snd'), ...fields.map((field) => bigEndian(field))]);
+}
+
+// FORM size AIFF | [FVER] | COMM size channels samples bits rate [NONE] | ANNO mark | SSND size 0 0
+function emptyAiff(container: 'aiff' | 'aifc'): { header: Buffer; layout: Layout } {
+  const part = (id: string, ...parts: Buffer[]): Buffer => {
+    const bytes = chunk(id, ...parts);
+    bytes.subarray(4, 8).reverse();
+    return bytes;
+  };
+  const isAifc = container === 'aifc';
+  const common = [bigEndian(1, 2), bigEndian(0), bigEndian(16, 2), AIFF_RATE];
+  const header = part(
+    'FORM',
+    Buffer.from(container.toUpperCase()),
+    ...(isAifc ? [part('FVER', bigEndian(AIFC_VERSION))] : []),
+    part('COMM', ...common, Buffer.from(isAifc ? 'NONE\0\0' : '')),
+    part('ANNO', Buffer.from(markFor())),
+    part('SSND', Buffer.alloc(8)),
+  );
+  const sampleCountAt = header.indexOf('COMM') + 10;
+  return { header, layout: { container, encoding: 's16be', dataAt: header.length, sampleCountAt } };
 }
 
 /** Where what follows the audio starts: a RIFF chunk is padded to an even size. */
@@ -105,12 +151,16 @@ export async function writeSizes(
   dataBytes: number,
   fileBytes = layout.dataAt + dataBytes,
 ): Promise<void> {
-  if (layout.container === 'au') await writeAt(file, 8, bigEndian(dataBytes));
-  if (layout.container !== 'wav') return;
-  await writeAt(file, 4, littleEndian(fileBytes - 8));
-  await writeAt(file, layout.dataAt - 4, littleEndian(dataBytes));
-  if (layout.sampleCountAt === undefined) return;
-  await writeAt(file, layout.sampleCountAt, littleEndian(samplesIn(layout.encoding, dataBytes)));
+  const { container, encoding, dataAt, sampleCountAt } = layout;
+  if (container === 'raw') return;
+  if (container === 'au') return writeAt(file, 8, bigEndian(dataBytes));
+  const field = container === 'wav' ? littleEndian : bigEndian;
+  // AIFF's chunk has two more fields before the audio.
+  const leadBytes = container === 'wav' ? 0 : 8;
+  await writeAt(file, 4, field(fileBytes - 8));
+  await writeAt(file, dataAt - leadBytes - 4, field(leadBytes + dataBytes));
+  if (sampleCountAt === undefined) return;
+  await writeAt(file, sampleCountAt, field(samplesIn(encoding, dataBytes)));
 }
 
 /** Ends a file after `dataBytes` of audio and flushes it to the disk. */

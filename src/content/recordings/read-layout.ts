@@ -2,7 +2,9 @@
 import type { FileHandle } from 'node:fs/promises';
 import { readAt } from './disk.js';
 import { ENCODINGS, RECORDING_RATE, wholeBlockBytes, type EncodingName } from './encodings.js';
-import { AU_CODES, formatForName, UnfitFormat, WAV_TAGS, type Layout } from './layout.js';
+import { AIFF_RATE, AU_CODES, oldestFormatForName, WAV_TAGS, type Layout } from './layout.js';
+import { readMark } from './mark.js';
+import { UnfitFormat } from './unfit-format.js';
 
 export interface StoredAudio extends Layout {
   /** Whole blocks only. */
@@ -14,8 +16,8 @@ export interface StoredAudio extends Layout {
 
 const MOST_CHUNKS = 256;
 const WAV_EXTENSIBLE = 0xfffe;
-const OTHER_CONTAINERS = /^(RIFF|RIFX|RF64|OggS|fLaC|FORM....AIF|ID3[^ -\xff]|#!AMR)/s;
-const MOVIE = /^(....ftyp|[^ -\xff]...(moov|mdat|wide|free|skip)|[^ -\xff]E\xdf\xa3)/s;
+const OTHER_CONTAINERS = /^(RIFF|RIFX|RF64|FORM....AIF|ID3[^ -\xff]|#!AMR)/s;
+const MOVIE = /^(OggS|fLaC|....ftyp|[^ -\xff]...(moov|mdat|wide|free|skip)|[^ -\xff]E\xdf\xa3)/s;
 
 /** The header decides, then the name, then `asked`. */
 export async function readLayout(
@@ -28,14 +30,13 @@ export async function readLayout(
   const magic = start.toString('latin1');
   if (/^RIFF....WAVE/s.test(magic)) return readWav(file, start.readUInt32LE(4) + 8, fileBytes);
   if (magic.startsWith('.snd') && start.length === 24) return readAu(start, fileBytes);
+  if (/^FORM....AIF[FC]/s.test(magic)) return readAiff(file, magic[11] === 'C', fileBytes);
   if (MOVIE.test(magic)) {
-    throw new UnfitFormat(
-      'it is a video container that this server did not record under such a name',
-    );
+    throw new UnfitFormat('it is a container that this server did not record under such a name');
   }
-  const format = formatForName(name, asked);
+  const format = oldestFormatForName(name, asked);
   if (format.container !== 'raw' || OTHER_CONTAINERS.test(magic)) {
-    throw new UnfitFormat('it is not a WAV, AU or headerless file that matches its name');
+    throw new UnfitFormat('it is not a WAV, AU, AIFF or headerless file that matches its name');
   }
   const dataBytes = wholeBlockBytes(format.encoding, fileBytes);
   return { ...format, dataAt: 0, dataBytes, trailerAt: fileBytes, fileBytes };
@@ -97,6 +98,39 @@ async function readWav(file: FileHandle, riffEnd: number, fileBytes: number): Pr
     const trailerAt = isUnset ? fileBytes : Math.min(at, fileBytes);
     const layout: Layout = { container: 'wav', encoding, dataAt: bodyAt, sampleCountAt };
     return { ...layout, dataBytes, trailerAt, fileBytes };
+  }
+  throw new UnfitFormat('its header is damaged');
+}
+
+async function readAiff(
+  file: FileHandle,
+  isAifc: boolean,
+  fileBytes: number,
+): Promise<StoredAudio> {
+  let sampleCountAt: number | undefined;
+  for (let at = 12, chunks = 0; at + 16 <= fileBytes && chunks < MOST_CHUNKS; chunks++) {
+    const chunk = await readAt(file, at, 48);
+    const id = chunk.toString('latin1', 0, 4);
+    const declared = chunk.readUInt32BE(4);
+    const bodyAt = at + 8;
+    at = bodyAt + declared + (declared % 2);
+    if (id === 'ANNO') readMark(chunk);
+    if (id === 'COMM') {
+      const isPlain = !isAifc || chunk.toString('latin1', 26, 30) === 'NONE';
+      const isMono16 = chunk.readUInt16BE(8) === 1 && chunk.readUInt16BE(14) === 16;
+      if (!isPlain || !isMono16 || !chunk.subarray(16, 26).equals(AIFF_RATE)) {
+        throw new UnfitFormat('it is not one channel of 16-bit PCM at 8000 Hz');
+      }
+      sampleCountAt = bodyAt + 2;
+    }
+    if (id !== 'SSND') continue;
+    if (sampleCountAt === undefined || chunk.readUInt32BE(8) !== 0) break;
+    const dataAt = bodyAt + 8;
+    // A writer that couldn't seek leaves the size at zero, or far too large.
+    const trailerAt = declared < 8 ? fileBytes : Math.min(at, fileBytes);
+    const dataBytes = wholeBlockBytes('s16be', trailerAt - dataAt);
+    const container = isAifc ? 'aifc' : 'aiff';
+    return { container, encoding: 's16be', dataAt, sampleCountAt, dataBytes, trailerAt, fileBytes };
   }
   throw new UnfitFormat('its header is damaged');
 }

@@ -6,14 +6,15 @@ import { ContentError } from '../content-error.js';
 import type { Directories } from '../directories.js';
 import { isUnchanged, statIfThere, storageError, unlessMissing, withFile } from './disk.js';
 import { withFileLock } from './file-lock.js';
-import { formatForName, UnfitFormat, type Format } from './layout.js';
+import { formatForName, hasMisleadingName, type Format } from './layout.js';
 import { EncodersBusy } from './movie/encoder-budget.js';
 import type { MovieFormat } from './movie/movie-draft.js';
-import { containerForName, readMovie } from './movie/stored-movie.js';
+import { anyContainerForName, readMovie } from './movie/stored-movie.js';
 import { readLayout } from './read-layout.js';
 import { Recording } from './recording.js';
 import { Recovery } from './recovery.js';
 import { Turns } from './turns.js';
+import { UnfitFormat } from './unfit-format.js';
 import { putWhole, tryWriting } from './whole-file.js';
 
 export type { Recording, RecordingResult } from './recording.js';
@@ -48,6 +49,12 @@ export class RecordingStore {
     const target = await this.directories.forWriting(url);
     try {
       const format = await formatFor(target, options);
+      if (format.container === 'raw' && hasMisleadingName(target)) {
+        log.warn(
+          { path: target },
+          "A recording is headerless, since its name's format can't be written",
+        );
+      }
       const onEnded = (): void => void this.recordings.delete(recording);
       const setup = { url, target, format, append, turns, log, onError, onEnded };
       const recording = await Recording.start(setup);
@@ -158,13 +165,13 @@ async function formatFor(target: string, options: RecordingOptions): Promise<For
     ? await withFile(target, 'r', (file) => formatOf(file, target, options)).catch(unlessMissing)
     : undefined;
   if (stored) return stored;
-  const container = containerForName(target);
+  const container = anyContainerForName(target);
   return container
     ? { container, videoCodecs: container.videoCodecs }
     : formatForName(target, encoding);
 }
 
-/** A file of headerless audio stays one, even if it has a movie's name. */
+/** A file of headerless audio stays one, even if it has a container's name. */
 async function formatOf(
   file: FileHandle,
   name: string,

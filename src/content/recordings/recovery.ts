@@ -8,15 +8,16 @@ import { Timer } from '../../support/timer.js';
 import { isUnchanged, renameDurably, statIfThere, withFile } from './disk.js';
 import { wholeBlockBytes } from './encodings.js';
 import { holderOf, withFileLock } from './file-lock.js';
-import { seal, UnfitFormat } from './layout.js';
+import { seal } from './layout.js';
 import { MovieFile } from './movie/movie-file.js';
-import { containerForName, readMovie, type StoredMovie } from './movie/stored-movie.js';
+import { anyContainerForName, readMovie, type StoredMovie } from './movie/stored-movie.js';
 import { recoveredPath, workFileAt, workPath, type WorkFile } from './names.js';
 import { ABANDONED_AFTER_MS, fateOf } from './owner.js';
 import { readLayout } from './read-layout.js';
+import { UnfitFormat } from './unfit-format.js';
 
 // No header that we write for audio is longer. A movie's takes about this much.
-const HEADER_BYTES = 60;
+const HEADER_BYTES = 104;
 const MOVIE_HEAD_BYTES = 640;
 
 export class Recovery {
@@ -136,6 +137,8 @@ async function repair(file: FileHandle, target: string): Promise<boolean> {
   } catch (error) {
     if (!(error instanceof UnfitFormat)) throw error;
     // A power cut can spoil the header and leave audio that someone may still want.
-    return (await file.stat()).size > (containerForName(target) ? MOVIE_HEAD_BYTES : HEADER_BYTES);
+    return (
+      (await file.stat()).size > (anyContainerForName(target) ? MOVIE_HEAD_BYTES : HEADER_BYTES)
+    );
   }
 }

@@ -1,7 +1,7 @@
 // Adds a take to a movie by way of a copy, so that the file is at all times either old or new.
 import { renameDurably, withFile } from '../disk.js';
-import { UnfitFormat } from '../layout.js';
 import { workPath } from '../names.js';
+import { UnfitFormat } from '../unfit-format.js';
 import { MovieFile } from './movie-file.js';
 import { readMovie } from './stored-movie.js';
 

@@ -1,4 +1,4 @@
-// The audio tracks of movies: AAC-LC for MP4 and its kin, Opus for WebM.
+// The audio tracks of movies: AAC-LC for MP4 and its kin, Opus for Matroska and Ogg.
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -8,10 +8,13 @@ import { loadOpus, type OpusRuntime } from '../../../codecs/opus/libopus.js';
 import { Upsampler } from '../../../dsp/rate-change.js';
 import { loadedOnce } from '../../loaded-once.js';
 import { RECORDING_RATE } from '../encodings.js';
+import { joined, text, u16, u32 } from './fields.js';
 
 export interface PacketEncoder {
   /** Takes 20 ms at 8 kHz, and gives the packet that this completes, if any. */
   encode(frame: Int16Array): Uint8Array | undefined;
+  /** Of an encoder that works a fragment at a time: the packets that its audio completes. */
+  endFragment?(): Uint8Array[];
   close(): void;
 }
 
@@ -149,3 +152,14 @@ export const OPUS: AudioCoding = {
   costMsPerSecond: 3,
   createEncoder: async () => new OpusTrackEncoder(await opusRuntime()),
 };
+
+/** Opus counts time at this rate, whatever it was given. */
+export const OPUS_RATE = 48_000;
+
+/** RFC 7845 5.1: version, channels, samples to skip, the original rate, gain and mapping. */
+export const OPUS_HEAD = joined(
+  text('OpusHead\x01\x01'),
+  u16((OPUS.delayMs * OPUS_RATE) / 1000).reverse(),
+  u32(RECORDING_RATE).reverse(),
+  text('\0\0\0'),
+);

@@ -1,4 +1,4 @@
-// The elements that WebM is made of (RFC 8794).
+// The elements that Matroska is made of (RFC 8794).
 import { sizeOf, text, u32, u64, viewOf, type Pieces } from './fields.js';
 
 /** Those of RFC 8794 and RFC 9559 that we write. */

@@ -7,7 +7,7 @@ let takenMsPerSecond = 0;
 
 export class EncodersBusy extends Error {
   constructor() {
-    super('too many recordings in video formats are under way; try later, or use .wav');
+    super('too many recordings in compressed formats are under way; try later, or use .wav');
   }
 }
 
@@ -26,6 +26,7 @@ export async function budgetedEncoder(coding: AudioCoding): Promise<PacketEncode
   });
   return {
     encode: (frame) => encoder.encode(frame),
+    endFragment: () => encoder.endFragment?.() ?? [],
     close() {
       release();
       encoder.close();

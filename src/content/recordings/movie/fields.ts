@@ -1,4 +1,4 @@
-// Big-endian fields, which both containers use.
+// Big-endian fields, which the containers use.
 
 export function u16(...values: number[]): Buffer {
   const bytes = Buffer.alloc(2 * values.length);

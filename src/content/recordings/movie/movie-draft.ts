@@ -31,7 +31,7 @@ export interface MovieFormat {
 }
 
 /**
- * A take in a container that can hold video. A kill loses whatever waits in memory, so audio is
+ * A take in a container of packets. A kill loses whatever waits in memory, so audio is
  * encoded as it comes, and each write takes all the fragments that are ready.
  */
 export class MovieDraft implements Draft {
@@ -150,14 +150,15 @@ export class MovieDraft implements Draft {
         if (this.samples % NARROW_FRAME_SAMPLES !== 0) continue;
         const packet = this.encoder.encode(this.frame);
         if (packet) this.packets.push(packet);
-        if (this.samples % FRAGMENT_SAMPLES === 0) this.enqueue(this.packets.splice(0));
+        if (this.samples % FRAGMENT_SAMPLES === 0) this.endFragment();
       }
     } catch (error) {
       this.fail(error);
     }
   }
 
-  private enqueue(audio: Uint8Array[]): void {
+  private endFragment(): void {
+    const audio = [...this.packets.splice(0), ...(this.encoder.endFragment?.() ?? [])];
     this.audio.push(audio);
     this.addToEarlier?.(audio);
     this.draining ??= this.drain();

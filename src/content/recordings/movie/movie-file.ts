@@ -11,17 +11,15 @@ const FRAGMENTS_OF_LATENESS = 3;
 /** A movie that is being written. Its methods are called one at a time. */
 export class MovieFile {
   private readonly index: MovieIndex;
-  private readonly fragmentsAt: number;
 
   private constructor(
     readonly file: FileHandle,
     readonly container: Container,
     readonly opening: Opening | undefined,
-    fragmentsAt?: number,
+    private readonly fragmentsAt: number,
   ) {
     this.index = new MovieIndex(opening);
-    this.fragmentsAt = fragmentsAt ?? container.head(this.index).length;
-    this.index.begin(this.fragmentsAt);
+    this.index.begin(fragmentsAt);
   }
 
   /**
@@ -36,8 +34,9 @@ export class MovieFile {
   ): Promise<MovieFile> {
     const file = await open(path, 'wx+');
     try {
-      const movie = new MovieFile(file, container, opening);
-      await writeAt(file, 0, container.head(movie.index));
+      const head = await container.head(new MovieIndex(opening));
+      const movie = new MovieFile(file, container, opening, head.length);
+      await writeAt(file, 0, head);
       const video = opening && [{ data: opening.data, isRefresh: true, atMs: 0 }];
       if (video) await movie.add([{ audio: [], video }]);
       await fill?.(movie);

@@ -5,7 +5,7 @@ import type { Opening } from './container.js';
 import { sizeOf, text, u16, u32, u64, type Pieces } from './fields.js';
 import type { MovieIndex } from './movie-index.js';
 
-export type Flavour = 'mp4' | '3gp' | 'mov';
+export type Flavour = 'mp4' | 'm4a' | '3gp' | '3g2' | 'mov';
 
 export const AUDIO_TRACK = 1;
 export const VIDEO_TRACK = 2;
@@ -52,7 +52,8 @@ function audioEntry(flavour: Flavour): Pieces {
   return box('mp4a', common(1, -2), u32(AAC.packetMs * AUDIO_TICKS_PER_MS, 0, 0, 2), wave);
 }
 
-function avcConfiguration({ traits, data }: Opening): Pieces {
+/** ISO/IEC 14496-15 5.3.3.1, which Matroska uses too. */
+export function avcConfiguration({ traits, data }: Opening): Pieces {
   const { idc = 0, constraints = 0, level = 0 } = traits.profile ?? {};
   const list = (type: number, reservedBits: number, most: number): Pieces => {
     const units = unitsOf(data).filter((unit) => unitType(unit) === type && unit.length <= 0xffff);
@@ -62,7 +63,7 @@ function avcConfiguration({ traits, data }: Opening): Pieces {
   // 4:2:0 in 8 bits.
   const format = idc === HIGH_PROFILE ? u32(0xfdf8f800) : [];
   const start = Uint8Array.of(1, idc, constraints, level, 0xff);
-  return box('avcC', start, list(UNIT.sps, 0xe0, 31), list(UNIT.pps, 0, 255), format);
+  return [start, list(UNIT.sps, 0xe0, 31), list(UNIT.pps, 0, 255), format];
 }
 
 function videoEntry(flavour: Flavour, opening: Opening, parametersMayChange: boolean): Pieces {
@@ -72,7 +73,11 @@ function videoEntry(flavour: Flavour, opening: Opening, parametersMayChange: boo
   common.push(u16(1), zeros(32), u16(24, -1));
   if (codec === 'H264') {
     // ISO/IEC 14496-15: `avc3` tells a player to go by the parameter sets in the frames.
-    return box(parametersMayChange ? 'avc3' : 'avc1', common, avcConfiguration(opening));
+    return box(
+      parametersMayChange ? 'avc3' : 'avc1',
+      common,
+      box('avcC', avcConfiguration(opening)),
+    );
   }
   if (flavour === 'mov') return box('h263', common);
   // 3GPP TS 26.244: a vendor and its version, then the lowest level for this size, and profile 0.

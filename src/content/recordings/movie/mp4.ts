@@ -1,12 +1,14 @@
-// MP4, 3GP and QuickTime. Sealing makes a fragmented file an ordinary one without moving its data:
+// MP4, M4A, 3GP and QuickTime. Sealing makes a fragmented file an ordinary one without moving its data:
 //
 //   draft:   ftyp | free (mark) | free | moov | moof mdat | moof mdat | ...
 //   sealed:  ftyp | free (mark) | mdat, which covers all of that ...... | moov
 import type { FileHandle } from 'node:fs/promises';
+import type { VideoCodec } from '../../../codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, writeAt, writePieces } from '../disk.js';
+import { markFor } from '../mark.js';
 import { AAC, AAC_PACKET_SAMPLES } from './audio-codings.js';
-import { markOf, type Container, type Extent, type Fragment, type Picture } from './container.js';
+import type { Container, Extent, Fragment, Picture } from './container.js';
 import { flatten, joined, sizeOf, text, u32, u64, viewOf, type Pieces } from './fields.js';
 import type { MovieIndex } from './movie-index.js';
 import {
@@ -19,7 +21,13 @@ import {
 } from './mp4-movie-box.js';
 import { tablesOf } from './mp4-tables.js';
 
-const BRANDS = { mp4: 'isomiso6mp41', '3gp': '3gp6isomiso6', mov: 'qt  qt  qt  ' };
+const FLAVOURS: Record<Flavour, { brands: string; videoCodecs: VideoCodec[] }> = {
+  mp4: { brands: 'isomiso6mp41', videoCodecs: ['H264'] },
+  m4a: { brands: 'M4A isomiso6', videoCodecs: [] },
+  '3gp': { brands: '3gp6isomiso6', videoCodecs: ['H264', 'H263'] },
+  '3g2': { brands: '3g2aisomiso6', videoCodecs: ['H264', 'H263'] },
+  mov: { brands: 'qt  qt  qt  ', videoCodecs: ['H264', 'H263'] },
+};
 const MARK_BYTES = 32;
 /** Of the empty box that becomes `mdat`. */
 const COVER_AT = 28 + 8 + MARK_BYTES;
@@ -137,14 +145,14 @@ function readFragment(bytes: Buffer): Fragment {
 }
 
 export function mp4Container(flavour: Flavour): Container {
-  const brands = BRANDS[flavour];
+  const { brands, videoCodecs } = FLAVOURS[flavour];
   return {
-    videoCodecs: flavour === 'mp4' ? ['H264'] : ['H264', 'H263'],
+    videoCodecs,
     audio: AAC,
     head: (index) =>
       joined(
         box('ftyp', text(brands.slice(0, 4)), u32(0), text(brands)),
-        box('free', text(markOf(index.opening).padEnd(MARK_BYTES))),
+        box('free', text(markFor(index.opening?.traits.codec).padEnd(MARK_BYTES))),
         box('free'),
         movieBox(flavour, index),
       ),

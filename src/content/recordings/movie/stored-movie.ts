@@ -4,24 +4,28 @@ import { extname } from 'node:path';
 import { VIDEO_CODECS } from '../../../codecs/video/frame.js';
 import { refreshTraits } from '../../../codecs/video/traits.js';
 import { readAt } from '../disk.js';
-import { UnfitFormat } from '../layout.js';
-import {
-  MARK,
-  MOVIE_VERSION,
-  type Container,
-  type Extent,
-  type Fragment,
-  type Opening,
-} from './container.js';
+import { readMark } from '../mark.js';
+import { UnfitFormat } from '../unfit-format.js';
+import type { Container, Extent, Fragment, Opening } from './container.js';
+import { FLAC } from './flac.js';
+import { matroskaContainer } from './matroska.js';
 import { mp4Container } from './mp4.js';
-import { WEBM } from './webm.js';
+import { OGG_OPUS, OGG_VORBIS } from './ogg.js';
 
-const CONTAINERS = new Map([
-  ...['.mp4', '.m4v'].map((extension) => [extension, mp4Container('mp4')] as const),
-  ...['.3gp', '.3gpp'].map((extension) => [extension, mp4Container('3gp')] as const),
-  ...['.mov', '.qt'].map((extension) => [extension, mp4Container('mov')] as const),
-  ['.webm', WEBM],
-]);
+const CONTAINERS: [extensions: string, Container][] = [
+  ['.mp4 .m4v', mp4Container('mp4')],
+  ['.m4a .m4b', mp4Container('m4a')],
+  ['.3gp .3gpp', mp4Container('3gp')],
+  ['.3g2', mp4Container('3g2')],
+  ['.mov .qt', mp4Container('mov')],
+  ['.webm', matroskaContainer('webm', ['VP8'])],
+  ['.weba', matroskaContainer('webm', [])],
+  ['.mkv', matroskaContainer('matroska', ['H264', 'VP8'])],
+  ['.mka', matroskaContainer('matroska', [])],
+  ['.ogg .oga', OGG_VORBIS],
+  ['.opus', OGG_OPUS],
+  ['.flac', FLAC],
+];
 
 const HEAD_BYTES = 1024;
 const READ_BYTES = 65_536;
@@ -38,21 +42,30 @@ export interface StoredFragment extends Fragment {
   bytes: number;
 }
 
+export function anyContainerForName(path: string): Container | undefined {
+  const extension = extname(path).toLowerCase();
+  return CONTAINERS.find(([extensions]) => extensions.split(' ').includes(extension))?.[1];
+}
+
+/** Only those that can hold video. */
 export function containerForName(path: string): Container | undefined {
-  return CONTAINERS.get(extname(path).toLowerCase());
+  const container = anyContainerForName(path);
+  return container?.videoCodecs.length ? container : undefined;
 }
 
 /** Undefined unless it has our mark. Throws `UnfitFormat` if it does, but can't be read. */
 export async function readMovie(file: FileHandle, name: string): Promise<StoredMovie | undefined> {
-  const container = containerForName(name);
+  const container = anyContainerForName(name);
   if (!container) return undefined;
   const head = await readAt(file, 0, HEAD_BYTES);
-  const [, version, codecName] = MARK.exec(head.toString('latin1')) ?? [];
-  if (version === undefined) return undefined;
-  if (Number(version) !== MOVIE_VERSION) throw new UnfitFormat('a later version recorded it');
+  const codecName = readMark(head);
+  if (codecName === undefined) return undefined;
   const extent = container.readExtent(head);
-  if (!extent) throw new UnfitFormat('it has been changed or renamed since it was recorded');
-  if ((extent.indexAt ?? 0) >= (await file.stat()).size) throw new UnfitFormat('it is cut short');
+  const { size } = await file.stat();
+  if (!extent || size > (extent.fileBytes ?? size)) {
+    throw new UnfitFormat('it has been changed or renamed since it was recorded');
+  }
+  if (size < (extent.indexAt ?? 0)) throw new UnfitFormat('it is cut short');
   const movie = { ...extent, file, container, opening: undefined };
   const codec = VIDEO_CODECS.find((known) => known === codecName);
   if (!codec) return movie;
@@ -83,14 +96,15 @@ export async function* fragmentsOf(
     const read = await readAt(file, at, Math.min(wanted, Math.max(0, (indexAt ?? Infinity) - at)));
     const fragments: StoredFragment[] = [];
     let rest = read;
-    let bytes = container.measureFragment(rest);
+    const endsFile = at + read.length === indexAt;
+    let bytes = container.measureFragment(rest, endsFile);
     while (bytes > 0 && bytes <= rest.length) {
       const fragment = readWhole(container, rest.subarray(0, bytes));
       if (!fragment) break;
       fragments.push(fragment);
       at += bytes;
       rest = rest.subarray(bytes);
-      bytes = container.measureFragment(rest);
+      bytes = container.measureFragment(rest, endsFile);
     }
     if (fragments.length > 0) yield fragments;
     if (bytes <= rest.length || bytes > MOST_FRAGMENT_BYTES || read.length < wanted) break;

@@ -1,41 +1,44 @@
-// WebM (RFC 9559), with a cluster for each fragment. The head has a fixed size, and is written
-// again when the length is known.
+// Matroska and WebM (RFC 9559), with a cluster for each fragment. The head has a fixed size, and is
+// written again when the length is known. H.264's description has no fixed size, so Matroska's
+// tracks follow the head, while WebM's are in it.
 import type { FileHandle } from 'node:fs/promises';
+import type { VideoCodec } from '../../../codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, readAt, writeAt, writePieces } from '../disk.js';
-import { RECORDING_RATE } from '../encodings.js';
-import { OPUS } from './audio-codings.js';
-import { markOf, type Container, type Extent, type Fragment, type Picture } from './container.js';
+import { markFor } from '../mark.js';
+import { OPUS, OPUS_HEAD, OPUS_RATE } from './audio-codings.js';
+import type { Container, Extent, Fragment, Picture } from './container.js';
 import { childrenOf, element, float, ID, integer, longSize, readSize, string } from './ebml.js';
-import { flatten, joined, sizeOf, text, u16, u32, viewOf, type Pieces } from './fields.js';
+import { flatten, joined, sizeOf, u32, viewOf, type Pieces } from './fields.js';
 import type { MovieIndex } from './movie-index.js';
+import { avcConfiguration } from './mp4-movie-box.js';
+
+type DocType = 'webm' | 'matroska';
 
 const AUDIO_TRACK = 1;
 const VIDEO_TRACK = 2;
-const OPUS_RATE = 48_000;
 const NS_PER_MS = 1e6;
 const KEY_FRAME = 0x80;
-const HEAD_BYTES = 640;
+const HEAD_BYTES = { webm: 640, matroska: 384 };
 /** How many fragments share a cue point where there is no video to place them by. */
 const FRAGMENTS_PER_CUE = 10;
 
-const START = joined(
-  element(
-    ID.ebml,
-    string(ID.docType, 'webm'),
-    integer(ID.docTypeVersion, 4),
-    integer(ID.docTypeReadVersion, 2),
-  ),
-  u32(ID.segment),
-);
 const UNKNOWN_SIZE = u32(0x01ffffff, -1);
-/** Positions count from here. */
-const SEGMENT_AT = START.length + UNKNOWN_SIZE.length;
 /** Follows each frame. Sealing turns the last into a duration, which holds that picture to the end. */
 const ROOM_FOR_DURATION = integer(ID.void, 0);
 
-function seekHead(cuesAt: number): Pieces {
-  const position = integer(ID.seekPosition, cuesAt - SEGMENT_AT);
+function startOf(docType: DocType): Buffer {
+  const versions = [integer(ID.docTypeVersion, 4), integer(ID.docTypeReadVersion, 2)];
+  return joined(element(ID.ebml, string(ID.docType, docType), versions), u32(ID.segment));
+}
+
+/** Positions count from here. */
+function segmentAt(docType: DocType): number {
+  return startOf(docType).length + UNKNOWN_SIZE.length;
+}
+
+function seekHead(cuesPosition: number): Pieces {
+  const position = integer(ID.seekPosition, cuesPosition);
   return element(ID.seekHead, element(ID.seek, integer(ID.seekId, ID.cues), position));
 }
 
@@ -49,21 +52,16 @@ function trackEntry(track: number, type: number, codec: string, ...rest: Pieces[
 function tracks({ opening }: MovieIndex): Pieces {
   const { width = 0, height = 0 } = opening?.traits ?? {};
   const picture = element(ID.video, integer(ID.pixelWidth, width), integer(ID.pixelHeight, height));
-  // RFC 7845 5.1: version, channels, samples to skip, the original rate, gain and mapping.
-  const skipped = u16((OPUS.delayMs * OPUS_RATE) / 1000).reverse();
-  const opusHead = [
-    text('OpusHead\x01\x01'),
-    skipped,
-    u32(RECORDING_RATE).reverse(),
-    text('\0\0\0'),
-  ];
   const sound = [
-    element(ID.codecPrivate, opusHead),
+    element(ID.codecPrivate, OPUS_HEAD),
     integer(ID.codecDelay, OPUS.delayMs * NS_PER_MS),
     integer(ID.seekPreRoll, 80 * NS_PER_MS),
     element(ID.audio, float(ID.samplingFrequency, OPUS_RATE), integer(ID.channels, 1)),
   ];
-  const video = opening ? trackEntry(VIDEO_TRACK, 1, 'V_VP8', picture) : [];
+  const isH264 = opening?.traits.codec === 'H264';
+  const codec = isH264 ? 'V_MPEG4/ISO/AVC' : 'V_VP8';
+  const description = isH264 ? element(ID.codecPrivate, avcConfiguration(opening)) : [];
+  const video = opening ? trackEntry(VIDEO_TRACK, 1, codec, description, picture) : [];
   return element(ID.tracks, video, trackEntry(AUDIO_TRACK, 2, 'A_OPUS', sound));
 }
 
@@ -78,31 +76,50 @@ function durationTags({ opening }: MovieIndex, lengthMs: number): Pieces {
   return element(ID.tags, tags);
 }
 
-function head(index: MovieIndex, sealed?: { lengthMs: number; fileBytes: number }): Buffer {
+function head(
+  docType: DocType,
+  index: MovieIndex,
+  sealed?: { lengthMs: number; fileBytes: number },
+): Buffer {
+  const start = startOf(docType);
+  const [inside, after] = docType === 'webm' ? [tracks(index), []] : [[], tracks(index)];
   const info = element(
     ID.info,
     integer(ID.timestampScale, NS_PER_MS),
-    string(ID.muxingApp, markOf(index.opening)),
+    string(ID.muxingApp, markFor(index.opening?.traits.codec)),
     string(ID.writingApp, 'mscmld'),
     sealed ? float(ID.duration, sealed.lengthMs) : [],
   );
   const used = [
-    START,
-    sealed ? [longSize(sealed.fileBytes - SEGMENT_AT), seekHead(index.endAt)] : UNKNOWN_SIZE,
+    start,
+    sealed
+      ? [
+          longSize(sealed.fileBytes - segmentAt(docType)),
+          seekHead(index.endAt - segmentAt(docType)),
+        ]
+      : UNKNOWN_SIZE,
     info,
-    tracks(index),
+    inside,
     sealed ? durationTags(index, sealed.lengthMs) : [],
     Uint8Array.of(ID.void),
   ];
-  const spareBytes = HEAD_BYTES - sizeOf(used) - 8;
-  return joined(used, longSize(spareBytes), Buffer.alloc(spareBytes));
+  const spareBytes = HEAD_BYTES[docType] - sizeOf(used) - 8;
+  return joined(used, longSize(spareBytes), Buffer.alloc(spareBytes), after);
 }
 
-function readExtent(bytes: Buffer): Extent | undefined {
-  if (bytes.length < HEAD_BYTES || bytes.indexOf(START) !== 0) return undefined;
-  if (bytes.indexOf(UNKNOWN_SIZE) === START.length) return { fragmentsAt: HEAD_BYTES };
-  const cuesAt = SEGMENT_AT + bytes.readUInt32BE(SEGMENT_AT + sizeOf(seekHead(0)) - 4);
-  return { fragmentsAt: HEAD_BYTES, indexAt: cuesAt };
+function readExtent(docType: DocType, bytes: Buffer): Extent | undefined {
+  const start = startOf(docType);
+  let fragmentsAt = HEAD_BYTES[docType];
+  if (bytes.length < fragmentsAt || bytes.indexOf(start) !== 0) return undefined;
+  if (docType === 'matroska') {
+    if (bytes.length < fragmentsAt + 8 || bytes.readUInt32BE(fragmentsAt) !== ID.tracks)
+      return undefined;
+    const { size, bodyAt } = readSize(bytes, fragmentsAt + 4);
+    fragmentsAt = bodyAt + Math.max(0, size);
+  }
+  if (bytes.indexOf(UNKNOWN_SIZE) === start.length) return { fragmentsAt };
+  const fromAt = segmentAt(docType);
+  return { fragmentsAt, indexAt: fromAt + bytes.readUInt32BE(fromAt + sizeOf(seekHead(0)) - 4) };
 }
 
 function blockHeader(track: number, offsetMs: number, flags: number): Uint8Array {
@@ -159,10 +176,10 @@ function readFragment(bytes: Buffer): Fragment {
   return fragment;
 }
 
-function* cuesOf(index: MovieIndex): Generator<void, Pieces> {
+function* cuesOf(index: MovieIndex, fromAt: number): Generator<void, Pieces> {
   const points: Buffer[] = [];
   const add = (track: number, atMs: number, fragment: number): void => {
-    const place = integer(ID.cueClusterPosition, index.places.at(fragment) - SEGMENT_AT);
+    const place = integer(ID.cueClusterPosition, index.places.at(fragment) - fromAt);
     const positions = element(ID.cueTrackPositions, integer(ID.cueTrack, track), place);
     points.push(joined(element(ID.cuePoint, integer(ID.cueTime, atMs), positions)));
   };
@@ -192,18 +209,21 @@ async function holdLastPicture(
   await writeAt(file, roomAt, joined(integer(ID.blockDuration, Math.ceil(untilMs - atMs))));
 }
 
-export const WEBM: Container = {
-  videoCodecs: ['VP8'],
-  audio: OPUS,
-  head,
-  readExtent,
-  writeFragment,
-  measureFragment,
-  readFragment,
-  async seal(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
-    if (index.opening) await holdLastPicture(file, index, lengthMs);
-    const fileBytes = await writePieces(file, index.endAt, flatten(await inSlices(cuesOf(index))));
-    await flush(file);
-    await writeAt(file, 0, head(index, { lengthMs, fileBytes }));
-  },
-};
+export function matroskaContainer(docType: DocType, videoCodecs: VideoCodec[]): Container {
+  return {
+    videoCodecs,
+    audio: OPUS,
+    head: (index) => head(docType, index),
+    readExtent: (bytes) => readExtent(docType, bytes),
+    writeFragment,
+    measureFragment,
+    readFragment,
+    async seal(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
+      if (index.opening) await holdLastPicture(file, index, lengthMs);
+      const cues = await inSlices(cuesOf(index, segmentAt(docType)));
+      const fileBytes = await writePieces(file, index.endAt, flatten(cues));
+      await flush(file);
+      await writeAt(file, 0, head(docType, index, { lengthMs, fileBytes }));
+    },
+  };
+}
