@@ -54,3 +54,25 @@ test('an upload holds up no other request, and is completed after a hang-up', as
   waiting.end();
   await eventually(() => expect(existsSync(path)).toBe(false));
 });
+
+test('a recording is uploaded with the type of its format', async () => {
+  const origin = await startOrigin({ '/in': { status: 201 } });
+  const world = await realWorld({ workers: 1 });
+  const caller = await world.dial('ivr');
+  for (const [name, type, signature] of [
+    ['a.m4a', 'audio/mp4', 'ftypM4A'],
+    ['a.OGG', 'audio/ogg', 'OggS'],
+    ['a.flac', 'audio/flac', 'fLaC'],
+    ['a.aiff', 'audio/x-aiff', 'AIFF'],
+    ['a.mkv', 'video/x-matroska', 'matroska'],
+  ]) {
+    const { reclength } = await caller.ask(
+      `<playrecord recurl="${name}" beep="no" duration="60"/>`,
+    );
+    const moved = await caller.ask(move(origin.url('/in')).replace('a.wav', name));
+    const { headers, body } = origin.requests.at(-1);
+    expect([moved.code, headers['content-type'], body.length]).toEqual(['200', type, +reclength]);
+    expect(body.toString('latin1', 0, 32)).toContain(signature);
+    expect(existsSync(join(world.recordDir, name))).toBe(false);
+  }
+});
