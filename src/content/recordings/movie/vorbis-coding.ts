@@ -3,6 +3,7 @@
 // one size, so the packets of streams that overlap by a block join without a seam.
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
+import type { WasmMediaEncoder } from 'wasm-media-encoders';
 import { loadedOnce } from '../../loaded-once.js';
 import { RECORDING_RATE } from '../encodings.js';
 import type { AudioCoding, PacketEncoder } from './audio-codings.js';
@@ -22,8 +23,9 @@ type EncodeStream = (samples: Float32Array) => Buffer[];
 const streamEncoder = loadedOnce(async (): Promise<EncodeStream> => {
   const { createEncoder } = await import('wasm-media-encoders');
   const path = createRequire(import.meta.url).resolve('wasm-media-encoders/wasm/ogg');
-  let compiled: Parameters<typeof createEncoder>[1] = await readFile(path);
-  const instantiate = () => createEncoder('audio/ogg', compiled, (module) => (compiled = module));
+  let compiled: object = await readFile(path);
+  const instantiate = (): Promise<WasmMediaEncoder<'audio/ogg'>> =>
+    createEncoder('audio/ogg', compiled, (module: object) => (compiled = module));
   let library = await instantiate();
   let streams = 0;
   return (samples) => {
