@@ -50,8 +50,14 @@ async function msAfterKill(name) {
   return (await outputOf('ffmpeg', ['-i', path, '-ar', 8000, '-f', 's16le', '-'])).length / 16;
 }
 
-/** From now on a write takes effect at once, but is answered only in a later `turn`. */
-function slowEventLoop() {
+/**
+ * From now on a write takes effect at once, but is answered only in a later `turn`. By the clocks,
+ * a turn has `otherWorkMs` of other work, and each step of a sliced job takes `stepMs`.
+ */
+function slowEventLoop({ otherWorkMs, stepMs }) {
+  let [nowMs, active] = [performance.now(), performance.eventLoopUtilization().active];
+  vi.spyOn(performance, 'now').mockImplementation(() => (nowMs += stepMs));
+  vi.spyOn(performance, 'eventLoopUtilization').mockImplementation(() => ({ active }));
   const { write } = handles;
   const [written, answers] = [[], []];
   const spy = vi.spyOn(handles, 'write').mockImplementation(function (...args) {
@@ -66,11 +72,12 @@ function slowEventLoop() {
   onTestFinished(resume);
   async function turn(receive) {
     for (const answer of answers.splice(0)) answer();
+    active += otherWorkMs;
     receive();
     await setImmediate();
     await Promise.all(written);
   }
-  return { turn, stop: () => spy.mockRestore() };
+  return { turn, stop: () => vi.restoreAllMocks() };
 }
 
 test.for(['a.wav', 'a.mp4', 'a.ogg', 'a.flac'])(
@@ -83,7 +90,7 @@ test.for(['a.wav', 'a.mp4', 'a.ogg', 'a.flac'])(
       for (;;) yield;
     };
     for (let i = 0; i < 4; i++) inSlices(endless(), done.signal).catch(() => undefined);
-    const loop = slowEventLoop();
+    const loop = slowEventLoop({ otherWorkMs: 600, stepMs: 0.2 });
     const receive = () => [CHUNK, CHUNK, CHUNK].forEach((chunk) => recording.write(chunk));
     for (let i = 0; i < 12; i++) await loop.turn(receive);
     await loop.turn(() => undefined);
@@ -92,6 +99,17 @@ test.for(['a.wav', 'a.mp4', 'a.ogg', 'a.flac'])(
     expect(await msAfterKill(name)).toBeGreaterThan(7200 - 400);
   },
 );
+
+test('a movie that has too little CPU holds up no other take', async () => {
+  const takes = [await openTake('a.webm'), await openTake('a.wav')];
+  const loop = slowEventLoop({ otherWorkMs: 0, stepMs: 50 });
+  for (let i = 0; i < 10; i++) await loop.turn(() => takes.forEach((take) => take.write(CHUNK)));
+  // One frame a turn makes no fragment yet.
+  const movie = readdirSync(directory).find((name) => name.endsWith('webm'));
+  expect(readFileSync(join(directory, movie))).toHaveLength(640);
+  loop.stop();
+  expect(await msAfterKill('a.wav')).toBe(2000);
+});
 
 /** Holds back the first `count` flushes until the test is over. */
 function stallFlushes(count) {

@@ -10,6 +10,7 @@ import fc from 'fast-check';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Directories } from '../../src/content/directories.js';
 import { mimeTypeOf } from '../../src/content/formats/names.js';
+import { queueEncoding } from '../../src/content/recordings/movie/encoder-queue.js';
 import { vorbisHeaders } from '../../src/content/recordings/movie/vorbis-coding.js';
 import { workPath } from '../../src/content/recordings/names.js';
 import { RecordingStore } from '../../src/content/recordings/recording-store.js';
@@ -59,10 +60,14 @@ function leaveDraft(name, bytes) {
   writeFileSync(workPath('draft', at(name)).replace(/\.\d+(-\w+-a\.\w+)$/, '.1$1'), bytes);
 }
 
+/** Resolves once all audio that takes have been given is encoded. */
+const encoded = () => queueEncoding([].values());
+
 /** The bytes of a draft once its writes have ended. */
 async function draftOf(name, pcm) {
   const recording = await start(name, pcm);
   const { draft } = recording;
+  await encoded();
   await draft.draining;
   await draft.declaring;
   const bytes = readFileSync(draft.path);
@@ -209,8 +214,10 @@ describe('a take', () => {
     const instantiate = vi.spyOn(WebAssembly, 'instantiate');
     onTestFinished(() => instantiate.mockRestore());
     const recording = await start('a.ogg', silence(500));
+    await encoded();
     instantiate.mockClear();
     recording.write(silence(25_000));
+    await encoded();
     expect(instantiate).toHaveBeenCalledOnce();
     await instantiate.mock.results[0].value;
     await setImmediate();

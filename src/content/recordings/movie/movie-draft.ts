@@ -11,6 +11,7 @@ import { appendMovie } from './append-movie.js';
 import type { PacketEncoder } from './audio-codings.js';
 import type { Container, Fragment, Opening, Picture } from './container.js';
 import { budgetedEncoder } from './encoder-budget.js';
+import { queueEncoding } from './encoder-queue.js';
 import { FrameTimes } from './frame-times.js';
 import { MovieFile } from './movie-file.js';
 
@@ -38,6 +39,9 @@ export class MovieDraft implements Draft {
   failure: unknown;
   durationMs = 0;
   private samples = 0;
+  private encodedSamples = 0;
+  /** Set when no more audio can be written, so none need be encoded. */
+  private isStopped = false;
   private readonly frame = new Int16Array(NARROW_FRAME_SAMPLES);
   /** The packets of the fragment that is filling, and of those that wait for the disk. */
   private readonly packets: Uint8Array[] = [];
@@ -87,10 +91,15 @@ export class MovieDraft implements Draft {
 
   write(pcm: Int16Array): void {
     if (this.failure) return;
-    if (this.audio.length * FRAGMENT_MS > MOST_BACKLOG_SECONDS * 1000) {
-      return this.fail(new Error(`the disk is more than ${MOST_BACKLOG_SECONDS} s behind`));
+    const waitingSamples =
+      this.samples - this.encodedSamples + this.audio.length * FRAGMENT_SAMPLES;
+    if (waitingSamples > MOST_BACKLOG_SECONDS * RECORDING_RATE) {
+      return this.fail(
+        new Error(`the disk or the encoder is more than ${MOST_BACKLOG_SECONDS} s behind`),
+      );
     }
-    this.encode(pcm);
+    this.samples += pcm.length;
+    void queueEncoding(this.encode(pcm.slice()));
   }
 
   writeVideo(frame: VideoFrame, atMs: number): void {
@@ -113,7 +122,7 @@ export class MovieDraft implements Draft {
     const keepMs = Math.max(1, Math.min(keepSamples, this.samples) / SAMPLES_PER_MS);
     // Silence brings out what the encoder still holds, and is cut off again.
     const silence = new Int16Array(2 * FRAGMENT_SAMPLES - (this.samples % FRAGMENT_SAMPLES));
-    if (!this.failure) this.encode(silence);
+    await queueEncoding(this.encode(this.failure ? new Int16Array(0) : silence));
     await this.draining;
     try {
       const lengthMs = Math.min(keepMs, this.movie.lengthMs);
@@ -129,6 +138,7 @@ export class MovieDraft implements Draft {
   }
 
   async close(): Promise<void> {
+    this.isStopped = true;
     this.audio = [];
     await this.draining;
     this.video = [];
@@ -143,16 +153,24 @@ export class MovieDraft implements Draft {
     await rm(this.path, { force: true });
   }
 
-  private encode(pcm: Int16Array): void {
+  private *encode(pcm: Int16Array): Generator<void, void> {
+    for (let from = 0; from < pcm.length && !this.isStopped; yield) {
+      const at = this.encodedSamples % NARROW_FRAME_SAMPLES;
+      const piece = pcm.subarray(from, from + NARROW_FRAME_SAMPLES - at);
+      this.frame.set(piece, at);
+      from += piece.length;
+      this.encodedSamples += piece.length;
+      if (at + piece.length === NARROW_FRAME_SAMPLES) this.encodeFrame();
+    }
+  }
+
+  private encodeFrame(): void {
     try {
-      for (const sample of pcm) {
-        this.frame[this.samples++ % NARROW_FRAME_SAMPLES] = sample;
-        if (this.samples % NARROW_FRAME_SAMPLES !== 0) continue;
-        const packet = this.encoder.encode(this.frame);
-        if (packet) this.packets.push(packet);
-        if (this.samples % FRAGMENT_SAMPLES === 0) this.endFragment();
-      }
+      const packet = this.encoder.encode(this.frame);
+      if (packet) this.packets.push(packet);
+      if (this.encodedSamples % FRAGMENT_SAMPLES === 0) this.endFragment();
     } catch (error) {
+      this.isStopped = true;
       this.fail(error);
     }
   }
@@ -175,6 +193,7 @@ export class MovieDraft implements Draft {
 
   /** After a failed write, what waits would follow a gap. */
   private dropWaiting(error: unknown): void {
+    this.isStopped = true;
     this.audio = [];
     this.video = [];
     this.fail(error);
