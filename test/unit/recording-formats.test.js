@@ -266,6 +266,18 @@ describe('appending', () => {
     expect((await bySox('a.ogg')).length / 8).toBe(results[KINDS.indexOf('a.ogg')].durationMs);
   });
 
+  test('brings back nothing that was trimmed from an earlier take', async () => {
+    for (const name of KINDS) {
+      for (const quietMs of [420, 440, 460, 480]) {
+        const take = await start(name, joined(silence(quietMs), tone(1477, 60)), append);
+        await take.finish({ keepSamples: 8 * quietMs });
+      }
+    }
+    for (const { name, pcm } of await byFfmpeg(KINDS)) {
+      expect([name, Math.max(...pcm)]).toEqual([name, near(0, 50)]);
+    }
+  });
+
   test('refuses a file that it cannot continue, and leaves it alone', async () => {
     const sine = ['-f', 'lavfi', '-i', 'sine=d=0.1'];
     await outputOf('ffmpeg', [...sine, ...KINDS.map((name) => join(scratch, name))]);
@@ -315,7 +327,7 @@ describe('appending', () => {
 describe('trouble', () => {
   test('a draft plays, and is recovered less its torn tail', async () => {
     const drafts = [];
-    for (const name of KINDS) drafts.push(await draftOf(name, tone(400, 2000)));
+    for (const name of KINDS) drafts.push(await draftOf(name, tone(400, 2100)));
     KINDS.forEach((name, i) => writeFileSync(at(name), drafts[i]));
     const { stderr } = await run('ffmpeg', [
       ...['-v', 'error', ...KINDS.flatMap((name) => ['-i', at(name)])],
@@ -330,13 +342,13 @@ describe('trouble', () => {
     expect((await store.recover()).sort()).toEqual(KINDS.map(at));
     for (const { name, lengthMs, pcm } of await byFfmpeg(KINDS)) {
       const found = [name, lengthMs, heardAt(pcm, lengthMs - 120, 400)];
-      expect(found).toEqual([name, near(1650, 350), loud]);
+      expect(found).toEqual([name, near(1700, 400), loud]);
     }
   });
 
   test('a draft cut anywhere, or ending in zeros, is recovered or dropped (property)', async () => {
     const drafts = [];
-    for (const name of KINDS) drafts.push({ name, bytes: await draftOf(name, tone(400, 1000)) });
+    for (const name of KINDS) drafts.push({ name, bytes: await draftOf(name, tone(400, 1100)) });
     const cutAnywhere = async ({ name, bytes }, percent, zeros) => {
       const keptBytes = Math.max(700, Math.floor((bytes.length * percent) / 100));
       leaveDraft(name, Buffer.concat([bytes.subarray(0, keptBytes), Buffer.alloc(zeros)]));

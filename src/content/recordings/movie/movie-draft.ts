@@ -2,6 +2,7 @@ import { rename, rm, type FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../../codecs/codec.js';
 import type { VideoCodec, VideoFrame } from '../../../codecs/video/frame.js';
 import { Queue } from '../../../support/async.js';
+import { Timer } from '../../../support/timer.js';
 import { flush } from '../disk.js';
 import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from '../draft.js';
 import { RECORDING_RATE } from '../encodings.js';
@@ -18,6 +19,13 @@ import { MovieFile } from './movie-file.js';
 const SAMPLES_PER_MS = RECORDING_RATE / 1000;
 const FRAGMENT_MS = 500;
 const FRAGMENT_SAMPLES = FRAGMENT_MS * SAMPLES_PER_MS;
+/**
+ * A stop key's tone is cut from the end of a take. A packet can't be cut, and comes back whole in
+ * some players or after an append. So the latest audio is held back, to be silenced if it is cut.
+ */
+const HELD_SAMPLES = 100 * SAMPLES_PER_MS;
+/** Longer than the time between two pieces of audio. */
+const LONGEST_HOLD_MS = 300;
 /** How much video may wait in memory for a slow disk. */
 const MOST_BACKLOG_MEGABYTES = 32;
 /** What a waiting frame costs beside its data. */
@@ -33,13 +41,15 @@ export interface MovieFormat {
 
 /**
  * A take in a container of packets. A kill loses whatever waits in memory, so audio is
- * encoded as it comes, and each write takes all the fragments that are ready.
+ * encoded promptly, and each write takes all the fragments that are ready.
  */
 export class MovieDraft implements Draft {
   failure: unknown;
   durationMs = 0;
   private samples = 0;
   private encodedSamples = 0;
+  private held = new Int16Array(0);
+  private readonly holdTimer = new Timer();
   /** Set when no more audio can be written, so none need be encoded. */
   private isStopped = false;
   private readonly frame = new Int16Array(NARROW_FRAME_SAMPLES);
@@ -99,7 +109,12 @@ export class MovieDraft implements Draft {
       );
     }
     this.samples += pcm.length;
-    void queueEncoding(this.encode(pcm.slice()));
+    const all = new Int16Array(this.held.length + pcm.length);
+    all.set(this.held);
+    all.set(pcm, this.held.length);
+    this.held = all;
+    this.release(Math.max(0, all.length - HELD_SAMPLES));
+    this.holdTimer.set(LONGEST_HOLD_MS, () => this.release());
   }
 
   writeVideo(frame: VideoFrame, atMs: number): void {
@@ -120,6 +135,9 @@ export class MovieDraft implements Draft {
   async seal(keepSamples: number): Promise<void> {
     // No container has a place for a track of no length.
     const keepMs = Math.max(1, Math.min(keepSamples, this.samples) / SAMPLES_PER_MS);
+    this.holdTimer.clear();
+    this.held.fill(0, Math.max(0, keepSamples - (this.samples - this.held.length)));
+    this.release();
     // Silence brings out what the encoder still holds, and is cut off again.
     const silence = new Int16Array(2 * FRAGMENT_SAMPLES - (this.samples % FRAGMENT_SAMPLES));
     await queueEncoding(this.encode(this.failure ? new Int16Array(0) : silence));
@@ -138,6 +156,7 @@ export class MovieDraft implements Draft {
   }
 
   async close(): Promise<void> {
+    this.holdTimer.clear();
     this.isStopped = true;
     this.audio = [];
     await this.draining;
@@ -151,6 +170,11 @@ export class MovieDraft implements Draft {
   async remove(): Promise<void> {
     await this.close();
     await rm(this.path, { force: true });
+  }
+
+  private release(samples = this.held.length): void {
+    void queueEncoding(this.encode(this.held.subarray(0, samples)));
+    this.held = this.held.slice(samples);
   }
 
   private *encode(pcm: Int16Array): Generator<void, void> {
