@@ -45,13 +45,11 @@ test.for(['a.aiff', 'a.flac', 'a.m4a', 'a.mkv', 'a.ogg', 'a.opus'])(
 
     const pcm = samplesOf(await outputOf('ffmpeg', ['-i', path, '-ar', 8000, '-f', 's16le', '-']));
     const lengthMs = Number(first.recduration) + Number(second.recduration);
-    const heard = [pcm.length / 8, peakAt(pcm, 400), peakAt(pcm, 600), peakAt(pcm, 1477)];
-    expect(heard).toEqual([
-      near(lengthMs + 100, 100),
-      near(6000, 700),
-      near(6000, 700),
-      near(0, 400),
-    ]);
+    expect([pcm.length / 8, peakAt(pcm, 1477)]).toEqual([near(lengthMs + 100, 100), near(0, 400)]);
+    const levelAt = (ms, hz) => amplitudeAt(pcm.subarray(8 * ms, 8 * ms + 800), hz);
+    expect([levelAt(400, 400), levelAt(lengthMs - 200, 600)]).toEqual(
+      Array(2).fill(near(6000, 700)),
+    );
 
     const played = await caller.ask(
       `<play><prompt stoponerror="yes"><audio url="${name}"/></prompt></play>`,
