@@ -5,12 +5,12 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { Directories } from '../../src/content/directories.js';
-import { workPath } from '../../src/content/recordings/names.js';
+import { queueEncoding } from '../../src/content/recordings/movie/encoder-queue.js';
 import { RecordingStore } from '../../src/content/recordings/recording-store.js';
 import { deferred } from '../../src/support/async.js';
 import { SILENT_LOG } from '../../src/support/log.js';
 import { inSlices } from '../../src/support/slices.js';
-import { tone } from '../support/audio.js';
+import { amplitudeAt, samplesOf, tone } from '../support/audio.js';
 import { needs, outputOf, scratchDirectory } from '../support/tools.js';
 import { videoFrames } from '../support/video.js';
 
@@ -38,17 +38,21 @@ beforeEach(async (context) => {
 
 const openTake = (name) => store.open(name, { encoding: 'ulaw', append: false, onError() {} });
 
-/** How much ffmpeg hears in what the next start would recover, were the server killed now. */
-async function msAfterKill(name) {
-  const draft = readdirSync(directory).find((each) => /-draft-/.test(each) && each.endsWith(name));
+/** What ffmpeg hears in what the next start would recover, were the server killed now. */
+async function heardAfterKill(name) {
   const elsewhere = scratchDirectory();
-  // Its owner is this process, but for the time of starting.
-  const left = workPath('draft', join(elsewhere, name)).replace(/\.\d+(-\w+-a\.\w+)$/, '.1$1');
-  writeFileSync(left, readFileSync(join(directory, draft)));
+  for (const each of readdirSync(directory).filter((each) => each.endsWith(name))) {
+    // Its owner is this process, but for the time of starting.
+    const left = each.replace(/\.\d+(-\w+-a\.\w+)$/, '.1$1');
+    writeFileSync(join(elsewhere, left), readFileSync(join(directory, each)));
+  }
   const [path] = await (await storeIn(elsewhere)).recover();
-  if (!path) return 0;
-  return (await outputOf('ffmpeg', ['-i', path, '-ar', 8000, '-f', 's16le', '-'])).length / 16;
+  if (!path) return new Int16Array(0);
+  expect(readdirSync(elsewhere)).toEqual([name]);
+  return samplesOf(await outputOf('ffmpeg', ['-i', path, '-ar', 8000, '-f', 's16le', '-']));
 }
+
+const msAfterKill = async (name) => (await heardAfterKill(name)).length / 8;
 
 /**
  * From now on a write takes effect at once, but is answered only in a later `turn`. By the clocks,
@@ -100,16 +104,54 @@ test.for(['a.wav', 'a.mp4', 'a.ogg', 'a.flac'])(
   },
 );
 
-test('a movie that has too little CPU holds up no other take', async () => {
-  const takes = [await openTake('a.webm'), await openTake('a.wav')];
-  const loop = slowEventLoop({ otherWorkMs: 0, stepMs: 50 });
-  for (let i = 0; i < 10; i++) await loop.turn(() => takes.forEach((take) => take.write(CHUNK)));
-  // One frame a turn makes no fragment yet.
-  const movie = readdirSync(directory).find((name) => name.endsWith('webm'));
-  expect(readFileSync(join(directory, movie))).toHaveLength(640);
-  loop.stop();
-  expect(await msAfterKill('a.wav')).toBe(2000);
+test('encoding takes as much of a turn as other work did, within limits', async () => {
+  let [nowMs, active] = [0, 0];
+  vi.spyOn(performance, 'now').mockImplementation(() => nowMs);
+  vi.spyOn(performance, 'eventLoopUtilization').mockImplementation(() => ({ active }));
+  await queueEncoding([].values());
+  const job = queueEncoding({ next: () => ({ done: ++nowMs === 400 }) });
+  const slicesMs = [];
+  for (const otherWorkMs of [0, 40, 1000, 0]) {
+    const beforeMs = nowMs;
+    active += otherWorkMs;
+    await setImmediate();
+    slicesMs.push(nowMs - beforeMs);
+  }
+  await job;
+  expect(slicesMs).toEqual([2, 40, 250, 2]);
 });
+
+test.for(['a.mp4', 'a.ogg', 'a.opus', 'a.flac'])(
+  '%s is recovered with the audio that its encoder had no time for',
+  async (name) => {
+    const recording = await openTake(name);
+    const bytes = () =>
+      readdirSync(directory).map((each) => readFileSync(join(directory, each)).length);
+    const [headBytes] = bytes();
+    for (let i = 0; i < 7; i++) recording.write(CHUNK);
+    await vi.waitFor(() => expect(bytes()[0]).toBeGreaterThan(headBytes), PATIENTLY);
+
+    let [isStarved, nowMs] = [true, performance.now()];
+    onTestFinished(() => void (isStarved = false));
+    const hog = queueEncoding({ next: () => ({ done: !isStarved }) });
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => (nowMs += 200));
+    for (let i = 7; i < 34; i++) recording.write(tone(i < 20 ? 400 : 700, 200));
+    recording.write(tone(1100, 200));
+    clock.mockRestore();
+    await vi.waitFor(() => expect(bytes()[0]).toBeGreaterThan(16 * 5600), PATIENTLY);
+    const pcm = await heardAfterKill(name);
+    const levelAt = (ms, hz) => amplitudeAt(pcm.subarray(8 * ms, 8 * ms + 800), hz);
+    expect(Math.abs(pcm.length / 8 - 6950)).toBeLessThan(150);
+    expect(Math.min(levelAt(300, 400), levelAt(3880, 400), levelAt(4020, 700))).toBeGreaterThan(
+      5000,
+    );
+
+    isStarved = false;
+    await hog;
+    expect(await recording.finish()).toMatchObject({ durationMs: 7000 });
+    expect(readdirSync(directory)).toEqual([name]);
+  },
+);
 
 /** Holds back the first `count` flushes until the test is over. */
 function stallFlushes(count) {

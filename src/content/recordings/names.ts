@@ -26,6 +26,12 @@ export function workPath(kind: 'draft' | 'copy', target: string): string {
   return join(dirname(target), name);
 }
 
+/** Recovery reads it along with its draft, and then throws it away as it does any copy. */
+export function spillPath(draftPath: string): string {
+  const name = basename(draftPath).replace(`${PRIVATE_PREFIX}draft`, `${PRIVATE_PREFIX}copy`);
+  return join(dirname(draftPath), name);
+}
+
 export function lockPath(target: string): string {
   const digest = createHash('sha256').update(basename(target).normalize()).digest('hex');
   return join(dirname(target), `${PRIVATE_PREFIX}lock-${digest.slice(0, 32)}`);

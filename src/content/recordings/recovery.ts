@@ -1,17 +1,18 @@
 // Deals with the drafts, copies and locks that a killed server left in the record directory.
 import type { Stats } from 'node:fs';
-import { opendir, rename, rm, type FileHandle } from 'node:fs/promises';
+import { open, opendir, rename, rm, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf, systemCodeOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
-import { isUnchanged, renameDurably, statIfThere, withFile } from './disk.js';
+import { isUnchanged, renameDurably, statIfThere, unlessMissing, withFile } from './disk.js';
 import { wholeBlockBytes } from './encodings.js';
 import { holderOf, withFileLock } from './file-lock.js';
 import { seal } from './layout.js';
 import { MovieFile } from './movie/movie-file.js';
+import { addSpill } from './movie/spill.js';
 import { anyContainerForName, readMovie, type StoredMovie } from './movie/stored-movie.js';
-import { recoveredPath, workFileAt, workPath, type WorkFile } from './names.js';
+import { recoveredPath, spillPath, workFileAt, workPath, type WorkFile } from './names.js';
 import { ABANDONED_AFTER_MS, fateOf } from './owner.js';
 import { readLayout } from './read-layout.js';
 import { UnfitFormat } from './unfit-format.js';
@@ -49,7 +50,9 @@ export class Recovery {
     const found = new Map<string, WorkFile>();
     await this.search(this.recordDir, found);
     const recovered: string[] = [];
-    for (const [path, workFile] of found) {
+    // Drafts come first, since a copy may be the spill of one.
+    const rank = ({ kind }: WorkFile): number => (kind === 'draft' ? 0 : 1);
+    for (const [path, workFile] of [...found].sort(([, a], [, b]) => rank(a) - rank(b))) {
       await this.attempt(path, async () => {
         const stats = await statIfThere(path);
         const fate = fateOf(workFile.kind === 'lock' ? await holderOf(path) : workFile.owner);
@@ -94,8 +97,10 @@ export class Recovery {
     const { target } = workFile;
     // Of two servers that start together, only one can rename it.
     const claimed = workPath('draft', target);
-    await rename(path, claimed);
-    const hasAudio = await withFile(claimed, 'r+', (file) => repair(file, target));
+    const spill = await open(spillPath(path), 'r').catch(unlessMissing);
+    const hasAudio = await rename(path, claimed)
+      .then(() => withFile(claimed, 'r+', (file) => repair(file, target, spill)))
+      .finally(() => spill?.close());
     if (!hasAudio) return rm(claimed).then(() => []);
     const recovered = await withFileLock(target, async () => {
       const free = (await statIfThere(target)) ? recoveredPath(target) : target;
@@ -114,19 +119,22 @@ export class Recovery {
   }
 }
 
-async function repairMovie(stored: StoredMovie): Promise<boolean> {
+async function repairMovie(stored: StoredMovie, spill?: FileHandle): Promise<boolean> {
   if (stored.indexAt !== undefined) return true;
   const movie = await MovieFile.resume(stored);
+  const lengthMs = spill
+    ? await addSpill(movie, spill).catch(() => movie.lengthMs)
+    : movie.lengthMs;
   // On a full disk it goes without an index, and is still playable by its fragments.
-  if (movie.lengthMs > 0) await movie.seal(movie.lengthMs).catch(() => undefined);
-  return movie.lengthMs > 0;
+  if (lengthMs > 0) await movie.seal(lengthMs).catch(() => undefined);
+  return lengthMs > 0;
 }
 
 /** Makes a draft's header agree with its size. False if it holds no audio. */
-async function repair(file: FileHandle, target: string): Promise<boolean> {
+async function repair(file: FileHandle, target: string, spill?: FileHandle): Promise<boolean> {
   try {
     const movie = await readMovie(file, target);
-    if (movie) return await repairMovie(movie);
+    if (movie) return await repairMovie(movie, spill);
     const stored = await readLayout(file, target, 'ulaw');
     const presentBytes = wholeBlockBytes(stored.encoding, stored.fileBytes - stored.dataAt);
     // A WAV that was sealed already may end with a byte of padding.

@@ -4,8 +4,11 @@
 // frame, which a caller may not send for minutes, and keep an object for each sample.
 import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec, VideoTraits } from '../../../codecs/video/frame.js';
+import { RECORDING_RATE } from '../encodings.js';
 import type { AudioCoding } from './audio-codings.js';
 import type { MovieIndex } from './movie-index.js';
+
+export const FRAGMENT_SAMPLES = RECORDING_RATE / 2;
 
 export interface Picture {
   data: Uint8Array;

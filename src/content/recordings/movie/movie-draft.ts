@@ -6,19 +6,24 @@ import { Timer } from '../../../support/timer.js';
 import { flush } from '../disk.js';
 import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from '../draft.js';
 import { RECORDING_RATE } from '../encodings.js';
-import { workPath } from '../names.js';
+import { spillPath, workPath } from '../names.js';
 import { startHeartbeat } from '../owner.js';
 import { appendMovie } from './append-movie.js';
 import type { PacketEncoder } from './audio-codings.js';
-import type { Container, Fragment, Opening, Picture } from './container.js';
+import {
+  FRAGMENT_SAMPLES,
+  type Container,
+  type Fragment,
+  type Opening,
+  type Picture,
+} from './container.js';
 import { budgetedEncoder } from './encoder-budget.js';
 import { queueEncoding } from './encoder-queue.js';
 import { FrameTimes } from './frame-times.js';
 import { MovieFile } from './movie-file.js';
+import { Spill } from './spill.js';
 
 const SAMPLES_PER_MS = RECORDING_RATE / 1000;
-const FRAGMENT_MS = 500;
-const FRAGMENT_SAMPLES = FRAGMENT_MS * SAMPLES_PER_MS;
 /**
  * A stop key's tone is cut from the end of a take. A packet can't be cut, and comes back whole in
  * some players or after an append. So the latest audio is held back, to be silenced if it is cut.
@@ -26,6 +31,8 @@ const FRAGMENT_SAMPLES = FRAGMENT_MS * SAMPLES_PER_MS;
 const HELD_SAMPLES = 100 * SAMPLES_PER_MS;
 /** Longer than the time between two pieces of audio. */
 const LONGEST_HOLD_MS = 300;
+/** The encoder is late if audio has waited this long when the next piece comes. */
+const LATE_MS = 150;
 /** How much video may wait in memory for a slow disk. */
 const MOST_BACKLOG_MEGABYTES = 32;
 /** What a waiting frame costs beside its data. */
@@ -49,6 +56,9 @@ export class MovieDraft implements Draft {
   private samples = 0;
   private encodedSamples = 0;
   private held = new Int16Array(0);
+  /** When each piece that waits for the encoder was queued. */
+  private readonly queuedAtMs: number[] = [];
+  private readonly spill: Spill;
   private readonly holdTimer = new Timer();
   /** Set when no more audio can be written, so none need be encoded. */
   private isStopped = false;
@@ -73,6 +83,7 @@ export class MovieDraft implements Draft {
     private readonly onFailure: (error: unknown) => void,
   ) {
     this.stopHeartbeat = startHeartbeat(movie.file);
+    this.spill = new Spill(spillPath(path));
   }
 
   static async create(
@@ -108,6 +119,8 @@ export class MovieDraft implements Draft {
         new Error(`the disk or the encoder is more than ${MOST_BACKLOG_SECONDS} s behind`),
       );
     }
+    const isEncoderLate = performance.now() - (this.queuedAtMs.at(0) ?? Infinity) > LATE_MS;
+    this.spill.add(pcm.slice(), this.movie.lengthMs, isEncoderLate);
     this.samples += pcm.length;
     const all = new Int16Array(this.held.length + pcm.length);
     all.set(this.held);
@@ -142,6 +155,7 @@ export class MovieDraft implements Draft {
     const silence = new Int16Array(2 * FRAGMENT_SAMPLES - (this.samples % FRAGMENT_SAMPLES));
     await queueEncoding(this.encode(this.failure ? new Int16Array(0) : silence));
     await this.draining;
+    await this.spill.remove();
     try {
       const lengthMs = Math.min(keepMs, this.movie.lengthMs);
       if (lengthMs > 0) await this.movie.seal(lengthMs);
@@ -160,6 +174,7 @@ export class MovieDraft implements Draft {
     this.isStopped = true;
     this.audio = [];
     await this.draining;
+    await this.spill.remove();
     this.video = [];
     this.stopHeartbeat();
     this.encoder.close();
@@ -173,7 +188,9 @@ export class MovieDraft implements Draft {
   }
 
   private release(samples = this.held.length): void {
-    void queueEncoding(this.encode(this.held.subarray(0, samples)));
+    this.queuedAtMs.push(performance.now());
+    const job = this.encode(this.held.subarray(0, samples));
+    void queueEncoding(job).then(() => this.queuedAtMs.shift());
     this.held = this.held.slice(samples);
   }
 

@@ -53,6 +53,8 @@ export class MovieFile {
     for await (const fragments of fragmentsOf(stored)) {
       for (const fragment of fragments) movie.index.add(fragment, fragment.bytes);
     }
+    // So that a torn tail is never taken for part of what is added.
+    await stored.file.truncate(movie.index.endAt);
     return movie;
   }
 
