@@ -96,6 +96,22 @@ test('a caller may go on from another port, with no new offer', async () => {
   await call.expectFlow([], 600);
 });
 
+test('a caller may go to and fro between two ports, whose streams overlap a little', async () => {
+  const call = await connected({}, 'sdp');
+  const [first, second] = [call.device, call.stray({ hz: undefined })];
+  for (const [from, to] of [
+    [first, second],
+    [second, first],
+    [first, second],
+  ]) {
+    to.hz = CALLER_HZ;
+    await sleep(60);
+    from.hz = undefined;
+    await sleep(2000);
+    expect((await call.roomHears(CALLER_HZ))[0]).toBeGreaterThan(HEARD);
+  }
+});
+
 test('RTP that comes to the RTCP port is not heard', async () => {
   const call = await connected({}, 'sdp');
   const { device } = call;

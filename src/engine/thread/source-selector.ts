@@ -28,7 +28,9 @@ enum Rank {
 
 /** A source that has been turned away. */
 interface Rival extends Peer {
+  /** When its present run of packets began, and when the latest came. */
   sinceMs: number;
+  lastMs: number;
   /** It sent beside the source in use, so it is not that one on a new port. */
   isStray: boolean;
 }
@@ -104,9 +106,11 @@ export class SourceSelector {
   private mustWait(from: Peer, rank: Rank, heardMs: number, nowMs: number): boolean {
     let rival = this.rivals.find((each) => samePeer(each, from));
     if (!rival) {
-      rival = { ...from, sinceMs: nowMs, isStray: false };
+      rival = { ...from, sinceMs: nowMs, lastMs: nowMs, isStray: false };
       if (this.rivals.push(rival) > MOST_RIVALS) this.rivals.shift();
     }
+    if (nowMs - rival.lastMs > PAUSE_MS) rival.sinceMs = nowMs;
+    rival.lastMs = nowMs;
     rival.isStray ||= this.source !== undefined && heardMs - rival.sinceMs > OVERLAP_MS;
     if (rival.isStray) return this.hasHeardExpected || nowMs - heardMs < STRAY_PAUSE_MS;
     return rank <= Rank.Earlier && nowMs - this.changeover!.atMs < PAUSE_MS;

@@ -111,7 +111,6 @@ export class CallMedia {
 
   /** Puts the media last agreed on to use. */
   apply(): void {
-    // Also when nothing has changed: each offer lets a leg behind NAT latch anew.
     if (this.agreed && this.agreed !== this.applied) {
       this.leg?.configure(this.agreed);
       this.onApplied?.(this.agreed);
