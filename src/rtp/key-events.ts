@@ -7,7 +7,7 @@ import {
   type Press,
   type Report,
 } from './key-press.js';
-import { read16, sequenceLead, type RtpPacket } from './packet.js';
+import { read16, read32, sequenceLead, type RtpPacket } from './packet.js';
 
 export const EVENT_BYTES = 4;
 const END_BIT = 0x80;
@@ -48,15 +48,15 @@ function isReplay(report: Report, press: Press, nowMs: number): boolean {
 }
 
 /**
- * How many events a packet holds; 0 if it is something else, such as audio under a number whose
- * meaning has just changed. Only the last can be unfinished (RFC 4733 2.5.1.5), and zeros may follow.
+ * How many events lie from `at` to `end`; 0 if it may be something else, such as audio under a number
+ * whose meaning has just changed. Only the last can be unfinished (RFC 4733 2.5.1.5), and zeros may follow.
  */
-function eventsIn({ data, payloadAt, payloadBytes }: RtpPacket): number {
-  let bytes = payloadBytes;
-  while (bytes > EVENT_BYTES && data[payloadAt + bytes - 1] === 0) bytes--;
-  const count = Math.ceil(bytes / EVENT_BYTES);
-  if (count > MAX_EVENTS_IN_PACKET || count * EVENT_BYTES > payloadBytes) return 0;
-  for (let i = 0; i < count - 1; i++) if (data[payloadAt + i * EVENT_BYTES + 1] < END_BIT) return 0;
+function eventsIn(data: Uint8Array, at: number, end: number): number {
+  let last = end;
+  while (last > at + EVENT_BYTES && data[last - 1] === 0) last--;
+  const count = Math.ceil((last - at) / EVENT_BYTES);
+  if (count > MAX_EVENTS_IN_PACKET || at + count * EVENT_BYTES > end) return 0;
+  for (let i = 0; i < count - 1; i++) if (data[at + i * EVENT_BYTES + 1] < END_BIT) return 0;
   return count;
 }
 
@@ -64,6 +64,8 @@ function eventsIn({ data, payloadAt, payloadBytes }: RtpPacket): number {
 export class KeyEvents {
   down: Press | undefined;
   private clockRates: number[] = [];
+  /** The last packet that was not well formed. */
+  private doubtful: Pick<Report, 'sequence' | 'timestamp' | 'code'> | undefined;
 
   /** `presses` are the most recent ones, oldest first. */
   constructor(
@@ -77,8 +79,12 @@ export class KeyEvents {
   receive(packet: RtpPacket, clockRates: number[], nowMs: number): void {
     this.clockRates = clockRates;
     const { data, ssrc, sequence, marker } = packet;
-    const events = eventsIn(packet);
     let { timestamp, payloadAt: at } = packet;
+    const payloadEnd = at + packet.payloadBytes;
+    if (payloadEnd - at < EVENT_BYTES) return;
+    // Some gateways put four zeros before the event.
+    if (payloadEnd - at === 2 * EVENT_BYTES && read32(data, at) === 0) at += EVENT_BYTES;
+    const events = eventsIn(data, at, payloadEnd) || Number(this.isPaddedEvent(packet));
     // Each is `code:8 E R volume:6 duration:16`, and starts where the one before ends (2.5.1.5).
     for (let i = 0; i < events; i++, at += EVENT_BYTES) {
       const code = data[at];
@@ -94,6 +100,14 @@ export class KeyEvents {
   /** Ends a press whose end packets were all lost. */
   expire(nowMs: number): void {
     if (this.down && ((nowMs - this.down.heardMs) | 0) >= RELEASE_MS) this.release();
+  }
+
+  /** Whatever follows an event, its reports share a timestamp, which packets of audio never do. */
+  private isPaddedEvent({ data, payloadAt, sequence, timestamp }: RtpPacket): boolean {
+    const { doubtful: last } = this;
+    const code = data[payloadAt];
+    this.doubtful = { sequence, timestamp, code };
+    return last?.timestamp === timestamp && last.code === code && last.sequence !== sequence;
   }
 
   private take(report: Report, nowMs: number): void {

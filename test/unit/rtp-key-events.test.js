@@ -192,3 +192,14 @@ test.for(['PCMU', 'opus'])(
     expect(keysOf(packets)).toEqual([]);
   },
 );
+
+test.for([
+  ['silence after it', (report) => [...report, ...Array(156).fill(0xff)]],
+  ['the rest of an audio packet after it', (report) => [...report, 3, 77, 9, 200, 41, 5, 8, 1]],
+  ['two more bytes', (report) => [...report, 0, 2]],
+  ['four zeros before it', (report) => [0, 0, 0, 0, ...report]],
+])('a report with %s is one press', ([, wrap]) => {
+  const packets = [...press('7', 0, 100), ...press('7', 200, 100, { sequence: 1 })];
+  const wrapped = packets.map((packet) => ({ ...packet, payload: wrap(packet.payload) }));
+  expect(keysOf(wrapped)).toEqual(told(['7', 100], ['7', 100]));
+});
