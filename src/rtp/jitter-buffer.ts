@@ -128,10 +128,9 @@ export class JitterBuffer {
   }
 
   /** Whether a step of `units` is no pause, but shows that the timestamps run at another rate. */
-  private learnRate({ sequence, marker }: RtpPacket, units: number): boolean {
-    if (marker) return false;
+  private learnRate(packet: RtpPacket, units: number): boolean {
     this.rate ??= new TimestampRate(this.unitsPerMs, this.samplesPerMs);
-    const rate = this.rate.noteStep(units, (this.newestEnd - this.newestPosition) | 0, sequence);
+    const rate = this.rate.noteStep(units, (this.newestEnd - this.newestPosition) | 0, packet);
     if (rate > 0) this.unitsPerMs = rate;
     return rate > 0;
   }

@@ -1,3 +1,5 @@
+import type { RtpPacket } from './packet.js';
+
 /** The clocks that senders mistake for their codec's, in units a millisecond. */
 const KNOWN_RATES = [8, 16, 24, 32, 48];
 /** Fewer steps alike may be pauses of the same length. */
@@ -21,7 +23,7 @@ export class TimestampRate {
    * Takes a step of `units` over a packet of `samples`, which doesn't fit the rate in use. Returns
    * the rate to use from now on, in units a millisecond; or 0 if it stays.
    */
-  noteStep(units: number, samples: number, sequence: number): number {
+  noteStep(units: number, samples: number, { sequence, marker }: RtpPacket): number {
     const rate = (units * this.samplesPerMs) / samples;
     const continues = rate === this.seen && sequence === ((this.lastSequence + 1) & 0xffff);
     this.run = continues ? this.run + 1 : 1;
@@ -29,6 +31,7 @@ export class TimestampRate {
     if (!KNOWN_RATES.includes(rate)) return (this.seen = 0);
     this.seen = rate | 0;
     const isUsual = rate === this.standardRate || rate === this.samplesPerMs;
-    return isUsual || this.run >= STEPS_TO_BELIEVE ? this.seen : 0;
+    // A marker announces a pause, but some senders set it on every packet.
+    return (isUsual && !marker) || this.run >= STEPS_TO_BELIEVE ? this.seen : 0;
   }
 }

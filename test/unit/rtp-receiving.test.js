@@ -109,12 +109,13 @@ describe('on a clean network', () => {
     ['PCMU', 320, 80],
     ['PCMU', 960, 240],
     ['G722', 960, 240],
+    ['G722', 320, 80, true],
   ])(
     '%s whose timestamps advance by %i is heard whole, but for %i ms',
-    (codec, step, mostGapMs) => {
+    (codec, step, mostGapMs, marksAll = false) => {
       const rate = CODECS[codec].sampleRate;
       const packets = stream(tone(400, 4000, { rate }), { codec })
-        .map((packet, i) => ({ ...packet, timestamp: i * step }))
+        .map((packet, i) => ({ ...packet, timestamp: i * step, marker: marksAll || packet.marker }))
         .toSpliced(150, 1);
       const rig = new Rig(configFor(codec));
       const heard = rig.play(packets, 4000);
