@@ -207,4 +207,13 @@ describe('after three rollovers', () => {
     expect(open(receiver, seal(sender, rtp(NEXT)), 2999)).toEqual(rtp(NEXT));
     expect(open(receiver, seal(sender, rtp(NEXT + 1)), 3000)).toBeUndefined();
   });
+
+  test('a peer counts on past a key under which it sent nothing, as during a hold', () => {
+    const [, receiver] = longCall();
+    const resumed = session(C, B);
+    for (let n = 0; n < NEXT; n += 20_000) seal(resumed, rtp(n));
+    receiver.rekey({ ours: B, theirs: keyOf(4) }, 1000);
+    receiver.rekey({ ours: B, theirs: C }, 9000);
+    expect(open(receiver, seal(resumed, rtp(NEXT)), 9000)).toEqual(rtp(NEXT));
+  });
 });

@@ -41,7 +41,9 @@ export class Verifier {
   static under(key: MasterKey, former?: Verifier): Verifier {
     const indexes = [...(former?.state.media.values() ?? [])].map(({ highest }) => highest);
     const reached = Math.floor(Math.max(0, ...indexes) / SEQUENCES);
-    const firstRollovers = [...new Set([0, 1, reached, reached + 1])];
+    // A key that was only for a hold has seen no packet, and knows no more than it began with.
+    const inherited = indexes.length === 0 ? (former?.state.firstRollovers ?? []) : [];
+    const firstRollovers = [...new Set([0, 1, reached, reached + 1, ...inherited])];
     return new Verifier({ key, media: new Map(), control: new Map(), firstRollovers });
   }
 
