@@ -32,5 +32,5 @@ export const MAX_HANDSHAKES = 1024;
 export const NONCE_LIFE_MS = 300_000;
 /** Used nonces that are kept against replay. Older ones count as expired. */
 export const REMEMBERED_NONCES = 100_000;
-/** Counts of wrong passwords that are kept, at each of two levels. The least recent are dropped. */
+/** Counts of wrong passwords kept at each of two levels, and logins. The least recent are dropped. */
 export const REMEMBERED_GUESSERS = 20_000;

@@ -201,11 +201,30 @@ describe('guessing', () => {
     expect(await guesses(5, { user })).toBe(1);
   });
 
-  test('keeps the right password out for 5 s at most, and other users not at all', async () => {
+  test('gains nothing from varying the name', async () => {
+    const { guesses } = await guessing();
+    let answered = 0;
+    for (let at = 0; at < 50; at++) answered += await guesses(1, { user: `user${at}` });
+    expect(answered).toBe(10);
+  });
+
+  test('at other names keeps out no user who has logged in, and does not reveal one', async () => {
     const { attempt, guesses } = await guessing();
-    await guesses(50, { user: 'bob' });
     expect((await attempt()).status).toBe(200);
-    await guesses(200);
+    await guesses(50, { user: 'bob' });
+    for (const user of ['ann', 'bob']) {
+      const answer = await attempt({ user, password: 'guess' });
+      expect([answer.status, answer.header('retry-after')]).toEqual([403, '5']);
+    }
+    expect((await attempt()).status).toBe(200);
+  });
+
+  test("at a user's own name keeps the right password out for 5 s at most", async () => {
+    const { attempt, guesses } = await guessing();
+    expect((await attempt()).status).toBe(200);
+    await guesses(20);
+    expect((await attempt()).status).toBe(403);
+    await guesses(100);
     await pass(5000);
     expect((await attempt()).status).toBe(200);
   });
@@ -236,15 +255,16 @@ describe('guessing', () => {
     expect(networks).toEqual(['fd00:0:0:1', 'fd00:0:0:1', 'fd00:0:0:2']);
   });
 
-  test('is remembered for a bounded number of names', () => {
+  test('is remembered for a bounded number of sources', () => {
     const throttle = new GuessThrottle();
-    const attempt = (user) => throttle.attempt('a', user, { headers: { list: () => [] } });
+    const request = { headers: { list: () => [] } };
+    const guessFrom = (source) => throttle.attempt(source, 'ann', request, () => false).waitMs;
     vi.useFakeTimers();
     onTestFinished(() => vi.useRealTimers());
-    for (let count = 0; count < 10; count++) attempt('ann').failed();
-    expect(attempt('ann').waitMs).toBe(5000);
-    for (let count = 0; count < REMEMBERED_GUESSERS; count++) attempt(String(count)).failed();
-    expect(attempt('ann').waitMs).toBe(0);
+    for (let count = 0; count < 10; count++) guessFrom('a');
+    expect(guessFrom('a')).toBe(5000);
+    for (let count = 0; count < REMEMBERED_GUESSERS; count++) guessFrom(String(count));
+    expect(guessFrom('a')).toBe(0);
   });
 
   test('nonces show no count and no clock', () => {

@@ -69,17 +69,18 @@ export class Authenticator {
     // The nonce comes first, so that without a good one nothing depends on the password.
     const source = this.nonces.sourceOf(nonce, count);
     if (!source) return this.challenge(address, undefined, ', stale=true');
-    // Counted against the address that the nonce was sent to, which can't be a forged one.
-    const attempt = this.throttle.attempt(source, username, request);
-    if (attempt.waitMs > 0) return throttled(attempt.waitMs);
     const known = this.users.get(username);
-    const expected = digestResponse(algorithm, known ?? this.nobody, request.method, fields);
-    if (!sameInConstantTime(expected, response.toLowerCase()) || !known) {
-      attempt.failed();
-      return this.challenge(address, 'The user or the password is wrong');
+    // Counted against the address that the nonce was sent to, which can't be a forged one.
+    const { admitted, waitMs } = this.throttle.attempt(source, username, request, () => {
+      const expected = digestResponse(algorithm, known ?? this.nobody, request.method, fields);
+      return sameInConstantTime(expected, response.toLowerCase()) && known !== undefined;
+    });
+    if (admitted && known) {
+      this.nonces.spend(nonce, count);
+      return { user: known.user };
     }
-    this.nonces.spend(nonce, count);
-    return { user: known.user };
+    if (waitMs > 0) return throttled(waitMs);
+    return this.challenge(address, 'The user or the password is wrong');
   }
 
   private offered(fields: DigestFields): boolean {

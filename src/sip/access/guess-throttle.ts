@@ -20,6 +20,11 @@ function senderBehindProxy({ headers }: SipRequest): string {
   return networkOf(received ?? parseVia(via)?.host ?? '');
 }
 
+/** For keys, since the peer chooses the length of their text. */
+function hashOf(text: string): string {
+  return createHash('sha256').update(text).digest('base64');
+}
+
 /** Lets each key have `burst` events at once, and after that one in each interval. */
 class LeakyBuckets {
   /** When each bucket will be empty, in two generations. */
@@ -47,34 +52,57 @@ class LeakyBuckets {
   }
 }
 
-export interface Attempt {
-  /** Until this has passed, the password must not be checked. */
-  waitMs: number;
-  failed(): void;
-}
-
 /**
- * Slows the guessing of each user's password from each source, whether or not the user exists.
- *
  * A sender behind a proxy has a smaller allowance than the proxy's address, so it can't use up that
  * of the others there. One who makes up Via headers to seem many still meets the address's limit.
  */
-export class GuessThrottle {
+class Allowances {
   private readonly bySender = new LeakyBuckets(10, 5000);
   private readonly bySource = new LeakyBuckets(30, 1000);
 
-  attempt(source: string, user: string, request: SipRequest): Attempt {
-    const { bySender, bySource } = this;
-    // Hashed, since the peer chooses their length.
-    const keyOf = (...parts: string[]): string =>
-      createHash('sha256').update(parts.join('\n')).digest('base64');
-    const [shared, own] = [keyOf(source, user), keyOf(source, user, senderBehindProxy(request))];
-    return {
-      waitMs: Math.max(bySource.waitMs(shared), bySender.waitMs(own)),
-      failed() {
-        bySource.add(shared);
-        bySender.add(own);
-      },
-    };
+  waitMs(source: string, sender: string): number {
+    return Math.max(this.bySource.waitMs(source), this.bySender.waitMs(source + sender));
+  }
+
+  charge(source: string, sender: string): void {
+    this.bySource.add(source);
+    this.bySender.add(source + sender);
+  }
+}
+
+/**
+ * Slows the guessing of passwords from each source, whatever names it tries. A user who has logged
+ * in from there has an allowance in reserve, so a guesser at other names can't keep that user out.
+ */
+export class GuessThrottle {
+  private readonly allowances = new Allowances();
+  /** Each source and user that has had the right password, the least recent first. */
+  private readonly logins = new Set<string>();
+
+  /**
+   * Calls `isRight` if the source may guess. `waitMs` is the same whether the reserve was drawn on
+   * or not, so that it doesn't tell which users exist.
+   */
+  attempt(
+    source: string,
+    user: string,
+    request: SipRequest,
+    isRight: () => boolean,
+  ): { admitted: boolean; waitMs: number } {
+    const { allowances, logins } = this;
+    const [login, sender] = [hashOf(`${source} ${user}`), hashOf(senderBehindProxy(request))];
+    const waitMs = allowances.waitMs(source, sender);
+    const mayGuess = waitMs === 0 || (logins.has(login) && allowances.waitMs(login, sender) === 0);
+    const admitted = mayGuess && isRight();
+    if (admitted) this.remember(login);
+    else if (mayGuess) allowances.charge(waitMs === 0 ? source : login, sender);
+    return { admitted, waitMs };
+  }
+
+  private remember(login: string): void {
+    const { logins } = this;
+    logins.delete(login);
+    const [oldest] = logins.add(login);
+    if (logins.size > REMEMBERED_GUESSERS) logins.delete(oldest);
   }
 }
