@@ -79,15 +79,18 @@ describe('an early call', () => {
   });
 
   test.for([
-    [undefined, 212, 'request-timeout'],
-    [481, 180, 'dialog-gone'],
-    [200, 900, undefined],
-    [405, 900, undefined],
-  ])('whose caller answers OPTIONS with %s lasts %i s', async ([status, seconds, cause]) => {
+    [200, undefined, 272, 'request-timeout'],
+    [200, 481, 240, 'dialog-gone'],
+    [undefined, undefined, 1832, 'request-timeout'],
+    [404, 404, 1800, 'dialog-gone'],
+    [200, 200, 2000, undefined],
+    [405, 405, 2000, undefined],
+  ])('whose OPTIONS get %s and then %s lasts %i s', async ([first, later, seconds, cause]) => {
     const { heard, peer, endCause } = await early();
     let lasted = 0;
-    for (; lasted < 900 && !endCause(); lasted++) {
-      const probe = (await heard(1000)).find(({ method }) => method === 'OPTIONS');
+    for (; lasted < 2000 && !endCause(); lasted += 4) {
+      const probe = (await heard(4000)).find(({ method }) => method === 'OPTIONS');
+      const status = lasted < 60 ? first : later;
       if (probe && status) peer.respond(probe, status);
       await pass();
     }

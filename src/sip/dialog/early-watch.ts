@@ -9,6 +9,8 @@ const PROBE_INTERVAL_MS = 60_000;
 /** These come when the caller has gone, but also when it keeps no early dialogs. So one is not enough. */
 const DOUBTFUL_STATUSES = [404, 408, 477, 480, 481, 500, 502, 503, 504];
 const MOST_MISSES = 3;
+/** For a caller that has never shown life, and may be behind an SBC that lets no OPTIONS by. */
+const MOST_MISSES_UNPROVEN = 30;
 
 /**
  * Ends an unanswered INVITE whose caller has vanished. Many phones send no media until they are
@@ -17,7 +19,7 @@ const MOST_MISSES = 3;
 export class EarlyWatch {
   private readonly timer = new Timer();
   private probe: ClientTransaction | undefined;
-  private misses = 0;
+  private missesLeft = MOST_MISSES_UNPROVEN;
   private sentMedia = false;
 
   constructor(
@@ -43,9 +45,9 @@ export class EarlyWatch {
 
   private async check(): Promise<void> {
     const status = await this.ask().catch(() => 408);
-    this.misses = DOUBTFUL_STATUSES.includes(status) ? this.misses + 1 : 0;
+    this.missesLeft = DOUBTFUL_STATUSES.includes(status) ? this.missesLeft - 1 : MOST_MISSES;
     const fellSilent = this.sentMedia && status === 408;
-    if (this.misses < MOST_MISSES && !fellSilent) return;
+    if (this.missesLeft > 0 && !fellSilent) return;
     this.invite.abandon(status === 408 ? 'request-timeout' : 'dialog-gone', 'The caller has gone');
   }
 
