@@ -79,7 +79,7 @@ export class Bridge {
       this.exchange.close();
       const farewells = [this.server, this.caller].map(async ({ session, ack }) => {
         ack?.resolve(undefined);
-        await session?.bye();
+        await session?.bye({ retry: false });
       });
       void Promise.all(farewells).then(() => this.end.resolve(by));
     }

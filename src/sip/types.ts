@@ -137,9 +137,10 @@ export interface Session {
   update(bodies: Body[]): Promise<SipResponse>;
   /**
    * Sends BYE after the requests already queued; `ended` is called as it leaves. Resolves when it
-   * has been answered or has failed, and never rejects.
+   * has been answered or has failed, and never rejects. With `retry: false`, none of those
+   * requests is sent again after a refusal.
    */
-  bye(): Promise<void>;
+  bye(options?: { retry?: boolean }): Promise<void>;
 }
 
 export interface InviteOptions extends Pick<ReinviteOptions, 'answer'> {

@@ -154,6 +154,21 @@ test('a request outlasts a Retry-After', async () => {
   await stopped;
 });
 
+test('a hang-up neither waits for a refused request nor sends it again', async () => {
+  const { dial, server } = await bench();
+  const call = await dial();
+  let infos = 0;
+  server.handler.info = (request) => {
+    infos++;
+    request.reject(503, { headers: { 'Retry-After': '10' } });
+  };
+  const stopped = call.stop().catch(() => undefined);
+  await sleep(1000);
+  const startMs = performance.now();
+  await Promise.all([call.hangUp(), stopped]);
+  expect([infos, performance.now() - startMs < 1000]).toEqual([1, true]);
+});
+
 test("a server's 503 fails a move at once, and reaches a caller with its Retry-After", async () => {
   const { dial, server, caller } = await bench();
   const call = await dial();

@@ -39,8 +39,9 @@ export class Requester {
   private inFlight: ClientTransaction | undefined;
   /** Since a request last succeeded, so that a peer that refuses all can't stall the queue. */
   private retries = 0;
-  /** Resolved when the session ends. Made on demand, since few sessions ever pause. */
-  private closed: Deferred<void> | undefined;
+  private retrying = true;
+  /** Cuts pauses short. Made on demand, since few sessions ever pause. */
+  private pausesOver: Deferred<void> | undefined;
 
   constructor(
     private readonly session: DialogSession,
@@ -84,9 +85,15 @@ export class Requester {
     });
   }
 
+  /** From here on a refusal is final, even one that is being waited out. */
+  stopRetrying(): void {
+    this.retrying = false;
+    this.pausesOver?.resolve();
+  }
+
   close(): void {
     this.wake();
-    this.closed?.resolve();
+    this.stopRetrying();
     // An INVITE runs on, since its final response still needs an ACK.
     if (this.inFlight?.request.method !== 'INVITE') this.inFlight?.fail(sessionOver());
   }
@@ -107,6 +114,7 @@ export class Requester {
         if (!options?.retry || waitMs === undefined || this.retries === MOST_RETRIES) throw error;
         this.retries++;
         await this.pause(waitMs);
+        if (!this.retrying) throw error;
       }
     }
   }
@@ -178,6 +186,6 @@ export class Requester {
   }
 
   private async pause(ms: number): Promise<void> {
-    if (!this.session.ended) await untilOrAfter((this.closed ??= deferred()).promise, ms);
+    if (this.retrying) await untilOrAfter((this.pausesOver ??= deferred()).promise, ms);
   }
 }

@@ -72,7 +72,8 @@ export class DialogSession implements Session {
     return this.requester.send('UPDATE', () => bodies);
   }
 
-  bye(): Promise<void> {
+  bye({ retry = true } = {}): Promise<void> {
+    if (!retry) this.requester.stopRetrying();
     return (this.leaving ??= this.requester.drain().then(() => {
       this.end('bye-sent');
       return this.byeAnswered;
