@@ -264,6 +264,16 @@ describe('a peer behind NAT', () => {
     for (const { uri } of requests) expect(uri).toBe('sip:peer@127.0.0.99:5999');
   });
 
+  test('is not a proxy that advertises another address and records no route', async () => {
+    const Via = ['127.0.0.99:5070', '127.0.0.1:5999'].map((via) => hidden(via).Via);
+    const headers = { Via, Contact: '<sip:peer@127.0.0.9:5070>' };
+    const { session, startPeer } = await inCall({ latch: true }, headers);
+    const caller = await startPeer({ address: '127.0.0.9', port: 5070 });
+    void session.bye();
+    await pass();
+    expect(statuses(caller.take())).toEqual(['BYE']);
+  });
+
   test('is followed to a new port', async () => {
     const headers = hidden('127.0.0.99:5999;rport');
     const { session, startPeer, call } = await inCall({ latch: true }, headers);

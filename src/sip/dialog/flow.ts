@@ -90,6 +90,7 @@ export class Flow {
     const { rport = false, host = '' } = request.via ?? {};
     const behindNat = isIP(host) !== 0 && host !== source.address;
     const peer = rport ? source : responseAddressOf(request, source);
-    this.latched = behindNat || (rport && isNextHop) ? peer : undefined;
+    // A proxy that recorded no route would refuse them.
+    this.latched = isNextHop && (behindNat || rport) ? peer : undefined;
   }
 }
