@@ -29,9 +29,12 @@ test('it stops when its caller can no longer be reached', async () => {
   expect(call.rtp.length).toBeLessThan(5);
 });
 
-test('a caller that sends RTP is asked nothing', async () => {
+test.for([
+  [20, []],
+  [2, ['OPTIONS']],
+])('a caller that sends %i RTP packets is asked %j', async ([packets, asked]) => {
   const { call, progress } = await ringBack();
-  for (let count = 0; count < 5; count++) {
+  for (let count = 0; count < packets; count++) {
     const packet = Buffer.alloc(172, 0xff).fill(0, 0, 12);
     packet[0] = 0x80;
     packet.writeUInt16BE(count, 2);
@@ -40,7 +43,7 @@ test('a caller that sends RTP is asked nothing', async () => {
     await sleep(20);
   }
   await sleep(61_000);
-  expect(call.peer.take().map(({ status }) => status)).toEqual([183]);
+  expect([...new Set(call.peer.take().flatMap(({ method }) => method ?? []))]).toEqual(asked);
   await call.request('CANCEL');
   call.acknowledge(await call.final('INVITE'));
 });

@@ -23,6 +23,9 @@ import { answerReinvite, answerUpdate } from './modification.js';
 import { type PlacedCall, Placement } from './placement.js';
 import { Turns } from './turns.js';
 
+/** A phone that stays quiet until it is answered may still send this many, to open its NAT. */
+const PINHOLE_PACKETS = 10;
+
 /** The life of one SIP dialog, from its first INVITE until it holds nothing. */
 export class Call implements SessionHandler, PlacedCall {
   private readonly log: Log;
@@ -170,7 +173,7 @@ export class Call implements SessionHandler, PlacedCall {
     const reading = leg && (await this.context.engine.inspect([leg.id])).get(leg.id);
     const before = this.earlyPackets;
     this.earlyPackets = reading?.quality?.packetsReceived ?? before;
-    return this.earlyPackets !== before;
+    return this.earlyPackets > Math.max(before, PINHOLE_PACKETS);
   }
 
   /** An answer can't be refused, so one that is of no use ends the call. */
