@@ -1,9 +1,9 @@
 // What the legs send, and how loud what they get is.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { CODECS, NARROW_FRAME_SAMPLES } from '../dist/codecs/codec.js';
-import { ULAW } from '../dist/codecs/g711.js';
-import { createEncoder, prepareCodec } from '../dist/codecs/registry.js';
+import { CODECS, NARROW_FRAME_SAMPLES } from '../dist/media/codecs/codec.js';
+import { ULAW } from '../dist/media/codecs/g711.js';
+import { createEncoder, prepareCodec } from '../dist/media/codecs/registry.js';
 
 export const HEADER_BYTES = 12;
 export const SHORT_PROMPT = 'short.ulaw';

@@ -1,6 +1,6 @@
 // The baseline, a child process: it receives and sends one packet per leg per 20 ms, and no more.
 // Sent a leg's port, it answers with its own.
-import { openBackend } from '../dist/engine/sockets/backends.js';
+import { openBackend } from '../dist/media/engine/sockets/backends.js';
 import { HOST } from './stamped-sockets.js';
 import { serveInBatches, SLOTS, startTicker } from './ticker.js';
 

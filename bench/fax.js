@@ -1,8 +1,8 @@
 // What a fax costs: two calls of one server are joined, and one faxes a page to the other.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { writeTiff } from '../dist/fax/tiff/write.js';
-import { MSCML_TYPE } from '../dist/mscml/write.js';
+import { writeTiff } from '../dist/media/fax/tiff/write.js';
+import { MSCML_TYPE } from '../dist/languages/mscml/write.js';
 import { figure } from './format.js';
 import { withRig } from './rig.js';
 import { HOST } from './stamped-sockets.js';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FRAME_MS } from '../dist/codecs/codec.js';
-import { openBackend } from '../dist/engine/sockets/backends.js';
+import { FRAME_MS } from '../dist/media/codecs/codec.js';
+import { openBackend } from '../dist/media/engine/sockets/backends.js';
 import { buildPackets } from './audio.js';
 import { Histogram } from './histogram.js';
 import { Leg } from './leg.js';

@@ -1,5 +1,5 @@
-import { CODECS, FRAME_MS } from '../dist/codecs/codec.js';
-import { createDecoder } from '../dist/codecs/registry.js';
+import { CODECS, FRAME_MS } from '../dist/media/codecs/codec.js';
+import { createDecoder } from '../dist/media/codecs/registry.js';
 import { HEADER_BYTES, isAudible, isAudibleUlaw } from './audio.js';
 
 const TAPE_BYTES_PER_FRAME = 2 + 160;

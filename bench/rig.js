@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CODECS } from '../dist/codecs/codec.js';
-import { legsThatFit } from '../dist/engine/descriptors.js';
-import { MSCML_TYPE } from '../dist/mscml/write.js';
-import { SrtpSession } from '../dist/rtp/srtp/srtp-session.js';
-import { SUITES } from '../dist/rtp/srtp/suites.js';
+import { CODECS } from '../dist/media/codecs/codec.js';
+import { legsThatFit } from '../dist/media/engine/descriptors.js';
+import { MSCML_TYPE } from '../dist/languages/mscml/write.js';
+import { SrtpSession } from '../dist/media/rtp/srtp/srtp-session.js';
+import { SUITES } from '../dist/media/rtp/srtp/suites.js';
 import { TRANSACTION_TIMEOUT_MS } from '../dist/sip/limits.js';
 import { newKey, readCryptoLine } from '../dist/sip/sdp/crypto-lines.js';
 import { SHORT_PROMPT } from './audio.js';

@@ -1,6 +1,6 @@
 // Work that is measured in calls and requests rather than in legs.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FRAME_MS } from '../dist/codecs/codec.js';
+import { FRAME_MS } from '../dist/media/codecs/codec.js';
 import { Histogram } from './histogram.js';
 import { SLOT_MS } from './ticker.js';
 

@@ -3,7 +3,7 @@
 // `receivers` for the packet's source port, and `nowMs` reads the same clock.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { openBackend } from '../dist/engine/sockets/backends.js';
+import { openBackend } from '../dist/media/engine/sockets/backends.js';
 
 export const HOST = '127.0.0.1';
 /** The most packets that may be sent between two flushes. */
@@ -37,7 +37,7 @@ const slotAt = (index) => LEGS_PER_SOCKET * HEADER_WORDS + index * SLOT_WORDS;
 
 async function kernelStamped(backend) {
   const { AF_INET, checked, libc, Memory, MSG_DONTWAIT, writeAddress } =
-    await import('../dist/engine/sockets/linux/libc.js');
+    await import('../dist/media/engine/sockets/linux/libc.js');
 
   function messages() {
     const memory = new Memory(4 * slotAt(LEGS_PER_SOCKET));

@@ -1,4 +1,4 @@
-import { FRAME_MS } from '../dist/codecs/codec.js';
+import { FRAME_MS } from '../dist/media/codecs/codec.js';
 
 export const SLOTS = 4;
 export const SLOT_MS = FRAME_MS / SLOTS;

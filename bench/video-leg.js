@@ -1,5 +1,5 @@
 // H.264 with true headers and filler for pictures, which will do for a server that never decodes.
-import { FRAME_MS } from '../dist/codecs/codec.js';
+import { FRAME_MS } from '../dist/media/codecs/codec.js';
 import { HEADER_BYTES } from './audio.js';
 
 export const FRAMES_PER_SECOND = 30;

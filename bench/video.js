@@ -1,6 +1,6 @@
 // What video costs: in rooms whose talkers take turns, and in recordings.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MSCML_TYPE } from '../dist/mscml/write.js';
+import { MSCML_TYPE } from '../dist/languages/mscml/write.js';
 import { isAudibleUlaw } from './audio.js';
 import { Histogram } from './histogram.js';
 import { HOST } from './stamped-sockets.js';

@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
-export const SNAPSHOT_FILE = `${ROOT}test/public-api.txt`;
+export const SNAPSHOT_FILE = `${ROOT}test/project/public-api.txt`;
 
 const printer = ts.createPrinter({ removeComments: true });
 

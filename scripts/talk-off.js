@@ -2,8 +2,8 @@
 // Usage, after `npm run build`: node scripts/talk-off.js [FOLDER of 8 kHz, 16-bit, mono WAV files]...
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { dbm0ToPower, powerOf } from '../dist/dsp/level.js';
-import { ToneWatcher } from '../dist/dsp/tones/tone-watcher.js';
+import { dbm0ToPower, powerOf } from '../dist/media/dsp/level.js';
+import { ToneWatcher } from '../dist/media/dsp/tones/tone-watcher.js';
 
 const FRAME_SAMPLES = 160;
 const FRAMES_PER_MINUTE = 3000;

@@ -1,7 +1,7 @@
-import type { Clip } from '../codecs/clip.js';
-import { decodeClip } from '../content/formats/decode.js';
-import type { Phone } from '../testing/phone.js';
-import { writeWav } from '../testing/sound-files.js';
+import type { Clip } from '../media/codecs/clip.js';
+import { decodeClip } from '../content/prompts/formats/decode.js';
+import type { Phone } from '../apps/testing/phone.js';
+import { writeWav } from '../apps/testing/sound-files.js';
 import { EXIT, Failure } from './exit.js';
 import { causeOf, readUpTo } from './files.js';
 import { PROMPT_LIMITS } from './prompt-limits.js';

@@ -5,7 +5,7 @@ import { Server } from '../server/server.js';
 import { messageOf, SetupError } from '../support/errors.js';
 import { SILENT_LOG } from '../support/log.js';
 import { packageFile } from '../support/package-files.js';
-import { Caller, type DialOptions, type Element } from '../testing/caller.js';
+import { Caller, type DialOptions, type Element } from '../apps/testing/caller.js';
 import { loadSound, saveHeard } from './audio-files.js';
 import { Ladder } from './ladder.js';
 import type { Output } from './terminal.js';

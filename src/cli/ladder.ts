@@ -1,6 +1,6 @@
-import { withoutCredentials } from '../admin/credentials.js';
-import { MSCML_TYPE } from '../mscml/write.js';
-import { readXml, type XmlElement } from '../mscml/xml.js';
+import { withoutCredentials } from '../server/http/credentials.js';
+import { MSCML_TYPE } from '../languages/mscml/write.js';
+import { readXml, type XmlElement } from '../languages/mscml/xml.js';
 import type { Body, SipMessage, Trace } from '../sip/types.js';
 import { messageOf } from '../support/errors.js';
 import { decodeText } from '../support/text.js';

@@ -1,4 +1,4 @@
-import { HIDDEN } from '../admin/credentials.js';
+import { HIDDEN } from '../server/http/credentials.js';
 
 /** Hides the keys in responses, notifications and dtmf-relay bodies, and how many there were. */
 export function withoutDigits(text: string): string {

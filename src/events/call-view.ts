@@ -1,7 +1,7 @@
 // The live calls and conferences, as the console sees them.
-import type { CodecName } from '../codecs/codec.js';
-import type { MixMode } from '../engine/messages.js';
-import type { RequestType } from '../mscml/requests.js';
+import type { CodecName } from '../media/codecs/codec.js';
+import type { MixMode } from '../media/engine/messages.js';
+import type { RequestType } from '../languages/mscml/requests.js';
 import type { Place, VideoTerms } from './entries.js';
 import type { Tags } from './tags.js';
 

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import { abridged } from '../support/text.js';
-import type { CallRecord } from './call-record.js';
+import type { CallRecord } from './call-reporter.js';
 import type { PublicEntry } from './entries.js';
 
 /** Within a version, types and fields are only ever added. See schema/events.json. */

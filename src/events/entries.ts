@@ -1,10 +1,10 @@
 // What calls report to the journal. Plain data, with no credentials and no masked digits.
-import type { CodecName } from '../codecs/codec.js';
-import type { VideoCodec } from '../codecs/video/frame.js';
-import type { MixMode } from '../engine/messages.js';
-import type { RequestType } from '../mscml/requests.js';
-import type { ErrorInfo, Reason } from '../mscml/responses.js';
-import type { MediaQuality } from '../rtp/rtp-session.js';
+import type { CodecName } from '../media/codecs/codec.js';
+import type { VideoCodec } from '../media/codecs/video/frame.js';
+import type { MixMode } from '../media/engine/messages.js';
+import type { RequestType } from '../languages/mscml/requests.js';
+import type { ErrorInfo, Reason } from '../languages/mscml/responses.js';
+import type { MediaQuality } from '../media/rtp/rtp-session.js';
 
 export type Service = 'ivr' | 'conf' | 'annc';
 

@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
 import { availableParallelism } from 'node:os';
 import { Ajv, type ErrorObject } from 'ajv';
-import type { CodecName } from '../codecs/codec.js';
-import type { VideoCodec } from '../codecs/video/frame.js';
-import type { ToneRegion } from '../dsp/tones/tone-watcher.js';
-import type { PortRange } from '../engine/port-pool.js';
-import type { BackendChoice } from '../engine/sockets/backends.js';
+import type { CodecName } from '../media/codecs/codec.js';
+import type { VideoCodec } from '../media/codecs/video/frame.js';
+import type { ToneRegion } from '../media/dsp/tones/tone-watcher.js';
+import type { PortRange } from '../media/engine/port-pool.js';
+import type { BackendChoice } from '../media/engine/sockets/backends.js';
 import { parseHostPort } from '../sip/message/uri.js';
 import { parseRange } from '../support/address-ranges.js';
 import { SetupError } from '../support/errors.js';

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { CODECS } from '../../codecs/codec.js';
-import { VIDEO_CODECS } from '../../codecs/video/frame.js';
+import { CODECS } from '../../media/codecs/codec.js';
+import { VIDEO_CODECS } from '../../media/codecs/video/frame.js';
 import type { SrtpPolicy } from '../../sip/sdp/keying.js';
 
 const STEPS = {

@@ -1,11 +1,11 @@
 // The flags about a call's media, and what is said of its video afterwards.
-import { VIDEO_CODECS } from '../../codecs/video/frame.js';
-import { Unplayable } from '../../content/formats/audio.js';
-import { choiceOf } from '../../mscml/fault.js';
+import { VIDEO_CODECS } from '../../media/codecs/video/frame.js';
+import { Unplayable } from '../../content/prompts/formats/audio.js';
+import { choiceOf } from '../../languages/mscml/fault.js';
 import { messageOf } from '../../support/errors.js';
-import type { Phone } from '../../testing/phone.js';
-import { videoIn } from '../../testing/sound-files.js';
-import type { VideoStream, VideoWish } from '../../testing/video/video-stream.js';
+import type { Phone } from '../../apps/testing/phone.js';
+import { videoIn } from '../../apps/testing/sound-files.js';
+import type { VideoStream, VideoWish } from '../../apps/testing/video/video-stream.js';
 import { loadSound } from '../audio-files.js';
 import { EXIT, Failure, wrongUsage } from '../exit.js';
 import { causeOf } from '../files.js';
@@ -50,7 +50,7 @@ export function isWav(path: string): boolean {
 export async function checkSaveName(path: string, video: VideoWish | undefined): Promise<void> {
   if (isWav(path)) return;
   if (!video) throw wrongUsage(`--save needs a name that ends in .wav, not "${path}"`);
-  const { containerFor } = await import('../../testing/video/movie-files.js');
+  const { containerFor } = await import('../../apps/testing/video/movie-files.js');
   try {
     for (const codec of Array.isArray(video) ? video : [video.traits.codec])
       containerFor(path, codec);
@@ -61,7 +61,7 @@ export async function checkSaveName(path: string, video: VideoWish | undefined):
 
 /** Returns how many frames it saved. */
 export async function saveSeen(path: string, phone: Phone): Promise<number> {
-  const { writeMovie } = await import('../../testing/video/movie-files.js');
+  const { writeMovie } = await import('../../apps/testing/video/movie-files.js');
   return writeMovie(path, phone).catch((error: unknown) => {
     throw new Failure(EXIT.failed, `Can't write ${path}: ${causeOf(error)}`);
   });

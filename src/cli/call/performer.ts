@@ -1,7 +1,7 @@
 import { untilOrAfter } from '../../support/async.js';
-import type { Caller, Element } from '../../testing/caller.js';
-import type { PressOptions } from '../../testing/phone.js';
-import { samplesAt } from '../../testing/sound-files.js';
+import type { Caller, Element } from '../../apps/testing/caller.js';
+import type { PressOptions } from '../../apps/testing/phone.js';
+import { samplesAt } from '../../apps/testing/sound-files.js';
 import type { Ladder } from '../ladder.js';
 import type { Step } from './steps.js';
 

@@ -1,12 +1,12 @@
 import { access, constants, stat } from 'node:fs/promises';
 import { isIP } from 'node:net';
 import { dirname } from 'node:path';
-import { CODECS, type CodecName } from '../../codecs/codec.js';
+import { CODECS, type CodecName } from '../../media/codecs/codec.js';
 import { parseUri, type SipUri } from '../../sip/message/uri.js';
-import type { DialOptions } from '../../testing/caller.js';
+import type { DialOptions } from '../../apps/testing/caller.js';
 import { wrongUsage } from '../exit.js';
 import { causeOf } from '../files.js';
-import { withoutCredentials } from '../../admin/credentials.js';
+import { withoutCredentials } from '../../server/http/credentials.js';
 import { asksForMask } from '../secrets.js';
 import type { CallFlags, GivenStep } from './flags.js';
 import { checkSaveName, codecsOf, videoOf } from './media.js';

@@ -1,4 +1,4 @@
-import type { Clip } from '../../codecs/clip.js';
+import type { Clip } from '../../media/codecs/clip.js';
 import { KEYS } from '../../support/keys.js';
 import { loadSound } from '../audio-files.js';
 import { wrongUsage } from '../exit.js';

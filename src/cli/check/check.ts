@@ -1,5 +1,5 @@
-import { Unplayable } from '../../content/formats/audio.js';
-import { claimOf, type Encoding, isUriList } from '../../content/formats/names.js';
+import { Unplayable } from '../../content/prompts/formats/audio.js';
+import { claimOf, type Encoding, isUriList } from '../../content/prompts/formats/names.js';
 import { decodeText } from '../../support/text.js';
 import { EXIT } from '../exit.js';
 import { causeOf, readUpTo } from '../files.js';

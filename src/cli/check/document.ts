@@ -1,4 +1,4 @@
-import { readDocument } from '../../fax/tiff/document.js';
+import { readDocument } from '../../media/fax/tiff/document.js';
 import { Refusal } from '../../support/errors.js';
 import type { Finding } from './finding.js';
 

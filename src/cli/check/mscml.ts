@@ -1,9 +1,9 @@
-import { english } from '../../content/voice/english.js';
-import { phraseFor } from '../../content/voice/variable.js';
-import { excerpt } from '../../mscml/fault.js';
-import { readRequest } from '../../mscml/read.js';
-import type { MscmlRequest } from '../../mscml/requests.js';
-import { readXml, type XmlElement } from '../../mscml/xml.js';
+import { english } from '../../content/prompts/voice/english.js';
+import { phraseFor } from '../../content/prompts/voice/variable.js';
+import { excerpt } from '../../languages/mscml/fault.js';
+import { readRequest } from '../../languages/mscml/read.js';
+import type { MscmlRequest } from '../../languages/mscml/requests.js';
+import { readXml, type XmlElement } from '../../languages/mscml/xml.js';
 import { Refusal } from '../../support/errors.js';
 import { documentOf, isBareRequest, xmlText } from '../mscml-text.js';
 import type { Finding } from './finding.js';

@@ -1,8 +1,8 @@
-import { decodeClip } from '../../content/formats/decode.js';
-import { guessEncoding } from '../../content/formats/guess.js';
-import { claimOf, type Labels } from '../../content/formats/names.js';
-import { adviceFor } from '../../content/formats/raw.js';
-import { isContainer, recognise } from '../../content/formats/recognise.js';
+import { decodeClip } from '../../content/prompts/formats/decode.js';
+import { guessEncoding } from '../../content/prompts/formats/guess.js';
+import { claimOf, type Labels } from '../../content/prompts/formats/names.js';
+import { adviceFor } from '../../content/prompts/formats/raw.js';
+import { isContainer, recognise } from '../../content/prompts/formats/recognise.js';
 import { PROMPT_LIMITS } from '../prompt-limits.js';
 import type { Finding } from './finding.js';
 

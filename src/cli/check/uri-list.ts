@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { unescape } from 'node:querystring';
 import { withoutCredentials } from '../../content/content-error.js';
-import { readUriList } from '../../content/formats/uri-list.js';
-import { LooseNames } from '../../content/loose-names.js';
-import { schemeOf } from '../../mscml/values.js';
+import { readUriList } from '../../content/prompts/formats/uri-list.js';
+import { LooseNames } from '../../content/fetch/loose-names.js';
+import { schemeOf } from '../../languages/mscml/values.js';
 import { decodeText } from '../../support/text.js';
 import type { Finding } from './finding.js';
 

@@ -1,5 +1,5 @@
 // Lays a track's decoded packets on the file's timeline, which the video shares.
-import { type Audio, isPlayableRate, tooLong } from '../formats/audio.js';
+import { type Audio, isPlayableRate, tooLong } from '../prompts/formats/audio.js';
 import { type Decoded, type TrackDecoder, undecodable } from './decoders.js';
 import { type Track, UnusableTrack, packetsOf } from './tracks.js';
 

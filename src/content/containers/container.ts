@@ -1,11 +1,11 @@
 // MP4, 3GP, QuickTime, WebM, Matroska, Ogg and FLAC. Whichever track can be used is played.
-import type { Clip } from '../../codecs/clip.js';
+import type { Clip } from '../../media/codecs/clip.js';
 import { inSlices } from '../../support/slices.js';
-import { DecodeLanes } from '../decode-lanes.js';
-import { CONVERT_AUDIO, Unplayable } from '../formats/audio.js';
-import { isStream } from '../formats/recognise.js';
-import { render } from '../formats/render.js';
-import { afterTags, beforeTags } from '../formats/tags.js';
+import { DecodeLanes } from '../prompts/decode-lanes.js';
+import { CONVERT_AUDIO, Unplayable } from '../prompts/formats/audio.js';
+import { isStream } from '../prompts/formats/recognise.js';
+import { render } from '../prompts/formats/render.js';
+import { afterTags, beforeTags } from '../prompts/formats/tags.js';
 import { readAudio, silentAudio } from './audio.js';
 import { AUDIO_CODECS, type TrackDecoder, openDecoder } from './decoders.js';
 import { readContainer } from './demuxer.js';

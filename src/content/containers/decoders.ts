@@ -1,17 +1,17 @@
 // The audio codecs of containers, behind one interface. Each is loaded on first use.
-import { CODECS } from '../../codecs/codec.js';
-import { MAX_PACKET_SAMPLES, loadOpus } from '../../codecs/opus/libopus.js';
-import { OpusDecoder } from '../../codecs/opus/opus.js';
+import { CODECS } from '../../media/codecs/codec.js';
+import { MAX_PACKET_SAMPLES, loadOpus } from '../../media/codecs/opus/libopus.js';
+import { OpusDecoder } from '../../media/codecs/opus/opus.js';
 import { messageOf } from '../../support/errors.js';
-import { createAacDecoder } from '../formats/aac.js';
-import { createAmrDecoder } from '../formats/amr.js';
-import { type Audio, Unplayable } from '../formats/audio.js';
-import { createFlacDecoder } from '../formats/flac.js';
-import { type Frame, frameAt, isSameStream } from '../formats/mp3-frames.js';
-import { createMp3Decoder } from '../formats/mp3.js';
-import { type PacketDecoder, mixDown } from '../formats/packet-decoder.js';
-import { type SampleType, readPcm } from '../formats/pcm.js';
-import { createVorbisDecoder } from '../formats/vorbis.js';
+import { createAacDecoder } from '../prompts/formats/aac.js';
+import { createAmrDecoder } from '../prompts/formats/amr.js';
+import { type Audio, Unplayable } from '../prompts/formats/audio.js';
+import { createFlacDecoder } from '../prompts/formats/flac.js';
+import { type Frame, frameAt, isSameStream } from '../prompts/formats/mp3-frames.js';
+import { createMp3Decoder } from '../prompts/formats/mp3.js';
+import { type PacketDecoder, mixDown } from '../prompts/formats/packet-decoder.js';
+import { type SampleType, readPcm } from '../prompts/formats/pcm.js';
+import { createVorbisDecoder } from '../prompts/formats/vorbis.js';
 import { loadedOnce } from '../loaded-once.js';
 import { type TrackHeader, UnusableTrack } from './tracks.js';
 

@@ -13,8 +13,8 @@ import {
   WEBM,
 } from 'mediabunny';
 import { messageOf } from '../../support/errors.js';
-import { Unplayable, tooLong, unsupported } from '../formats/audio.js';
-import { damagedFlac } from '../formats/flac.js';
+import { Unplayable, tooLong, unsupported } from '../prompts/formats/audio.js';
+import { damagedFlac } from '../prompts/formats/flac.js';
 import { UNEDITED, editsOf } from './edits.js';
 import { isOggFlac, nativeFlacOf, oggEndMs } from './ogg.js';
 import { type DemuxReply, MESSAGE_BYTES, type TrackHeader, type TrackKind } from './tracks.js';

@@ -5,8 +5,8 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Queue, deferred } from '../../support/async.js';
 import { messageOf } from '../../support/errors.js';
 import { packageFile } from '../../support/package-files.js';
-import { abortable } from '../abortable.js';
-import { Unplayable } from '../formats/audio.js';
+import { abortable } from '../fetch/abortable.js';
+import { Unplayable } from '../prompts/formats/audio.js';
 import {
   type Container,
   type DemuxCommand,

@@ -1,7 +1,7 @@
 // Words for what a prompt's video asks of a call, for the log and for `mscmld check`.
-import type { H264Profile, VideoTrack, VideoTraits } from '../../codecs/video/frame.js';
-import { levelOrder, profileName, takes } from '../../rtp/video/fit.js';
-import type { VideoFormat } from '../../rtp/video/video-config.js';
+import type { H264Profile, VideoTrack, VideoTraits } from '../../media/codecs/video/frame.js';
+import { levelOrder, profileName, takes } from '../../media/rtp/video/fit.js';
+import type { VideoFormat } from '../../media/rtp/video/video-config.js';
 
 const NAMES = { H264: 'H.264', VP8: 'VP8', H263: 'H.263' };
 const LEVEL_1B = 10.5;

@@ -3,8 +3,8 @@
 // A page (RFC 3533 section 6):
 //   0 "OggS"   5 flags   6 granule position   14 stream   22 CRC
 //   26 count of segments   27 their sizes
-import { Unplayable, unsupported } from '../formats/audio.js';
-import { FLAC_HEADER_BYTES, damagedFlac } from '../formats/flac.js';
+import { Unplayable, unsupported } from '../prompts/formats/audio.js';
+import { FLAC_HEADER_BYTES, damagedFlac } from '../prompts/formats/flac.js';
 import type { TrackHeader } from './tracks.js';
 
 const PAGE_HEADER_BYTES = 27;

@@ -1,6 +1,6 @@
-import type { VideoCodec, VideoTrack, VideoTraits } from '../../codecs/video/frame.js';
-import { joinUnits } from '../../codecs/video/h264.js';
-import { refreshTraits } from '../../codecs/video/traits.js';
+import type { VideoCodec, VideoTrack, VideoTraits } from '../../media/codecs/video/frame.js';
+import { joinUnits } from '../../media/codecs/video/h264.js';
+import { refreshTraits } from '../../media/codecs/video/traits.js';
 import { AvcSamples } from './avc.js';
 import { type Packet, type Track, UnusableTrack, packetsOf } from './tracks.js';
 

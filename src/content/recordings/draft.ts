@@ -1,5 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
-import type { VideoCodec, VideoFrame } from '../../codecs/video/frame.js';
+import type { VideoCodec, VideoFrame } from '../../media/codecs/video/frame.js';
 
 /** How much audio may wait in memory for a slow disk. */
 export const MOST_BACKLOG_SECONDS = 60;

@@ -1,7 +1,7 @@
 // Which format a name asks for, and the headers that say how much audio a file holds.
 import type { FileHandle } from 'node:fs/promises';
 import { extname } from 'node:path';
-import { claimOf } from '../formats/names.js';
+import { claimOf } from '../prompts/formats/names.js';
 import { flush, writeAt } from './disk.js';
 import { ENCODINGS, RECORDING_RATE, samplesIn, type EncodingName } from './encodings.js';
 import { markFor } from './mark.js';

@@ -1,7 +1,7 @@
 // The names of the files that the store keeps beside a recording.
 import { createHash, randomBytes } from 'node:crypto';
 import { basename, dirname, join, parse } from 'node:path';
-import { PRIVATE_PREFIX } from '../directories.js';
+import { PRIVATE_PREFIX } from '../fetch/directories.js';
 import { THIS_OWNER } from './owner.js';
 
 /** A `draft` holds audio that exists nowhere else. A `copy` or a `lock` can be thrown away. */

@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { open, unlink, type FileHandle } from 'node:fs/promises';
 import type { Log } from '../../support/log.js';
 import { ContentError } from '../content-error.js';
-import type { Directories } from '../directories.js';
+import type { Directories } from '../fetch/directories.js';
 import { isUnchanged, statIfThere, storageError, unlessMissing, withFile } from './disk.js';
 import { withFileLock } from './file-lock.js';
 import { formatForName, hasMisleadingName, type Format } from './layout.js';

@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { basename } from 'node:path';
-import type { VideoCodec, VideoFrame } from '../../codecs/video/frame.js';
+import type { VideoCodec, VideoFrame } from '../../media/codecs/video/frame.js';
 import { messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { ContentError } from '../content-error.js';

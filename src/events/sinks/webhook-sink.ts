@@ -1,7 +1,7 @@
 import type { SecureContext } from 'node:tls';
 import { Client } from 'undici';
-import { isConnectionClosed } from '../../content/http/failures.js';
-import { authorizationFor } from '../../content/http/urls.js';
+import { isConnectionClosed } from '../../content/fetch/http/failures.js';
+import { authorizationFor } from '../../content/fetch/http/urls.js';
 import { messageOf, systemCodeOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { VERSION } from '../../support/package-files.js';

@@ -1,16 +1,16 @@
-import type { MediaLeg } from '../../engine/media-leg.js';
-import { FaxFeed } from '../../ivr/fax-feed.js';
-import type { FaxLine, FaxOperation } from '../../ivr/fax.js';
-import { carriesFax } from '../../rtp/stream-config.js';
+import type { MediaLeg } from '../../media/engine/media-leg.js';
+import { FaxFeed } from '../../operations/fax/fax-feed.js';
+import type { FaxLine, FaxOperation } from '../../operations/fax/fax.js';
+import { carriesFax } from '../../media/rtp/stream-config.js';
 import type { Wish } from '../../sip/sdp/audio-negotiator.js';
 import type { FaxStance } from '../../sip/sdp/choice.js';
 import type { Proposal } from '../../sip/sdp/negotiator.js';
 import type { Body, Session, SipResponse } from '../../sip/types.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { sdpBody, sdpIn } from '../bodies.js';
-import type { T38Policy } from '../context.js';
-import type { Role } from '../roles/role.js';
+import { sdpBody, sdpIn } from './bodies.js';
+import type { T38Policy } from '../../operations/server-context.js';
+import type { Role } from '../service.js';
 import type { CallMedia } from './call-media.js';
 
 export interface FaxOwner {

@@ -1,12 +1,12 @@
-import type { MediaLeg } from '../../engine/media-leg.js';
-import type { CallRecord } from '../../events/call-record.js';
-import { carriesFax, type StreamConfig } from '../../rtp/stream-config.js';
+import type { MediaLeg } from '../../media/engine/media-leg.js';
+import type { CallRecord } from '../../events/call-reporter.js';
+import { carriesFax, type StreamConfig } from '../../media/rtp/stream-config.js';
 import type { Wish } from '../../sip/sdp/audio-negotiator.js';
 import type { FaxStance } from '../../sip/sdp/choice.js';
 import { Negotiator, type Proposal, type ReadOffer } from '../../sip/sdp/negotiator.js';
 import { sameStream, sameVideo } from '../../sip/sdp/sameness.js';
 import type { Log } from '../../support/log.js';
-import type { Context } from '../context.js';
+import type { Context } from '../../operations/server-context.js';
 import { CallVideo } from './call-video.js';
 
 // SDP needs some port even where nothing is received; this is the one for discarding.

@@ -1,5 +1,5 @@
-import type { MediaLeg } from '../../engine/media-leg.js';
-import type { VideoConfig } from '../../rtp/video/video-config.js';
+import type { MediaLeg } from '../../media/engine/media-leg.js';
+import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 
 /** A leg's video ports, which it holds only while video is offered or agreed on. */
 export class CallVideo {

@@ -1,6 +1,6 @@
-import type { CallRecord } from '../../events/call-record.js';
-import type { MscmlNotification } from '../../mscml/responses.js';
-import { writeNotification } from '../../mscml/write.js';
+import type { CallRecord } from '../../events/call-reporter.js';
+import type { MscmlNotification } from '../../languages/mscml/responses.js';
+import { writeNotification } from '../../languages/mscml/write.js';
 import type {
   AnswerableRequest,
   Body,
@@ -12,16 +12,16 @@ import type {
 } from '../../sip/types.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { type Asked, sdpBody, sdpIn } from '../bodies.js';
-import type { Context } from '../context.js';
-import { CANCELLED, noteRefusal, refuse } from '../refuse.js';
-import type { Role } from '../roles/role.js';
-import { isEarly, placeOf, type Route } from '../route.js';
-import { Equipment } from './equipment.js';
+import { type Asked, sdpBody, sdpIn } from './bodies.js';
+import type { Context } from '../../operations/server-context.js';
+import { CANCELLED, noteRefusal, refuse } from './refuse.js';
+import type { Role } from '../service.js';
+import { isEarly, placeOf, type Route } from '../routes.js';
+import { Equipment } from '../../operations/call-context.js';
 import { InfoChannel } from './info-channel.js';
-import { answerReinvite, answerUpdate } from './modification.js';
-import { type PlacedCall, Placement } from './placement.js';
-import { Turns } from './turns.js';
+import { answerReinvite, answerUpdate } from './answered-call.js';
+import { type PlacedCall, Placement } from './current-service.js';
+import { Turns } from './call-queue.js';
 
 /** A phone that stays quiet until it is answered may still send this many, to open its NAT. */
 const PINHOLE_PACKETS = 10;

@@ -1,13 +1,13 @@
-import { MSCML_TYPE, writeResponse } from '../../mscml/write.js';
+import { MSCML_TYPE, writeResponse } from '../../languages/mscml/write.js';
 import { MAX_QUEUED_REQUESTS } from '../../sip/limits.js';
 import type { AnswerableRequest, Session } from '../../sip/types.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { asksForRefresh, mscmlBody, mscmlIn, relayedKeyIn, sdpIn } from '../bodies.js';
-import { refuse } from '../refuse.js';
-import type { Equipment } from './equipment.js';
-import type { Placement } from './placement.js';
-import type { Turns } from './turns.js';
+import { asksForRefresh, mscmlBody, mscmlIn, relayedKeyIn, sdpIn } from './bodies.js';
+import { refuse } from './refuse.js';
+import type { Equipment } from '../../operations/call-context.js';
+import type { Placement } from './current-service.js';
+import type { Turns } from './call-queue.js';
 
 const MOST_UNANSWERED_REQUESTS = MAX_QUEUED_REQUESTS / 2;
 // The rest of the dialog's queue is kept for the responses of running requests, and for BYE.

@@ -1,6 +1,6 @@
 import type { MediaDescription } from 'sdp-transform';
-import { CODECS, type CodecName } from '../../codecs/codec.js';
-import { isG711, type StreamConfig } from '../../rtp/stream-config.js';
+import { CODECS, type CodecName } from '../../media/codecs/codec.js';
+import { isG711, type StreamConfig } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { agreeToAnswer, idleStream } from './agreement.js';
 import { type Choice, type FaxStance, firstUsable, secured } from './choice.js';

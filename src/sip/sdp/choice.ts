@@ -1,5 +1,5 @@
 // Which of an offer's streams to take.
-import { isG711, type PayloadFormat, type StreamConfig } from '../../rtp/stream-config.js';
+import { isG711, type PayloadFormat, type StreamConfig } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { agreeToOffer, type Agreement, type OwnSide } from './agreement.js';
 import { type Keying, keyingForOffer, type SrtpPolicy } from './keying.js';

@@ -1,8 +1,8 @@
 // The a=crypto attribute (RFC 4568 9): `tag suite inline:key[|lifetime][|mki:length] parameters`.
 // A fault never quotes the line, since a key could stand anywhere in a malformed one.
 import { randomBytes } from 'node:crypto';
-import { KEY_BYTES, type MasterKey, SALT_BYTES } from '../../rtp/srtp/suites.js';
-import { type Suite, SUITES } from '../../rtp/srtp/suites.js';
+import { KEY_BYTES, type MasterKey, SALT_BYTES } from '../../media/rtp/srtp/suites.js';
+import { type Suite, SUITES } from '../../media/rtp/srtp/suites.js';
 
 export interface CryptoLine {
   tag: number;

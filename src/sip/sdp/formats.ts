@@ -1,5 +1,5 @@
-import { CODECS, type CodecName } from '../../codecs/codec.js';
-import type { PayloadFormat, StreamConfig } from '../../rtp/stream-config.js';
+import { CODECS, type CodecName } from '../../media/codecs/codec.js';
+import type { PayloadFormat, StreamConfig } from '../../media/rtp/stream-config.js';
 import { quotable, type Section } from './parse.js';
 
 export const EVENTS = 'telephone-event';

@@ -1,4 +1,4 @@
-import { sameKey, type SrtpKeys, SUITES } from '../../rtp/srtp/suites.js';
+import { sameKey, type SrtpKeys, SUITES } from '../../media/rtp/srtp/suites.js';
 import { Refusal } from '../../support/errors.js';
 import { type CryptoLine, newKey, readCryptoLine } from './crypto-lines.js';
 import type { Section } from './parse.js';

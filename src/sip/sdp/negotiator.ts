@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import type { MediaDescription } from 'sdp-transform';
-import type { StreamConfig } from '../../rtp/stream-config.js';
-import type { VideoConfig } from '../../rtp/video/video-config.js';
+import type { StreamConfig } from '../../media/rtp/stream-config.js';
+import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 import { Refusal } from '../../support/errors.js';
 import { AudioNegotiator, type AudioOptions, type Wish } from './audio-negotiator.js';
 import type { Choice, FaxStance } from './choice.js';

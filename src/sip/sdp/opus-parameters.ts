@@ -1,4 +1,4 @@
-import type { OpusPreferences } from '../../codecs/codec.js';
+import type { OpusPreferences } from '../../media/codecs/codec.js';
 import { bandwidthOf, countIn, fmtpsOf, parametersIn } from './fmtp.js';
 import type { Section } from './parse.js';
 

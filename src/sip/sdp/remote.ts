@@ -1,5 +1,5 @@
 import { isIP, SocketAddress } from 'node:net';
-import type { RemoteEnd } from '../../rtp/stream-config.js';
+import type { RemoteEnd } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { quotable, type Section } from './parse.js';
 

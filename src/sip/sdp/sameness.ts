@@ -1,8 +1,8 @@
 // Whether the same media goes to the same place. Keys, RTCP and the other formats that we would take
 // don't count: they differ with who made the offer, though the peer has changed nothing.
 import { isDeepStrictEqual } from 'node:util';
-import type { StreamConfig } from '../../rtp/stream-config.js';
-import type { VideoConfig } from '../../rtp/video/video-config.js';
+import type { StreamConfig } from '../../media/rtp/stream-config.js';
+import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 
 export function sameStream(a: StreamConfig, b: StreamConfig): boolean {
   const essenceOf = ({ format, ptimeMs, remote, send, receive, t38 }: StreamConfig): string =>

@@ -1,6 +1,6 @@
 // T.38 over UDPTL in SDP (T.38 Annex D).
 import type { MediaDescription } from 'sdp-transform';
-import type { PayloadFormat, StreamConfig, T38Terms } from '../../rtp/stream-config.js';
+import type { PayloadFormat, StreamConfig, T38Terms } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { idleStream } from './agreement.js';
 import { peerReceives, peerSends, type Section } from './parse.js';

@@ -1,6 +1,6 @@
 // One m=video line: what the peer's sets up, and how ours is written.
 import type { MediaDescription } from 'sdp-transform';
-import type { VideoConfig } from '../../rtp/video/video-config.js';
+import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 import { bandwidthOf } from './fmtp.js';
 import type { Keying, KeyOffer } from './keying.js';
 import { type Direction, peerReceives, peerSends, type Section } from './parse.js';

@@ -1,6 +1,6 @@
 // The payload types of an m=video line: which to take, and which to offer.
-import { VIDEO_UNITS_PER_MS, type VideoCodec } from '../../codecs/video/frame.js';
-import { profileName } from '../../rtp/video/fit.js';
+import { VIDEO_UNITS_PER_MS, type VideoCodec } from '../../media/codecs/video/frame.js';
+import { profileName } from '../../media/rtp/video/fit.js';
 import { Refusal } from '../../support/errors.js';
 import { fmtpsOf } from './fmtp.js';
 import { FIRST_DYNAMIC_TYPE, LAST_TYPE, MAX_CODECS_NAMED } from './formats.js';

@@ -1,6 +1,6 @@
 import type { MediaDescription } from 'sdp-transform';
-import type { VideoCodec } from '../../codecs/video/frame.js';
-import type { VideoConfig } from '../../rtp/video/video-config.js';
+import type { VideoCodec } from '../../media/codecs/video/frame.js';
+import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 import { Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { checkProtocol } from './agreement.js';

@@ -1,6 +1,6 @@
 // The a=fmtp parameters of each video format. What we write back is built anew from checked values.
-import { isParameterSet } from '../../codecs/video/h264.js';
-import type { H263Format, VideoFormat } from '../../rtp/video/video-config.js';
+import { isParameterSet } from '../../media/codecs/video/h264.js';
+import type { H263Format, VideoFormat } from '../../media/rtp/video/video-config.js';
 import { countIn, type Parameters, parametersIn } from './fmtp.js';
 
 export interface VideoTerms {

@@ -3,7 +3,7 @@
 // can't do this: they can't take up or cut a file that was begun, end a fragment only at a refresh
 // frame, which a caller may not send for minutes, and keep an object for each sample.
 import type { FileHandle } from 'node:fs/promises';
-import type { VideoCodec, VideoTraits } from '../../../codecs/video/frame.js';
+import type { VideoCodec, VideoTraits } from '../../../media/codecs/video/frame.js';
 import { RECORDING_RATE } from '../encodings.js';
 import type { AudioCoding } from './audio-codings.js';
 import type { MovieIndex } from './movie-index.js';

@@ -1,6 +1,6 @@
 // FLAC subframes (RFC 9639 section 9.2), with the fixed predictors. Each holds 20 ms, so that a take
 // can be cut and joined without decoding it. mediabunny's encoder makes only blocks of 512 ms.
-import { FRAME_MS } from '../../../codecs/codec.js';
+import { FRAME_MS } from '../../../media/codecs/codec.js';
 import type { AudioCoding } from './audio-codings.js';
 
 const TYPE = { constant: 0, verbatim: 1, fixed: 8 };

@@ -3,7 +3,7 @@
 //   file:   fLaC | stream info | comment | frame | frame | ...
 //   frame:  sync and format (4) | its number (1 to 6) | samples - 1 | CRC-8 | subframe | CRC-16
 import type { FileHandle } from 'node:fs/promises';
-import { NARROW_FRAME_SAMPLES } from '../../../codecs/codec.js';
+import { NARROW_FRAME_SAMPLES } from '../../../media/codecs/codec.js';
 import { flush, writeAt } from '../disk.js';
 import { RECORDING_RATE } from '../encodings.js';
 import type { Container, Extent, Fragment } from './container.js';

@@ -1,5 +1,5 @@
-import type { VideoFrame } from '../../../codecs/video/frame.js';
-import { UNIT, unitsOf, unitType } from '../../../codecs/video/h264.js';
+import type { VideoFrame } from '../../../media/codecs/video/frame.js';
+import { UNIT, unitsOf, unitType } from '../../../media/codecs/video/h264.js';
 
 /** No sender is this far from its own audio, and WebM can't place a frame much further. */
 const MOST_SKEW_MS = 10_000;

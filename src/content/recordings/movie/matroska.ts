@@ -2,7 +2,7 @@
 // written again when the length is known. H.264's description has no fixed size, so Matroska's
 // tracks follow the head, while WebM's are in it.
 import type { FileHandle } from 'node:fs/promises';
-import type { VideoCodec } from '../../../codecs/video/frame.js';
+import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, readAt, writeAt, writePieces } from '../disk.js';
 import { markFor } from '../mark.js';

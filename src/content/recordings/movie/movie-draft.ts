@@ -1,6 +1,6 @@
 import { rename, rm, type FileHandle } from 'node:fs/promises';
-import { NARROW_FRAME_SAMPLES } from '../../../codecs/codec.js';
-import type { VideoCodec, VideoFrame } from '../../../codecs/video/frame.js';
+import { NARROW_FRAME_SAMPLES } from '../../../media/codecs/codec.js';
+import type { VideoCodec, VideoFrame } from '../../../media/codecs/video/frame.js';
 import { Queue } from '../../../support/async.js';
 import { Timer } from '../../../support/timer.js';
 import { flush } from '../disk.js';

@@ -1,4 +1,4 @@
-import { isParameterSet, unitsOf } from '../../../codecs/video/h264.js';
+import { isParameterSet, unitsOf } from '../../../media/codecs/video/h264.js';
 import type { Fragment, Opening } from './container.js';
 import { joined, Words } from './fields.js';
 

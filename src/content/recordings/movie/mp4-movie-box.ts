@@ -1,5 +1,5 @@
 // The `moov` box (ISO/IEC 14496-12), which describes the tracks.
-import { UNIT, unitsOf, unitType } from '../../../codecs/video/h264.js';
+import { UNIT, unitsOf, unitType } from '../../../media/codecs/video/h264.js';
 import { AAC, AAC_RATE, AUDIO_BITS_PER_SECOND } from './audio-codings.js';
 import type { Opening } from './container.js';
 import { sizeOf, text, u16, u32, u64, type Pieces } from './fields.js';

@@ -3,7 +3,7 @@
 //   draft:   ftyp | free (mark) | free | moov | moof mdat | moof mdat | ...
 //   sealed:  ftyp | free (mark) | mdat, which covers all of that ...... | moov
 import type { FileHandle } from 'node:fs/promises';
-import type { VideoCodec } from '../../../codecs/video/frame.js';
+import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, writeAt, writePieces } from '../disk.js';
 import { markFor } from '../mark.js';

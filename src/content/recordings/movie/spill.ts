@@ -3,7 +3,7 @@
 //
 //   mark (32) | the number of its first sample (8) | 16-bit samples
 import { open, rm, type FileHandle } from 'node:fs/promises';
-import { NARROW_FRAME_SAMPLES } from '../../../codecs/codec.js';
+import { NARROW_FRAME_SAMPLES } from '../../../media/codecs/codec.js';
 import { inSlices } from '../../../support/slices.js';
 import { readAt, writeAt } from '../disk.js';
 import { MOST_BACKLOG_SECONDS } from '../draft.js';

@@ -1,8 +1,8 @@
 // Reads back the movies that we wrote, to add to them or to recover them.
 import type { FileHandle } from 'node:fs/promises';
 import { extname } from 'node:path';
-import { VIDEO_CODECS } from '../../../codecs/video/frame.js';
-import { refreshTraits } from '../../../codecs/video/traits.js';
+import { VIDEO_CODECS } from '../../../media/codecs/video/frame.js';
+import { refreshTraits } from '../../../media/codecs/video/traits.js';
 import { readAt } from '../disk.js';
 import { readMark } from '../mark.js';
 import { UnfitFormat } from '../unfit-format.js';

@@ -1,0 +1,50 @@
+// The INFOs and refusals that cross a bridge.
+import { Fault } from '../../languages/mscml/fault.js';
+import { DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE } from '../../sip/body-types.js';
+import { Rejection } from '../../sip/transaction/client-transactions.js';
+import type { AnswerableRequest, IncomingRequest, Session } from '../../sip/types.js';
+import { Refusal } from '../../support/errors.js';
+import type { Exchange } from './exchange.js';
+
+/** What a caller may tell the media server: keys, and that it needs a refresh frame (RFC 5168). */
+export const CALLER_INFO_TYPES = [DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE];
+/** These ask the sender to change something, which only makes sense on the hop that they came by. */
+const HOP_STATUSES = [401, 407, 420, 421, 422];
+
+export function passRefusal(request: IncomingRequest, error: unknown): void {
+  if (!(error instanceof Refusal)) return request.reject(500);
+  if (error.code < 400 || HOP_STATUSES.includes(error.code)) return request.reject(502);
+  // Without it, the sender of a refresh or an offer would take a passing refusal for final.
+  const retryAfter = error instanceof Rejection && error.response.header('retry-after');
+  request.reject(error.code, retryAfter ? { headers: { 'Retry-After': retryAfter } } : {});
+}
+
+export async function relayFromCaller(request: AnswerableRequest, server?: Session): Promise<void> {
+  const { bodies } = request;
+  if (bodies.some(({ type }) => !CALLER_INFO_TYPES.includes(type))) {
+    return request.reject(415, { headers: { Accept: CALLER_INFO_TYPES.join(', ') } });
+  }
+  try {
+    if (bodies.length > 0) await server?.info(bodies);
+    request.accept();
+  } catch (error) {
+    passRefusal(request, error);
+  }
+}
+
+export function takeFromServer(
+  request: AnswerableRequest,
+  exchange: Exchange,
+  caller?: Session,
+): void {
+  try {
+    exchange.take(request.bodies);
+    request.accept();
+  } catch (error) {
+    if (!(error instanceof Fault)) throw error;
+    return request.reject(400, { warning: error.message });
+  }
+  // The server's next MSCML response must not wait for the caller, who may refuse this anyway.
+  const controls = request.bodies.filter(({ type }) => type === MEDIA_CONTROL_TYPE);
+  if (controls.length > 0) caller?.info(controls).catch(() => undefined);
+}

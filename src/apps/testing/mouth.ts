@@ -1,0 +1,43 @@
+import { FRAME_MS, type SampleRate } from '../../media/codecs/codec.js';
+import { type Deferred, deferred } from '../../support/async.js';
+
+/** What a phone says: queued sounds, and between them a steady hum or silence. */
+export class Mouth {
+  private readonly sounds: { pcm: Int16Array; at: number; said: Deferred<void> }[] = [];
+  private humming = { hz: 0, amplitude: 0 };
+  private phase = 0;
+
+  say(pcm: Int16Array): Promise<void> {
+    const said = deferred();
+    this.sounds.push({ pcm, at: 0, said });
+    return said.promise;
+  }
+
+  hum(hz: number, amplitude: number): void {
+    this.humming = { hz, amplitude };
+  }
+
+  /** Drops what is queued. */
+  hush(): void {
+    this.hum(0, 0);
+    for (const { said } of this.sounds.splice(0)) said.resolve();
+  }
+
+  nextFrame(rate: SampleRate): Int16Array {
+    const frame = new Int16Array((rate * FRAME_MS) / 1000);
+    let filled = 0;
+    for (let sound = this.sounds.at(0); sound && filled < frame.length; sound = this.sounds.at(0)) {
+      const piece = sound.pcm.subarray(sound.at, sound.at + frame.length - filled);
+      frame.set(piece, filled);
+      filled += piece.length;
+      sound.at += piece.length;
+      if (sound.at === sound.pcm.length) this.sounds.shift()?.said.resolve();
+    }
+    const { hz, amplitude } = this.humming;
+    for (; amplitude > 0 && filled < frame.length; filled++) {
+      frame[filled] = Math.round(amplitude * Math.sin(this.phase));
+      this.phase = (this.phase + (2 * Math.PI * hz) / rate) % (2 * Math.PI);
+    }
+    return frame;
+  }
+}

@@ -1,0 +1,45 @@
+// What a response says about the format of its body.
+import { unescape } from 'node:querystring';
+import { type Labels, claimOf, highLinearRateOf, isUriList } from '../../prompts/formats/names.js';
+import type { Download } from './client.js';
+
+const PARAMETER = /(?:^|;)\s*([\w*-]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|([^;]*))/g;
+
+/** The names in Content-Disposition, with `filename*` first (RFC 6266 section 4.3). */
+function dispositionNames(header = ''): string[] {
+  const values = new Map<string, string>();
+  for (const [, name, quoted, bare] of header.matchAll(PARAMETER)) {
+    values.set(name.toLowerCase(), quoted?.replace(/\\(.)/g, '$1') ?? bare.trim());
+  }
+  // Only the extension matters, so the charset in front of `filename*` does not.
+  return [unescape(values.get('filename*') ?? ''), values.get('filename') ?? ''];
+}
+
+/** Without parameters such as `;jsessionid=1`. */
+function nameIn({ pathname }: URL): string {
+  const name = pathname.slice(pathname.lastIndexOf('/') + 1);
+  return unescape(name.includes('=') ? name.split(';', 1)[0] : name);
+}
+
+/**
+ * The first label that names a format: Content-Type, Content-Disposition, then each URL from the
+ * last back to the requested one. If none does, it is `requested` that counts.
+ */
+export function labelsOfDownload(download: Download, requested: Omit<Labels, 'name'>): Labels {
+  const { url, headers, redirects } = download;
+  const contentType = headers['content-type'];
+  const urlNames = [...redirects.map((each) => each.url), url].reverse().map(nameIn);
+  const last = { name: urlNames[0], contentType };
+  if (isUriList(last)) return last;
+
+  const names = [...dispositionNames(headers['content-disposition']), ...urlNames];
+  const labels = [{ name: '', contentType }, ...names.map((name) => ({ name }))];
+  const [first, ...others] = labels.filter((each) => claimOf(each) ?? isUriList(each));
+  if (!first) {
+    const name = names.find(highLinearRateOf) ?? names.find((each) => /\.\w+$/.test(each));
+    return { ...requested, name: name ?? '' };
+  }
+  if (claimOf(first)?.format !== 'wav') return first;
+  // Labels matter only for content with no header, so "WAV" is wrong whenever it is consulted.
+  return others.find((each) => (claimOf(each)?.format ?? 'wav') !== 'wav') ?? first;
+}

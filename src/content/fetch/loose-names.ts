@@ -1,0 +1,73 @@
+// Finds a file whose name differs from the one asked for only as people's file names do.
+import { opendir } from 'node:fs/promises';
+import { extname } from 'node:path';
+import { LRUCache } from 'lru-cache';
+import { PROMPT_EXTENSIONS } from '../prompts/formats/names.js';
+import { statOf, versionOf } from './local-file.js';
+
+const MOST_ENTRIES = 50_000;
+const MOST_DIRECTORIES = 32;
+/** File times are this coarse at worst, so a directory may change within it and not show it. */
+const TRUSTED_MS = 2000;
+/** Even a file system with fine times advances them only at the kernel's ticks. */
+const TICK_MS = 20;
+
+/** A directory's entries, by their folded names. */
+type Listing = Map<string, string[]>;
+
+export interface Looseness {
+  /** The name may lack its extension. */
+  addsExtension: boolean;
+  /** Case is ignored in the whole name, and not only in the extension. */
+  ignoresCase: boolean;
+}
+
+function folded(name: string): string {
+  return name.normalize().toLowerCase();
+}
+
+function stemOf(name: string): string {
+  return name.slice(0, name.length - extname(name).length).normalize();
+}
+
+async function list(directory: string): Promise<Listing> {
+  const listing: Listing = new Map();
+  let count = 0;
+  // In batches, so that a huge directory doesn't hold up the calls.
+  for await (const entry of await opendir(directory, { bufferSize: 256 })) {
+    if (++count > MOST_ENTRIES) break;
+    if (entry.isDirectory()) continue;
+    const key = folded(entry.name);
+    listing.set(key, [...(listing.get(key) ?? []), entry.name]);
+  }
+  return listing;
+}
+
+export class LooseNames {
+  private readonly listings = new LRUCache<string, Promise<Listing>>({
+    max: MOST_DIRECTORIES,
+    ttl: TRUSTED_MS,
+  });
+
+  /** The entries of `directory` that `name` may mean, best first. None if it can't be listed. */
+  async matches(directory: string, name: string, looseness: Looseness): Promise<string[]> {
+    const listing = await this.listingOf(directory).catch(() => undefined);
+    const [exact, others]: string[][] = [[], []];
+    for (const ending of looseness.addsExtension ? ['', ...PROMPT_EXTENSIONS] : ['']) {
+      for (const entry of listing?.get(folded(name + ending))?.sort() ?? []) {
+        (stemOf(entry) === stemOf(name + ending) ? exact : others).push(entry);
+      }
+    }
+    return looseness.ignoresCase ? [...exact, ...others] : exact;
+  }
+
+  private async listingOf(directory: string): Promise<Listing> {
+    const stats = await statOf(directory);
+    const key = `${versionOf(stats)} ${directory}`;
+    const known = this.listings.get(key);
+    if (known) return known;
+    const listing = list(directory);
+    if (Math.abs(Date.now() - stats.ctimeMs) > TICK_MS) this.listings.set(key, listing);
+    return listing;
+  }
+}

@@ -1,0 +1,18 @@
+import { Places } from '../../support/places.js';
+
+/** Bounds how many files are decoded at once. A short file never queues behind a long one. */
+export class DecodeLanes {
+  private readonly lanes = [
+    { maxBytes: 128 * 1024, places: new Places(16) },
+    { maxBytes: 2 * 1024 * 1024, places: new Places(4) },
+    { maxBytes: Infinity, places: new Places(2) },
+  ];
+
+  run<T>(bytes: number, signal: AbortSignal, task: () => Promise<T>): Promise<T> {
+    const { places } = this.lanes[this.lanes.findIndex(({ maxBytes }) => bytes <= maxBytes)];
+    return places.run(() => {
+      signal.throwIfAborted();
+      return task();
+    });
+  }
+}

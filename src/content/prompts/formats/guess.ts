@@ -1,0 +1,82 @@
+// Tells from the samples what headerless audio is. Read the wrong way, it is louder and rougher.
+import { ALAW, type G711, ULAW } from '../../../media/codecs/g711.js';
+
+export type Guess = 'ulaw' | 'alaw' | 's16le' | 's16be';
+
+const PROBE_BYTES = 16000;
+const QUIET_RMS = 4000;
+/** A steady tone repeats however it is read, so prediction beyond this proves nothing more. */
+const MOST_GAIN = 100;
+/** By this factor one reading must beat another. */
+const MARGIN = 2;
+
+interface Reading {
+  power: number;
+  mean: number;
+  isWhite: boolean;
+  /** How many times the power shrinks when each sample is predicted from the two before it. */
+  gain: number;
+}
+
+function measure(pcm: Int16Array): Reading {
+  const correlation = (lag: number): number => {
+    let sum = 0;
+    for (let i = lag; i < pcm.length; i++) sum += pcm[i] * pcm[i - lag];
+    return sum / pcm.length;
+  };
+  const [power, ...lagged] = [0, 1, 2, 3].map(correlation);
+  const mean = pcm.reduce((sum, sample) => sum + sample, 0) / pcm.length;
+  const isWhite = lagged.every((value) => Math.abs(value) < 0.3 * power);
+  // Two steps of the Levinson-Durbin recursion.
+  const [r1, r2] = lagged.map((value) => (value - mean ** 2) / (power - mean ** 2));
+  const residue = 1 - r1 ** 2 - (r2 - r1 ** 2) ** 2 / (1 - r1 ** 2);
+  const gain = Number.isNaN(residue) ? 1 : 1 / Math.max(residue, 1 / MOST_GAIN);
+  return { power, mean, isWhite, gain };
+}
+
+function asLaw(probe: Buffer, law: G711): Reading {
+  const pcm = new Int16Array(probe.length);
+  law.decode(probe, 0, probe.length, pcm, 0);
+  return measure(pcm);
+}
+
+function asLinear(probe: Buffer, littleEndian: boolean): Reading {
+  const view = new DataView(probe.buffer, probe.byteOffset, probe.length);
+  const pcm = new Int16Array(probe.length >> 1);
+  for (let i = 0; i < pcm.length; i++) pcm[i] = view.getInt16(2 * i, littleEndian);
+  return measure(pcm);
+}
+
+function probeOf(bytes: Buffer): Buffer {
+  const start = Math.max(0, (bytes.length - PROBE_BYTES) >> 2) * 2;
+  return bytes.subarray(start, start + PROBE_BYTES);
+}
+
+/** Other data comes out very loud, and either white (if compressed) or lopsided (if full of zeros). */
+function isPlausible({ power, mean, isWhite }: Reading): boolean {
+  return power < QUIET_RMS ** 2 || (!isWhite && mean ** 2 < 0.02 * power);
+}
+
+export function passesForUlaw(bytes: Buffer): boolean {
+  return isPlausible(asLaw(probeOf(bytes), ULAW));
+}
+
+/** The likeliest encoding, with µ-law given the benefit of the doubt. Undefined if none fits. */
+export function guessEncoding(bytes: Buffer): Guess | undefined {
+  const probe = probeOf(bytes);
+  const [ulaw, alaw] = [asLaw(probe, ULAW), asLaw(probe, ALAW)];
+  const isAlawSilence = alaw.power * MOST_GAIN < ulaw.power && ulaw.power < QUIET_RMS ** 2;
+  const law = isAlawSilence || alaw.gain > MARGIN * ulaw.gain ? 'alaw' : 'ulaw';
+  if (ulaw.power < QUIET_RMS ** 2) return law;
+  const isSound = isPlausible(ulaw);
+  if (!isSound && alaw.gain > MOST_GAIN / MARGIN) return 'alaw';
+
+  const beats = (one: Reading, other: Reading): boolean =>
+    one.gain > MARGIN * other.gain || (!isSound && one.power * MARGIN ** 4 < other.power);
+  const [little, big] = [asLinear(probe, true), asLinear(probe, false)];
+  const isLinear = (one: Reading, swapped: Reading): boolean =>
+    beats(one, swapped) && (!isSound || (beats(one, ulaw) && beats(one, alaw)));
+  if (isLinear(little, big)) return 's16le';
+  if (isLinear(big, little)) return 's16be';
+  return isSound ? law : undefined;
+}

@@ -1,0 +1,234 @@
+import type { Clip } from '../../media/codecs/clip.js';
+import { type CacheStats, type ClipCache, type Content, createClipCache } from './clip-cache.js';
+import { ContentError } from '../content-error.js';
+import { DecodeLanes } from './decode-lanes.js';
+import type { Directories } from '../fetch/directories.js';
+import { Downloads, checkSize, joinChunks } from '../fetch/downloads.js';
+import { Unplayable } from './formats/audio.js';
+import { decodeClip } from './formats/decode.js';
+import { type Encoding, type Labels, claimOf, isUriList } from './formats/names.js';
+import { SIGNATURE_BYTES, isContainer } from './formats/recognise.js';
+import { readUriList, resolveLocalEntries, resolveRemoteEntries } from './formats/uri-list.js';
+import type { Download, HttpClient } from '../fetch/http/client.js';
+import { statusFailure } from '../fetch/http/failures.js';
+import { Freshness } from '../fetch/http/freshness.js';
+import { labelsOfDownload } from '../fetch/http/labels.js';
+import { isHttpUrl } from '../fetch/http/urls.js';
+import { fileFailure, readStart, statOf, versionOf } from '../fetch/local-file.js';
+import type { FoundFile } from '../fetch/recent-lookups.js';
+import { SharedWork } from './shared-work.js';
+
+export type { CacheStats, Content, Encoding };
+
+export interface LibraryOptions {
+  directories: Directories;
+  http: HttpClient;
+  cacheBytes: number;
+  /** The largest file or response, before decoding. */
+  maxBytes: number;
+  /** The longest prompt. */
+  maxSeconds: number;
+}
+
+export interface LoadOptions {
+  /**
+   * These two are for content with no header. They override a file's name, so give them only if
+   * the request did. An origin's own word overrides them (RFC 5022 6.1.1.1).
+   */
+  encoding?: Encoding;
+  contentType?: string;
+  /** Read only when there is something to wait for, so it may be made on demand. */
+  signal?: AbortSignal;
+}
+
+/** File times are this coarse at worst, so a second write within it may leave them unchanged. */
+const FILE_TIME_STEP_MS = 2000;
+const MAX_COMPARED_BYTES = 1024 * 1024;
+
+function keyOf(place: string, { encoding, contentType }: LoadOptions): string {
+  return JSON.stringify([place, encoding, contentType]);
+}
+
+function labelsOf({ encoding, contentType }: LoadOptions, name: string): Labels {
+  return { encoding, contentType, name };
+}
+
+function sizeOf(chunks: Buffer[]): number {
+  return chunks.reduce((sum, chunk) => sum + chunk.length, 0);
+}
+
+/** Turns URLs into decoded clips, and keeps the ones in use. */
+export class ContentLibrary {
+  private readonly cache: ClipCache;
+  private readonly downloads: Downloads;
+  private readonly work = new SharedWork<Content>();
+  private readonly lanes = new DecodeLanes();
+  /** Containers wait on another process, and must not keep other files waiting meanwhile. */
+  private readonly containerLanes = new DecodeLanes();
+  private hits = 0;
+  private misses = 0;
+  private closed = false;
+
+  constructor(private readonly options: LibraryOptions) {
+    this.cache = createClipCache(options.cacheBytes);
+    this.downloads = new Downloads(options.http, options.maxBytes);
+    options.http.uploadListeners.add(this.forget);
+  }
+
+  /**
+   * Gives a clip, or the entries of a URI list, which may carry the list's credentials.
+   * Fails with a ContentError, or with the signal's reason.
+   */
+  async load(url: string, options: LoadOptions = {}): Promise<Content> {
+    const { directories } = this.options;
+    if (isHttpUrl(url) && !directories.isLocal(url)) return this.loadRemote(url, options);
+    const content = await this.loadLocal(await directories.find(url), url, options);
+    return 'clip' in content ? content : { urls: resolveLocalEntries(content.urls, url) };
+  }
+
+  /** A file as it is, under the same rules as `load`. It is not cached. */
+  async loadBytes(url: string, signal: AbortSignal): Promise<Buffer> {
+    signal.throwIfAborted();
+    const { directories, maxBytes } = this.options;
+    if (isHttpUrl(url) && !directories.isLocal(url)) {
+      return this.downloads.run(url, undefined, signal, ({ status, chunks }) => {
+        if (status === 304) throw statusFailure(status, url);
+        return joinChunks(chunks, sizeOf(chunks), signal);
+      });
+    }
+    const { path, stats } = await directories.find(url);
+    checkSize(stats.size, maxBytes, url);
+    return readStart(path, stats.size, url);
+  }
+
+  /** For the server's own files: `path` is not checked against the media directories. */
+  async loadFile(path: string): Promise<Clip> {
+    const stats = await statOf(path).catch((error: unknown) => {
+      throw fileFailure(error, path, path);
+    });
+    const content = await this.loadLocal({ path, stats }, path, {});
+    if ('clip' in content) return content.clip;
+    throw new ContentError(415, `${path} is a URI list, not audio`, path);
+  }
+
+  stats(): CacheStats {
+    return { hits: this.hits, misses: this.misses, bytes: this.cache.calculatedSize };
+  }
+
+  /** Ends the loads under way. The HTTP client is left to its owner. */
+  close(): void {
+    this.closed = true;
+    this.options.http.uploadListeners.delete(this.forget);
+    this.work.abortAll(new Unplayable("wasn't loaded, as the server is stopping", 503));
+    this.cache.clear();
+  }
+
+  /** RFC 9111 section 4.4: an upload makes the stored copies of its target out of date. */
+  private readonly forget = (resource: string): void => {
+    for (const [key, entry] of [...this.cache.entries()]) {
+      if (entry.freshness?.cameThrough(resource)) this.cache.delete(key);
+    }
+  };
+
+  private async loadLocal(file: FoundFile, url: string, options: LoadOptions): Promise<Content> {
+    const { path, stats, foundAs = path } = file;
+    // A link's own name counts where its target's says nothing, as in a store of blobs.
+    const name = !claimOf({ name: path }) && claimOf({ name: foundAs }) ? foundAs : path;
+    const { size, ctimeMs } = stats;
+    const key = keyOf(name, options);
+    const version = versionOf(stats);
+    const stored = this.cache.get(key);
+    if (stored?.version === version && !stored.source) return this.hit(stored.content);
+
+    return this.share(`${version} ${key}`, url, options, async (signal) => {
+      checkSize(size, this.options.maxBytes, url);
+      const isNew = Date.now() - ctimeMs < FILE_TIME_STEP_MS;
+      const read = (): Promise<Buffer> => readStart(path, size, url);
+      const keep = async (bytes: Buffer): Promise<Content> => {
+        const content = stored?.source?.equals(bytes)
+          ? this.hit(stored.content)
+          : await this.decode(bytes, labelsOf(options, name), signal);
+        const source = isNew && size <= MAX_COMPARED_BYTES ? bytes : undefined;
+        this.cache.set(key, { content, version, source });
+        return content;
+      };
+      const content = await this.lanes.run(size, signal, async () => {
+        const bytes = await read();
+        return isContainer(bytes) ? undefined : keep(bytes);
+      });
+      // It is read again in its turn, since only the lanes bound what is held in memory.
+      return content ?? this.containerLanes.run(size, signal, async () => keep(await read()));
+    });
+  }
+
+  private async loadRemote(url: string, options: LoadOptions): Promise<Content> {
+    // The key holds the credentials, so what they fetched is served to nobody without them.
+    const key = keyOf(url, options);
+    const stored = this.cache.get(key);
+    if (stored?.freshness?.fresh) return this.hit(stored.content);
+
+    return this.share(key, url, options, (signal) =>
+      this.downloads.run(url, stored?.freshness, signal, async (download) => {
+        let content: Content;
+        let freshness: Freshness;
+        if (download.status !== 304) {
+          freshness = new Freshness(download);
+          content = await this.decodeDownload(download, url, options, signal);
+        } else if (stored?.freshness?.validates(download.url)) {
+          freshness = stored.freshness.renewedBy(download);
+          content = this.hit(stored.content);
+        } else throw statusFailure(download.status, url);
+
+        if (freshness.worthStoring) this.cache.set(key, { content, freshness });
+        else this.cache.delete(key);
+        return content;
+      }),
+    );
+  }
+
+  private decodeDownload(
+    download: Download,
+    url: string,
+    { encoding, contentType }: LoadOptions,
+    signal: AbortSignal,
+  ): Promise<Content> {
+    const { url: base, chunks } = download;
+    const size = sizeOf(chunks);
+    const start = Buffer.concat(chunks.slice(0, SIGNATURE_BYTES), SIGNATURE_BYTES);
+    const lanes = isContainer(start) ? this.containerLanes : this.lanes;
+    return lanes.run(size, signal, async () => {
+      const bytes = await joinChunks(chunks, size, signal);
+      const labels = labelsOfDownload(download, { encoding, contentType });
+      const content = await this.decode(bytes, labels, signal);
+      return 'clip' in content ? content : { urls: resolveRemoteEntries(content.urls, base, url) };
+    });
+  }
+
+  private async decode(bytes: Buffer, labels: Labels, signal: AbortSignal): Promise<Content> {
+    this.misses++;
+    if (isUriList(labels)) return { urls: readUriList(bytes) };
+    return { clip: await decodeClip(bytes, labels, this.options.maxSeconds, signal) };
+  }
+
+  private async share(
+    key: string,
+    url: string,
+    { signal }: LoadOptions,
+    start: (signal: AbortSignal) => Promise<Content>,
+  ): Promise<Content> {
+    if (this.closed) throw new ContentError(503, 'The server is stopping', url);
+    const isShared = this.work.has(key);
+    try {
+      const content = await this.work.join(key, signal, start);
+      return isShared ? this.hit(content) : content;
+    } catch (error) {
+      if (!(error instanceof Unplayable)) throw error;
+      throw new ContentError(error.code, `${url} ${error.message}`, url);
+    }
+  }
+
+  private hit(content: Content): Content {
+    this.hits++;
+    return content;
+  }
+}

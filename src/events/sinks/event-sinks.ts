@@ -1,0 +1,73 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { trusting } from '../../content/fetch/http/trust.js';
+import type { Log } from '../../support/log.js';
+import { cloudEventOf } from '../cloud-event.js';
+import type { EventFeed, SinkName } from '../event-feed.js';
+import type { Journal, Listener } from '../event-bus.js';
+import { FileSink } from './file-sink.js';
+import { StreamSink } from './stream-sink.js';
+import { WebhookSink } from './webhook-sink.js';
+
+export interface OutletOptions {
+  eventFile?: string;
+  eventWebhook?: string;
+  caFile?: string;
+}
+
+/** Turns the journal into CloudEvents, once for all sinks, and only if one of them wants it. */
+export class Outlets implements EventFeed {
+  private readonly stream: StreamSink;
+  private readonly unsubscribe: () => void;
+
+  private constructor(
+    journal: Journal,
+    private readonly file: FileSink | undefined,
+    private readonly webhook: WebhookSink | undefined,
+  ) {
+    this.stream = new StreamSink(journal.runId);
+    this.unsubscribe = journal.subscribe(this.hear);
+  }
+
+  /** Rejects with a `SetupError` if the file can't be opened. */
+  static async open(journal: Journal, options: OutletOptions, log: Log): Promise<Outlets> {
+    const { eventFile: file, eventWebhook: webhook, caFile } = options;
+    const trust = webhook && caFile ? trusting(caFile) : undefined;
+    return new Outlets(
+      journal,
+      file ? await FileSink.open(file, log.child({ sink: 'file' })) : undefined,
+      webhook
+        ? new WebhookSink(new URL(webhook), trust, log.child({ sink: 'webhook' }))
+        : undefined,
+    );
+  }
+
+  serve(request: IncomingMessage, response: ServerResponse): void {
+    this.stream.serve(request, response);
+  }
+
+  dropped(): Record<SinkName, number> {
+    const { file, stream, webhook } = this;
+    return { file: file?.dropped ?? 0, stream: stream.dropped, webhook: webhook?.dropped ?? 0 };
+  }
+
+  async reopenFile(): Promise<void> {
+    await this.file?.reopen();
+  }
+
+  async close(): Promise<void> {
+    this.unsubscribe();
+    this.stream.close();
+    await Promise.all([this.file?.close(), this.webhook?.close()]);
+  }
+
+  private readonly hear: Listener = (entry, call) => {
+    if (entry.type === 'key' || entry.type === 'masked') return;
+    const { file, stream, webhook } = this;
+    if (!stream.wanted) stream.skip();
+    if (!file && !webhook && !stream.wanted) return;
+    const event = cloudEventOf(entry, call);
+    file?.add(event);
+    webhook?.add(event);
+    if (stream.wanted) stream.add(event);
+  };
+}

@@ -1,0 +1,67 @@
+// What the server says: the responses of RFC 5022 section 10, and the notifications of 5.7 and 7.
+import type { SignalType } from '../../media/dsp/tones/tone-watcher.js';
+import type { CollectReason } from '../../operations/collect/collector.js';
+import type { RequestType } from './requests.js';
+
+export type PlayReason = 'EOF';
+export type RecordReason = 'digit' | 'init_silence' | 'end_silence' | 'max_duration' | 'escapekey';
+export type FaxReason = 'complete' | 'disconnect' | 'notfax';
+export type Reason = PlayReason | CollectReason | RecordReason | FaxReason | 'stopped' | 'error';
+
+export interface ErrorInfo {
+  code: number;
+  text: string;
+  /** The URL that failed. */
+  context: string;
+}
+
+export interface MscmlResponse {
+  request: RequestType;
+  id?: string;
+  code: number;
+  text: string;
+  reason?: Reason;
+  digits?: string;
+  /** Of the grammar that matched. */
+  name?: string;
+  playDurationMs?: number;
+  playOffsetMs?: number;
+  recordedBytes?: number;
+  recordedMs?: number;
+  /** The bits of Table 6. */
+  faxCode?: number;
+  pagesSent?: number;
+  pagesReceived?: number;
+  errorInfo?: ErrorInfo;
+  team?: { id: string; teammates: string[] };
+}
+
+export interface TalkersNotification {
+  type: 'conference';
+  conferenceId: string;
+  /** The legs of type talker, heard or not. */
+  talkerCount: number;
+  /** The Call-IDs of the legs now heard. */
+  activeCallIds: string[];
+}
+
+export interface LegStatus {
+  command: 'idle' | 'play' | 'collect' | 'record';
+  durationMs: number;
+}
+
+export interface KeypressNotification {
+  type: 'keypress';
+  digit: string;
+  length: 'standard' | 'long';
+  method: 'standard' | 'long' | 'double';
+  interDigitMs: number;
+  status: LegStatus;
+}
+
+export interface SignalNotification {
+  type: 'signal';
+  signal: SignalType;
+}
+
+export type MscmlNotification = TalkersNotification | KeypressNotification | SignalNotification;

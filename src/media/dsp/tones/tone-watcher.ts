@@ -1,0 +1,135 @@
+import { LONGEST_PAUSE_MS } from './signal-plan.js';
+import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
+import type { KeyListener } from '../../../support/keys.js';
+import { FrameDelay } from './frame-delay.js';
+import { type HeldTone, KeyDetector } from './key-detector.js';
+import { keyMayBeStarting } from './key-onset.js';
+import { BLOCK_SAMPLES, isKey } from './key-shape.js';
+import { NO_KEY } from './keypad.js';
+import { SignalDetector } from './signal-detector.js';
+import { CADENCES, type SignalType, type ToneRegion } from './signal-plan.js';
+import { Sketch } from './sketch.js';
+
+export type { HeldTone, SignalType, ToneRegion };
+
+// After this much quiet every cadence has run out, and the detectors need not be touched.
+const SETTLED_FRAMES = (LONGEST_PAUSE_MS + 1000) / FRAME_MS;
+
+export interface ToneListener extends KeyListener {
+  signal(type: SignalType): void;
+}
+
+const FIRST_BLOCK = NARROW_FRAME_SAMPLES;
+const SECOND_BLOCK = FIRST_BLOCK + BLOCK_SAMPLES;
+
+// Shared by all legs of a thread: a leg's previous frame and its present one, and sketches of the
+// present one's halves.
+const recent = new Int16Array(2 * NARROW_FRAME_SAMPLES);
+const first = new Sketch();
+const second = new Sketch();
+
+/** Finds keys and signals in the audio of one leg, and keeps them out of the conference. */
+export class ToneWatcher {
+  private readonly keys: KeyDetector;
+  private readonly signals: SignalDetector;
+  private readonly delay = new FrameDelay();
+  private readonly previous = new Int16Array(NARROW_FRAME_SAMPLES);
+  private quietFrames = SETTLED_FRAMES;
+  private reportsSignals = false;
+  private clampsKeys = false;
+  private clampsTones = false;
+
+  constructor(listener: ToneListener) {
+    this.keys = new KeyDetector(listener);
+    this.signals = new SignalDetector(listener);
+  }
+
+  /** Whether a key's tone is sounding, or has only just stopped. */
+  get keyIsDown(): boolean {
+    return this.keys.pressed !== NO_KEY;
+  }
+
+  get heldTone(): HeldTone | undefined {
+    return this.keys.held;
+  }
+
+  /** Takes over a key that was down when the leg left another thread. */
+  resume(tone: HeldTone): void {
+    this.keys.resume(tone);
+    this.quietFrames = 0;
+  }
+
+  /** The last frames were concealment, and have turned out to stand for a pause. */
+  endKey(): void {
+    this.keys.end();
+    this.previous.fill(0);
+  }
+
+  /** Call-progress and fax tones are reported only while a region is set. */
+  watchSignals(region: ToneRegion | undefined): void {
+    this.reportsSignals = region !== undefined;
+    this.signals.report(region ? CADENCES[region] : []);
+  }
+
+  /** Both clamps are off until this is called. */
+  setClamps(keys: boolean, tones: boolean): void {
+    this.clampsKeys = keys;
+    this.clampsTones = tones;
+  }
+
+  /**
+   * Once a frame. `narrow` is 160 samples at 8 kHz and `power` its mean square; `frame` is the same
+   * audio at the leg's own rate. Changes neither. Returns what the conference may hear: `frame`
+   * itself, a buffer that is good until the next call, or undefined for silence.
+   */
+  hear(narrow: Int16Array, power: number, frame: Int16Array): Int16Array | undefined {
+    if (this.quietFrames > 0) this.previous.fill(0);
+    this.quietFrames = 0;
+    recent.set(this.previous);
+    recent.set(narrow, FIRST_BLOCK);
+    this.previous.set(narrow);
+    first.draw(recent, FIRST_BLOCK, BLOCK_SAMPLES);
+    second.draw(recent, SECOND_BLOCK, BLOCK_SAMPLES);
+
+    this.keys.hear(recent, FIRST_BLOCK, first);
+    let keyIsDown = this.keys.pressed !== NO_KEY;
+    this.keys.hear(recent, SECOND_BLOCK, second);
+    keyIsDown ||= this.keys.pressed !== NO_KEY;
+    if (this.reportsSignals || this.clampsTones) this.signals.hear(recent, first, second);
+    else this.signals.miss();
+
+    if ((this.clampsKeys && keyIsDown) || (this.clampsTones && this.signals.isSounding)) {
+      this.delay.release();
+      return undefined;
+    }
+    if (!this.clampsKeys) return this.delay.pass(frame, power);
+    if (this.delay.isHolding && this.keyFillsFrame()) this.delay.blankTail();
+    return this.suspectsKey() ? this.delay.hold(frame) : this.delay.pass(frame, power);
+  }
+
+  /** In place of `hear` for a frame that is missing or too quiet. Returns held-back audio, if any. */
+  quiet(): Int16Array | undefined {
+    if (this.quietFrames === SETTLED_FRAMES) return undefined;
+    this.quietFrames++;
+    this.keys.miss();
+    this.keys.miss();
+    this.signals.miss();
+    return this.delay.release();
+  }
+
+  private suspectsKey(): boolean {
+    const { candidate } = this.keys;
+    if (candidate !== NO_KEY && isKey(candidate, recent, SECOND_BLOCK, BLOCK_SAMPLES)) return true;
+    return keyMayBeStarting(recent, first);
+  }
+
+  // A key that began late in the held frame is not yet proven, but that frame cannot wait longer.
+  private keyFillsFrame(): boolean {
+    const { candidate, candidateBlocks } = this.keys;
+    return (
+      candidate !== NO_KEY &&
+      candidateBlocks >= 2 &&
+      isKey(candidate, recent, FIRST_BLOCK, NARROW_FRAME_SAMPLES)
+    );
+  }
+}

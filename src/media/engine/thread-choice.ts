@@ -1,0 +1,54 @@
+// Which media thread takes a new leg or room.
+import { Refusal } from '../../support/errors.js';
+
+// Waking a thread has a price of its own, so a second one is used only once the first is this busy.
+const COMFORTABLE_LOAD = 0.55;
+const COMFORTABLE_BURST = 0.8;
+// Beyond this, one more call would be heard on the others.
+const OVERLOAD = 0.92;
+// Video gets only the time that audio leaves, and once its queues overflow nobody has a picture.
+const MOST_LOAD_FOR_VIDEO = 0.65;
+// A thread that seems busy with fewer than this is only being starved by other programs.
+const FEWEST_TO_OVERLOAD = 50;
+// A plain G.711 leg's share of a thread. It makes a leg count before the gauge has seen it.
+const LIGHTEST_LEG = 1 / 3000;
+
+export interface Candidate {
+  readonly alive: boolean;
+  readonly load: { readonly recent: number; readonly sustained: number; readonly video: number };
+  readonly residents: { readonly size: number };
+}
+
+function busyness({ load, residents }: Candidate): number {
+  return Math.max(load.sustained, load.video) + residents.size * LIGHTEST_LEG;
+}
+
+export function unlessOverloaded<T extends Candidate>(thread: T): T {
+  if (thread.load.sustained < OVERLOAD || thread.residents.size < FEWEST_TO_OVERLOAD) return thread;
+  throw new Refusal(503, 'The media threads are fully loaded');
+}
+
+export function hasRoomForVideo({ load, residents }: Candidate): boolean {
+  if (load.video >= MOST_LOAD_FOR_VIDEO) return false;
+  return load.sustained < MOST_LOAD_FOR_VIDEO || residents.size < FEWEST_TO_OVERLOAD;
+}
+
+/** A room may grow to any size and can't move, so it gets the thread with the most to spare. */
+export function threadForRoom<T extends Candidate>(threads: readonly T[]): T {
+  let best: T | undefined;
+  for (const thread of threads) {
+    if (thread.alive && (!best || busyness(thread) < busyness(best))) best = thread;
+  }
+  if (!best) throw new Refusal(503, 'A media thread is restarting');
+  return unlessOverloaded(best);
+}
+
+/** A leg outside any room shows its cost at once, so such legs fill one thread after another. */
+export function threadForLeg<T extends Candidate>(threads: readonly T[]): T {
+  const isComfortable = ({ alive, load, residents }: T): boolean =>
+    alive &&
+    Math.max(load.sustained, residents.size * LIGHTEST_LEG) < COMFORTABLE_LOAD &&
+    load.video < COMFORTABLE_LOAD &&
+    load.recent < COMFORTABLE_BURST;
+  return threads.find(isComfortable) ?? threadForRoom(threads);
+}

@@ -1,0 +1,223 @@
+import { CODECS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
+import type { Gain } from '../../dsp/gain.js';
+import { powerOf } from '../../dsp/level.js';
+import { Downsampler } from '../../dsp/rate-change.js';
+import { type ToneRegion, ToneWatcher } from '../../dsp/tones/tone-watcher.js';
+import { DEFAULT_FLOOR_POWER } from '../../rtp/rtp-session.js';
+import type { StreamConfig } from '../../rtp/stream-config.js';
+import type { KeyListener } from '../../../support/keys.js';
+import type { KeySource, KeyState } from '../key-state.js';
+import type { Tell } from '../messages.js';
+import type { Bus } from './bus.js';
+import { KeyTones } from './key-tones.js';
+import { Keypad, type PressListener } from './keypad.js';
+import type { Line } from './line.js';
+import { type HalfTicker, type Station, VIDEO_WEIGHT } from './schedule.js';
+import { Stage } from './stage.js';
+
+// This much of an in-band key has been recorded by the time it is recognised.
+const TONE_RECOGNITION_MS = 60;
+// Beside the jitter buffer's delay: a packet in the socket, the rest of a long one, and a frame
+// that the clamp holds.
+const UNCOUNTED_BACKLOG_MS = 60;
+
+const narrowFrame = new Int16Array(NARROW_FRAME_SAMPLES);
+const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
+
+/** One caller's audio. It is ticked by its room, or on its own when it has none. */
+export class Leg extends Stage implements Station, HalfTicker, PressListener {
+  wide = false;
+  /** The power of the frame that `listen` last returned, or 0 if it returned none. */
+  power = 0;
+  private law: 'PCMU' | 'PCMA' | undefined = undefined;
+  private readonly watcher: ToneWatcher;
+  private downsampler: Downsampler | undefined = undefined;
+  private keypad: Keypad | undefined = undefined;
+  private keyTones: KeyTones | undefined = undefined;
+  private clampsKeys = false;
+  private relaysKeys = false;
+  private eventIsDown = false;
+  /** Waits for the stream, because until then the detector would hear the key stop. */
+  private carriedTone: KeyState['tone'] = undefined;
+
+  constructor(
+    id: number,
+    tell: Tell,
+    readonly line: Line,
+  ) {
+    super(id, tell);
+    this.watcher = new ToneWatcher({
+      ...this.keysFrom('tone'),
+      signal: (signal) => tell({ type: 'signal', signal }),
+    });
+  }
+
+  configure(stream: StreamConfig, nowMs: number): void {
+    const { codec } = stream.format;
+    this.wide = CODECS[codec].sampleRate === 16000;
+    if (!this.wide) this.downsampler = undefined;
+    this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
+    this.line.configure(stream, this.keysFrom('event'), nowMs);
+    if (this.carriedTone) this.watcher.resume(this.carriedTone);
+    this.carriedTone = undefined;
+  }
+
+  /** Absent if no key has been pressed. */
+  carryKeys(): KeyState | undefined {
+    const { keypad, watcher, eventIsDown } = this;
+    return keypad && { keypad: keypad.state, tone: watcher.heldTone, eventIsDown };
+  }
+
+  resumeKeys({ keypad, tone, eventIsDown }: KeyState): void {
+    this.keypad = new Keypad(this, keypad);
+    this.eventIsDown = eventIsDown;
+    this.carriedTone = tone;
+  }
+
+  watchSignals(region: ToneRegion | undefined): void {
+    this.watcher.watchSignals(region);
+  }
+
+  /** With `relaysKeys`, RFC 4733 events become tones for the room. */
+  setClamps(keys: boolean, tones: boolean, relaysKeys: boolean): void {
+    if (relaysKeys && !this.relaysKeys) this.keyTones = undefined;
+    this.clampsKeys = keys;
+    this.relaysKeys = relaysKeys;
+    this.watcher.setClamps(keys, tones);
+  }
+
+  /** Drops keys that wait to be sounded. Returns when all audio received so far will have passed. */
+  disownBacklog(): number {
+    this.keyTones = undefined;
+    const quality = this.line.rtp?.quality();
+    if (!quality?.packetsReceived) return -Infinity;
+    return this.line.nowMs + quality.delayMs + UNCOUNTED_BACKLOG_MS;
+  }
+
+  get weight(): number {
+    return this.line.video ? 1 + VIDEO_WEIGHT : 1;
+  }
+
+  get playing(): boolean {
+    return this.player !== undefined;
+  }
+
+  expect(): void {
+    this.line.expect();
+  }
+
+  tick(nowMs: number): void {
+    this.listen(nowMs, false);
+    this.sendPrompt(undefined, false);
+    this.line.rest();
+  }
+
+  halfTick(): void {
+    this.line.rtp?.halfTick();
+  }
+
+  /** Takes in one frame. Returns what a room may hear of it, valid until the next leg listens. */
+  listen(nowMs: number, wantsFaint: boolean): Int16Array | undefined {
+    const { line, watcher } = this;
+    const frame = this.wide ? wideFrame : narrowFrame;
+    line.read(nowMs);
+    line.video?.tick(nowMs, this.player, this.recordedVideo());
+    if (line.fax) return void (this.power = 0);
+    let power = 0;
+    if (line.rtp) {
+      line.rtp.floorPower = wantsFaint || this.recorder ? 0 : DEFAULT_FLOOR_POWER;
+      power = line.rtp.pull(frame, nowMs);
+      if (power > 0 && line.rtp.takePause()) watcher.endKey();
+    }
+    let heard = power > 0 ? watcher.hear(this.narrowed(frame), power, frame) : watcher.quiet();
+    if (this.keyTones) {
+      // While an event lasts it stands for the audio: as its tone, or clamped, as nothing.
+      this.keyTones.render(frame);
+      if (this.keyTones.idle) this.keyTones = undefined;
+      power = powerOf(this.narrowed(frame), 0, NARROW_FRAME_SAMPLES);
+      heard = this.relaysKeys ? frame : undefined;
+    }
+    // A gateway may leave scraps of the tone beside its event, too broken to be recognised.
+    if (this.eventIsDown && this.clampsKeys) heard = undefined;
+    if (this.recorder) this.recordFrame(this.recorder.recordsKeys, power);
+    // After a change of codec the clamp may still give back a frame at the old rate.
+    if (heard?.length !== frame.length) return void (this.power = 0);
+    this.power = Math.floor(heard === frame ? power : powerOf(heard, 0, heard.length));
+    return heard;
+  }
+
+  /** Sends the next frame of the prompt, or silence. `gain` is the leg's output gain. */
+  sendPrompt(gain: Gain | undefined, gainIsAutomatic: boolean): void {
+    const { player, law } = this;
+    const { rtp } = this.line;
+    if (!player) {
+      gain?.rest();
+      const faxFrame = this.line.fax?.nextFrame();
+      return faxFrame && law ? this.sendFrame(faxFrame) : this.sendSilence();
+    }
+    if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
+      const frame = this.wide ? wideFrame : narrowFrame;
+      player.render(frame);
+      // RFC 5022 6.1.1: a fixed gain is the prompt's baseline; an automatic one steps aside.
+      const { gainMode } = player;
+      if (gainMode === 'unset' || (gainMode === 'relative' && !gainIsAutomatic)) {
+        gain?.process(frame, frame.length);
+      }
+      this.sendFrame(frame);
+    }
+    if (player.done) this.endPlaying();
+  }
+
+  sendCommonMix(bus: Bus): void {
+    if (this.law) this.line.rtp?.sendG711(bus.commonPayload(this.law));
+    else this.sendFrame(bus.commonMix());
+  }
+
+  sendFrame(frame: Int16Array): void {
+    this.line.rtp?.sendPcm(frame);
+  }
+
+  sendSilence(): void {
+    this.line.rtp?.sendSilence();
+  }
+
+  pressed(key: string, source: KeySource): void {
+    this.tell({ type: 'key-down', key });
+    if (this.recorder?.stopsAt(key)) {
+      this.endRecording(source === 'tone' ? TONE_RECOGNITION_MS : 0);
+    }
+    if (source === 'event' && (this.recorder || this.relaysKeys)) {
+      (this.keyTones ??= new KeyTones()).press(key);
+    }
+  }
+
+  released(key: string, durationMs: number): void {
+    this.keyTones?.release();
+    this.tell({ type: 'key-up', key, durationMs });
+  }
+
+  /** The rest of a key from before the take is stored as silence, or it would count as speech. */
+  private recordFrame(recordsKeys: boolean, power: number): void {
+    const keySounds = this.watcher.keyIsDown || this.eventIsDown || this.keyTones !== undefined;
+    if (power > 0 && (recordsKeys || !keySounds)) this.record(narrowFrame, power);
+    else this.record(undefined, 0);
+  }
+
+  private narrowed(frame: Int16Array): Int16Array {
+    if (this.wide) (this.downsampler ??= new Downsampler()).process(frame, narrowFrame);
+    return narrowFrame;
+  }
+
+  private keysFrom(source: KeySource): KeyListener {
+    return {
+      keyDown: (key) => {
+        if (source === 'event') this.eventIsDown = true;
+        (this.keypad ??= new Keypad(this)).down(key, source, this.line.nowMs);
+      },
+      keyUp: (key, durationMs) => {
+        if (source === 'event') this.eventIsDown = false;
+        this.keypad?.up(key, source, durationMs, this.line.nowMs);
+      },
+    };
+  }
+}

@@ -1,0 +1,185 @@
+import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { deferred } from '../../support/async.js';
+import { messageOf, Refusal, systemCodeOf } from '../../support/errors.js';
+import { Timer } from '../../support/timer.js';
+import { FAX_CODE, faxCodeOf } from './fax-code.js';
+import {
+  checkJob,
+  DEFAULT_FAX_LIMITS,
+  type FaxJob,
+  type FaxOutput,
+  type FaxResult,
+} from './job.js';
+import type {
+  Carrier,
+  Ending,
+  FaxLimits,
+  IncomingPacket,
+  Progress,
+  StartHost,
+  StopReason,
+  TerminalCommand,
+  TerminalHost,
+  TerminalReply,
+} from './messages.js';
+import { salvagePages } from './tiff/document.js';
+import type { Page } from './tiff/page.js';
+import { writeTiff } from './tiff/write.js';
+
+/** A terminal that owes a reply for this long has hung. */
+export const HUNG_AFTER_MS = 20_000;
+
+/**
+ * One fax, from its first tone to its result. It has no clock: it moves on only as `hear` or
+ * `advance` feeds it, so keep feeding it, with silence if need be, until `result` resolves.
+ */
+export class Fax {
+  progress: Progress = { negotiated: false, remoteId: '', pagesSent: 0, pagesReceived: 0 };
+  /** Never rejects. By then the terminal and the temporary files are gone. */
+  readonly result: Promise<FaxResult>;
+  private readonly host: TerminalHost;
+  private readonly opened = deferred<Refusal | undefined>();
+  private readonly ended = deferred<Ending>();
+  private readonly watchdog = new Timer();
+  private repliesOwed = 0;
+  private over = false;
+
+  private constructor(
+    startHost: StartHost,
+    private readonly output: FaxOutput,
+    private readonly directory: string,
+    private readonly limits: FaxLimits,
+  ) {
+    const died = (cause: string): void => this.fail(500, `The fax process died (${cause})`);
+    this.host = startHost({ reply: (reply) => this.take(reply), died }, directory);
+    this.result = this.ended.promise.then((ending) => this.conclude(ending));
+  }
+
+  /** Rejects with a `Refusal`: 400 for a job that makes no sense, 501 without spandsp, or 500. */
+  static async start(
+    job: FaxJob,
+    carrier: Carrier,
+    output: FaxOutput,
+    startHost: StartHost,
+  ): Promise<Fax> {
+    checkJob(job);
+    const { calling, pages, localId = '', remoteId, ecm = true } = job;
+    const limits = { ...DEFAULT_FAX_LIMITS, ...job.limits };
+    let directory: string | undefined;
+    let fax: Fax;
+    try {
+      directory = await mkdtemp(join(tmpdir(), 'mscmld-fax-'));
+      const send = pages && { path: join(directory, 'send.tif'), pages: pages.length };
+      if (send) await writeFile(send.path, writeTiff(pages));
+      fax = new Fax(startHost, output, directory, limits);
+      const receivePath = job.receive ? fax.receivePath : undefined;
+      const setup = { calling, send, receivePath, localId, remoteId, ecm, limits };
+      fax.post({ type: 'open', setup, carrier });
+    } catch (error) {
+      if (directory) await remove(directory);
+      throw new Refusal(500, `The fax can't start (${systemCodeOf(error) ?? messageOf(error)})`);
+    }
+    const refusal = await fax.opened.promise;
+    if (!refusal) return fax;
+    await fax.result;
+    throw refusal;
+  }
+
+  /** On audio: gives it 8 kHz samples. As many come back through `output.audio`. */
+  hear(pcm: Int16Array): void {
+    this.post({ type: 'audio', pcm });
+  }
+
+  /** On T.38: gives it what has arrived since the last call, which should be about 20 ms ago. */
+  advance(elapsedMs: number, packets: IncomingPacket[]): void {
+    this.post({ type: 't38', packets, elapsedMs });
+  }
+
+  /**
+   * Moves between audio and T.38, where T.30 begins again. Refuse the peer's offer instead once a
+   * page has crossed: the move would end the fax.
+   */
+  switchTo(carrier: Carrier): void {
+    this.post({ type: 'carrier', carrier });
+  }
+
+  /** Whole pages are kept. A `disconnect` after the last page still counts as `complete`. */
+  stop(reason: StopReason): Promise<FaxResult> {
+    this.post({ type: 'stop', reason });
+    return this.result;
+  }
+
+  private get receivePath(): string {
+    return join(this.directory, 'receive.tif');
+  }
+
+  private post(command: TerminalCommand): void {
+    if (this.over) return;
+    if (this.repliesOwed++ === 0) this.watch();
+    this.host.post(command);
+  }
+
+  private watch(): void {
+    this.watchdog.set(HUNG_AFTER_MS, () => this.fail(500, 'The fax process stopped answering'));
+  }
+
+  private take({ pcm, packets, progress, ending, failure }: TerminalReply): void {
+    if (this.over) return;
+    if (failure) return this.fail(failure.code, failure.message);
+    if (--this.repliesOwed > 0) this.watch();
+    else this.watchdog.clear();
+    this.opened.resolve(undefined);
+    this.progress = progress ?? this.progress;
+    if (progress) this.output.progress?.(progress);
+    if (pcm) this.output.audio(pcm);
+    if (packets) this.output.packets(packets);
+    if (ending) this.end(ending);
+  }
+
+  private fail(code: number, problem: string): void {
+    if (this.over) return;
+    this.opened.resolve(new Refusal(code, problem));
+    this.end({ reason: 'error', succeeded: false, troubles: 0, problem });
+  }
+
+  private end(ending: Ending): void {
+    this.over = true;
+    this.watchdog.clear();
+    this.ended.resolve(ending);
+  }
+
+  private async conclude(ending: Ending): Promise<FaxResult> {
+    await this.host.close();
+    const pages = await this.receivedPages();
+    await remove(this.directory);
+    const { pagesSent, pagesReceived, remoteId } = this.progress;
+    // spandsp counts a page even if the disk had no room for it.
+    if (ending.succeeded && pages.length < pagesReceived) {
+      ending.succeeded = false;
+      ending.troubles |= FAX_CODE.recordingError;
+      ending.problem = `Only ${pages.length} of ${pagesReceived} pages could be stored`;
+    }
+    return {
+      reason: ending.reason,
+      faxCode: faxCodeOf(ending, pagesSent, pages.length),
+      pagesSent,
+      pagesReceived: pages.length,
+      remoteId,
+      problem: ending.problem,
+      received: pages.length > 0 ? writeTiff(pages) : undefined,
+    };
+  }
+
+  private async receivedPages(): Promise<Page[]> {
+    // There is no file unless a page began to arrive.
+    const file = await readFile(this.receivePath).catch(() => undefined);
+    return file ? salvagePages(file, this.limits) : [];
+  }
+}
+
+/** A directory that can't be removed is no reason to lose a fax. */
+function remove(directory: string): Promise<void> {
+  return rm(directory, { recursive: true, force: true }).catch(() => undefined);
+}

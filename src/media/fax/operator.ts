@@ -1,0 +1,40 @@
+import { messageOf, Refusal } from '../../support/errors.js';
+import type { TerminalCommand, TerminalReply } from './messages.js';
+import { Terminal } from './terminal.js';
+
+/** Works one terminal by commands, wherever it is hosted. */
+export class Operator {
+  private terminal: Terminal | undefined = undefined;
+
+  obey(command: TerminalCommand): TerminalReply {
+    try {
+      const before = this.terminal?.progress;
+      const reply = this.carryOut(command);
+      const { progress, ending } = this.terminal ?? {};
+      if (before && progress !== before) reply.progress = progress;
+      if (ending) reply.ending = ending;
+      return reply;
+    } catch (error) {
+      const code = error instanceof Refusal ? error.code : 500;
+      return { failure: { code, message: messageOf(error) } };
+    }
+  }
+
+  private carryOut(command: TerminalCommand): TerminalReply {
+    switch (command.type) {
+      case 'open':
+        this.terminal = new Terminal(command.setup, command.carrier);
+        return {};
+      case 'carrier':
+        this.terminal?.switchTo(command.carrier);
+        return {};
+      case 'audio':
+        return { pcm: this.terminal?.exchangeAudio(command.pcm) };
+      case 't38':
+        return { packets: this.terminal?.exchangePackets(command.packets, command.elapsedMs) };
+      case 'stop':
+        this.terminal?.stop(command.reason);
+        return {};
+    }
+  }
+}

@@ -1,0 +1,323 @@
+import { type CodecName, CODECS, FRAME_MS } from '../codecs/codec.js';
+import { dbm0ToPower } from '../dsp/level.js';
+import type { KeyListener } from '../../support/keys.js';
+import { KeyEvents } from './key-events.js';
+import type { Press } from './key-press.js';
+import { hasVersion2, isRtcp, outgoing, RtpPacket, type Wire } from './packet.js';
+import { PayloadTypes } from './payload-types.js';
+import { Receiver } from './receiver.js';
+import { Order, Reception } from './reception.js';
+import { appendBye, newRtcpState, readReports, writeReport } from './rtcp.js';
+import type { PeerReport, RtcpState } from './rtcp.js';
+import { newSenderState, Sender, type SenderState, withNewSsrc } from './sender.js';
+import type { StreamConfig } from './stream-config.js';
+import type { VideoQuality } from './video/video-session.js';
+
+export type { PeerReport, Wire };
+
+export const DEFAULT_FLOOR_POWER = Math.round(dbm0ToPower(-50));
+
+export interface MediaQuality {
+  packetsSent: number;
+  packetsReceived: number;
+  packetsLost: number;
+  /** Came after later audio had been played. */
+  packetsLate: number;
+  concealedMs: number;
+  /** A lower bound: arrival times are known only to the tick. */
+  jitterMs: number;
+  /** The jitter buffer's present delay. */
+  delayMs: number;
+  /** Absent until the peer has reported on our stream. */
+  peer?: PeerReport;
+  /** Absent for a call that has had no video. */
+  video?: VideoQuality;
+}
+
+/** Plain data, with which another thread continues a session. */
+export interface CarriedState {
+  sender: SenderState;
+  reception: Partial<Reception>;
+  rtcp: RtcpState;
+  presses: Press[];
+  packetsLate: number;
+  concealedMs: number;
+  lastHeardMs: number;
+  lastTickMs: number;
+}
+
+const incoming = new RtpPacket();
+
+/** The RTP and RTCP of one call leg. It has no socket and no clock. */
+export class RtpSession {
+  /** `pull` treats quieter frames as silence. Keep it a whole number. */
+  floorPower = DEFAULT_FLOOR_POWER;
+  // Times on the packet path are whole milliseconds that wrap at 32 bits, so none is boxed.
+  private heardMs: number;
+  private tickMs: number;
+  private listening: boolean;
+  private keyIsDown: boolean;
+  private closed = false;
+  private readonly reception = new Reception();
+  private receiver: Receiver;
+  private sender: Sender;
+  private payloadTypes: PayloadTypes | undefined = undefined;
+  private readonly keyEvents: KeyEvents;
+  private readonly rtcp: RtcpState;
+  /** A recent reading of the whole clock, from which the wrapped times are restored. */
+  private clockMs: number;
+  // Counted by earlier receivers.
+  private packetsLate: number;
+  private concealedMs: number;
+
+  constructor(
+    private config: StreamConfig,
+    private readonly wire: Wire,
+    keys: KeyListener,
+    nowMs: number,
+    carried?: CarriedState,
+  ) {
+    const sent = { ...(carried?.sender ?? newSenderState()) };
+    if (carried) {
+      // The timeline runs on through the ticks that the move took.
+      const missedTicks = Math.max(0, Math.floor((nowMs - carried.lastTickMs - 1) / FRAME_MS));
+      sent.timestamp += (missedTicks * FRAME_MS * this.clockRate) / 1000;
+      Object.assign(this.reception, carried.reception);
+    }
+    this.receiver = new Receiver(config.format.codec);
+    this.sender = new Sender(config, wire, sent);
+    this.keyEvents = new KeyEvents(keys, carried?.presses ?? []);
+    this.keyIsDown = this.keyEvents.down !== undefined;
+    this.rtcp = carried?.rtcp ?? newRtcpState(nowMs);
+    this.listening = config.receive;
+    this.clockMs = nowMs;
+    this.tickMs = nowMs | 0;
+    this.heardMs = (carried?.lastHeardMs ?? nowMs) | 0;
+    this.packetsLate = carried?.packetsLate ?? 0;
+    this.concealedMs = carried?.concealedMs ?? 0;
+  }
+
+  /** If so, call `halfTick` 10 ms after each tick. It can change with `reconfigure`. */
+  get needsHalfTick(): boolean {
+    return this.sender.needsHalfTick;
+  }
+
+  get ssrc(): number {
+    return this.sender.state().ssrc;
+  }
+
+  /** Absent until the peer has sent audio. */
+  get peerSsrc(): number | undefined {
+    return this.reception.sourceSsrc;
+  }
+
+  /** Our name in RTCP, which the call's video shares. */
+  get cname(): string {
+    return this.rtcp.cname;
+  }
+
+  /** The jitter buffer's present delay. */
+  get delayMs(): number {
+    return this.receiver.delayMs;
+  }
+
+  get playedMs(): number | undefined {
+    return this.receiver.playedMs;
+  }
+
+  /** When valid RTP or RTCP last came; until then, when the session began. */
+  get lastHeardMs(): number {
+    return this.unwrap(this.heardMs);
+  }
+
+  /** Goes on under a new offer and answer, with the same SSRC and timeline. */
+  reconfigure(config: StreamConfig): void {
+    if (this.closed) return;
+    const { sender } = this;
+    if (!sender.suits(config)) {
+      if (config.send && config.remote) sender.flush();
+      this.sender = new Sender(config, this.wire, sender.state());
+      sender.close();
+    }
+    this.payloadTypes = undefined;
+    this.receiver.payloadType = -1;
+    if (!config.receive) this.receiver.stop();
+    this.config = config;
+    this.listening = config.receive;
+  }
+
+  /** Goes on as a new source, on the same timeline. */
+  changeSsrc(): void {
+    if (this.closed) return;
+    const { sender } = this;
+    this.sender = new Sender(this.config, this.wire, withNewSsrc(sender.state()));
+    sender.close();
+  }
+
+  /** The packets come from another address or port from now on. */
+  sourceChanged(): void {
+    this.reception.forgetFormer();
+  }
+
+  /** Sends any audio that waits, ends without a BYE, and returns what a successor needs. */
+  carry(): CarriedState {
+    const { packetsLate, concealedMs } = this.quality();
+    if (!this.closed) this.sender.flush();
+    this.free();
+    return {
+      sender: this.sender.state(),
+      reception: { ...this.reception },
+      rtcp: this.rtcp,
+      presses: this.keyEvents.presses,
+      packetsLate,
+      concealedMs,
+      lastHeardMs: this.lastHeardMs,
+      lastTickMs: this.unwrap(this.tickMs),
+    };
+  }
+
+  /** Takes any datagram from either port, with the time of its arrival. What is not RTP or RTCP is ignored. */
+  receive(packet: Uint8Array, bytes: number, nowMs: number): void {
+    if (bytes < 2 || this.closed || !hasVersion2(packet, 0)) return;
+    const now = nowMs | 0;
+    if (isRtcp(packet)) {
+      const ours = { ssrc: this.ssrc, clockRate: this.clockRate };
+      if (!readReports(this.rtcp, packet, bytes, ours, nowMs)) return;
+      // It may have waited in its socket while later audio was read.
+      if (((now - this.heardMs) | 0) > 0) this.heardMs = now;
+      return this.sender.expectLoss(this.rtcp.peer?.fractionLost ?? 0);
+    }
+    if (!incoming.read(packet, bytes)) return;
+    this.heardMs = now;
+    const { receiver, reception } = this;
+    if (incoming.payloadType !== receiver.payloadType) return this.receiveOther(now);
+    const order = reception.noteAudio(incoming, receiver.unitsPerMs, now);
+    if (order === Order.Unwanted || !this.listening) return;
+    receiver.add(incoming, receiver.decoder!, order, this.floorPower);
+  }
+
+  /**
+   * Call it once a tick. Writes the next 20 ms into `frame` and returns their power; or returns 0
+   * and leaves `frame` alone, if there is nothing as loud as `floorPower`.
+   */
+  pull(frame: Int16Array, nowMs: number): number {
+    this.tickMs = nowMs | 0;
+    if (this.keyIsDown) {
+      this.keyEvents.expire(this.tickMs);
+      this.keyIsDown = this.keyEvents.down !== undefined;
+    }
+    return this.receiver.read(frame, this.floorPower);
+  }
+
+  /**
+   * Whether the peer has ended a pause since the last call. While a pause lasts it can't be told
+   * from loss, so the frames that were pulled in its place repeat the sound before it.
+   */
+  takePause(): boolean {
+    return this.receiver.takePause();
+  }
+
+  /** Call this, `sendG711` or `sendSilence` once a tick. */
+  sendPcm(frame: Int16Array): void {
+    if (!this.closed) this.sender.sendPcm(frame);
+  }
+
+  /** Sends 160 bytes that are already in the leg's own law. */
+  sendG711(payload: Uint8Array): void {
+    if (!this.closed) this.sender.sendG711(payload);
+  }
+
+  sendSilence(): void {
+    if (!this.closed) this.sender.sendSilence();
+  }
+
+  halfTick(): void {
+    if (!this.closed) this.sender.sendWaiting();
+  }
+
+  /** Call it about once a second, after the tick's send. It sends RTCP when that is due. */
+  maintain(nowMs: number): void {
+    this.clockMs = nowMs;
+    if (this.closed || nowMs < this.rtcp.dueMs || !this.config.remote) return;
+    this.wire.sendControl(outgoing, this.writeReport(nowMs));
+  }
+
+  quality(): MediaQuality {
+    const { reception, receiver } = this;
+    return {
+      packetsSent: this.sender.state().packets,
+      packetsReceived: reception.received,
+      packetsLost: reception.lostEarlier + reception.lost,
+      packetsLate: this.packetsLate + receiver.latePackets,
+      concealedMs: Math.round(this.concealedMs + receiver.concealedMs),
+      jitterMs: (reception.jitter >> 4) / reception.unitsPerMs,
+      delayMs: receiver.delayMs,
+      peer: this.rtcp.peer,
+    };
+  }
+
+  close(): void {
+    if (this.closed) return;
+    this.free();
+    const { ssrc, packets } = this.sender.state();
+    // RFC 3550 6.3.7: a source that never sent anything does not say BYE.
+    if (!this.config.remote || (packets === 0 && !this.rtcp.reported)) return;
+    this.wire.sendControl(outgoing, appendBye(this.writeReport(this.unwrap(this.tickMs)), ssrc));
+  }
+
+  private get clockRate(): number {
+    return CODECS[this.config.format.codec].clockRate;
+  }
+
+  /** Takes `incoming`, whose payload type is not that of the packet before. */
+  private receiveOther(nowMs: number): void {
+    const payloadTypes = (this.payloadTypes ??= new PayloadTypes(this.config));
+    const codec = payloadTypes.codecOf(incoming);
+    if (!codec) {
+      this.reception.noteOther(incoming);
+      const clockRates = payloadTypes.eventClockRates(incoming.payloadType);
+      if (!clockRates || !this.listening) return;
+      this.keyEvents.receive(incoming, [...clockRates, 1000 * this.receiver.unitsPerMs], nowMs);
+      this.keyIsDown = this.keyEvents.down !== undefined;
+      return;
+    }
+    const order = this.reception.noteAudio(incoming, this.receiver.unitsPerMs, nowMs);
+    if (order === Order.Unwanted) return;
+    if (!this.receiver.takes(codec)) {
+      if (order === Order.Older) return;
+      this.replaceReceiver(codec);
+    }
+    const { receiver } = this;
+    const decoder = (receiver.decoder = receiver.decoderFor(codec));
+    const { payloadType } = incoming;
+    receiver.payloadType = payloadTypes.isAmbiguous(payloadType) ? -1 : payloadType;
+    if (this.listening) receiver.add(incoming, decoder, order, this.floorPower);
+  }
+
+  private replaceReceiver(codec: CodecName): void {
+    const { receiver } = this;
+    this.receiver = new Receiver(codec);
+    this.packetsLate += receiver.latePackets;
+    this.concealedMs += receiver.concealedMs;
+    receiver.close();
+  }
+
+  private unwrap(wrappedMs: number): number {
+    return Math.trunc(this.clockMs) + ((wrappedMs - (this.clockMs | 0)) | 0);
+  }
+
+  private writeReport(nowMs: number): number {
+    const sent = this.sender.state();
+    // The sender's timestamp is that of the next tick.
+    sent.timestamp += ((nowMs - this.unwrap(this.tickMs) - FRAME_MS) * this.clockRate) / 1000;
+    return writeReport(this.rtcp, sent, this.reception, nowMs);
+  }
+
+  private free(): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.keyIsDown = false;
+    this.sender.close();
+    this.receiver.close();
+  }
+}

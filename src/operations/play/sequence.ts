@@ -1,0 +1,80 @@
+import { clamp } from '../../media/codecs/saturate.js';
+import { ContentError } from '../../content/content-error.js';
+import type { Content, Encoding } from '../../content/prompts/library.js';
+import type { Voices } from '../../content/prompts/voice/voices.js';
+import type { GainMode, PlayRules } from '../../media/engine/messages.js';
+import type { GainAndRate, Prompt } from '../../languages/mscml/requests.js';
+
+// RFC 5022 6.1.1 has a server cap these silently.
+const GAIN_RANGE_DB = [-96, 24] as const;
+const RATE_RANGE_PERCENT = [-75, 300] as const;
+const DEEPEST_LIST = 4;
+
+export interface Delivery {
+  gainDb: number;
+  gainMode: GainMode;
+  speed: number;
+}
+
+export interface UrlCue {
+  kind: 'url';
+  url: string;
+  encoding?: Encoding;
+  delivery: Delivery;
+  /** How many URI lists led to it. */
+  depth?: number;
+  loaded?: Content;
+}
+
+export type Cue =
+  | UrlCue
+  | { kind: 'word'; path: string; delivery: Delivery }
+  | { kind: 'silence'; silenceMs: number };
+
+/** A prompt with its variables spelled out and its gains and rates settled; nothing is loaded. */
+export interface Script {
+  cues: Cue[];
+  rules: PlayRules;
+  stopOnError: boolean;
+}
+
+export const AS_RECORDED: Delivery = { gainDb: 0, gainMode: 'unset', speed: 1 };
+
+/** `levels` go from the outside in: an absolute value replaces what is around it, a delta adds. */
+function deliveryOf(...levels: GainAndRate[]): Delivery {
+  let { gainDb, gainMode } = AS_RECORDED;
+  let ratePercent = 0;
+  for (const level of levels) {
+    gainDb = (level.gainDb ?? gainDb) + level.gainDeltaDb;
+    ratePercent = (level.ratePercent ?? ratePercent) + level.rateDeltaPercent;
+    if (level.gainDb !== undefined) gainMode = 'absolute';
+    else if (level.gainDeltaDb !== 0 && gainMode === 'unset') gainMode = 'relative';
+  }
+  const speed = 1 + clamp(ratePercent, ...RATE_RANGE_PERCENT) / 100;
+  return { gainDb: clamp(gainDb, ...GAIN_RANGE_DB), gainMode, speed };
+}
+
+/** The cues for the `urls` in the list that `list` names. */
+export function entriesOf(list: UrlCue, urls: string[]): UrlCue[] {
+  const depth = (list.depth ?? 0) + 1;
+  if (depth <= DEEPEST_LIST) return urls.map((url) => ({ ...list, url, depth, loaded: undefined }));
+  throw new ContentError(413, `URI lists are nested more than ${DEEPEST_LIST} deep`, list.url);
+}
+
+/** Throws a `Refusal` for a variable that can't be spoken. */
+export function scriptOf(prompt: Prompt, voices: Voices): Script {
+  const cues = prompt.items.flatMap((item): Cue[] => {
+    if (item.kind === 'audio') {
+      const { url, encoding } = item;
+      return [{ kind: 'url', url, encoding, delivery: deliveryOf(prompt, item) }];
+    }
+    const delivery = deliveryOf(prompt);
+    return voices
+      .speak(item, prompt.locale)
+      .map((part) =>
+        'path' in part ? { kind: 'word', ...part, delivery } : { kind: 'silence', ...part },
+      );
+  });
+  const { repeat, delayMs, durationMs, offsetMs, stopOnError } = prompt;
+  return { cues, rules: { repeat, delayMs, durationMs, offsetMs }, stopOnError };
+}

@@ -1,0 +1,146 @@
+import type { ContentLibrary } from '../../content/prompts/library.js';
+import type { Engine } from '../../media/engine/engine.js';
+import type { CallView } from '../../events/call-view.js';
+import type { EventFeed } from '../../events/event-feed.js';
+import type { Journal } from '../../events/event-bus.js';
+import { formatHostPort } from '../../sip/message/uri.js';
+import type { Trace } from '../../sip/types.js';
+import type { UserAgent } from '../../sip/user-agent.js';
+import type { Log } from '../../support/log.js';
+import { Overview } from './api/overview.js';
+import { apiRoutes } from './api/routes.js';
+import { Viewers } from './api/viewers.js';
+import { HepExporter } from './hep/exporter.js';
+import { History } from './history/history.js';
+import { HttpPort } from './http-port.js';
+import { Metrics } from './metrics/metrics.js';
+import { pageRoutes } from './page-routes.js';
+import { type Handler, sendText } from './respond.js';
+import { type Route, routerOf } from './router.js';
+import { randomToken } from './token.js';
+import { localAddressOf } from '../../support/loopback.js';
+
+export interface AdminParts {
+  host: string;
+  port: number;
+  /** Without one, a random one is made. */
+  token: string | undefined;
+  log: Log;
+  journal: Journal;
+  view: CallView;
+  engine: Engine;
+  library: ContentLibrary;
+  events: Pick<EventFeed, 'dropped'>;
+  /** Answers `/api/events`, behind the token. */
+  eventStream: Handler;
+  /** Why no new call would be taken now; undefined if one would. */
+  whyNotReady: () => 'starting' | 'draining' | undefined;
+  /** Undefined until it has started. */
+  agent: () => UserAgent | undefined;
+  /** The SIP side's settings. */
+  config: { host: string; sipPort: number; advertise?: string; hep?: string; hepId: number };
+}
+
+export interface Admin {
+  readonly port: number;
+  readonly token: string;
+  /** The console's address. A random token is in its fragment; a chosen one is never shown. */
+  readonly link: string;
+  /** For the user agent, so start this first. */
+  readonly trace: Trace;
+  close(): Promise<void>;
+}
+
+function probeRoutes({ whyNotReady }: AdminParts): Route[] {
+  return [
+    { method: 'GET', path: '/healthz', answer: ({ response }) => sendText(response, 200, 'ok') },
+    {
+      method: 'GET',
+      path: '/readyz',
+      answer: ({ response }) => {
+        const cause = whyNotReady();
+        sendText(response, cause === undefined ? 200 : 503, cause ?? 'ready');
+      },
+    },
+  ];
+}
+
+function mounted(path: string, handler: Handler): Route {
+  return { method: 'GET', path, answer: ({ request, response }) => handler(request, response) };
+}
+
+function reachable(host: string, port: number): string {
+  return formatHostPort(localAddressOf(host), port);
+}
+
+function hepExporterOf({ config, agent, journal, log }: AdminParts): HepExporter | undefined {
+  if (config.hep === undefined) return undefined;
+  return new HepExporter({
+    collector: config.hep,
+    captureId: config.hepId,
+    localEndFor: async (peer) => {
+      const started = agent();
+      if (!started) throw new Error('SIP has not started');
+      return started.localEndFor(peer);
+    },
+    masksDigits: (callId) => journal.masksDigits(callId),
+    log,
+  });
+}
+
+function metricsOf(parts: AdminParts, hep: HepExporter | undefined): Metrics {
+  const { engine, journal, library, view } = parts;
+  return new Metrics({
+    engine,
+    journal,
+    library,
+    conferences: {
+      get size(): number {
+        return view.counts().conferences;
+      },
+    },
+    agent: parts.agent,
+    eventDrops: () => parts.events.dropped(),
+    hepDrops: () => hep?.dropped ?? 0,
+    draining: () => parts.whyNotReady() === 'draining',
+  });
+}
+
+/** Opens the HTTP port: probes, metrics, the API and the console. Rejects with a `SetupError`. */
+export async function startAdmin(parts: AdminParts): Promise<Admin> {
+  const { host, log, view, engine, config, whyNotReady } = parts;
+  const token = parts.token ?? randomToken();
+  const history = new History();
+  const hep = hepExporterOf(parts);
+  const sipAddress = (): string =>
+    reachable(config.advertise ?? config.host, parts.agent()?.port ?? config.sipPort);
+  const overview = new Overview({ calls: view, engine, sipAddress, whyNotReady }, history);
+  const viewers = new Viewers(overview, log);
+  const routes = [
+    ...probeRoutes(parts),
+    mounted('/metrics', metricsOf(parts, hep).handler),
+    mounted('/api/events', parts.eventStream),
+    ...apiRoutes(overview, viewers, view),
+    ...pageRoutes(),
+  ];
+  const http = await HttpPort.start(host, parts.port, routerOf(routes, token, log));
+  const unsubscribe = parts.journal.subscribe((entry, call) => {
+    if (entry.type === 'key') history.noteKey(call.callId, entry);
+  });
+  const { port } = http;
+  const fragment = parts.token === undefined ? `#token=${token}` : '';
+  return {
+    port,
+    token,
+    link: `http://${reachable(host, port)}/${fragment}`,
+    trace: (direction, message, peer) => {
+      history.trace(direction, message, peer);
+      hep?.trace(direction, message, peer);
+    },
+    close: async () => {
+      unsubscribe();
+      viewers.close();
+      await Promise.all([http.close(), hep?.close()]);
+    },
+  };
+}

@@ -1,0 +1,56 @@
+// What a media thread has read of a leg, in the forms of schema/openapi.json.
+import type { LegReading, VideoReading } from '../../../media/engine/messages.js';
+import type { LiveCall } from '../../../events/call-view.js';
+import type { VideoTerms } from '../../../events/entries.js';
+import type { VideoQuality } from '../../../media/rtp/video/video-session.js';
+
+export interface Media {
+  levelDbm0?: number;
+  talking: boolean;
+  lossPercent?: number;
+  jitterMs?: number;
+}
+
+export interface Video extends VideoTerms, Partial<VideoReading> {
+  packetsLost?: number;
+  lossPercent?: number;
+  refreshRequestsSent?: number;
+  refreshRequestsReceived?: number;
+  watching?: Pick<LiveCall, 'id' | 'from'>;
+}
+
+type Arrivals = Pick<VideoQuality, 'packetsLost' | 'packetsReceived'>;
+
+function tenths(value: number): number {
+  return Math.round(value * 10) / 10;
+}
+
+function lossPercentOf({ packetsLost, packetsReceived }: Arrivals): number {
+  const lost = Math.max(0, packetsLost);
+  return tenths((100 * lost) / (lost + packetsReceived));
+}
+
+export function mediaOf({ levelDbm0, talking, quality }: LegReading): Media {
+  const media = { levelDbm0: levelDbm0 && tenths(levelDbm0), talking };
+  if (!quality?.packetsReceived) return media;
+  return { ...media, lossPercent: lossPercentOf(quality), jitterMs: tenths(quality.jitterMs) };
+}
+
+export function videoOf(
+  terms: VideoTerms,
+  reading: LegReading | undefined,
+  callOfLeg: (legId: number) => LiveCall | undefined,
+): Video {
+  const quality = reading?.quality?.video;
+  if (!reading?.video || !quality) return terms;
+  const watched = reading.watching === undefined ? undefined : callOfLeg(reading.watching);
+  return {
+    ...terms,
+    ...reading.video,
+    watching: watched && { id: watched.id, from: watched.from },
+    packetsLost: Math.max(0, quality.packetsLost),
+    lossPercent: quality.packetsReceived > 0 ? lossPercentOf(quality) : undefined,
+    refreshRequestsSent: quality.refreshRequestsSent,
+    refreshRequestsReceived: quality.refreshRequestsReceived,
+  };
+}

@@ -1,0 +1,176 @@
+import type { KeyEntry } from '../../../events/entries.js';
+import { parseDatagram } from '../../../sip/message/parse.js';
+import type { Peer, SipMessage, SipRequest, Trace } from '../../../sip/types.js';
+import { withoutCredentials } from '../credentials.js';
+import { Ring } from './ring.js';
+
+const MOST_RECORDS = 16_384;
+const MOST_BYTES = 8 * 1024 * 1024;
+const NO_BYTES = Buffer.alloc(0);
+const SEARCHED_BYTES = 2048;
+const SEARCHED_VALUES = /(?<=^invite |^(?:from|f|to|t|call-id|i) ?:).*(?=[\r\n])/gm;
+
+export type Direction = Parameters<Trace>[0];
+
+/** A SIP message or a key press. */
+export type Happening = { serial: number; atMs: number } & (
+  { direction: Direction; message: SipMessage } | { press: KeyEntry }
+);
+
+/** A call whose first INVITE is still held. */
+export interface PastCall {
+  invite: SipRequest;
+  peer: Peer;
+  startMs: number;
+  /** Of the final response to that INVITE. */
+  status: number | undefined;
+  endMs: number | undefined;
+}
+
+// A record's kind is one of these, or else the status of our final response to an INVITE.
+const OTHER = 0;
+const KEY = 1;
+const OPENING = 2;
+const BYE = 3;
+const OK = 200;
+
+/** 52 bits, from two multiplicative hashes. */
+function hashOf(text: string): number {
+  let low = 0x811c9dc5;
+  let high = text.length;
+  for (let at = 0; at < text.length; at++) {
+    low = Math.imul(low ^ text.charCodeAt(at), 0x01000193);
+    high = Math.imul(high ^ low, 0x85ebca6b) ^ (high >>> 15);
+  }
+  return (high >>> 12) * 2 ** 32 + (low >>> 0);
+}
+
+function kindOf(direction: Direction, message: Parameters<Trace>[1]): number {
+  if (message.kind === 'response') {
+    const settles = direction === 'sent' && message.sequenceMethod === 'INVITE';
+    return settles && message.status >= OK ? message.status : OTHER;
+  }
+  if (message.method === 'BYE') return BYE;
+  return direction === 'received' && message.method === 'INVITE' && !message.toTag
+    ? OPENING
+    : OTHER;
+}
+
+/**
+ * The latest SIP messages and keys of all calls, as raw bytes. Nothing is kept per call, and nothing
+ * is parsed until someone asks, since the control thread pays for this on every message.
+ */
+export class History {
+  private readonly ring: Ring;
+  private readonly times: Float64Array;
+  private readonly callHashes: Float64Array;
+  private readonly kinds: Uint16Array;
+  private readonly sent: Uint8Array;
+  /** By slot: the source of an opening INVITE, or the entry of a key. */
+  private readonly attached: (Peer | KeyEntry | undefined)[];
+
+  constructor(mostRecords = MOST_RECORDS, mostBytes = MOST_BYTES) {
+    this.ring = new Ring(mostRecords, mostBytes);
+    this.times = new Float64Array(mostRecords);
+    this.callHashes = new Float64Array(mostRecords);
+    this.kinds = new Uint16Array(mostRecords);
+    this.sent = new Uint8Array(mostRecords);
+    this.attached = new Array<undefined>(mostRecords);
+  }
+
+  readonly trace: Trace = (direction, message, peer) => {
+    // A proxy's pings would push the calls out.
+    if (message.sequenceMethod === 'OPTIONS') return;
+    const kind = kindOf(direction, message);
+    const slot = this.add(message.callId, kind, message.bytes);
+    this.sent[slot] = Number(direction === 'sent');
+    if (kind === OPENING) this.attached[slot] = peer;
+  };
+
+  noteKey(callId: string, press: KeyEntry): void {
+    this.attached[this.add(callId, KEY, NO_BYTES)] = press;
+  }
+
+  /** Newest first. `search`, in lower case, is sought in the Request-URI, From, To and Call-ID. */
+  calls(search: string, offset: number, limit: number): { total: number; calls: PastCall[] } {
+    const { ring, kinds, times } = this;
+    const found = new Map<number, { slot: number; status?: number; endMs?: number }>();
+    for (let serial = ring.first; serial < ring.next; serial++) {
+      const slot = ring.slotOf(serial);
+      const kind = kinds[slot];
+      if (kind === OTHER || kind === KEY) continue;
+      const call = found.get(this.callHashes[slot]);
+      if (kind === OPENING) {
+        // After a challenge, the same call goes on with a new INVITE.
+        const over = !call || (call.endMs !== undefined && call.status !== OK);
+        if (over) found.set(this.callHashes[slot], { slot });
+      } else if (call && kind === BYE) {
+        call.endMs ??= times[slot];
+      } else if (call && call.status === undefined) {
+        call.status = kind;
+        if (kind >= 300) call.endMs = times[slot];
+      }
+    }
+    const matching = [...found.values()].filter(({ slot }) => this.mentions(slot, search));
+    const page = matching.reverse().slice(offset, offset + limit);
+    const calls = page.map(({ slot, status, endMs }) => {
+      const peer = this.attached[slot] as Peer;
+      return {
+        invite: this.messageAt(slot) as SipRequest,
+        peer,
+        startMs: times[slot],
+        status,
+        endMs,
+      };
+    });
+    return { total: matching.length, calls };
+  }
+
+  /** The serial numbers of a call's records, the oldest first. */
+  serialsOf(callId: string): number[] {
+    const { ring } = this;
+    const hash = hashOf(callId);
+    const serials: number[] = [];
+    for (let serial = ring.first; serial < ring.next; serial++) {
+      if (this.callHashes[ring.slotOf(serial)] === hash) serials.push(serial);
+    }
+    return serials;
+  }
+
+  /** A message holds only until the next one is traced. */
+  at(serial: number): Happening {
+    const slot = this.ring.slotOf(serial);
+    const atMs = this.times[slot];
+    if (this.kinds[slot] === KEY) return { serial, atMs, press: this.attached[slot] as KeyEntry };
+    const direction = this.sent[slot] ? 'sent' : 'received';
+    return { serial, atMs, direction, message: this.messageAt(slot) };
+  }
+
+  opensCall(serial: number): boolean {
+    return this.kinds[this.ring.slotOf(serial)] === OPENING;
+  }
+
+  private add(callId: string, kind: number, bytes: Buffer): number {
+    const slot = this.ring.add(bytes);
+    this.times[slot] = Date.now();
+    this.callHashes[slot] = hashOf(callId);
+    this.kinds[slot] = kind;
+    return slot;
+  }
+
+  private mentions(slot: number, search: string): boolean {
+    if (!search) return true;
+    const start = this.ring.bytesAt(slot).toString('utf8', 0, SEARCHED_BYTES).toLowerCase();
+    if (!start.includes(search)) return false;
+    // A search must not find, letter by letter, a password that is never shown.
+    return (start.match(SEARCHED_VALUES) ?? []).some(
+      (value) => value.includes(search) && withoutCredentials(value).includes(search),
+    );
+  }
+
+  private messageAt(slot: number): SipMessage {
+    const parsed = parseDatagram(this.ring.bytesAt(slot));
+    if (!parsed) throw new Error('A traced SIP message no longer parses');
+    return parsed.message;
+  }
+}

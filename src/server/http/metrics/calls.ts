@@ -1,0 +1,95 @@
+import { Counter, Histogram, type Registry } from 'prom-client';
+import type { CallRecord } from '../../../events/call-reporter.js';
+import type { Entry, Service } from '../../../events/entries.js';
+import type { MediaQuality } from '../../../media/rtp/rtp-session.js';
+import { byLabel, counter, gauge, register } from './family.js';
+import { FaxMetrics } from './faxes.js';
+
+/** Counts what the journal tells of calls and their requests. */
+export class CallMetrics {
+  private readonly up: Record<Service, number> = { ivr: 0, conf: 0, annc: 0 };
+  private readonly started = { ...this.up };
+  private readonly serviceOf = new Map<CallRecord, Service>();
+  private readonly requests: Counter<'request' | 'code' | 'reason'>;
+  private readonly requestDuration: Histogram<'request'>;
+  private readonly duration: Histogram;
+  private readonly loss: Histogram;
+  private readonly jitter: Histogram;
+  private readonly faxes: FaxMetrics;
+
+  constructor(registry: Registry) {
+    const registers = [registry];
+    this.faxes = new FaxMetrics(registry);
+    const families = [
+      gauge('mscmld_calls', 'Calls that are up.', () => byLabel('service', this.up)),
+      counter('mscmld_calls_started_total', 'Calls taken.', () => byLabel('service', this.started)),
+    ];
+    for (const family of families) register(registry, family);
+    this.requests = new Counter({
+      name: 'mscmld_requests_total',
+      help: 'MSCML requests that have had their response.',
+      labelNames: ['request', 'code', 'reason'],
+      registers,
+    });
+    this.requestDuration = new Histogram({
+      name: 'mscmld_request_duration_seconds',
+      help: 'Time from an MSCML request to its response.',
+      labelNames: ['request'],
+      buckets: [0.01, 0.1, 1, 3, 10, 30, 100, 300],
+      registers,
+    });
+    this.duration = new Histogram({
+      name: 'mscmld_call_duration_seconds',
+      help: 'Length of each ended call.',
+      buckets: [1, 10, 30, 60, 300, 900, 3600],
+      registers,
+    });
+    this.loss = new Histogram({
+      name: 'mscmld_call_loss_ratio',
+      help: "Share of each ended call's incoming packets that were lost.",
+      buckets: [0, 0.001, 0.01, 0.03, 0.1, 0.3],
+      registers,
+    });
+    this.jitter = new Histogram({
+      name: 'mscmld_call_jitter_seconds',
+      help: 'Jitter of each call as it ended.',
+      buckets: [0.001, 0.005, 0.01, 0.02, 0.05, 0.1],
+      registers,
+    });
+  }
+
+  note(entry: Entry, call: CallRecord): void {
+    switch (entry.type) {
+      case 'call.started':
+        this.started[entry.service]++;
+        return this.place(call, entry.service);
+      case 'call.moved':
+        return this.serviceOf.has(call) ? this.place(call, entry.service) : undefined;
+      case 'call.ended':
+        this.place(call, undefined);
+        this.duration.observe(entry.durationMs / 1000);
+        return entry.quality && this.noteQuality(entry.quality);
+      case 'request.ended': {
+        const { request, code, reason = 'none' } = entry;
+        this.requests.inc({ request, code, reason });
+        this.faxes.note(entry);
+        return this.requestDuration.observe({ request }, entry.durationMs / 1000);
+      }
+      default:
+    }
+  }
+
+  private place(call: CallRecord, service: Service | undefined): void {
+    const former = this.serviceOf.get(call);
+    if (former) this.up[former]--;
+    if (!service) return void this.serviceOf.delete(call);
+    this.serviceOf.set(call, service);
+    this.up[service]++;
+  }
+
+  private noteQuality({ packetsReceived, packetsLost, jitterMs }: MediaQuality): void {
+    if (packetsReceived === 0) return;
+    this.loss.observe(packetsLost / (packetsLost + packetsReceived));
+    this.jitter.observe(jitterMs / 1000);
+  }
+}

@@ -1,0 +1,116 @@
+// Copies of SIP messages that are safe to show. Whatever can't be read with certainty is hidden.
+import { isUtf8 } from 'node:buffer';
+import { MSCML_TYPE } from '../../languages/mscml/write.js';
+import { type Body, decodeBodies } from '../../sip/message/body.js';
+import { endOfHead } from '../../sip/message/headers.js';
+import { parseHead } from '../../sip/message/parse.js';
+import { Refusal } from '../../support/errors.js';
+import { decodeText } from '../../support/text.js';
+import { HIDDEN, withoutCredentials, withoutUrlCredentials } from './credentials.js';
+
+/**
+ * Whether the call masks digits. `not-yet` is for a copy that can't be taken back: it hides single
+ * keys, which wait in the call's buffer and may be what a later request collects under a mask.
+ */
+export type Masking = boolean | 'not-yet';
+
+const HIDDEN_BODY = Buffer.from(HIDDEN);
+const CONTENT_LENGTH = /^((?:content-length|l)[ \t]*:).*(?:[\r\n]+[ \t].*)*/gim;
+const TRANSFER_ENCODED = /^content-transfer-encoding[ \t]*:(?!\s*(?:binary|[78]bit))/im;
+const ATTRIBUTE = /(?<![^\s="'<>])([^\s="'<>]+)\s*=\s*("[^"]*"?|'[^']*'?|[^\s>]*)/g;
+const ASKS_FOR_MASK = /maskdigits\s*=\s*(?!\s|["']\s*(?:no|false|0)\s*["'])/i;
+// A grammar's name tells which keys matched. Its value may be the PIN itself, and a variable's
+// value may read the PIN back.
+const TELLS_DIGITS = /(?:^|:)(?:digits?|name|value)$/i;
+const TELLS_KEY = /(?:^|:)digit$/i;
+// A URL's parser skips tabs and line ends, and a reference can stand for any character.
+const DISGUISED = /&#|[\t\r\n]/;
+const MAY_HOLD_CREDENTIALS = /[@?]|&#(?:0*6[34]|x0*(?:40|3f));/i;
+
+function redactMscml(xml: string, masking: Masking): string {
+  const masked = masking === true || ASKS_FOR_MASK.test(xml);
+  const secret = masked ? TELLS_DIGITS : masking && TELLS_KEY;
+  let unsure = false;
+  const shown = xml.replace(ATTRIBUTE, (all, name: string, value: string) => {
+    // A stray quote has put us out of step, so that values look like markup.
+    unsure ||= value.includes('<');
+    const disguised = DISGUISED.test(value) && MAY_HOLD_CREDENTIALS.test(value);
+    if (disguised || (secret && secret.test(name))) return `${name}="${HIDDEN}"`;
+    return all.slice(0, all.length - value.length) + withoutUrlCredentials(value);
+  });
+  return unsure ? HIDDEN : shown;
+}
+
+function redactText(text: string, type: string, masking: Masking): string {
+  if (type === MSCML_TYPE) return redactMscml(text, masking);
+  if (type === 'application/sdp' || !masking) return withoutCredentials(text);
+  // Keys travel in other types too, which we refuse only after they have come.
+  return type === 'application/dtmf-relay' ? `Signal=${HIDDEN}\r\n` : HIDDEN;
+}
+
+function redactBody({ type, charset, content }: Body, masking: Masking): Buffer {
+  const terminated = content.length % 2 === 1 && content.at(-1) === 0;
+  const bytes = terminated ? content.subarray(0, -1) : content;
+  const text = decodeText(bytes, charset).replace(/\0$/, '');
+  if (text.includes('\0')) return HIDDEN_BODY;
+  const shown = redactText(text, type, masking);
+  if (shown === text) return content;
+  return isUtf8(bytes) && !bytes.subarray(0, -1).includes(0) ? Buffer.from(shown) : HIDDEN_BODY;
+}
+
+function redactHeaders(bytes: Buffer): Buffer {
+  return Buffer.from(withoutCredentials(bytes.toString('latin1')), 'latin1');
+}
+
+function bodiesOf(head: Buffer, content: Buffer): Body[] | undefined {
+  const { headers } = parseHead(head);
+  const compressed = headers.list('content-encoding').some((name) => !/^identity$/i.test(name));
+  if (compressed || TRANSFER_ENCODED.test(content.toString('latin1'))) return undefined;
+  try {
+    return decodeBodies(headers, content);
+  } catch (error) {
+    if (error instanceof Refusal) return undefined;
+    throw error;
+  }
+}
+
+function redactContent(head: Buffer, content: Buffer, masking: Masking): Buffer {
+  const bodies = bodiesOf(head, content);
+  if (!bodies?.length) return HIDDEN_BODY;
+  const pieces: Buffer[] = [];
+  let done = 0;
+  for (const body of bodies) {
+    // Each body is a view of the content, so the multipart framing around it can stay.
+    const start = body.content.byteOffset - content.byteOffset;
+    pieces.push(redactHeaders(content.subarray(done, start)), redactBody(body, masking));
+    done = start + body.content.length;
+  }
+  return Buffer.concat([...pieces, redactHeaders(content.subarray(done))]);
+}
+
+function split(message: Buffer): [head: Buffer, content: Buffer] {
+  const end = endOfHead(message);
+  const headBytes = end < 0 ? message.length : end;
+  return [message.subarray(0, headBytes), message.subarray(headBytes)];
+}
+
+function joined(head: Buffer, content: Buffer): Buffer {
+  const lines = head.toString('latin1').replace(CONTENT_LENGTH, `$1 ${content.length}`);
+  return Buffer.concat([Buffer.from(lines, 'latin1'), content]);
+}
+
+export function withoutBody(message: Buffer): Buffer {
+  return joined(split(message)[0], Buffer.alloc(0));
+}
+
+/**
+ * A copy with no credentials or SRTP keys and, under a mask, no digits. A request that asks for the
+ * mask is under it. For a message that is kept, call this when it is shown, not when it comes.
+ */
+export function redact(message: Buffer, masking: Masking): Buffer {
+  const [head, content] = split(message);
+  const shown = content.length > 0 ? redactContent(head, content, masking) : content;
+  // A length that was wrong on the wire stays wrong: it may be what the reader is looking for.
+  if (shown.length === content.length) return Buffer.concat([redactHeaders(head), shown]);
+  return joined(redactHeaders(head), shown);
+}

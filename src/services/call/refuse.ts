@@ -1,0 +1,41 @@
+import type { CallRecord } from '../../events/call-reporter.js';
+import type { IncomingRequest } from '../../sip/types.js';
+import { Refusal } from '../../support/errors.js';
+import type { Log } from '../../support/log.js';
+
+const RETRY_AFTER_SECONDS = 5;
+
+export const CANCELLED = new Refusal(487, 'The caller cancelled it');
+
+/** A refusal for which an RFC prescribes the reason phrase. */
+export class PhrasedRefusal extends Refusal {
+  constructor(
+    code: number,
+    readonly phrase: string,
+    cause: string,
+  ) {
+    super(code, cause);
+  }
+}
+
+/** Reports why a first INVITE made no call. */
+export function noteRefusal(record: CallRecord, error: unknown): void {
+  if (error instanceof Refusal) record.refused(error.code, error.message);
+  else record.refused(500, 'Server Error');
+}
+
+/** Answers a SIP request with the status and cause of a `Refusal`; any other error is our bug. */
+export function refuse(request: IncomingRequest, error: unknown, log: Log): void {
+  // The failure of work that the request's own end aborted is no news.
+  if (request.answered && (error instanceof Refusal || error === request.signal.reason)) return;
+  if (!(error instanceof Refusal)) {
+    log.error({ err: error }, 'A SIP request failed');
+    return request.reject(500);
+  }
+  log.info({ status: error.code, cause: error.message }, 'Refused a SIP request');
+  request.reject(error.code, {
+    warning: error.message,
+    reason: error instanceof PhrasedRefusal ? error.phrase : undefined,
+    headers: error.code === 503 ? { 'Retry-After': String(RETRY_AFTER_SECONDS) } : undefined,
+  });
+}

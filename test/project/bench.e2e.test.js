@@ -1,0 +1,51 @@
+import { fileURLToPath } from 'node:url';
+import { expect, test } from 'vitest';
+import { buildPackets } from '../../bench/audio.js';
+import { Histogram } from '../../bench/histogram.js';
+import { Leg } from '../../bench/leg.js';
+import { VideoLeg } from '../../bench/video-leg.js';
+import { outputOf } from '../harness/tools.js';
+
+const RUN = fileURLToPath(new URL('../../bench/run.js', import.meta.url));
+
+test('a tiny benchmark reports on a real server and on the baseline', async () => {
+  const args = [RUN, '--scale', 0.01, '--seconds', 0.3, '--only', 'rooms,call-rate,video'];
+  const report = String(await outputOf(process.execPath, args));
+  expect(report).toMatch(/\| 10 legs in rooms of 10 \|.* µs per leg-second, .* × baseline/);
+  expect(report).toMatch(/\| Baseline \| 10 \|/);
+  expect(report).toMatch(/\| Rooms of 10 \| 10 \|/);
+  expect(report).toMatch(/\| Video, 10 legs in rooms of 10 \|.*% of frames delivered/);
+  expect(report).toContain('0 of 3 calls failed');
+});
+
+test.each(['PCMU', 'G722'])('a %s leg tells speech from noise, and sees a loss', async (codec) => {
+  const packets = await buildPackets(codec);
+  const hear = (kind) => {
+    const listener = new Leg(0, undefined, codec);
+    const gaps = new Histogram();
+    listener.startCounting(gaps, 200);
+    let frame;
+    const socket = { send: (packet, bytes) => listener.receive(packet, bytes, 20 * frame) };
+    const sender = new Leg(0, socket, codec, packets[kind]);
+    for (frame = 0; frame < 200; frame++) if (frame !== 100) sender.send(frame);
+    return { ...listener.stopCounting(), p99Ms: gaps.p99Ms, maxMs: gaps.maxMs };
+  };
+  expect(hear('noise')).toEqual({ received: 199, skipped: 1, audible: 0, p99Ms: 20, maxMs: 40 });
+  expect(hear('speech').audible).toBeGreaterThan(160);
+});
+
+test('a video leg counts whole frames, and sees whose they are', () => {
+  const viewer = new VideoLeg(0, undefined, 0);
+  const seen = [];
+  viewer.onSwitch = () => seen.push(viewer.watching);
+  let [packets, bytes] = [0, 0];
+  const send = (packet, length) => {
+    bytes += length;
+    if (++packets !== 40) viewer.receive(packet, length);
+  };
+  const sender = new VideoLeg(0, { send }, 7);
+  for (let frame = 0; frame < 500; frame++) sender.send(frame);
+  expect({ frames: viewer.framesReceived, seen }).toEqual({ frames: 299, seen: [7] });
+  // 500 kbit/s for ten seconds, with headers and one refresh frame.
+  expect(bytes / 625_000).toBeCloseTo(1.04, 1);
+});
