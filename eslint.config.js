@@ -1,40 +1,23 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import ts from 'typescript-eslint';
+import imports from './scripts/lint-imports.js';
 
-// A folder of src/ may import only from the rows below its own.
+// A folder of src/ may import only from those after it.
 const LAYERS = [
-  ['cli'],
-  ['server', 'testing'],
-  ['services', 'client', 'admin'],
-  ['ivr'],
-  ['conference'],
-  ['events'],
-  ['mscml'],
-  ['grammar'],
-  ['content', 'fax'],
-  ['sip', 'engine'],
-  ['rtp'],
-  ['dsp'],
-  ['codecs'],
-  ['support'],
+  'cli',
+  'server',
+  'apps',
+  'services',
+  'languages',
+  'operations',
+  'events',
+  'content',
+  'sip',
+  'media',
+  'support',
 ];
-
-const layerRules = LAYERS.flatMap((row, depth) =>
-  row.map((folder) => {
-    const forbidden = LAYERS.slice(0, depth + 1)
-      .flat()
-      .filter((other) => other !== folder);
-    const patterns = forbidden.map((other) => ({
-      regex: `^(\\.\\./)+${other}/`,
-      message: `${folder}/ may not import ${other}/: see docs/architecture.md.`,
-    }));
-    return {
-      files: [`src/${folder}/**/*.ts`],
-      rules: { 'no-restricted-imports': ['error', { patterns }] },
-    };
-  }),
-);
+const MEDIA_LAYERS = ['fax', 'engine', 'rtp', 'dsp', 'codecs'];
 
 export default ts.config(
   { ignores: ['dist/'] },
@@ -53,5 +36,12 @@ export default ts.config(
       ],
     },
   },
-  layerRules,
+  {
+    files: ['src/**/*.ts'],
+    plugins: { imports },
+    rules: {
+      'imports/no-cycle': 'error',
+      'imports/layers': ['error', { src: LAYERS, 'src/media': MEDIA_LAYERS }],
+    },
+  },
 );

@@ -1,6 +1,6 @@
 // Installs the dependencies and builds dist/, each only when it is out of date.
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { endCommandsOnExit, FROM_CACHE, retried, run } from './commands.js';
@@ -46,6 +46,8 @@ async function install() {
 
 async function build() {
   console.error('Building...');
+  // tsc leaves the output of a source file that has been moved or deleted.
+  rmSync(join(ROOT, 'dist'), { recursive: true, force: true });
   await shell('npm run --silent --no-global build', BUILD_SECONDS);
 }
 

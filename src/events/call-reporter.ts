@@ -1,15 +1,39 @@
 import type { VideoCodec } from '../media/codecs/video/frame.js';
 import { ContentError } from '../content/content-error.js';
-import type { MscmlResponse } from '../languages/mscml/responses.js';
 import type { VideoConfig } from '../media/rtp/video/video-config.js';
 import type { IncomingRequest } from '../sip/types.js';
-import type { Entry, KeyEntry, Place, PublicEntry, VideoTerms } from './entries.js';
-import type { Journal } from './event-bus.js';
+import type {
+  CallEvent,
+  KeyEvent,
+  Place,
+  PublicEvent,
+  RequestEnded,
+  RequestError,
+  VideoState,
+} from './call-events.js';
+import type { MaskedCalls } from './masked-calls.js';
 import { shownCaller, shownText, shownUrl } from './redaction.js';
 import { type Tags, tagsIn } from './tags.js';
 
 export type FirstInvite = Pick<IncomingRequest, 'callId' | 'source' | 'header'>;
-type Ending = Omit<Extract<PublicEntry, { type: 'call.ended' }>, 'type' | 'durationMs'>;
+type Ending = Omit<Extract<PublicEvent, { type: 'call.ended' }>, 'type' | 'durationMs'>;
+
+/** How a request ended, as its front end tells it. The reporter masks and redacts it. */
+export interface RequestResult extends Omit<
+  RequestEnded,
+  'type' | 'requestId' | 'durationMs' | 'masked' | 'grammar' | 'error'
+> {
+  id?: string;
+  /** Of the grammar that matched. */
+  name?: string;
+  errorInfo?: RequestError;
+}
+
+/** What a reporter needs of the event bus. */
+export interface EventPublisher {
+  readonly masked: MaskedCalls;
+  publish(event: CallEvent, call: CallReporter): void;
+}
 
 const MOST_WITHHELD_KEYS = 256;
 
@@ -17,28 +41,28 @@ function since(startMs: number): number {
   return Math.round(performance.now() - startMs);
 }
 
-function termsOf({ format, send, receive }: VideoConfig): VideoTerms {
+function termsOf({ format, send, receive }: VideoConfig): VideoState {
   if (receive) return { codec: format.codec, direction: send ? 'sendrecv' : 'sendonly' };
   return { codec: format.codec, direction: send ? 'recvonly' : 'inactive' };
 }
 
-/** One call's name in the journal, and its way of writing there. */
-export class CallRecord {
+/** Reports what happens to one call to the event bus. It masks digits and redacts credentials. */
+export class CallReporter {
   readonly callId: string;
   /** The URI of the From header. */
   readonly from: string;
   /** Where the INVITE came from. */
   readonly address: string;
-  /** Of the latest public entry; the first is 1. */
+  /** Of the latest public event; the first is 1. */
   sequence = 0;
   /** By `performance.now()`. Absent until the call has started. */
   startedAtMs: number | undefined;
   /** Absent while the call has none. */
-  video: VideoTerms | undefined;
+  video: VideoState | undefined;
   private lastVideoCodec: VideoCodec | undefined;
   private masked = false;
   private over = false;
-  private withheld: { entry: KeyEntry; key: string }[] = [];
+  private withheld: { event: KeyEvent; key: string }[] = [];
   private parsedTags: Tags | undefined;
 
   constructor(
@@ -46,7 +70,7 @@ export class CallRecord {
     readonly id: string,
     invite: FirstInvite,
     private readonly tagText: string | undefined,
-    private readonly journal: Journal,
+    private readonly eventBus: EventPublisher,
   ) {
     this.callId = invite.callId;
     this.from = shownCaller(invite.header('from') ?? '');
@@ -65,9 +89,9 @@ export class CallRecord {
     return this.masked;
   }
 
-  report(entry: Entry): void {
-    if (entry.type !== 'key' && entry.type !== 'masked') this.sequence++;
-    this.journal.publish(entry, this);
+  report(event: CallEvent): void {
+    if (event.type !== 'key' && event.type !== 'masked') this.sequence++;
+    this.eventBus.publish(event, this);
   }
 
   started({ service, conference }: Place): void {
@@ -96,33 +120,33 @@ export class CallRecord {
     if (this.startedAtMs === undefined) return;
     this.over = true;
     this.revealKeys();
-    if (this.masked) this.journal.masked.retire(this.callId);
+    if (this.masked) this.eventBus.masked.retire(this.callId);
     const durationMs = since(this.startedAtMs);
     this.report({ type: 'call.ended', durationMs, ...ending, videoCodec: this.lastVideoCodec });
   }
 
-  responded(response: MscmlResponse, askedAtMs: number): void {
-    const { errorInfo, digits, code, text } = response;
+  requestEnded(result: RequestResult, startedMs: number): void {
+    const { errorInfo, digits, code, text } = result;
     const masked = this.masked && digits !== undefined;
     this.report({
       type: 'request.ended',
-      request: response.request,
-      requestId: response.id,
+      request: result.request,
+      requestId: result.id,
       code,
       text: code === 200 ? text : shownText(text),
-      durationMs: since(askedAtMs),
-      reason: response.reason,
+      durationMs: since(startedMs),
+      reason: result.reason,
       digits: masked ? undefined : digits,
       masked: masked || undefined,
       // Which pattern matched may say what was typed.
-      grammar: this.masked ? undefined : response.name,
-      playDurationMs: response.playDurationMs,
-      playOffsetMs: response.playOffsetMs,
-      recordedBytes: response.recordedBytes,
-      recordedMs: response.recordedMs,
-      faxCode: response.faxCode,
-      pagesSent: response.pagesSent,
-      pagesReceived: response.pagesReceived,
+      grammar: this.masked ? undefined : result.name,
+      playDurationMs: result.playDurationMs,
+      playOffsetMs: result.playOffsetMs,
+      recordedBytes: result.recordedBytes,
+      recordedMs: result.recordedMs,
+      faxCode: result.faxCode,
+      pagesSent: result.pagesSent,
+      pagesReceived: result.pagesReceived,
       error: errorInfo && {
         code: errorInfo.code,
         text: shownText(errorInfo.text.replaceAll(errorInfo.context, shownUrl)),
@@ -135,17 +159,17 @@ export class CallRecord {
   async fetching<T>(source: string, loading: Promise<T>): Promise<T> {
     const startMs = performance.now();
     const url = shownUrl(source);
-    const tell = (code: number, cause?: string): void => {
+    const report = (code: number, cause?: string): void => {
       if (this.over) return;
       this.report({ type: 'prompt.fetched', url, code, cause, durationMs: since(startMs) });
     };
     try {
       const content = await loading;
-      tell(200);
+      report(200);
       return content;
     } catch (error) {
       if (!(error instanceof ContentError)) throw error;
-      tell(error.code, shownText(error.message.replaceAll(error.url, shownUrl)));
+      report(error.code, shownText(error.message.replaceAll(error.url, shownUrl)));
       throw error;
     }
   }
@@ -158,20 +182,20 @@ export class CallRecord {
     if (this.masked) return;
     this.masked = true;
     this.withheld = [];
-    this.journal.masked.add(this.callId);
+    this.eventBus.masked.add(this.callId);
     this.report({ type: 'masked' });
   }
 
   /** Under a mask not even the number of keys is told. */
   keyPressed(key: string): void {
     if (this.masked) return;
-    const entry: KeyEntry = { type: 'key' };
-    if (this.withheld.push({ entry, key }) > MOST_WITHHELD_KEYS) this.withheld.shift();
-    this.report(entry);
+    const event: KeyEvent = { type: 'key' };
+    if (this.withheld.push({ event, key }) > MOST_WITHHELD_KEYS) this.withheld.shift();
+    this.report(event);
   }
 
-  /** For when no key so far can reach a later request. */
+  /** Call it once no key pressed so far can reach a later request, which might mask it. */
   revealKeys(): void {
-    for (const { entry, key } of this.withheld.splice(0)) entry.key = key;
+    for (const { event, key } of this.withheld.splice(0)) event.key = key;
   }
 }

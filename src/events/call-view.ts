@@ -1,27 +1,27 @@
 // The live calls and conferences, as the console sees them.
 import type { CodecName } from '../media/codecs/codec.js';
 import type { MixMode } from '../media/engine/messages.js';
-import type { RequestType } from '../languages/mscml/requests.js';
-import type { Place, VideoTerms } from './entries.js';
+import type { Place, VideoState } from './call-events.js';
 import type { Tags } from './tags.js';
 
 export interface LiveCall extends Place {
-  /** That of its `CallRecord`. */
+  /** That of its `CallReporter`. */
   id: string;
   callId: string;
   from: string;
   tags: Tags;
-  role: 'ivr' | 'participant' | 'control' | 'announcement';
+  /** What it is in its service, such as `participant` or `control`. */
+  role: string;
   durationMs: number;
   /** Absent on a control leg, and until an offer has its answer. */
   codec?: CodecName;
   encrypted: boolean;
-  video?: VideoTerms;
+  video?: VideoState;
   /** Of a participant, as is `talker`. */
   mode?: MixMode;
   talker?: boolean;
   /** The play, collect or record that is running. */
-  request?: { type: RequestType; id?: string; phase: string; durationMs: number };
+  request?: { type: string; id?: string; phase: string; durationMs: number };
   /** The engine's number for its leg. A control leg has none. */
   legId?: number;
 }

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { abridged } from '../support/text.js';
-import type { CallRecord } from './call-reporter.js';
-import type { PublicEntry } from './entries.js';
+import type { CallReporter } from './call-reporter.js';
+import type { PublicEvent } from './call-events.js';
 
 /** Within a version, types and fields are only ever added. See schema/events.json. */
 const FORMAT_VERSION = 1;
@@ -10,7 +10,7 @@ const LONGEST_FIELD = 2048;
 const SOURCE = `/mscmld/${encodeURIComponent(hostname())}`;
 
 /** One line of JSON, for the entry that `call` is reporting right now. */
-export function cloudEventOf({ type, ...details }: PublicEntry, call: CallRecord): string {
+export function cloudEventOf({ type, ...details }: PublicEvent, call: CallReporter): string {
   const { id, callId, sequence, tags } = call;
   return JSON.stringify({
     specversion: '1.0',

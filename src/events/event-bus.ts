@@ -1,18 +1,18 @@
 import { randomBytes } from 'node:crypto';
 import type { Log } from '../support/log.js';
-import { CallRecord, type FirstInvite } from './call-reporter.js';
-import type { Entry } from './entries.js';
+import { CallReporter, type EventPublisher, type FirstInvite } from './call-reporter.js';
+import type { CallEvent } from './call-events.js';
 import { MaskedCalls } from './masked-calls.js';
 
 /** Runs inside the call's own work, so it must be quick. */
-export type Listener = (entry: Entry, call: CallRecord) => void;
+export type EventListener = (event: CallEvent, call: CallReporter) => void;
 
 /** Where all calls report what happens to them. It stores and formats nothing. */
-export class Journal {
+export class EventBus implements EventPublisher {
   /** Tells this run of the server from any other. */
   readonly runId = randomBytes(6).toString('hex');
   readonly masked = new MaskedCalls();
-  private listeners: Listener[] = [];
+  private listeners: EventListener[] = [];
   private opened = 0;
 
   constructor(
@@ -21,7 +21,7 @@ export class Journal {
   ) {}
 
   /** Returns the function that ends the subscription. */
-  subscribe(listener: Listener): () => void {
+  subscribe(listener: EventListener): () => void {
     this.listeners = [...this.listeners, listener];
     return () => (this.listeners = this.listeners.filter((each) => each !== listener));
   }
@@ -31,15 +31,15 @@ export class Journal {
     return this.masked.has(callId);
   }
 
-  open(invite: FirstInvite): CallRecord {
+  open(invite: FirstInvite): CallReporter {
     const id = `${this.runId}-${++this.opened}`;
-    return new CallRecord(id, invite, invite.header(this.tagHeader), this);
+    return new CallReporter(id, invite, invite.header(this.tagHeader), this);
   }
 
-  publish(entry: Entry, call: CallRecord): void {
+  publish(event: CallEvent, call: CallReporter): void {
     for (const listener of this.listeners) {
       try {
-        listener(entry, call);
+        listener(event, call);
       } catch (err) {
         this.log.error({ err, callId: call.callId }, 'A listener to call events failed');
       }

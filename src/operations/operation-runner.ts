@@ -1,63 +1,53 @@
-import type {
-  PlayCollectRequest,
-  PlayRecordRequest,
-  PlayRequest,
-} from '../languages/mscml/requests.js';
-import type { LegStatus } from '../languages/mscml/responses.js';
-import { Collect } from './collect/collect.js';
-import type { Operation, Outcome, Surroundings } from './operation.js';
-import { Play } from './play/play.js';
-import { PlayRecord } from './record/record.js';
-import { scriptOf } from './play/sequence.js';
+import type { Log } from '../support/log.js';
+import type { Operation, OperationPhase } from './operation.js';
 
-export type IvrRequest = PlayRequest | PlayCollectRequest | PlayRecordRequest;
+export interface OperationStatus {
+  phase: OperationPhase;
+  /** Since the operation started; or while idle, since the last one ended. */
+  durationMs: number;
+}
 
-/** Runs one operation at a time on a leg or a room; a new one replaces the last (RFC 5022 6). */
-export class Ivr {
-  private running: { operation: Operation; answered: Promise<void> } | undefined;
+/** Runs one operation at a time for a call. Starting one stops the one before (RFC 5022 6). */
+export class OperationRunner {
+  private running: { operation: Operation<unknown>; ended: Promise<void> } | undefined;
   private sinceMs = performance.now();
 
-  constructor(readonly surroundings: Surroundings) {}
+  constructor(private readonly log: Log) {}
 
-  get status(): LegStatus {
-    const command = this.running?.operation.phase ?? 'idle';
-    return { command, durationMs: Math.round(performance.now() - this.sinceMs) };
+  get status(): OperationStatus {
+    const phase = this.running?.operation.phase ?? 'idle';
+    return { phase, durationMs: Math.round(performance.now() - this.sinceMs) };
   }
 
-  /** Throws a `Refusal` for a request that can't be run; the running one is not disturbed. */
-  operationFor(request: IvrRequest): Operation {
-    const { surroundings } = this;
-    if (request.type === 'playcollect') return new Collect(request, surroundings);
-    if (request.type === 'playrecord') return new PlayRecord(request, surroundings);
-    return new Play(scriptOf(request.prompt, surroundings.resources.voices), surroundings);
-  }
-
-  /** Resolves once `operation` has started. `answer` is called when it ends, exactly once. */
-  async start(operation: Operation, answer: (outcome: Outcome) => void): Promise<void> {
+  /**
+   * Resolves once `operation` has started. `onEnd` is called exactly once. It gets no result if the
+   * operation threw, which is a bug and is logged here.
+   */
+  async start<Result>(
+    operation: Operation<Result>,
+    onEnd: (result: Result | undefined) => void,
+  ): Promise<void> {
     await this.stop();
-    const answered = operation
+    const ended = operation
       .run()
-      .catch((err: unknown): Outcome => {
-        this.surroundings.log.error({ err }, 'A request failed');
-        return { code: 500, text: 'Server Error', reason: 'error' };
-      })
-      .then((outcome) => {
+      .catch((err: unknown) => void this.log.error({ err }, 'A request failed'))
+      .then((result) => {
         this.running = undefined;
         this.sinceMs = performance.now();
-        answer(outcome);
+        onEnd(result);
       });
-    this.running = { operation, answered };
+    this.running = { operation, ended };
     this.sinceMs = performance.now();
   }
 
-  /** Resolves once the running request, if there is one, has been answered. */
+  /** Resolves once the running operation, if there is one, has given its result. */
   async stop(): Promise<void> {
     const { running } = this;
     running?.operation.stop();
-    await running?.answered;
+    await running?.ended;
   }
 
   keysChanged(): void {
-    this.running?.operation.keysChanged();
+    this.running?.operation.keysChanged?.();
   }
 }

@@ -1,19 +1,20 @@
+import type { HttpClient } from '../content/fetch/http/client.js';
+import type { ContentLibrary } from '../content/prompts/library.js';
+import type { Voices } from '../content/prompts/voice/voices.js';
+import type { RecordingStore } from '../content/recordings/recording-store.js';
+import type { EventBus } from '../events/event-bus.js';
 import type { CodecName } from '../media/codecs/codec.js';
 import type { VideoCodec } from '../media/codecs/video/frame.js';
-import type { Conferences } from './conference/conferences.js';
 import type { ToneRegion } from '../media/dsp/tones/tone-watcher.js';
 import type { Engine } from '../media/engine/engine.js';
-import type { Journal } from '../events/event-bus.js';
-import type { Resources } from './operation.js';
+import type { StartHost } from '../media/fax/messages.js';
 import type { Log } from '../support/log.js';
+import type { Conferences } from './conference/conferences.js';
 
 export type T38Policy = 'offer' | 'accept' | 'off';
 
-/** What all the calls of one server share. */
-export interface Context {
-  engine: Engine;
-  conferences: Conferences;
-  resources: Resources;
+/** The settings that calls read. schema/config.json describes them. */
+export interface CallSettings {
   codecs: CodecName[];
   /** Empty if video is off. */
   videoCodecs: VideoCodec[];
@@ -22,6 +23,20 @@ export interface Context {
   srtp: 'off' | 'optional' | 'required';
   t38: T38Policy;
   maxCalls: number;
-  journal: Journal;
+  maxFaxes: number;
+  maxRecordMs: number;
+}
+
+/** What all the calls of one server share. What each call owns is its `CallContext`. */
+export interface ServerContext {
+  settings: CallSettings;
+  engine: Engine;
+  conferences: Conferences;
+  library: ContentLibrary;
+  voices: Voices;
+  recordings: RecordingStore;
+  http: HttpClient;
+  faxes: { running: number; readonly startHost: StartHost };
+  eventBus: EventBus;
   log: Log;
 }

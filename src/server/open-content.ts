@@ -4,11 +4,12 @@ import { Proxies } from '../content/fetch/http/proxies.js';
 import { ContentLibrary } from '../content/prompts/library.js';
 import { RecordingStore } from '../content/recordings/recording-store.js';
 import { Voices } from '../content/prompts/voice/voices.js';
-import type { StartHost } from '../media/fax/messages.js';
-import type { Resources } from '../operations/operation.js';
+import type { ServerContext } from '../operations/server-context.js';
 import type { Log } from '../support/log.js';
 import { packageFile } from '../support/package-files.js';
 import { type Config, pairOf } from './config.js';
+
+export type Content = Pick<ServerContext, 'library' | 'voices' | 'recordings' | 'http'>;
 
 const MIB = 2 ** 20;
 
@@ -19,11 +20,7 @@ function readProxies(log: Log): Proxies {
   return proxies;
 }
 
-export async function openResources(
-  config: Config,
-  log: Log,
-  startHost: StartHost,
-): Promise<Resources> {
+export async function openContent(config: Config, log: Log): Promise<Content> {
   const directories = await Directories.open({
     // The samples come last, so that a user's prompt or recording of the same name wins.
     mediaDirs: [...config.mediaDir, config.recordDir, packageFile('media/prompts')],
@@ -48,13 +45,5 @@ export async function openResources(
     maxSeconds: config.maxPromptLength,
   });
   const recordings = new RecordingStore(directories, log);
-  const faxes = { running: 0, most: config.maxFaxes, startHost };
-  return {
-    library,
-    voices,
-    recordings,
-    http,
-    faxes,
-    longestRecordingMs: config.maxRecordLength * 1000,
-  };
+  return { library, voices, recordings, http };
 }

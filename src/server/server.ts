@@ -4,14 +4,14 @@ import { Engine } from '../media/engine/engine.js';
 import type { BackendName } from '../media/engine/sockets/socket.js';
 import type { StartThread } from '../media/engine/thread-handle.js';
 import { startWorker } from '../media/engine/worker-link.js';
-import { Journal } from '../events/event-bus.js';
-import { Outlets } from '../events/sinks/event-sinks.js';
+import { EventBus } from '../events/event-bus.js';
+import { EventSinks } from '../events/sinks/event-sinks.js';
 import { startChild } from '../media/fax/child-host.js';
 import type { StartHost } from '../media/fax/messages.js';
-import type { Resources } from '../operations/operation.js';
+import type { CallSettings, ServerContext } from '../operations/server-context.js';
 import { MSCML_TYPE } from '../languages/mscml/write.js';
 import { DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE, SDP_TYPE } from '../sip/body-types.js';
-import { Switchboard } from '../services/call/call-manager.js';
+import { CallManager } from '../services/call/call-manager.js';
 import type { Network } from '../sip/transport/network.js';
 import { socketNetwork } from '../sip/transport/socket-network.js';
 import type { LayeredPorts } from '../sip/transport/transport.js';
@@ -22,12 +22,12 @@ import { abridging, type Log } from '../support/log.js';
 import { Timer } from '../support/timer.js';
 import { accessRulesOf } from './access.js';
 import { type Config, portRangeOf } from './config.js';
-import { openResources } from './open-content.js';
+import { openContent } from './open-content.js';
 import { sipMarker } from './sip-dscp.js';
 import { readTlsFiles } from './tls-files.js';
 
 // How long a closing server waits for its BYEs to be answered.
-const FAREWELL_MS = 1000;
+const BYE_WAIT_MS = 1000;
 
 /** Stand-ins for the operating system, for running a whole server on virtual time. */
 export interface Platform {
@@ -36,14 +36,29 @@ export interface Platform {
   startFax?: StartHost;
 }
 
+function callSettingsOf(config: Config): CallSettings {
+  const { codecs, offerVideo, toneRegion, srtp, t38, maxCalls, maxFaxes } = config;
+  const videoCodecs = config.videoCodecs.filter((name) => name !== 'none');
+  const maxRecordMs = config.maxRecordLength * 1000;
+  return {
+    codecs,
+    videoCodecs,
+    offerVideo,
+    toneRegion,
+    srtp,
+    t38,
+    maxCalls,
+    maxFaxes,
+    maxRecordMs,
+  };
+}
+
 /** The one place that wires everything together. */
 export class Server {
-  private resources!: Resources;
-  private engine!: Engine;
-  private conferences!: Conferences;
-  private switchboard!: Switchboard;
+  private context!: ServerContext;
+  private callManager!: CallManager;
   private agent!: UserAgent;
-  private outlets!: Outlets;
+  private eventSinks!: EventSinks;
   private admin!: Admin;
   /** What has been opened so far, the latest first. */
   private readonly closers: (() => void | Promise<void>)[] = [];
@@ -90,19 +105,20 @@ export class Server {
   }
 
   get rtpIo(): BackendName {
-    return this.engine.backend;
+    return this.context.engine.backend;
   }
 
   /** What calls hold right now. On an idle server every count is 0. */
   usage(): Record<string, number> {
+    const { conferences, engine, recordings } = this.context;
     const { dialogs, transactions } = this.agent.usage();
     return {
-      calls: this.switchboard.size,
-      conferences: this.conferences.size,
+      calls: this.callManager.size,
+      conferences: conferences.size,
       dialogs,
       transactions,
-      ...this.engine.usage(),
-      ...this.resources.recordings.usage(),
+      ...engine.usage(),
+      ...recordings.usage(),
     };
   }
 
@@ -120,16 +136,16 @@ export class Server {
 
   /** For after the event file has been rotated. */
   reopenEventFile(): Promise<void> {
-    return this.outlets.reopenFile();
+    return this.eventSinks.reopenFile();
   }
 
   /** Lets the calls that are up finish, within the drain timeout, and then closes. */
   async drain(): Promise<void> {
     const { drainTimeout } = this.config;
     if (this.closed) return this.closed;
-    this.log.info({ calls: this.switchboard.size, seconds: drainTimeout }, 'Draining');
+    this.log.info({ calls: this.callManager.size, seconds: drainTimeout }, 'Draining');
     this.drainDeadline.set(drainTimeout * 1000, () => void this.close());
-    await this.switchboard.drain();
+    await this.callManager.drain();
     await this.close();
   }
 
@@ -147,14 +163,14 @@ export class Server {
     startFax = startChild,
   }: Platform): Promise<void> {
     const { config, log, closers } = this;
-    const { host, codecs, toneRegion, srtp, t38, maxCalls, offerVideo } = config;
-    const videoCodecs = config.videoCodecs.filter((name) => name !== 'none');
+    const { host, codecs } = config;
+    const settings = callSettingsOf(config);
     const access = accessRulesOf(config);
     const tls = readTlsFiles(config);
 
-    const resources = (this.resources = await openResources(config, log, startFax));
-    closers.unshift(() => resources.recordings.close());
-    void resources.recordings.recover();
+    const content = await openContent(config, log);
+    closers.unshift(() => content.recordings.close());
+    void content.recordings.recover();
 
     const { workers, rtpIo, mediaPriority, mixedTalkers, latch, dscpAudio, dscpVideo } = config;
     const ports = portRangeOf(config.rtpPorts);
@@ -172,18 +188,18 @@ export class Server {
       dscpVideo,
       mediaTimeoutMs,
     };
-    const engine = (this.engine = await Engine.start(media, startThread, log));
+    const engine = await Engine.start(media, startThread, log);
     closers.unshift(() => engine.close());
 
-    const conferences = (this.conferences = new Conferences(engine, config.ownConferences));
-    const journal = new Journal(config.tagHeader, log);
-    const shared = { engine, conferences, resources, journal, log };
-    const context = { ...shared, codecs, videoCodecs, offerVideo, toneRegion, srtp, t38, maxCalls };
-    const handler = (this.switchboard = new Switchboard(context));
-    await this.openAdmin(journal);
+    const conferences = new Conferences(engine, config.ownConferences);
+    const eventBus = new EventBus(config.tagHeader, log);
+    const faxes = { running: 0, startHost: startFax };
+    this.context = { settings, engine, conferences, ...content, faxes, eventBus, log };
+    const handler = (this.callManager = new CallManager(this.context));
+    await this.openAdmin();
 
     const accept = [SDP_TYPE, MSCML_TYPE, ...(config.infoDtmf ? [DTMF_RELAY_TYPE] : [])];
-    if (videoCodecs.length > 0) accept.push(MEDIA_CONTROL_TYPE);
+    if (settings.videoCodecs.length > 0) accept.push(MEDIA_CONTROL_TYPE);
     const { sipPort: port, advertise } = config;
     const security = {
       access,
@@ -205,13 +221,14 @@ export class Server {
     closers.unshift(() => this.endCalls());
   }
 
-  /** Before SIP, whose trace it takes; and so it closes after the last call has ended. */
-  private async openAdmin(journal: Journal): Promise<void> {
-    const { config, log, switchboard } = this;
-    const outlets = (this.outlets = await Outlets.open(journal, config, log));
+  /** Opens before SIP, which needs its trace; and so it closes after the last call has ended. */
+  private async openAdmin(): Promise<void> {
+    const { eventBus, engine, library } = this.context;
+    const { config, log, callManager } = this;
+    const eventSinks = (this.eventSinks = await EventSinks.open(eventBus, config, log));
     // The stream's readers get their last events before the port closes.
     this.closers.unshift(async () => {
-      await outlets.close();
+      await eventSinks.close();
       await (this.admin as Admin | undefined)?.close();
     });
     const agent = (): UserAgent | undefined => this.agent;
@@ -222,24 +239,24 @@ export class Server {
       config,
       agent,
       log,
-      journal,
-      view: switchboard.view,
-      engine: this.engine,
-      library: this.resources.library,
-      events: outlets,
-      eventStream: outlets.serve.bind(outlets),
+      eventBus,
+      view: callManager.view,
+      engine,
+      library,
+      events: eventSinks,
+      eventStream: eventSinks.serve.bind(eventSinks),
       whyNotReady: () => {
         if (!agent()) return 'starting';
-        return switchboard.takesCalls ? undefined : 'draining';
+        return callManager.takesCalls ? undefined : 'draining';
       },
     });
   }
 
   private async endCalls(): Promise<void> {
-    await untilOrAfter(this.switchboard.hangUpAll('the server is stopping'), FAREWELL_MS);
-    this.resources.library.close();
-    this.resources.http.close();
+    await untilOrAfter(this.callManager.hangUpAll('the server is stopping'), BYE_WAIT_MS);
+    this.context.library.close();
+    this.context.http.close();
     await this.agent.close();
-    await this.switchboard.drain();
+    await this.callManager.drain();
   }
 }

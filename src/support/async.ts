@@ -17,7 +17,7 @@ export function deferred<T = void>(): Deferred<T> {
 }
 
 /** Runs tasks one at a time, in order. A task that fails doesn't hold up the next. */
-export class Queue {
+export class SerialQueue {
   private tail: Promise<unknown> = Promise.resolve();
   /** Tasks that are running or waiting. */
   length = 0;

@@ -4,8 +4,8 @@ import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Journal } from '../../src/events/event-bus.js';
-import { Outlets } from '../../src/events/sinks/event-sinks.js';
+import { EventBus } from '../../src/events/event-bus.js';
+import { EventSinks } from '../../src/events/sinks/event-sinks.js';
 import { FileSink } from '../../src/events/sinks/file-sink.js';
 import { StreamSink } from '../../src/events/sinks/stream-sink.js';
 import { WebhookSink } from '../../src/events/sinks/webhook-sink.js';
@@ -31,8 +31,8 @@ describe('the journal', () => {
   });
 
   test('with no sink and no reader, no event is formatted', async () => {
-    const journal = new Journal('X-Tags', SILENT_LOG);
-    closing(await Outlets.open(journal, {}, SILENT_LOG));
+    const journal = new EventBus('X-Tags', SILENT_LOG);
+    closing(await EventSinks.open(journal, {}, SILENT_LOG));
     const toJSON = vi.fn();
     journal.open(invite()).report({ type: 'conference.left', conference: { toJSON } });
     expect(toJSON).not.toHaveBeenCalled();
@@ -40,7 +40,7 @@ describe('the journal', () => {
 
   test('a listener that throws disturbs neither the call nor the next listener', () => {
     const [error, heard] = [vi.fn(), vi.fn()];
-    const journal = new Journal('X-Tags', { ...SILENT_LOG, error });
+    const journal = new EventBus('X-Tags', { ...SILENT_LOG, error });
     journal.subscribe(() => JSON.parse(''));
     journal.subscribe(heard);
     journal.open(invite()).refused(503, 'Busy');
@@ -51,7 +51,7 @@ describe('the journal', () => {
     ['"Ann" <sip:ann:secret@localhost:5060>;tag=1', 'sip:ann@localhost:5060'],
     ['<sip:ann@localhost;tag=1', ''],
   ])('the caller %s is shown as "%s"', ([from, shown]) => {
-    expect(new Journal('X-Tags', SILENT_LOG).open(invite(from)).from).toBe(shown);
+    expect(new EventBus('X-Tags', SILENT_LOG).open(invite(from)).from).toBe(shown);
   });
 
   test('tags beyond the limits are left out, and any name is only a name', () => {

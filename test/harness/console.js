@@ -2,7 +2,7 @@
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { expect, onTestFinished, vi } from 'vitest';
 import { startAdmin } from '../../src/server/http/admin.js';
-import { Journal } from '../../src/events/event-bus.js';
+import { EventBus } from '../../src/events/event-bus.js';
 import { SILENT_LOG } from '../../src/support/log.js';
 import { packageJson } from '../../src/support/package-files.js';
 
@@ -70,7 +70,7 @@ export async function adminOver(calls, { token } = {}) {
     port: 0,
     token,
     log: SILENT_LOG,
-    journal: new Journal('X-Tags', SILENT_LOG),
+    journal: new EventBus('X-Tags', SILENT_LOG),
     config: { host: '127.0.0.1', sipPort: 5060 },
     agent: () => undefined,
     whyNotReady: () => undefined,

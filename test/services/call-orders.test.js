@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Queue } from '../../src/support/async.js';
+import { SerialQueue } from '../../src/support/async.js';
 import { tone } from '../harness/audio.js';
 import { propertyRuns } from '../harness/tools.js';
 import { eventually, sleep } from '../harness/virtual-time.js';
@@ -75,7 +75,7 @@ test('in any order of events, each request gets one response, in order, and noth
     await world.control('small', 'reservedtalkers="1"');
     const parties = [];
     for (const place of places)
-      parties.push({ caller: await world.dial(place), sent: [], offers: new Queue() });
+      parties.push({ caller: await world.dial(place), sent: [], offers: new SerialQueue() });
     const pending = [];
     for (const { who, pauseMs, action } of script) {
       if (parties[who].caller.session.active) pending.push(act(world, parties[who], action));

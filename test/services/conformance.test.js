@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { Endpoint } from '../../src/media/engine/endpoint.js';
+import { EndpointHandle } from '../../src/media/engine/endpoint.js';
 import { Caller } from '../../src/apps/testing/caller.js';
 import { amplitudeAt, samplesOf, tone } from '../harness/audio.js';
 import { FaxGateway } from '../harness/fax-gateway.js';
@@ -314,7 +314,7 @@ describe('announcements', () => {
   test.for(['repeat=forever', 'repeat=999999999;duration=999999999999'])(
     '%s is cut off at 12 hours',
     async (parameters) => {
-      const plays = vi.spyOn(Endpoint.prototype, 'play');
+      const plays = vi.spyOn(EndpointHandle.prototype, 'play');
       onTestFinished(() => plays.mockRestore());
       const world = await virtualWorld();
       world.prompt('a.wav', tone(400, 200));

@@ -8,7 +8,7 @@ import type {
   SessionHandler,
   SipResponse,
 } from '../../sip/types.js';
-import { type Deferred, deferred, Queue, untilOrAfter } from '../../support/async.js';
+import { type Deferred, deferred, SerialQueue, untilOrAfter } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { CallEndedError } from './errors.js';
 import { Exchange } from './exchange.js';
@@ -46,7 +46,7 @@ export class Bridge {
   /** The side whose `sdp` is the answer to the other's. */
   answerer = this.server;
   /** One offer at a time, or each side could wait for the other for ever. */
-  private readonly negotiations = new Queue();
+  private readonly negotiations = new SerialQueue();
   /** The side whose request is being passed on. */
   private relaying: Side | undefined;
 

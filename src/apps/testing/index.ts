@@ -3,7 +3,7 @@ import { offered } from '../client/failures.js';
 import type { Credentials, TlsOptions } from '../client/types.js';
 import type { CodecName } from '../../media/codecs/codec.js';
 import { VIDEO_CODECS, type VideoCodec } from '../../media/codecs/video/frame.js';
-import { Queue } from '../../support/async.js';
+import { SerialQueue } from '../../support/async.js';
 import { Caller as SipCaller, type Element } from './caller.js';
 import type { Phone, PressOptions } from './phone.js';
 import { readClip, samplesAt, videoIn, writeWav } from './sound-files.js';
@@ -79,7 +79,7 @@ export interface Caller extends Handset {
 
 function handsetOf(phone: Phone): Handset {
   // Files take time to read, which must not change the order in which sounds are said.
-  const turns = new Queue();
+  const turns = new SerialQueue();
   return {
     get sampleRate() {
       return phone.sampleRate;

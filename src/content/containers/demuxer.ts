@@ -2,7 +2,7 @@
 // index in one go, so here it would hold up every call; and there, its memory and time have limits.
 import { type ChildProcess, fork } from 'node:child_process';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Queue, deferred } from '../../support/async.js';
+import { SerialQueue, deferred } from '../../support/async.js';
 import { messageOf } from '../../support/errors.js';
 import { packageFile } from '../../support/package-files.js';
 import { abortable } from '../fetch/abortable.js';
@@ -128,9 +128,9 @@ function tooIntricate(limit: string): Unplayable {
 }
 
 /** For small files and for large ones, so that a short prompt never waits behind a long one. */
-const lines: { queue: Queue; process?: DemuxProcess }[] = [
-  { queue: new Queue() },
-  { queue: new Queue() },
+const lines: { queue: SerialQueue; process?: DemuxProcess }[] = [
+  { queue: new SerialQueue() },
+  { queue: new SerialQueue() },
 ];
 
 /** Gives the packets of the tracks that are in one of `codecs`. Fails with `Unplayable`. */

@@ -1,9 +1,9 @@
-import { Queue } from '../../support/async.js';
+import { SerialQueue } from '../../support/async.js';
 
 /** Changes to one file happen one at a time, in the order in which they were asked for. */
 export class Turns {
   // Looking a path up takes time, and a later request must not overtake meanwhile.
-  private readonly arrivals = new Queue();
+  private readonly arrivals = new SerialQueue();
   private readonly lastTurns = new Map<string, Promise<unknown>>();
 
   /** Runs `task` once every earlier task for its file is over. */

@@ -3,37 +3,37 @@ import { trusting } from '../../content/fetch/http/trust.js';
 import type { Log } from '../../support/log.js';
 import { cloudEventOf } from '../cloud-event.js';
 import type { EventFeed, SinkName } from '../event-feed.js';
-import type { Journal, Listener } from '../event-bus.js';
+import type { EventBus, EventListener } from '../event-bus.js';
 import { FileSink } from './file-sink.js';
 import { StreamSink } from './stream-sink.js';
 import { WebhookSink } from './webhook-sink.js';
 
-export interface OutletOptions {
+export interface SinkOptions {
   eventFile?: string;
   eventWebhook?: string;
   caFile?: string;
 }
 
-/** Turns the journal into CloudEvents, once for all sinks, and only if one of them wants it. */
-export class Outlets implements EventFeed {
+/** Turns the event bus into CloudEvents, once for all sinks, and only if one of them wants it. */
+export class EventSinks implements EventFeed {
   private readonly stream: StreamSink;
   private readonly unsubscribe: () => void;
 
   private constructor(
-    journal: Journal,
+    eventBus: EventBus,
     private readonly file: FileSink | undefined,
     private readonly webhook: WebhookSink | undefined,
   ) {
-    this.stream = new StreamSink(journal.runId);
-    this.unsubscribe = journal.subscribe(this.hear);
+    this.stream = new StreamSink(eventBus.runId);
+    this.unsubscribe = eventBus.subscribe(this.hear);
   }
 
   /** Rejects with a `SetupError` if the file can't be opened. */
-  static async open(journal: Journal, options: OutletOptions, log: Log): Promise<Outlets> {
+  static async open(eventBus: EventBus, options: SinkOptions, log: Log): Promise<EventSinks> {
     const { eventFile: file, eventWebhook: webhook, caFile } = options;
     const trust = webhook && caFile ? trusting(caFile) : undefined;
-    return new Outlets(
-      journal,
+    return new EventSinks(
+      eventBus,
       file ? await FileSink.open(file, log.child({ sink: 'file' })) : undefined,
       webhook
         ? new WebhookSink(new URL(webhook), trust, log.child({ sink: 'webhook' }))
@@ -60,7 +60,7 @@ export class Outlets implements EventFeed {
     await Promise.all([this.file?.close(), this.webhook?.close()]);
   }
 
-  private readonly hear: Listener = (entry, call) => {
+  private readonly hear: EventListener = (entry, call) => {
     if (entry.type === 'key' || entry.type === 'masked') return;
     const { file, stream, webhook } = this;
     if (!stream.wanted) stream.skip();

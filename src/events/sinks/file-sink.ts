@@ -1,6 +1,6 @@
 import { constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { Queue } from '../../support/async.js';
+import { SerialQueue } from '../../support/async.js';
 import { messageOf, SetupError, systemCodeOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { Sink } from './sink.js';
@@ -35,7 +35,7 @@ async function openFile(path: string): Promise<OpenFile> {
 /** Appends events to a JSON Lines file. */
 export class FileSink extends Sink {
   /** Keeps a batch in one file when the file is reopened. */
-  private readonly turns = new Queue();
+  private readonly turns = new SerialQueue();
 
   private constructor(
     private readonly path: string,

@@ -1,6 +1,7 @@
 // None of the three notations has groups, so every grammar is a list of alternatives, each a row
 // of positions. Matching tracks the set of positions that the next symbol could fill: one pass over
 // that set for each symbol, and no backtracking.
+import type { KeyMatcher, KeyPress, LongPress } from '../../operations/collect/matcher.js';
 import { KEYS } from '../../support/keys.js';
 
 /** Sets of symbols are bit masks: a bit for each of `KEYS`, then one for a timer's expiry. */
@@ -9,20 +10,13 @@ export const ANY_DIGIT = 0x3ff;
 export const ANY_KEY = 0xffff;
 export const TIMER_EXPIRY = 0x10000;
 
-export interface KeyPress {
-  /** One character of `KEYS`. */
-  key: string;
-  /** Held for more than a second. */
-  long: boolean;
-}
-
 export interface Position {
   /** What fills it. Empty for the position that ends an alternative. */
   symbols: number;
   /** Written as DRegex's `.`, which names no key. */
   wildcard?: boolean;
   /** Takes only a long press: a held key, or in DRegex also the same key twice. */
-  long?: 'held' | 'held-or-double';
+  long?: LongPress;
   optional?: boolean;
   repeats?: boolean;
   /** The H.248 timer that runs while this position waits. */
@@ -32,7 +26,7 @@ export interface Position {
 }
 
 /** Where a match stands after some input. Each step makes a new one. */
-export class Progress {
+export class Progress implements KeyMatcher {
   private readonly open: Position[] = [];
   private readonly indexes: number[] = [];
 

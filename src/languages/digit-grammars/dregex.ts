@@ -1,6 +1,7 @@
 // DRegex: RFC 5022 Appendix A.
+import { MAX_DIGITS } from '../../operations/collect/matcher.js';
 import { ANY_KEY, type Position } from './automaton.js';
-import { alphabetWith, MAX_DIGITS, MAX_POSITIONS, type Grammar } from './grammar.js';
+import { alphabetWith, MAX_POSITIONS, type Grammar } from './grammar.js';
 import { Scanner } from './scanner.js';
 
 const ALPHABET = alphabetWith({});

@@ -1,25 +1,26 @@
+import type { CollectRules, CollectTimers } from '../../operations/collect/collector.js';
 import { KEYS } from '../../support/keys.js';
-import { ANY_DIGIT, symbolOf, type Position } from './automaton.js';
+import { ANY_DIGIT, type Position, Progress, symbolOf } from './automaton.js';
 import type { Alphabet } from './scanner.js';
 
-/** The most keys that one collection holds. */
-export const MAX_DIGITS = 512;
 /** The most positions in a request's grammars. `x{10}` has ten, and one more for its end. */
 export const MAX_POSITIONS = 4096;
-
-export interface CollectTimers {
-  firstDigitMs: number;
-  interDigitMs: number;
-  /** After a match, the wait for a key that could make a longer one. */
-  criticalMs: number;
-  /** After `maxDigits` keys, the wait for the return key. */
-  extraDigitMs: number;
-}
 
 export interface Grammar {
   positions: Position[];
   /** Set by an H.248 digit map. They override the request's. */
   timers?: Partial<CollectTimers>;
+}
+
+/** The rules of a collection as a request gives them. `grammars` may be empty. */
+export interface GrammarRules extends Omit<CollectRules, 'matcher'> {
+  grammars: Grammar[];
+}
+
+export function collectRulesOf({ grammars, ...rules }: GrammarRules): CollectRules {
+  if (grammars.length === 0) return rules;
+  const matcher = Progress.start(grammars.flatMap(({ positions }) => positions));
+  return { ...rules, ...grammars[0].timers, matcher };
 }
 
 /** The keys and `x`, which all three notations share, and a notation's own symbols. */

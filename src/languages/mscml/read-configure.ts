@@ -1,14 +1,14 @@
 // RFC 5022 sections 5 and 7.
 import type { GainSetting } from '../../media/dsp/gain.js';
 import type { SignalType } from '../../media/dsp/tones/tone-watcher.js';
+import type { MixMode } from '../../media/engine/messages.js';
 import { Fault } from './fault.js';
 import type {
   ConfigureConferenceRequest,
   ConfigureLegRequest,
+  ConfigureTeam,
   KeypressReport,
   LegType,
-  MixMode,
-  TeamChange,
 } from './requests.js';
 import { flagOf, millisecondsOf, numberOf } from './values.js';
 import { childOf, type XmlElement } from './xml.js';
@@ -44,10 +44,10 @@ function readGain(element: XmlElement | undefined): GainSetting | undefined {
   };
 }
 
-function readTeam({ attributes, children }: XmlElement): TeamChange {
+function readTeam({ attributes, children }: XmlElement): ConfigureTeam {
   return {
     id: attributes.id,
-    action: (attributes.action ?? 'query') as TeamChange['action'],
+    action: (attributes.action ?? 'query') as ConfigureTeam['action'],
     teammates: [...new Set(children.map((teammate) => teammate.attributes.id ?? ''))],
   };
 }

@@ -1,16 +1,16 @@
 // RFC 5022 6.3 to 6.5, 8 and 9.
+import type { Encoding } from '../../content/prompts/library.js';
+import type { OpeningPrompt } from '../../operations/play/prompt.js';
 import { KEYS } from '../../support/keys.js';
 import { Fault } from './fault.js';
 import { readPrompt } from './read-prompt.js';
 import { readRules, refuseSharedKey } from './read-rules.js';
 import type {
-  AudioEncoding,
-  FaxRequest,
+  FaxPlayOrRecordRequest,
   ManageContentRequest,
   PlayCollectRequest,
   PlayRecordRequest,
   PlayRequest,
-  PromptPhase,
 } from './requests.js';
 import { wrongValue } from './validate.js';
 import { flagOf, keyOf, millisecondsOf, requiredUrl, schemeOf, trimmedOf } from './values.js';
@@ -19,7 +19,7 @@ import type { XmlElement } from './xml.js';
 /** It goes into an HTTP header. */
 const MIME_TYPE = /^[\w.+-]+\/[\w.+-]+( *;[ -~]*)?$/;
 
-function readPromptPhase(element: XmlElement): PromptPhase {
+function readOpeningPrompt(element: XmlElement): OpeningPrompt {
   const barge = flagOf(element.attributes.barge) ?? true;
   const clearDigits = !barge || (flagOf(element.attributes.cleardigits) ?? false);
   return { prompt: readPrompt(element), barge, clearDigits };
@@ -39,7 +39,7 @@ export function readPlayCollect(element: XmlElement): PlayCollectRequest {
   refuseSharedKey(element, 'ffkey', 'rwkey');
   return {
     type: 'playcollect',
-    ...readPromptPhase(element),
+    ...readOpeningPrompt(element),
     rules: readRules(element),
     forwardKey: keyOf(attributes.ffkey),
     rewindKey: keyOf(attributes.rwkey),
@@ -52,10 +52,10 @@ export function readPlayRecord(element: XmlElement): PlayRecordRequest {
   const { attributes } = element;
   return {
     type: 'playrecord',
-    ...readPromptPhase(element),
+    ...readOpeningPrompt(element),
     escapeKey: keyOf(attributes.escapekey ?? '*'),
     recordUrl: requiredUrl(element, 'recurl'),
-    encoding: (attributes.recencoding ?? 'ulaw') as AudioEncoding,
+    encoding: (attributes.recencoding ?? 'ulaw') as Encoding,
     mode: attributes.mode === 'append' ? 'append' : 'overwrite',
     durationMs: millisecondsOf(attributes.duration) ?? Infinity,
     beep: flagOf(attributes.beep) ?? true,
@@ -102,9 +102,9 @@ function wrongScheme({ name, line }: XmlElement, attribute: string, allowed: str
   return new Fault(`<${name}> ${attribute} must be ${allowed} URL`, line);
 }
 
-export function readFax(element: XmlElement): FaxRequest {
+export function readFax(element: XmlElement): FaxPlayOrRecordRequest {
   const { attributes } = element;
-  const type = element.name as FaxRequest['type'];
+  const type = element.name as FaxPlayOrRecordRequest['type'];
   const prompt = readPrompt(element);
   const recordUrl = trimmedOf(attributes.recurl);
   if (!prompt && !recordUrl) {

@@ -1,15 +1,14 @@
 // RFC 5022 6.1.
-import { choiceOf, Fault } from './fault.js';
+import type { Encoding } from '../../content/prompts/library.js';
+import type { VariableType } from '../../content/prompts/voice/variable.js';
 import type {
-  AudioEncoding,
   AudioItem,
   GainAndRate,
   Prompt,
   PromptItem,
   VariableItem,
-  VariableSubtype,
-  VariableType,
-} from './requests.js';
+} from '../../operations/play/prompt.js';
+import { choiceOf, Fault } from './fault.js';
 import { wrongValue } from './validate.js';
 import { flagOf, millisecondsOf, numberOf, requiredUrl, schemeOf, trimmedOf } from './values.js';
 import { childOf, type XmlElement } from './xml.js';
@@ -31,7 +30,7 @@ const SHORT_FORMS = new Map([
   ['ordinal', 'ord'],
 ]);
 
-const SUBTYPES: Partial<Record<VariableType, VariableSubtype[]>> = {
+const SUBTYPES: Partial<Record<VariableType, string[]>> = {
   dat: ['mdy', 'dmy', 'ymd'],
   tme: ['t12', 't24'],
   dig: ['gen', 'ndn', 'crd', 'ord'],
@@ -74,7 +73,7 @@ function readGainAndRate({ name, attributes, line }: XmlElement): GainAndRate {
 function readAudio(element: XmlElement, base = ''): AudioItem {
   const own = requiredUrl(element, 'url');
   const joined = base.endsWith('/') && own.startsWith('/') ? base + own.slice(1) : base + own;
-  const encoding = element.attributes.encoding as AudioEncoding | undefined;
+  const encoding = element.attributes.encoding as Encoding | undefined;
   return {
     kind: 'audio',
     url: schemeOf(own) ? own : joined,
@@ -100,7 +99,7 @@ export function readPrompt(request: XmlElement): Prompt | undefined {
   );
   const url = trimmedOf(request.attributes.prompturl);
   if (url) {
-    const encoding = request.attributes.promptencoding as AudioEncoding | undefined;
+    const encoding = request.attributes.promptencoding as Encoding | undefined;
     items.unshift({ kind: 'audio', url, encoding, ...UNCHANGED });
   }
   if (items.length === 0) return undefined;

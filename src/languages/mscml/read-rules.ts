@@ -1,8 +1,8 @@
 // What <playcollect> listens for: RFC 5022 6.4.2 to 6.4.5.
-import type { CollectRules, SpecialKey } from '../../operations/collect/collector.js';
+import type { SpecialKey } from '../../operations/collect/collector.js';
 import { compileH248Map, compileMgcpMap } from '../digit-grammars/digit-map.js';
 import { compileDregex } from '../digit-grammars/dregex.js';
-import { MAX_POSITIONS, type Grammar } from '../digit-grammars/grammar.js';
+import { MAX_POSITIONS, type Grammar, type GrammarRules } from '../digit-grammars/grammar.js';
 import { GrammarError } from '../digit-grammars/scanner.js';
 import { excerpt, Fault } from './fault.js';
 import { keyOf, millisecondsOf, numberOf } from './values.js';
@@ -70,7 +70,7 @@ export function refuseSharedKey(request: XmlElement, first: string, second: stri
   }
 }
 
-export function readRules(request: XmlElement): CollectRules {
+export function readRules(request: XmlElement): GrammarRules {
   const { attributes } = request;
   refuseSharedKey(request, 'returnkey', 'escapekey');
   const interDigitMs = millisecondsOf(attributes.interdigittimer) ?? 2000;

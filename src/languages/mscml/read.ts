@@ -20,6 +20,14 @@ export type Reading =
   /** Names no request to respond to, so it gets SIP 400. */
   | { kind: 'unreadable'; text: string; line: number };
 
+/** A request that can be responded to, if only with 400. */
+export type ReceivedRequest = Exclude<Reading, { kind: 'unreadable' }>;
+export type FaultyRequest = Extract<Reading, { kind: 'faulty' }>;
+
+export function typeOf(received: ReceivedRequest): RequestType {
+  return received.kind === 'request' ? received.request.type : received.type;
+}
+
 const READERS: Record<RequestType, (element: XmlElement) => MscmlRequest> = {
   configure_conference: readConfigureConference,
   configure_leg: readConfigureLeg,

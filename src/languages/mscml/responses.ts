@@ -1,10 +1,11 @@
 // What the server says: the responses of RFC 5022 section 10, and the notifications of 5.7 and 7.
 import type { SignalType } from '../../media/dsp/tones/tone-watcher.js';
 import type { CollectReason } from '../../operations/collect/collector.js';
+import type { TalkerReport } from '../../operations/conference/talker-reports.js';
+import type { RecordReason } from '../../operations/record/record.js';
 import type { RequestType } from './requests.js';
 
 export type PlayReason = 'EOF';
-export type RecordReason = 'digit' | 'init_silence' | 'end_silence' | 'max_duration' | 'escapekey';
 export type FaxReason = 'complete' | 'disconnect' | 'notfax';
 export type Reason = PlayReason | CollectReason | RecordReason | FaxReason | 'stopped' | 'error';
 
@@ -36,13 +37,8 @@ export interface MscmlResponse {
   team?: { id: string; teammates: string[] };
 }
 
-export interface TalkersNotification {
+export interface TalkersNotification extends TalkerReport {
   type: 'conference';
-  conferenceId: string;
-  /** The legs of type talker, heard or not. */
-  talkerCount: number;
-  /** The Call-IDs of the legs now heard. */
-  activeCallIds: string[];
 }
 
 export interface LegStatus {

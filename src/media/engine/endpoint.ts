@@ -2,10 +2,10 @@ import type { VideoFrame } from '../codecs/video/frame.js';
 import { type Deferred, deferred } from '../../support/async.js';
 import type {
   LegCommand,
-  PlayItem,
-  PlayResult,
+  PlaybackItem,
+  PlaybackResult,
   PlayRules,
-  RecordResult,
+  CaptureResult,
   RecordRules,
   Report,
   RoomCommand,
@@ -17,25 +17,25 @@ import type { Resident, ThreadHandle } from './thread-handle.js';
 
 /** A prompt being played. Its methods do nothing once it has finished. */
 export interface Playback {
-  append(items: PlayItem[], sequel: Sequel): void;
+  append(items: PlaybackItem[], sequel: Sequel): void;
   skip(byMs: number): void;
   stop(): void;
-  readonly finished: Promise<PlayResult>;
+  readonly finished: Promise<PlaybackResult>;
 }
 
 export interface Capture {
   stop(): void;
-  readonly finished: Promise<RecordResult>;
+  readonly finished: Promise<CaptureResult>;
 }
 
 /** `atMs` is when the frame is shown, from the recording's first audio sample. */
 export type VideoSink = (frame: VideoFrame, atMs: number) => void;
 
 /** A leg or a room, as something to play to and record from: one playback and one capture at a time. */
-export abstract class Endpoint implements Resident {
-  private playing: { end: Deferred<PlayResult>; onNeedsItems: () => void } | undefined;
+export abstract class EndpointHandle implements Resident {
+  private playing: { end: Deferred<PlaybackResult>; onNeedsItems: () => void } | undefined;
   private recording:
-    | { end: Deferred<RecordResult>; onAudio: (pcm: Int16Array) => void; onVideo?: VideoSink }
+    | { end: Deferred<CaptureResult>; onAudio: (pcm: Int16Array) => void; onVideo?: VideoSink }
     | undefined;
   /** Set when the media thread no longer has it. */
   protected gone = false;
@@ -50,7 +50,7 @@ export abstract class Endpoint implements Resident {
   }
 
   play(rules: PlayRules, onNeedsItems: () => void): Playback {
-    const playing = { end: deferred<PlayResult>(), onNeedsItems };
+    const playing = { end: deferred<PlaybackResult>(), onNeedsItems };
     const send = (command: StageCommand): void => {
       if (this.playing === playing) this.send(command);
     };
@@ -70,7 +70,7 @@ export abstract class Endpoint implements Resident {
    * `rules.video`, the first a refresh frame.
    */
   record(rules: RecordRules, onAudio: (pcm: Int16Array) => void, onVideo?: VideoSink): Capture {
-    const recording = { end: deferred<RecordResult>(), onAudio, onVideo };
+    const recording = { end: deferred<CaptureResult>(), onAudio, onVideo };
     this.recording = recording;
     this.send({ type: 'record', rules });
     if (this.gone) this.abandonWork();

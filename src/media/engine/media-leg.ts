@@ -2,11 +2,11 @@ import type { SignalType, ToneRegion } from '../dsp/tones/tone-watcher.js';
 import type { MediaQuality } from '../rtp/rtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
 import type { VideoConfig } from '../rtp/video/video-config.js';
-import { type Deferred, deferred, Queue } from '../../support/async.js';
+import { type Deferred, deferred, SerialQueue } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import type { KeyListener } from '../../support/keys.js';
 import { bindPair } from './bind-pair.js';
-import { Endpoint } from './endpoint.js';
+import { EndpointHandle } from './endpoint.js';
 import type { MediaRoom } from './media-room.js';
 import type { FaxSignal, LegCommand, Report, SeatSettings } from './messages.js';
 import type { PortPool } from './port-pool.js';
@@ -20,7 +20,7 @@ export interface LegEvents extends KeyListener {
 }
 
 /** The control thread's handle on one caller's media. */
-export class MediaLeg extends Endpoint {
+export class MediaLeg extends EndpointHandle {
   /** The RTP port, or 0 while it has none. */
   port = 0;
   /** Likewise, for video. */
@@ -29,14 +29,15 @@ export class MediaLeg extends Endpoint {
   /** Whether the peer's silence means that it has gone. */
   expectsMedia = true;
   private host: string | undefined;
-  private stream: StreamConfig | undefined;
+  /** Absent until an offer has its answer. */
+  stream: StreamConfig | undefined;
   /** Video takes its RTCP name from the audio, so a thread can't start it first. */
   private videoAwaitsAudio = false;
   private region: ToneRegion | undefined;
   private onFaxSignal: ((signal: FaxSignal) => void) | undefined;
   private answer: Deferred<Report | undefined> | undefined;
   /** Opening, moving and closing each wait for the thread, and must not overlap. */
-  private readonly changes = new Queue();
+  private readonly changes = new SerialQueue();
 
   constructor(
     id: number,

@@ -1,4 +1,4 @@
-import { Endpoint } from './endpoint.js';
+import { EndpointHandle } from './endpoint.js';
 import type { Report } from './messages.js';
 import type { ThreadHandle } from './thread-handle.js';
 
@@ -9,7 +9,7 @@ export interface RoomEvents {
 }
 
 /** The control thread's handle on a mixer. */
-export class MediaRoom extends Endpoint {
+export class MediaRoom extends EndpointHandle {
   private closed = false;
 
   constructor(

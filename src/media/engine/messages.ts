@@ -44,7 +44,7 @@ export interface SeatSettings {
 /** How a prompt's gain relates to its leg's output gain (RFC 5022 6.1.1). */
 export type GainMode = 'unset' | 'relative' | 'absolute';
 
-export type PlayItem =
+export type PlaybackItem =
   | { clip: Clip; gainDb: number; gainMode: GainMode; speed: number }
   | { clip?: undefined; silenceMs: number };
 
@@ -58,7 +58,7 @@ export interface PlayRules {
 /** What follows the items sent so far: more of them, nothing, or an item that failed to load. */
 export type Sequel = 'more' | 'end' | 'failure';
 
-export interface PlayResult {
+export interface PlaybackResult {
   ending: 'finished' | 'reached-failure' | 'stopped';
   durationMs: number;
   offsetMs: number;
@@ -78,7 +78,7 @@ export interface RecordRules {
   video?: VideoCodec[];
 }
 
-export interface RecordResult {
+export interface CaptureResult {
   ending: 'init_silence' | 'end_silence' | 'max_duration' | 'stopped';
   /** How many of the samples sent belong to the recording; the rest is silence or a stop key. */
   keepSamples: number;
@@ -158,7 +158,7 @@ export type Answer =
 /** For a leg or a room. Each `play` gets one `played`, and each `record` one `recorded`. */
 export type StageCommand =
   | { type: 'play'; rules: PlayRules }
-  | { type: 'append'; items: PlayItem[]; sequel: Sequel }
+  | { type: 'append'; items: PlaybackItem[]; sequel: Sequel }
   | { type: 'skip'; byMs: number }
   | { type: 'stop-playing' }
   | { type: 'record'; rules: RecordRules }
@@ -192,10 +192,10 @@ export type Command = { id: number } & (StageCommand | LegCommand | RoomCommand 
 
 export type StageReport =
   | { type: 'needs-items' }
-  | { type: 'played'; result: PlayResult }
+  | { type: 'played'; result: PlaybackResult }
   | { type: 'audio'; pcm: Int16Array }
   | { type: 'video-frame'; frame: VideoFrame; atMs: number }
-  | { type: 'recorded'; result: RecordResult }
+  | { type: 'recorded'; result: CaptureResult }
   | { type: 'fault'; detail: string };
 
 export type LegReport =

@@ -4,7 +4,7 @@ import { LoadGauge } from './load-gauge.js';
 import type { BackendChoice } from './sockets/backends.js';
 import type { BackendName } from './sockets/socket.js';
 import type { MediaPriority } from './thread/priority.js';
-import { Places } from '../../support/places.js';
+import { Semaphore } from '../../support/semaphore.js';
 import type { CodecName } from '../codecs/codec.js';
 
 const MOST_OPEN_QUESTIONS = 64;
@@ -43,7 +43,7 @@ export interface Resident {
 export class ThreadHandle {
   readonly residents = new Map<number, Resident>();
   readonly load = new LoadGauge();
-  readonly closing = new Places(MOST_CLOSING_LEGS);
+  readonly closing = new Semaphore(MOST_CLOSING_LEGS);
   alive = true;
   private link!: ThreadLink;
   private outbox: Command[] = [];

@@ -10,7 +10,7 @@ import {
   DEFAULT_FAX_LIMITS,
   type FaxJob,
   type FaxOutput,
-  type FaxResult,
+  type FaxSessionResult,
 } from './job.js';
 import type {
   Carrier,
@@ -38,7 +38,7 @@ export const HUNG_AFTER_MS = 20_000;
 export class Fax {
   progress: Progress = { negotiated: false, remoteId: '', pagesSent: 0, pagesReceived: 0 };
   /** Never rejects. By then the terminal and the temporary files are gone. */
-  readonly result: Promise<FaxResult>;
+  readonly result: Promise<FaxSessionResult>;
   private readonly host: TerminalHost;
   private readonly opened = deferred<Refusal | undefined>();
   private readonly ended = deferred<Ending>();
@@ -106,7 +106,7 @@ export class Fax {
   }
 
   /** Whole pages are kept. A `disconnect` after the last page still counts as `complete`. */
-  stop(reason: StopReason): Promise<FaxResult> {
+  stop(reason: StopReason): Promise<FaxSessionResult> {
     this.post({ type: 'stop', reason });
     return this.result;
   }
@@ -150,7 +150,7 @@ export class Fax {
     this.ended.resolve(ending);
   }
 
-  private async conclude(ending: Ending): Promise<FaxResult> {
+  private async conclude(ending: Ending): Promise<FaxSessionResult> {
     await this.host.close();
     const pages = await this.receivedPages();
     await remove(this.directory);

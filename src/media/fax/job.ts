@@ -30,7 +30,7 @@ export interface FaxOutput {
   progress?(progress: Progress): void;
 }
 
-export interface FaxResult extends Pick<Ending, 'reason' | 'problem'> {
+export interface FaxSessionResult extends Pick<Ending, 'reason' | 'problem'> {
   faxCode: number;
   pagesSent: number;
   pagesReceived: number;

@@ -1,50 +1,73 @@
-import { Collector, type CollectStep } from './collector.js';
-import type { PlayCollectRequest } from '../../languages/mscml/requests.js';
+import type { ContentError } from '../../content/content-error.js';
 import { deferred } from '../../support/async.js';
 import { Timer } from '../../support/timer.js';
+import type { CallContext } from '../call-context.js';
+import type { Operation } from '../operation.js';
+import { PromptPlayback } from '../play/prompt-playback.js';
+import type { OpeningPrompt, PlayProgress } from '../play/prompt.js';
+import { type Sequence, sequenceOf, unplayed } from '../play/sequence.js';
+import { Collector, type CollectReason, type CollectRules, type CollectStep } from './collector.js';
 import { type BufferedKey, isDown } from './key-buffer.js';
-import { type Operation, type Outcome, type Surroundings, unplayed } from '../operation.js';
-import { Prompting } from '../play/prompt-playback.js';
-import { type Script, scriptOf } from '../play/sequence.js';
 
-/** `<playcollect>` (RFC 5022 6.4): a prompt, and then the collector with a clock and a key buffer. */
-export class Collect implements Operation {
+export interface CollectRequest extends OpeningPrompt {
+  rules: CollectRules;
+  /** While the prompt plays, these keys move it by `skipMs`. */
+  forwardKey?: string;
+  rewindKey?: string;
+  skipMs: number;
+}
+
+export interface CollectResult {
+  reason: CollectReason | 'stopped' | 'error';
+  played: PlayProgress;
+  digits: string;
+  /** Of the grammar that matched. */
+  name?: string;
+  /** Present when the reason is `error`: the prompt could not be loaded. */
+  error?: ContentError;
+}
+
+type Collected = Pick<CollectResult, 'reason' | 'digits' | 'name'>;
+
+/** Plays a prompt and collects keys (RFC 5022 6.4). It gives `Collector` its clock and its keys. */
+export class CollectOperation implements Operation<CollectResult> {
   phase: 'play' | 'collect' | 'idle' = 'play';
-  private readonly script: Script | undefined;
+  private readonly sequence: Sequence | undefined;
   private readonly collector: Collector<BufferedKey>;
   private readonly timer = new Timer();
-  private readonly collected = deferred<Outcome>();
-  private prompting: Prompting | undefined;
+  private readonly collected = deferred<Collected>();
+  private playback: PromptPlayback | undefined;
   /** What has cut the prompt short. */
   private interruption: 'barge' | 'escapekey' | 'stopped' | undefined;
   private lastTaken: BufferedKey | undefined;
-  /** A wait that starts when the key now down is released. */
-  private owedMs: number | undefined;
+  /** Set while a key is down: timers start only when it is released. */
+  private waitAfterReleaseMs: number | undefined;
 
   constructor(
-    private readonly request: PlayCollectRequest,
-    private readonly surroundings: Surroundings,
+    private readonly request: CollectRequest,
+    private readonly call: CallContext,
   ) {
-    this.script = request.prompt && scriptOf(request.prompt, surroundings.resources.voices);
+    this.sequence = request.prompt && sequenceOf(request.prompt, call.server.voices);
     this.collector = new Collector(request.rules);
   }
 
-  async run(): Promise<Outcome> {
-    const { keys } = this.surroundings;
+  async run(): Promise<CollectResult> {
+    const { keys } = this.call;
     if (this.request.clearDigits) keys.take();
     this.dropSkipKeys();
-    let played = unplayed(this.script);
-    if (this.script && !keys.first) {
-      this.prompting = new Prompting(this.script, this.surroundings);
-      played = await this.prompting.finished;
+    let played = unplayed(this.sequence);
+    if (this.sequence && !keys.first) {
+      this.playback = new PromptPlayback(this.sequence, this.call);
+      const { error, durationMs, offsetMs } = await this.playback.finished;
+      played = { durationMs, offsetMs };
+      if (error) return { reason: 'error', played, digits: '', error };
     }
-    if (played.reason === 'error') return { ...played, digits: '' };
     const reason = this.interruption;
-    if (reason && reason !== 'barge') return { ...played, reason, digits: '' };
+    if (reason && reason !== 'barge') return { reason, played, digits: '' };
     this.phase = 'collect';
     this.follow(this.collector.start());
     this.takeKeys();
-    return { ...played, ...(await this.collected.promise) };
+    return { played, ...(await this.collected.promise) };
   }
 
   keysChanged(): void {
@@ -52,24 +75,24 @@ export class Collect implements Operation {
     // The prompt takes a moment to stop, and keys that come meanwhile wait in the buffer.
     if (this.phase !== 'play' || this.interruption) return;
     const { barge, forwardKey, rewindKey, skipMs } = this.request;
-    const { keys } = this.surroundings;
+    const { keys } = this.call;
     for (const { key } of keys.take(({ key }) => key === forwardKey || key === rewindKey)) {
-      this.prompting?.skip(key === forwardKey ? skipMs : -skipMs);
+      this.playback?.skip(key === forwardKey ? skipMs : -skipMs);
     }
     if (barge && keys.first) this.interruption = 'barge';
     else if (this.takeEscape()) this.interruption = 'escapekey';
-    if (this.interruption) this.prompting?.stop();
+    if (this.interruption) this.playback?.stop();
   }
 
   stop(): void {
     if (this.interruption !== 'escapekey') this.interruption = 'stopped';
-    this.prompting?.stop();
+    this.playback?.stop();
     if (this.phase === 'collect') this.end({ reason: 'stopped', digits: this.collector.digits });
   }
 
   /** The escape key acts even in a prompt that can't be barged, and takes the keys before it. */
   private takeEscape(): boolean {
-    const { keys } = this.surroundings;
+    const { keys } = this.call;
     const escapeAt = this.collector.findEscape(keys.all);
     return keys.take((_, index) => index <= escapeAt).length > 0;
   }
@@ -77,7 +100,7 @@ export class Collect implements Operation {
   /** Outside the prompt a skip key does nothing, unless the request gave it a second role. */
   private dropSkipKeys(): void {
     const { forwardKey, rewindKey, rules } = this.request;
-    const { keys } = this.surroundings;
+    const { keys } = this.call;
     const onlySkips = (key: string): boolean =>
       (key === forwardKey || key === rewindKey) &&
       ![rules.returnKey, rules.escapeKey].some((role) => role?.explicit && role.key === key);
@@ -85,8 +108,9 @@ export class Collect implements Operation {
   }
 
   private takeKeys(): void {
-    const { keys } = this.surroundings;
-    if (this.owedMs !== undefined && !isDown(this.lastTaken)) this.follow({ waitMs: this.owedMs });
+    const { keys } = this.call;
+    if (this.waitAfterReleaseMs !== undefined && !isDown(this.lastTaken))
+      this.follow({ waitMs: this.waitAfterReleaseMs });
     while (this.phase === 'collect') {
       // A key after the last digit is for the next request, where it may be no skip key.
       if (!this.collector.full) this.dropSkipKeys();
@@ -101,25 +125,25 @@ export class Collect implements Operation {
   }
 
   private follow(step: CollectStep<BufferedKey>): void {
-    this.owedMs = undefined;
+    this.waitAfterReleaseMs = undefined;
     if ('reason' in step) {
-      const { unused, ...outcome } = step;
+      const { unused, ...collected } = step;
       const { returnKey, extraDigitMs } = this.request.rules;
-      const { keys } = this.surroundings;
+      const { keys } = this.call;
       keys.putBack(unused);
       // RFC 5022 6.4.3: left in the buffer, it would end the next request.
       if (step.reason === 'match' && returnKey?.explicit)
         keys.dropIfNext(returnKey.key, extraDigitMs);
-      return this.end(outcome);
+      return this.end(collected);
     }
     this.timer.clear();
-    if (isDown(this.lastTaken) && step.waitMs > 0) this.owedMs = step.waitMs;
+    if (isDown(this.lastTaken) && step.waitMs > 0) this.waitAfterReleaseMs = step.waitMs;
     else this.timer.set(step.waitMs, () => this.follow(this.collector.timeout()));
   }
 
-  private end(outcome: Outcome): void {
+  private end(collected: Collected): void {
     this.phase = 'idle';
     this.timer.clear();
-    this.collected.resolve(outcome);
+    this.collected.resolve(collected);
   }
 }

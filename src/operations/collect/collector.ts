@@ -1,13 +1,6 @@
-// The collect phase of <playcollect> (RFC 5022 6.4), with no clock: keys and expiries go in, and
-// the next wait or the result comes out.
-import { Progress, type KeyPress } from '../../languages/digit-grammars/automaton.js';
-import {
-  MAX_DIGITS,
-  type CollectTimers,
-  type Grammar,
-} from '../../languages/digit-grammars/grammar.js';
-
-export type { KeyPress };
+// The rules of key collection (RFC 5022 6.4), with no clock: keys and expiries go in, and the next
+// wait or the result comes out.
+import { type KeyMatcher, type KeyPress, MAX_DIGITS, NO_GRAMMAR } from './matcher.js';
 
 /** Two presses of a key this close together are one long press (section 7.1). */
 export const DOUBLE_PRESS_MS = 2000;
@@ -18,9 +11,18 @@ export interface SpecialKey {
   explicit: boolean;
 }
 
+export interface CollectTimers {
+  firstDigitMs: number;
+  interDigitMs: number;
+  /** After a match, the wait for a key that could make a longer one. */
+  criticalMs: number;
+  /** After `maxDigits` keys, the wait for the return key. */
+  extraDigitMs: number;
+}
+
 export interface CollectRules extends CollectTimers {
-  /** Empty when there are none. Never together with `maxDigits`. */
-  grammars: Grammar[];
+  /** The request's grammars, if it has any. Never together with `maxDigits`. */
+  matcher?: KeyMatcher;
   maxDigits?: number;
   /** Absent when switched off. */
   returnKey?: SpecialKey;
@@ -30,7 +32,7 @@ export interface CollectRules extends CollectTimers {
 
 export type CollectReason = 'match' | 'timeout' | 'returnkey' | 'escapekey';
 
-export interface CollectResult<Press> {
+export interface CollectorResult<Press> {
   reason: CollectReason;
   digits: string;
   /** Of the grammar that matched. */
@@ -40,7 +42,7 @@ export interface CollectResult<Press> {
 }
 
 /** A wait replaces the one before it; when it runs out, call `timeout()`. It may be 0 or Infinity. */
-export type CollectStep<Press> = { waitMs: number } | CollectResult<Press>;
+export type CollectStep<Press> = { waitMs: number } | CollectorResult<Press>;
 
 /** One key of the input, and the press that made it, or the two of a double press. */
 interface Input<Press> extends KeyPress {
@@ -55,21 +57,19 @@ function inputOf<Press extends KeyPress>(...presses: Press[]): Input<Press> {
 const textOf = (presses: KeyPress[]): string => presses.map(({ key }) => key).join('');
 
 /** An MGCP map that lacks only its `T` counts too (RFC 3435 2.1.5). */
-const matchOf = (progress: Progress): Progress['match'] =>
+const matchOf = (progress: KeyMatcher): KeyMatcher['match'] =>
   progress.match ?? progress.afterExpiry().match;
 
 export class Collector<Press extends KeyPress> {
-  private readonly rules: CollectRules;
   private readonly input: Input<Press>[] = [];
-  private progress: Progress;
+  private progress: KeyMatcher;
   private longest: { length: number; name?: string } | undefined;
   /** A short press that a second one would turn into the long press that a grammar wants. */
   private halfDouble: Press | undefined;
   private expiredSinceKey = false;
 
-  constructor(rules: CollectRules) {
-    this.rules = { ...rules, ...rules.grammars.at(0)?.timers };
-    this.progress = Progress.start(rules.grammars.flatMap(({ positions }) => positions));
+  constructor(private readonly rules: CollectRules) {
+    this.progress = rules.matcher ?? NO_GRAMMAR;
   }
 
   /** What has been gathered so far, for a request that is stopped. */
@@ -80,7 +80,7 @@ export class Collector<Press extends KeyPress> {
 
   /** Whether it has `maxDigits` keys, and waits only for the return key. */
   get full(): boolean {
-    return this.longest !== undefined && this.rules.grammars.length === 0;
+    return this.longest !== undefined && !this.rules.matcher;
   }
 
   /** The first wait. Give `key()` any buffered keys before letting it run out. */
@@ -164,7 +164,7 @@ export class Collector<Press extends KeyPress> {
     this.input.push(press);
     this.expiredSinceKey = false;
     if (full) return this.result();
-    return this.rules.grammars.length > 0 ? this.matchGrammars(press) : this.count();
+    return this.rules.matcher ? this.matchGrammars(press) : this.count();
   }
 
   private count(): CollectStep<Press> {
@@ -190,7 +190,7 @@ export class Collector<Press extends KeyPress> {
     return critical ? this.rules.criticalMs : this.rules.interDigitMs;
   }
 
-  private advance(progress: Progress): void {
+  private advance(progress: KeyMatcher): void {
     this.progress = progress;
     const { match } = progress;
     if (match) this.longest = { length: this.input.length, name: match.name };
@@ -206,7 +206,7 @@ export class Collector<Press extends KeyPress> {
     return goesOn ? { waitMs: this.grammarWaitMs() } : this.result();
   }
 
-  private result(): CollectResult<Press> {
+  private result(): CollectorResult<Press> {
     if (!this.longest) return { reason: 'timeout', digits: this.digits, unused: [] };
     const { length, name } = this.longest;
     const digits = textOf(this.input.slice(0, length));

@@ -1,5 +1,4 @@
-import type { KeyPress } from './collector.js';
-import { MAX_DIGITS } from '../../languages/digit-grammars/grammar.js';
+import { type KeyPress, MAX_DIGITS } from './matcher.js';
 
 /** How long after a key's release the same press may still arrive by another route. */
 export const REPEAT_LAG_MS = 600;

@@ -1,10 +1,7 @@
-import type { SignalType } from '../../media/dsp/tones/tone-watcher.js';
-import { DOUBLE_PRESS_MS } from './collector.js';
-import type { ConfigureLegRequest, KeypressReport } from '../../languages/mscml/requests.js';
-import type { KeypressNotification, MscmlNotification } from '../../languages/mscml/responses.js';
+import type { CallReporter } from '../../events/call-reporter.js';
 import { Timer } from '../../support/timer.js';
-import type { Ivr } from '../operation-runner.js';
-import type { BufferedKey } from './key-buffer.js';
+import { DOUBLE_PRESS_MS } from './collector.js';
+import type { BufferedKey, KeyBuffer } from './key-buffer.js';
 import { RepeatedPresses } from './repeated-presses.js';
 
 // RFC 5022 7.1.
@@ -12,33 +9,28 @@ const LONG_PRESS_MS = 1000;
 // The release of a key held for just under a second may reach us a little after it.
 const RELEASE_LAG_MS = 60;
 
-/** Takes a leg's keys and tones to its running request and to its subscriptions (RFC 5022 7). */
-export class LegEvents {
-  private report: KeypressReport = 'none';
-  private readonly signals = new Set<SignalType>();
+/** Every press is reported as `standard`, and again if it turns out to be `long` or `double`. */
+export interface PressReport {
+  key: string;
+  method: 'standard' | 'long' | 'double';
+  /** Since the press before it; 0 for the first. */
+  gapMs: number;
+}
+
+/** Turns a call's key events, from its media and from INFO, into presses in its key buffer. */
+export class KeyInput {
+  onPress: ((report: PressReport) => void) | undefined;
   private readonly longTimer = new Timer();
   private readonly repeats = new RepeatedPresses();
-  private last: { press: BufferedKey; atMs: number; gapMs: number; spent: boolean } | undefined;
+  /** `reportedLong`: the press has been part of a long or double event. */
+  private last:
+    { press: BufferedKey; atMs: number; gapMs: number; reportedLong: boolean } | undefined;
 
   constructor(
-    private readonly ivr: Ivr,
-    private readonly notify: (notification: MscmlNotification) => void,
+    private readonly keys: KeyBuffer,
+    private readonly reporter: CallReporter,
+    private readonly onChange: () => void,
   ) {}
-
-  get wantsSignals(): boolean {
-    return this.signals.size > 0;
-  }
-
-  subscribe({ keypress, signals = [] }: ConfigureLegRequest): void {
-    if (keypress) {
-      this.report = keypress.report;
-      if (keypress.maskDigits) this.ivr.surroundings.record.maskDigits();
-    }
-    for (const { type, report } of signals) {
-      if (report) this.signals.add(type);
-      else this.signals.delete(type);
-    }
-  }
 
   keyDown(key: string): void {
     if (!this.repeats.isRepeat(key, 'media')) this.press(key);
@@ -56,10 +48,6 @@ export class LegEvents {
     this.release(key, durationMs);
   }
 
-  signal(signal: SignalType): void {
-    if (this.signals.has(signal)) this.notify({ type: 'signal', signal });
-  }
-
   close(): void {
     this.longTimer.clear();
   }
@@ -70,17 +58,17 @@ export class LegEvents {
     if (before) before.press.releasedAtMs ??= atMs;
     const gapMs = before ? Math.round(atMs - before.atMs) : 0;
     // A press that was part of one long event can't be part of another.
-    const double = before?.press.key === key && !before.spent && gapMs <= DOUBLE_PRESS_MS;
-    this.last = { press: { key, long: false }, atMs, gapMs, spent: double };
-    this.ivr.surroundings.record.keyPressed(key);
+    const double = before?.press.key === key && !before.reportedLong && gapMs <= DOUBLE_PRESS_MS;
+    this.last = { press: { key, long: false }, atMs, gapMs, reportedLong: double };
+    this.reporter.keyPressed(key);
     this.announce('standard');
     if (double) this.announce('double');
     this.longTimer.set(LONG_PRESS_MS + RELEASE_LAG_MS, () => {
       this.becomeLong();
-      this.ivr.keysChanged();
+      this.onChange();
     });
-    this.ivr.surroundings.keys.add(this.last.press);
-    this.ivr.keysChanged();
+    this.keys.add(this.last.press);
+    this.onChange();
   }
 
   private release(key: string, durationMs: number): void {
@@ -88,21 +76,17 @@ export class LegEvents {
     this.longTimer.clear();
     this.last.press.releasedAtMs = performance.now();
     if (durationMs > LONG_PRESS_MS) this.becomeLong();
-    this.ivr.keysChanged();
+    this.onChange();
   }
 
   private becomeLong(): void {
     if (!this.last || this.last.press.long) return;
     this.last.press.long = true;
-    if (!this.last.spent) this.announce('long');
-    this.last.spent = true;
+    if (!this.last.reportedLong) this.announce('long');
+    this.last.reportedLong = true;
   }
 
-  private announce(method: KeypressNotification['method']): void {
-    const length = method === 'standard' ? 'standard' : 'long';
-    if (!this.last || (this.report !== length && this.report !== 'both')) return;
-    const { press, gapMs: interDigitMs } = this.last;
-    const { status } = this.ivr;
-    this.notify({ type: 'keypress', digit: press.key, length, method, interDigitMs, status });
+  private announce(method: PressReport['method']): void {
+    if (this.last) this.onPress?.({ key: this.last.press.key, method, gapMs: this.last.gapMs });
   }
 }

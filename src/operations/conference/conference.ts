@@ -1,35 +1,31 @@
 import type { Engine } from '../../media/engine/engine.js';
 import type { MediaRoom } from '../../media/engine/media-room.js';
-import type { ConfigureConferenceRequest } from '../../languages/mscml/requests.js';
-import type { MscmlNotification } from '../../languages/mscml/responses.js';
 import { Refusal } from '../../support/errors.js';
-import { Member } from './participant.js';
+import { type ConferenceCall, Participant, type Roster } from './participant.js';
 import { TalkerReports } from './talker-reports.js';
 
-/** What a conference needs of a call: a participant's, or the control leg. */
-export interface Guest {
-  readonly callId: string;
-  /** Who placed the call. */
-  readonly client: string;
-  notify(notification: MscmlNotification): void;
-  /** Resolves when the call is over and its BYE has been answered or has failed. */
-  hangUp(cause: string): Promise<void>;
+/** What it leaves out stays as it is. */
+export interface ConferenceChange {
+  reservedTalkers?: number;
+  /** Whether the control leg may play to and record the room. */
+  reserveConfMedia?: boolean;
+  activeTalkers?: { report: boolean; intervalMs: number };
 }
 
 /** A room, its participants and its control leg (RFC 5022 5). */
-export class Conference {
+export class Conference implements Roster {
   readonly room: MediaRoom;
-  readonly members = new Set<Member>();
+  readonly participants = new Set<Participant>();
   /** Whether the control leg may play to and record the room. */
   hasMedia = true;
   private reservedTalkers = Infinity;
   private closing = false;
   private legsHeard: number[] = [];
   private readonly reports = new TalkerReports(
-    () => this.heard().map(({ guest }) => guest.callId),
+    () => this.heard().map(({ call }) => call.callId),
     (activeCallIds) => {
       const { id: conferenceId, talkerCount } = this;
-      this.control?.notify({ type: 'conference', conferenceId, talkerCount, activeCallIds });
+      this.control?.reportTalkers({ conferenceId, talkerCount, activeCallIds });
     },
   );
 
@@ -38,7 +34,7 @@ export class Conference {
     readonly id: string,
     /** The client that placed its first call. */
     readonly creator: string,
-    readonly control: Guest | undefined,
+    readonly control: ConferenceCall | undefined,
     engine: Engine,
     private readonly onGone: () => void,
   ) {
@@ -53,16 +49,12 @@ export class Conference {
 
   get talkerCount(): number {
     let count = 0;
-    for (const member of this.members) if (member.settings.talker) count++;
+    for (const participant of this.participants) if (participant.settings.talker) count++;
     return count;
   }
 
-  /** A smaller `reservedTalkers` puts nobody out; it only keeps newcomers away. */
-  configure({
-    reservedTalkers,
-    reserveConfMedia,
-    activeTalkers,
-  }: ConfigureConferenceRequest): void {
+  /** A smaller `reservedTalkers` removes nobody; it only refuses newcomers. */
+  configure({ reservedTalkers, reserveConfMedia, activeTalkers }: ConferenceChange): void {
     this.reservedTalkers = reservedTalkers ?? this.reservedTalkers;
     this.hasMedia = reserveConfMedia ?? this.hasMedia;
     if (!activeTalkers || this.closing) return;
@@ -84,17 +76,17 @@ export class Conference {
     );
   }
 
-  admit(guest: Guest, talker: boolean): Member {
+  admit(call: ConferenceCall, talker: boolean): Participant {
     this.checkOpen();
     if (talker) this.checkRoomForTalker();
-    const member = new Member(this, guest, talker);
-    this.members.add(member);
-    return member;
+    const participant = new Participant(this, call, talker);
+    this.participants.add(participant);
+    return participant;
   }
 
-  remove(member: Member): void {
-    this.members.delete(member);
-    if (this.members.size === 0 && !this.control && !this.closing) this.vanish();
+  remove(participant: Participant): void {
+    this.participants.delete(participant);
+    if (this.participants.size === 0 && !this.control && !this.closing) this.dispose();
   }
 
   /** Hangs up on everyone. Until they have answered, the name stays taken (5.4). */
@@ -102,17 +94,17 @@ export class Conference {
     if (this.closing) return;
     this.closing = true;
     this.reports.stop();
-    if (this.members.size > 0) {
-      await Promise.all([...this.members].map(({ guest }) => guest.hangUp(cause)));
+    if (this.participants.size > 0) {
+      await Promise.all([...this.participants].map(({ call }) => call.hangUp(cause)));
     }
-    this.vanish();
+    this.dispose();
   }
 
-  private heard(): Member[] {
-    return [...this.members].filter(({ leg }) => leg && this.legsHeard.includes(leg.id));
+  private heard(): Participant[] {
+    return [...this.participants].filter(({ leg }) => leg && this.legsHeard.includes(leg.id));
   }
 
-  private vanish(): void {
+  private dispose(): void {
     this.closing = true;
     this.room.close();
     this.onGone();

@@ -1,7 +1,7 @@
 import type { Engine } from '../../media/engine/engine.js';
 import { Refusal } from '../../support/errors.js';
-import { Conference, type Guest } from './conference.js';
-import type { Member } from './participant.js';
+import { Conference } from './conference.js';
+import type { ConferenceCall, Participant } from './participant.js';
 
 /** The conferences of one server, by ID. IDs ignore case (RFC 4240 2). */
 export class Conferences {
@@ -26,11 +26,11 @@ export class Conferences {
   }
 
   /** Makes the conference if this is its first leg. */
-  join(id: string, guest: Guest, talker: boolean): Member {
-    return (this.findFor(id, guest) ?? this.create(id, guest, undefined)).admit(guest, talker);
+  join(id: string, call: ConferenceCall, talker: boolean): Participant {
+    return (this.findFor(id, call) ?? this.create(id, call, undefined)).admit(call, talker);
   }
 
-  createWithControl(id: string, control: Guest): Conference {
+  createWithControl(id: string, control: ConferenceCall): Conference {
     const existing = this.findFor(id, control);
     existing?.checkOpen();
     if (!existing) return this.create(id, control, control);
@@ -40,13 +40,17 @@ export class Conferences {
     );
   }
 
-  private findFor(id: string, { client }: Guest): Conference | undefined {
+  private findFor(id: string, { client }: ConferenceCall): Conference | undefined {
     const conference = this.find(id);
     if (!conference || !this.creatorsOnly || conference.creator === client) return conference;
     throw new Refusal(403, 'The conference belongs to another client');
   }
 
-  private create(id: string, { client }: Guest, control: Guest | undefined): Conference {
+  private create(
+    id: string,
+    { client }: ConferenceCall,
+    control: ConferenceCall | undefined,
+  ): Conference {
     const key = id.toLowerCase();
     const conference = new Conference(id, client, control, this.engine, () =>
       this.byId.delete(key),

@@ -2,6 +2,14 @@ import { Timer } from '../../support/timer.js';
 
 export const SHORTEST_INTERVAL_MS = 250;
 
+export interface TalkerReport {
+  conferenceId: string;
+  /** The participants that may talk, heard or not. */
+  talkerCount: number;
+  /** The Call-IDs of those now heard. */
+  activeCallIds: string[];
+}
+
 /** Looks at who is heard once an interval, and reports it if it has changed (RFC 5022 5.7). */
 export class TalkerReports {
   private readonly timer = new Timer();
@@ -12,7 +20,7 @@ export class TalkerReports {
     private readonly report: (callIds: string[]) => void,
   ) {}
 
-  /** Also when nothing has changed, a new subscription is told who is talking. */
+  /** A new subscription is told who is talking even if that has not changed. */
   start(intervalMs: number): void {
     this.reported = '';
     this.lookAfter(intervalMs);

@@ -1,12 +1,17 @@
 import { ContentError } from '../../content/content-error.js';
 import { checkSize } from '../../content/fetch/downloads.js';
 import type { ContentLibrary } from '../../content/prompts/library.js';
-import type { CallRecord } from '../../events/call-reporter.js';
+import type { CallReporter } from '../../events/call-reporter.js';
 import { DEFAULT_FAX_LIMITS } from '../../media/fax/job.js';
 import { readDocument } from '../../media/fax/tiff/document.js';
 import type { Page } from '../../media/fax/tiff/page.js';
-import type { FaxRequest } from '../../languages/mscml/requests.js';
 import { Refusal } from '../../support/errors.js';
+
+export interface DocumentList {
+  sendUrls: string[];
+  /** Otherwise a document that can't be loaded is left out. */
+  stopOnError: boolean;
+}
 
 export interface Documents {
   /** Absent if the request has nothing to send. */
@@ -23,11 +28,11 @@ function pagesIn(bytes: Uint8Array, url: string): Page[] {
   }
 }
 
-/** Throws a `ContentError` if no document can be sent, or under `stoponerror` if any can't. */
+/** Throws a `ContentError` if no document can be sent, or under `stopOnError` if any can't. */
 export async function loadDocuments(
-  { sendUrls, stopOnError }: FaxRequest,
+  { sendUrls, stopOnError }: DocumentList,
   library: ContentLibrary,
-  record: CallRecord,
+  reporter: CallReporter,
   signal: AbortSignal,
 ): Promise<Documents> {
   const documents: Documents = {};
@@ -40,7 +45,7 @@ export async function loadDocuments(
   };
   for (const url of sendUrls) {
     try {
-      await record.fetching(url, load(url));
+      await reporter.fetching(url, load(url));
     } catch (error) {
       if (stopOnError || !(error instanceof ContentError)) throw error;
       documents.skipped ??= error;

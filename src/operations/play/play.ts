@@ -1,27 +1,25 @@
-import type { Operation, Outcome, Surroundings } from '../operation.js';
-import { Prompting } from './prompt-playback.js';
-import type { Script } from './sequence.js';
+import type { CallContext } from '../call-context.js';
+import type { Operation } from '../operation.js';
+import { PromptPlayback } from './prompt-playback.js';
+import type { PlayResult } from './prompt.js';
+import type { Sequence } from './sequence.js';
 
-/** `<play>` (RFC 5022 6.3), and announcements. Keys don't touch it, and stay buffered. */
-export class Play implements Operation {
+/** Plays a prompt to its end. Keys don't affect it, and stay buffered for a later operation. */
+export class PlayOperation implements Operation<PlayResult> {
   readonly phase = 'play';
-  private prompting: Prompting | undefined;
+  private playback: PromptPlayback | undefined;
 
   constructor(
-    private readonly script: Script,
-    private readonly surroundings: Surroundings,
+    private readonly sequence: Sequence,
+    private readonly call: CallContext,
   ) {}
 
-  run(): Promise<Outcome> {
-    this.prompting = new Prompting(this.script, this.surroundings);
-    return this.prompting.finished;
-  }
-
-  keysChanged(): void {
-    // They wait for a later request.
+  run(): Promise<PlayResult> {
+    this.playback = new PromptPlayback(this.sequence, this.call);
+    return this.playback.finished;
   }
 
   stop(): void {
-    this.prompting?.stop();
+    this.playback?.stop();
   }
 }

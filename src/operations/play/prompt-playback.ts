@@ -4,11 +4,11 @@ import { misfitOf } from '../../content/containers/describe.js';
 import { ContentError, ContentForbidden, withoutCredentials } from '../../content/content-error.js';
 import type { Encoding, LoadOptions } from '../../content/prompts/library.js';
 import type { Playback } from '../../media/engine/endpoint.js';
-import { MediaLeg } from '../../media/engine/media-leg.js';
-import type { PlayItem, Sequel } from '../../media/engine/messages.js';
+import type { PlaybackItem, Sequel } from '../../media/engine/messages.js';
 import { type Deferred, deferred } from '../../support/async.js';
-import { failure, type Outcome, type Surroundings } from '../operation.js';
-import { type Cue, entriesOf, type Script } from './sequence.js';
+import type { CallContext } from '../call-context.js';
+import type { PlayResult } from './prompt.js';
+import { entriesOf, type Sequence, type SequenceItem, unplayed } from './sequence.js';
 
 const MOST_ITEMS = 2000;
 const LONGEST_SEQUENCE_MS = 4 * 3600_000;
@@ -17,18 +17,13 @@ const LOAD_AHEAD_MS = 60_000;
 // Items are fetched this many at once, so that short ones from a slow origin leave no gaps.
 const FETCHED_TOGETHER = 4;
 
-export interface PromptOutcome extends Outcome {
-  playDurationMs: number;
-  playOffsetMs: number;
-}
-
-/** A cue that is yet to reach the player, and its audio or list entries once it is being fetched. */
+/** An item that has yet to reach the player, with its audio or list entries once it is being fetched. */
 interface Upcoming {
-  cue: Cue;
-  fetched?: Promise<PlayItem | Cue[]>;
+  item: SequenceItem;
+  fetched?: Promise<PlaybackItem | SequenceItem[]>;
 }
 
-/** A signal is costly to make, and a prompt that is cached never needs one. */
+/** Makes its AbortSignal on first use: that is costly, and a cached prompt never needs one. */
 class LazyOptions implements LoadOptions {
   constructor(
     readonly encoding: Encoding | undefined,
@@ -41,12 +36,11 @@ class LazyOptions implements LoadOptions {
   }
 }
 
-/** One playing of a script: loads its items in order, while the earlier ones are being heard. */
-export class Prompting {
-  /** Its `reason` is `EOF`, `stopped` or `error`. */
-  readonly finished: Promise<PromptOutcome>;
+/** One playing of a sequence: loads its items in order, while the earlier ones are being heard. */
+export class PromptPlayback {
+  readonly finished: Promise<PlayResult>;
   private readonly playback: Playback | undefined;
-  private readonly over = new AbortController();
+  private readonly loading = new AbortController();
   private stillLoading = true;
   private abandoned = false;
   private demand: Deferred<void> | undefined;
@@ -57,24 +51,20 @@ export class Prompting {
   private error: unknown;
 
   constructor(
-    private readonly script: Script,
-    private readonly surroundings: Surroundings,
+    private readonly sequence: Sequence,
+    private readonly call: CallContext,
   ) {
-    const { rules } = script;
+    const { rules } = sequence;
     this.allowanceMs = rules.offsetMs + LOAD_AHEAD_MS;
     if (rules.repeat === 0 || rules.durationMs === 0) {
-      this.finished = Promise.resolve({
-        playDurationMs: 0,
-        playOffsetMs: rules.offsetMs,
-        reason: 'EOF',
-      });
+      this.finished = Promise.resolve({ ...unplayed(sequence), reason: 'completed' });
       return;
     }
-    this.playback = surroundings.endpoint.play(rules, () => {
+    this.playback = call.endpoint.play(rules, () => {
       this.allowanceMs = Math.max(this.allowanceMs, this.loadedMs + LOAD_AHEAD_MS);
       this.demand?.resolve();
     });
-    this.finished = this.outcomeOf(this.playback);
+    this.finished = this.resultOf(this.playback);
     void this.loadAll().then((sequel) => {
       this.stillLoading = false;
       if (sequel === 'failure') this.abandon();
@@ -90,28 +80,29 @@ export class Prompting {
     this.playback?.stop();
   }
 
-  private async outcomeOf(playback: Playback): Promise<PromptOutcome> {
+  private async resultOf(playback: Playback): Promise<PlayResult> {
     const { ending, durationMs, offsetMs } = await playback.finished;
     if (this.stillLoading) this.abandon();
     this.demand?.resolve();
-    const reason = ending === 'finished' ? 'EOF' : 'stopped';
-    const played: PromptOutcome = { playDurationMs: durationMs, playOffsetMs: offsetMs, reason };
-    if (ending !== 'reached-failure') return played;
-    if (this.error instanceof ContentError) return { ...played, ...failure(this.error) };
-    throw this.error;
+    if (ending !== 'reached-failure') {
+      return { durationMs, offsetMs, reason: ending === 'finished' ? 'completed' : 'stopped' };
+    }
+    const { error } = this;
+    if (error instanceof ContentError) return { durationMs, offsetMs, reason: 'error', error };
+    throw error;
   }
 
   private abandon(): void {
     this.abandoned = true;
-    this.over.abort();
+    this.loading.abort();
   }
 
   private async loadAll(): Promise<Sequel> {
     try {
-      const upcoming = this.script.cues.map((cue): Upcoming => ({ cue }));
+      const upcoming = this.sequence.items.map((item): Upcoming => ({ item }));
       for (let count = 1; upcoming.length > 0; count++) {
-        await this.waitForRoom();
-        this.checkLimits(count, upcoming[0].cue);
+        await this.waitForDemand();
+        this.checkLimits(count, upcoming[0].item);
         await this.loadNext(upcoming);
       }
       // Skipping is for fetches that fail; a prompt that is wholly off limits is the client's error.
@@ -123,52 +114,56 @@ export class Prompting {
     }
   }
 
-  private async waitForRoom(): Promise<void> {
+  private async waitForDemand(): Promise<void> {
     if (this.loadedMs > this.allowanceMs && !this.abandoned) {
       await (this.demand = deferred()).promise;
     }
-    if (this.abandoned) this.over.signal.throwIfAborted();
+    if (this.abandoned) this.loading.signal.throwIfAborted();
   }
 
-  private checkLimits(count: number, cue: Cue): void {
+  private checkLimits(count: number, item: SequenceItem): void {
     if (count <= MOST_ITEMS && this.loadedMs <= LONGEST_SEQUENCE_MS) return;
     const limit = `${MOST_ITEMS} items or ${LONGEST_SEQUENCE_MS / 3600_000} hours`;
-    throw new ContentError(413, `The prompt is over ${limit}`, cue.kind === 'url' ? cue.url : '');
+    throw new ContentError(413, `The prompt is over ${limit}`, item.kind === 'url' ? item.url : '');
   }
 
-  /** Hands the first cue's audio to the player, or puts its list's entries in its place. */
+  /** Hands the first item's audio to the player, or puts its list's entries in its place. */
   private async loadNext(upcoming: Upcoming[]): Promise<void> {
     for (const each of upcoming.slice(0, FETCHED_TOGETHER)) {
       if (each.fetched) continue;
-      each.fetched = this.fetch(each.cue);
+      each.fetched = this.fetch(each.item);
       // A failure counts when its turn comes, which may be never.
       each.fetched.catch(() => undefined);
     }
-    const next = await upcoming.shift()?.fetched?.catch((error: unknown) => this.passOver(error));
-    if (Array.isArray(next)) upcoming.unshift(...next.map((cue) => ({ cue })));
+    const next = await upcoming
+      .shift()
+      ?.fetched?.catch((error: unknown) => this.skipOrThrow(error));
+    if (Array.isArray(next)) upcoming.unshift(...next.map((item) => ({ item })));
     else if (next) {
       this.loadedMs += next.clip ? next.clip.narrow.length / 8 : next.silenceMs;
       this.playback?.append([next], 'more');
     }
   }
 
-  private async fetch(cue: Cue): Promise<PlayItem | Cue[]> {
-    const { resources, record } = this.surroundings;
-    const { library } = resources;
-    if (cue.kind === 'silence') return cue;
-    if (cue.kind === 'word') return { clip: await library.loadFile(cue.path), ...cue.delivery };
-    const options = new LazyOptions(cue.encoding, this.over);
-    const content = cue.loaded ?? (await record.fetching(cue.url, library.load(cue.url, options)));
-    if ('urls' in content) return entriesOf(cue, content.urls);
+  private async fetch(item: SequenceItem): Promise<PlaybackItem | SequenceItem[]> {
+    const { reporter, server } = this.call;
+    const { library } = server;
+    if (item.kind === 'silence') return item;
+    if (item.kind === 'word')
+      return { clip: await library.loadFile(item.path), ...item.gainAndSpeed };
+    const options = new LazyOptions(item.encoding, this.loading);
+    const content =
+      item.loaded ?? (await reporter.fetching(item.url, library.load(item.url, options)));
+    if ('urls' in content) return entriesOf(item, content.urls);
     const { clip } = content;
-    if (clip.video || clip.leftOut) this.logLeftOut(clip, cue.url);
-    return { clip, ...cue.delivery };
+    if (clip.video || clip.leftOut) this.logLeftOut(clip, item.url);
+    return { clip, ...item.gainAndSpeed };
   }
 
-  /** A call that has no video doesn't miss a file's. */
+  /** A file's video is reported as left out only on a call that has video. */
   private logLeftOut({ video, leftOut }: Clip, url: string): void {
-    const { endpoint, log } = this.surroundings;
-    const format = endpoint instanceof MediaLeg ? endpoint.video?.format : undefined;
+    const { leg, log } = this.call;
+    const format = leg?.video?.format;
     const causes = {
       audio: leftOut?.audio,
       video: format && (video ? misfitOf(video, format) : leftOut?.video),
@@ -179,10 +174,10 @@ export class Prompting {
     }
   }
 
-  private passOver(error: unknown): undefined {
-    if (!(error instanceof ContentError) || this.script.stopOnError) throw error;
+  private skipOrThrow(error: unknown): undefined {
+    if (!(error instanceof ContentError) || this.sequence.stopOnError) throw error;
     if (error instanceof ContentForbidden) this.forbidden ??= error;
     const { url, code, message: cause } = error;
-    this.surroundings.log.warn({ url, code, cause }, 'Skipped a prompt item');
+    this.call.log.warn({ url, code, cause }, 'Skipped a prompt item');
   }
 }

@@ -1,51 +1,72 @@
-import type { VideoCodec } from '../../media/codecs/video/frame.js';
 import { ContentError } from '../../content/content-error.js';
+import type { Encoding } from '../../content/prompts/library.js';
 import { makeClip } from '../../content/prompts/make-clip.js';
 import type { Recording } from '../../content/recordings/recording-store.js';
+import type { VideoCodec } from '../../media/codecs/video/frame.js';
 import { sineTone } from '../../media/dsp/tones/tone-generator.js';
-import type { Endpoint } from '../../media/engine/endpoint.js';
-import { MediaLeg } from '../../media/engine/media-leg.js';
-import { MAX_DIGITS } from '../../languages/digit-grammars/grammar.js';
-import type { PlayRecordRequest } from '../../languages/mscml/requests.js';
+import type { MediaLeg } from '../../media/engine/media-leg.js';
 import { type Deferred, deferred } from '../../support/async.js';
+import type { CallContext } from '../call-context.js';
 import { isDown } from '../collect/key-buffer.js';
-import {
-  failure,
-  type Operation,
-  type Outcome,
-  type Surroundings,
-  unplayed,
-} from '../operation.js';
-import { Prompting } from '../play/prompt-playback.js';
-import { AS_RECORDED, type Script, scriptOf } from '../play/sequence.js';
+import { MAX_DIGITS } from '../collect/matcher.js';
+import type { Operation } from '../operation.js';
+import { PromptPlayback } from '../play/prompt-playback.js';
+import type { OpeningPrompt, PlayProgress } from '../play/prompt.js';
+import { AS_RECORDED, type Sequence, sequenceOf, unplayed } from '../play/sequence.js';
+
+export interface RecordRequest extends OpeningPrompt {
+  /** Ends the operation if it is pressed before recording starts. Absent when switched off. */
+  escapeKey?: string;
+  recordUrl: string;
+  encoding: Encoding;
+  mode: 'overwrite' | 'append';
+  durationMs: number;
+  beep: boolean;
+  initialSilenceMs: number;
+  endSilenceMs: number;
+  /** The keys that end the recording, in upper case. */
+  stopKeys: string;
+}
+
+export type RecordReason = 'digit' | 'init_silence' | 'end_silence' | 'max_duration' | 'escapekey';
+
+export interface RecordResult {
+  reason: RecordReason | 'stopped' | 'error';
+  played: PlayProgress;
+  /** Keys pressed during the prompt, and the one that stopped the recording. */
+  digits: string;
+  /** Absent if nothing was recorded. `bytes` counts the whole file, also after an append. */
+  file?: { bytes: number; addedMs: number };
+  /** Present when the reason is `error`. */
+  error?: ContentError;
+}
 
 const BEEP = { clip: makeClip(sineTone(1000, 200, -13, 8000)), ...AS_RECORDED };
 const ONCE = { repeat: 1, delayMs: 0, durationMs: Infinity, offsetMs: 0 };
-const NOTHING_RECORDED = { recordedBytes: 0, recordedMs: 0 };
 
-/** `<playrecord>` (RFC 5022 6.5). */
-export class PlayRecord implements Operation {
+/** Plays a prompt and a beep, and then records (RFC 5022 6.5). */
+export class RecordOperation implements Operation<RecordResult> {
   phase: 'play' | 'record' | 'idle' = 'play';
-  private readonly script: Script | undefined;
+  private readonly sequence: Sequence | undefined;
   /** The prompt, the wait for a key's release, the beep or the capture. */
   private activity: { stop(): void } | undefined;
-  private prompting: Prompting | undefined;
+  private playback: PromptPlayback | undefined;
   private ending: 'stopped' | 'escapekey' | 'digit' | undefined;
   private barged = false;
   private digits = '';
   private release: Deferred<void> | undefined;
 
   constructor(
-    private readonly request: PlayRecordRequest,
-    private readonly surroundings: Surroundings,
+    private readonly request: RecordRequest,
+    private readonly call: CallContext,
   ) {
-    this.script = request.prompt && scriptOf(request.prompt, surroundings.resources.voices);
+    this.sequence = request.prompt && sequenceOf(request.prompt, call.server.voices);
   }
 
-  async run(): Promise<Outcome> {
+  async run(): Promise<RecordResult> {
     const { recordUrl, encoding, mode, clearDigits } = this.request;
-    const { keys, resources, log } = this.surroundings;
-    if (clearDigits || !this.script) keys.take();
+    const { keys, server, log } = this.call;
+    if (clearDigits || !this.sequence) keys.take();
     this.keysChanged();
     let recording: Recording;
     try {
@@ -56,17 +77,17 @@ export class PlayRecord implements Operation {
         log,
         onError: () => this.activity?.stop(),
       };
-      recording = await resources.recordings.open(recordUrl, options);
+      recording = await server.recordings.open(recordUrl, options);
     } catch (error) {
       if (!(error instanceof ContentError)) throw error;
-      return { ...unplayed(this.script), ...NOTHING_RECORDED, ...failure(error) };
+      return { reason: 'error', played: unplayed(this.sequence), digits: '', error };
     }
     try {
-      const played = await this.prompt();
+      const { played, error } = await this.prompt();
       const digits = this.ending === 'escapekey' ? '' : this.digits;
-      if (played.reason === 'error') return { ...NOTHING_RECORDED, ...played, digits };
-      if (this.ending) return { ...NOTHING_RECORDED, ...played, digits, reason: this.ending };
-      return { ...played, ...(await this.capture(recording)) };
+      if (error) return { reason: 'error', played, digits, error };
+      if (this.ending) return { reason: this.ending, played, digits };
+      return { played, ...(await this.capture(recording)) };
     } finally {
       this.phase = 'idle';
       await recording.discard();
@@ -76,7 +97,7 @@ export class PlayRecord implements Operation {
   keysChanged(): void {
     if (this.phase === 'idle' || this.ending) return;
     const { escapeKey, stopKeys, barge } = this.request;
-    const { keys } = this.surroundings;
+    const { keys } = this.call;
     for (let next = keys.first; next; next = keys.first) {
       const stops = stopKeys.includes(next.key);
       // It stays buffered for now: a timer may have ended the recording just before it.
@@ -86,7 +107,7 @@ export class PlayRecord implements Operation {
       if (next.key === escapeKey) return this.end('escapekey');
       if (!stops && this.digits.length < MAX_DIGITS) this.digits += next.key;
       this.barged = barge;
-      if (barge) this.prompting?.stop();
+      if (barge) this.playback?.stop();
     }
     if (!this.keyIsDown) this.release?.resolve();
   }
@@ -95,13 +116,13 @@ export class PlayRecord implements Operation {
     if (this.phase !== 'idle') this.end('stopped');
   }
 
-  private end(ending: NonNullable<PlayRecord['ending']>): void {
+  private end(ending: NonNullable<RecordOperation['ending']>): void {
     this.ending ??= ending;
     this.activity?.stop();
   }
 
   private get keyIsDown(): boolean {
-    const { latest } = this.surroundings.keys;
+    const { latest } = this.call.keys;
     return isDown(latest) && !latest?.long;
   }
 
@@ -113,28 +134,29 @@ export class PlayRecord implements Operation {
     await release.promise;
   }
 
-  private async prompt(): Promise<Outcome> {
-    let played = unplayed(this.script);
-    if (this.script && !this.barged && !this.ending) {
-      this.activity = this.prompting = new Prompting(this.script, this.surroundings);
-      played = await this.prompting.finished;
+  private async prompt(): Promise<Pick<RecordResult, 'played' | 'error'>> {
+    let played = unplayed(this.sequence);
+    if (this.sequence && !this.barged && !this.ending) {
+      this.activity = this.playback = new PromptPlayback(this.sequence, this.call);
+      const { error, durationMs, offsetMs } = await this.playback.finished;
+      played = { durationMs, offsetMs };
+      if (error) return { played, error };
     }
-    if (played.reason === 'error') return played;
     await this.keyReleased();
     if (this.request.beep && !this.ending) {
-      const beep = this.surroundings.endpoint.play(ONCE, () => undefined);
+      const beep = this.call.endpoint.play(ONCE, () => undefined);
       this.activity = beep;
       beep.append([BEEP], 'end');
       await beep.finished;
       await this.keyReleased();
     }
-    return played;
+    return { played };
   }
 
-  private async capture(recording: Recording): Promise<Outcome> {
-    const { endpoint, keys, resources, record } = this.surroundings;
+  private async capture(recording: Recording): Promise<Omit<RecordResult, 'played'>> {
+    const { endpoint, keys, server, reporter } = this.call;
     const { initialSilenceMs, endSilenceMs, stopKeys, recordUrl } = this.request;
-    const durationMs = Math.min(this.request.durationMs, resources.longestRecordingMs);
+    const durationMs = Math.min(this.request.durationMs, server.settings.maxRecordMs);
     const video = recording.videoCodecs;
     let samples = 0;
     let hasVideo = false;
@@ -168,34 +190,38 @@ export class PlayRecord implements Operation {
       keys.dropFirst();
     }
     const keepSamples = reason === 'init_silence' ? 0 : Math.min(samples, result.keepSamples);
-    // An empty take is no reason to lose an earlier one.
-    if (keepSamples === 0) return { ...NOTHING_RECORDED, reason, digits: this.digits };
+    // An empty recording must not replace the file that is there.
+    if (keepSamples === 0) return { reason, digits: this.digits };
     if (!hasVideo) this.explainMissingVideo(recording);
     const { bytes, durationMs: fileMs, error } = await recording.finish({ keepSamples });
-    const recordedMs = Math.min(fileMs, Math.round(keepSamples / 8));
-    if (!error) record.recorded(recordUrl, bytes, recordedMs);
-    const outcome = { reason, digits: this.digits, recordedBytes: bytes, recordedMs };
-    return error ? { ...outcome, ...failure(error) } : outcome;
+    const addedMs = Math.min(fileMs, Math.round(keepSamples / 8));
+    if (!error) reporter.recorded(recordUrl, bytes, addedMs);
+    return {
+      reason: error ? 'error' : reason,
+      digits: this.digits,
+      file: { bytes, addedMs },
+      error,
+    };
   }
 
   /** RFC 5022 6.2: video that doesn't fit is left out, and is no failure. */
   private explainMissingVideo({ videoCodecs }: Recording): void {
-    const { endpoint, log } = this.surroundings;
-    const cause = whyNoVideo(endpoint, videoCodecs);
+    const { leg, log } = this.call;
+    const cause = whyNoVideo(leg, videoCodecs);
     if (cause)
       log.info({ url: this.request.recordUrl, cause }, "A recording lacks the call's video");
   }
 }
 
-/** Undefined where no video was to be expected. */
-function whyNoVideo(endpoint: Endpoint, videoCodecs: VideoCodec[]): string | undefined {
+/** Undefined where no video was expected. Without a `leg`, the recording is of a conference. */
+function whyNoVideo(leg: MediaLeg | undefined, videoCodecs: VideoCodec[]): string | undefined {
   const fitting = videoCodecs.join(' or ');
-  if (!(endpoint instanceof MediaLeg)) {
+  if (!leg) {
     if (!fitting) return undefined;
     return `the file can hold ${fitting}, and no talker who may be shown sent a refresh frame of it`;
   }
-  if (!endpoint.video?.receive) return undefined;
-  const { codec } = endpoint.video.format;
+  if (!leg.video?.receive) return undefined;
+  const { codec } = leg.video.format;
   return videoCodecs.includes(codec)
     ? 'no refresh frame came'
     : `the file can hold ${fitting || 'no video'}, and the call has ${codec}`;

@@ -2,7 +2,7 @@ import type { ContentLibrary } from '../../content/prompts/library.js';
 import type { Engine } from '../../media/engine/engine.js';
 import type { CallView } from '../../events/call-view.js';
 import type { EventFeed } from '../../events/event-feed.js';
-import type { Journal } from '../../events/event-bus.js';
+import type { EventBus } from '../../events/event-bus.js';
 import { formatHostPort } from '../../sip/message/uri.js';
 import type { Trace } from '../../sip/types.js';
 import type { UserAgent } from '../../sip/user-agent.js';
@@ -26,7 +26,7 @@ export interface AdminParts {
   /** Without one, a random one is made. */
   token: string | undefined;
   log: Log;
-  journal: Journal;
+  eventBus: EventBus;
   view: CallView;
   engine: Engine;
   library: ContentLibrary;
@@ -73,7 +73,7 @@ function reachable(host: string, port: number): string {
   return formatHostPort(localAddressOf(host), port);
 }
 
-function hepExporterOf({ config, agent, journal, log }: AdminParts): HepExporter | undefined {
+function hepExporterOf({ config, agent, eventBus, log }: AdminParts): HepExporter | undefined {
   if (config.hep === undefined) return undefined;
   return new HepExporter({
     collector: config.hep,
@@ -83,16 +83,16 @@ function hepExporterOf({ config, agent, journal, log }: AdminParts): HepExporter
       if (!started) throw new Error('SIP has not started');
       return started.localEndFor(peer);
     },
-    masksDigits: (callId) => journal.masksDigits(callId),
+    masksDigits: (callId) => eventBus.masksDigits(callId),
     log,
   });
 }
 
 function metricsOf(parts: AdminParts, hep: HepExporter | undefined): Metrics {
-  const { engine, journal, library, view } = parts;
+  const { engine, eventBus, library, view } = parts;
   return new Metrics({
     engine,
-    journal,
+    eventBus,
     library,
     conferences: {
       get size(): number {
@@ -124,7 +124,7 @@ export async function startAdmin(parts: AdminParts): Promise<Admin> {
     ...pageRoutes(),
   ];
   const http = await HttpPort.start(host, parts.port, routerOf(routes, token, log));
-  const unsubscribe = parts.journal.subscribe((entry, call) => {
+  const unsubscribe = parts.eventBus.subscribe((entry, call) => {
     if (entry.type === 'key') history.noteKey(call.callId, entry);
   });
   const { port } = http;

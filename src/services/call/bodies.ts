@@ -1,5 +1,4 @@
-import type { Reading } from '../../languages/mscml/read.js';
-import type { RequestType } from '../../languages/mscml/requests.js';
+import { type ReceivedRequest, typeOf } from '../../languages/mscml/read.js';
 import { readRecurringRequest } from '../../languages/mscml/templates.js';
 import { MSCML_TYPE } from '../../languages/mscml/write.js';
 import type { Body } from '../../sip/types.js';
@@ -9,25 +8,25 @@ import { DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE, SDP_TYPE } from '../../sip/body-ty
 
 const USUAL_PRESS_MS = 100;
 
-/** An MSCML request that can be responded to, if only with 400. */
-export type Asked = Exclude<Reading, { kind: 'unreadable' }>;
-export type Faulty = Extract<Reading, { kind: 'faulty' }>;
-
-export function typeOf(asked: Asked): RequestType {
-  return asked.kind === 'request' ? asked.request.type : asked.type;
-}
-
 export function sdpIn(bodies: Body[]): string | undefined {
   return bodies.find(({ type }) => type === SDP_TYPE)?.content.toString();
 }
 
 /** Throws a `Refusal` (400) for MSCML that names no request. */
-export function mscmlIn(bodies: Body[]): Asked | undefined {
+export function mscmlIn(bodies: Body[]): ReceivedRequest | undefined {
   const [body, ...more] = bodies.filter(({ type }) => type === MSCML_TYPE);
   if (more.length > 0) throw new Refusal(400, 'A SIP request can hold only one MSCML body');
   const reading = body && readRecurringRequest(body.content, body.charset);
   if (reading?.kind === 'unreadable') throw new Refusal(400, reading.text);
   return reading;
+}
+
+/** RFC 5022 3 and 6: an INVITE may configure, but all other requests come in INFO. */
+export function mscmlInInvite(bodies: Body[]): ReceivedRequest | undefined {
+  const received = mscmlIn(bodies);
+  const type = received && typeOf(received);
+  if (!type || type.startsWith('configure_')) return received;
+  throw new Refusal(400, `<${type}> must come in an INFO`);
 }
 
 /** The key in `Signal=5`, `Duration=160`. Some gateways write `*` and `#` as 10 and 11. */
@@ -45,7 +44,7 @@ export function relayedKeyIn(bodies: Body[]): { key: string; durationMs: number 
 
 /**
  * Whether a `<picture_fast_update>` is there (RFC 5168). Phones spell the document around it in
- * many ways, and a refresh frame too many does no harm, so the rest is not read.
+ * many ways, and one keyframe too many does no harm, so the rest is not read.
  */
 export function asksForRefresh(bodies: Body[]): boolean {
   const body = bodies.find(({ type }) => type === MEDIA_CONTROL_TYPE);

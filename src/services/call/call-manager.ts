@@ -1,23 +1,27 @@
-import type { CallRecord } from '../../events/call-reporter.js';
+import type { CallReporter } from '../../events/call-reporter.js';
 import type { CallView } from '../../events/call-view.js';
+import type { FaultyRequest } from '../../languages/mscml/read.js';
 import { writeResponse } from '../../languages/mscml/write.js';
 import type { AgentHandler, AnswerableRequest, Invitation } from '../../sip/types.js';
 import { type Deferred, deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { type Log, rateLimited } from '../../support/log.js';
 import { Admission } from './admission.js';
-import { type Faulty, mscmlBody, mscmlIn, sdpBody, sdpIn } from './bodies.js';
+import { mscmlBody, mscmlInInvite, sdpBody, sdpIn } from './bodies.js';
 import { CallMedia } from './call-media.js';
 import { Call } from './call.js';
-import type { Context } from '../../operations/server-context.js';
+import type { ServerContext } from '../../operations/server-context.js';
 import { LiveView } from './live-view.js';
-import { CANCELLED, noteRefusal, refuse } from './refuse.js';
-import { responseToFault } from '../mscml/mscml-session.js';
-import { checkMscmlInInvite, faultInCreation } from '../conf/conf.js';
-import { type Route, routeOf } from '../routes.js';
+import { CANCELLED, reportRefusal, refuse } from './refuse.js';
+import { responseToFault } from '../mscml/results.js';
+import { routeOf, SERVICES } from '../routes.js';
+import type { Route } from '../service.js';
+
+const USAGES = SERVICES.map(({ usage }) => usage);
+const NO_SUCH_SERVICE = `The services here are ${USAGES.slice(0, -1).join(', ')} and ${USAGES.at(-1)}`;
 
 /** Decides which calls are taken, and keeps those that are up. */
-export class Switchboard implements AgentHandler {
+export class CallManager implements AgentHandler {
   readonly view: CallView;
   private readonly calls = new Map<string, Call>();
   private readonly admission = new Admission();
@@ -26,9 +30,9 @@ export class Switchboard implements AgentHandler {
   private state: 'open' | 'draining' | 'closed' = 'open';
   private emptied: Deferred<void> | undefined;
 
-  constructor(private readonly context: Context) {
-    this.view = new LiveView(this.calls, context);
-    this.probeLog = rateLimited(context.log);
+  constructor(private readonly server: ServerContext) {
+    this.view = new LiveView(this.calls, server);
+    this.probeLog = rateLimited(server.log);
   }
 
   /** False once it drains or has closed. */
@@ -45,35 +49,37 @@ export class Switchboard implements AgentHandler {
   }
 
   invite(invitation: Invitation): void {
-    const record = this.context.journal.open(invitation);
+    const reporter = this.server.eventBus.open(invitation);
     try {
-      this.admission.enter(() => void this.answer(invitation, record));
+      this.admission.enter(() => void this.answer(invitation, reporter));
     } catch (error) {
-      this.turnAway(invitation, record, error);
+      this.refuseCall(invitation, reporter, error);
     }
   }
 
-  private async answer(invitation: Invitation, record: CallRecord): Promise<void> {
-    if (invitation.answered) return noteRefusal(record, CANCELLED);
+  private async answer(invitation: Invitation, reporter: CallReporter): Promise<void> {
+    if (invitation.answered) return reportRefusal(reporter, CANCELLED);
     try {
       const route = routeOf(invitation.uri);
-      if (!route) throw new Refusal(488, 'The services here are ivr, conf=ID and annc');
+      if (!route) throw new Refusal(488, NO_SUCH_SERVICE);
       this.checkCapacity(route);
-      const asked = mscmlIn(invitation.bodies);
-      checkMscmlInInvite(asked, route, true);
-      const fault = faultInCreation(asked);
-      if (fault) return await this.declineConference(invitation, record, fault);
-      const call: Call = new Call(record, this.context, () => this.forget(call));
-      this.calls.set(record.id, call);
-      await call.open(invitation, route, asked);
+      const received = mscmlInInvite(invitation.bodies);
+      if (received && !route.checkFirstRequest) {
+        throw new Refusal(400, `The first INVITE to ${route.service} can't hold MSCML`);
+      }
+      const fault = received && route.checkFirstRequest?.(received);
+      if (fault) return await this.declineConference(invitation, reporter, fault);
+      const call: Call = new Call(invitation, reporter, this.server, () => this.forget(call));
+      this.calls.set(reporter.id, call);
+      await call.open(route, received);
     } catch (error) {
-      this.turnAway(invitation, record, error);
+      this.refuseCall(invitation, reporter, error);
     }
   }
 
-  private turnAway(invitation: Invitation, record: CallRecord, error: unknown): void {
-    refuse(invitation, error, this.context.log.child({ callId: invitation.callId }));
-    noteRefusal(record, error);
+  private refuseCall(invitation: Invitation, reporter: CallReporter, error: unknown): void {
+    refuse(invitation, error, this.server.log.child({ callId: invitation.callId }));
+    reportRefusal(reporter, error);
   }
 
   /** Load balancers probe with OPTIONS, so it gets what a new call would. */
@@ -99,34 +105,34 @@ export class Switchboard implements AgentHandler {
   }
 
   private checkCapacity(route: Route | undefined): void {
-    const { conferences, maxCalls } = this.context;
-    const joinsRoom = route?.service === 'conf' && conferences.find(route.id) !== undefined;
-    if (this.state === 'closed' || (this.state === 'draining' && !joinsRoom)) {
+    const { maxCalls } = this.server.settings;
+    if (
+      this.state === 'closed' ||
+      (this.state === 'draining' && !route?.isUnderWay?.(this.server))
+    ) {
       // lab/kamailio.cfg tells a draining node from a full one by the last two words.
       throw new Refusal(503, 'The server is shutting down');
     }
     if (this.calls.size >= maxCalls) throw new Refusal(503, `The server has its ${maxCalls} calls`);
   }
 
-  /** The MSCML response needs a 200 to ride in, but the dialog is then of no use. */
+  /** Only a 200 can carry the MSCML response, so the call is answered and then hung up at once. */
   private async declineConference(
     invitation: Invitation,
-    record: CallRecord,
-    fault: Faulty,
+    reporter: CallReporter,
+    fault: FaultyRequest,
   ): Promise<void> {
     const { localAddress, bodies, callId } = invitation;
-    const log = this.context.log.child({ callId });
-    const sdp = await new CallMedia(undefined, localAddress, this.context, log).negotiate(
-      sdpIn(bodies),
-    );
+    const log = this.server.log.child({ callId });
+    const sdp = await new CallMedia(this.server, localAddress, log).negotiate(sdpIn(bodies));
     log.warn({ cause: fault.text }, 'A conference was not created');
-    record.refused(400, fault.text);
+    reporter.refused(400, fault.text);
     const response = mscmlBody(writeResponse(responseToFault(fault)));
     return invitation.accept([sdpBody(sdp), response], {}).bye();
   }
 
   private forget(call: Call): void {
-    this.calls.delete(call.record.id);
+    this.calls.delete(call.reporter.id);
     if (this.calls.size === 0) this.emptied?.resolve();
   }
 }

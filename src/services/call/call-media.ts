@@ -1,20 +1,38 @@
 import type { MediaLeg } from '../../media/engine/media-leg.js';
-import type { CallRecord } from '../../events/call-reporter.js';
 import { carriesFax, type StreamConfig } from '../../media/rtp/stream-config.js';
 import type { Wish } from '../../sip/sdp/audio-negotiator.js';
 import type { FaxStance } from '../../sip/sdp/choice.js';
 import { Negotiator, type Proposal, type ReadOffer } from '../../sip/sdp/negotiator.js';
 import { sameStream, sameVideo } from '../../sip/sdp/sameness.js';
 import type { Log } from '../../support/log.js';
-import type { Context } from '../../operations/server-context.js';
+import type { CallContext } from '../../operations/call-context.js';
+import type { ServerContext } from '../../operations/server-context.js';
+import type { Invitation } from '../../sip/types.js';
+import type { Role } from '../service.js';
+import { CallFax, type FaxNegotiation, type FaxOwner } from './call-fax.js';
 import { CallVideo } from './call-video.js';
 
 // SDP needs some port even where nothing is received; this is the one for discarding.
 const DISCARD_PORT = 9;
+/** A phone that stays quiet until it is answered may still send this many, to open its NAT. */
+const PINHOLE_PACKETS = 10;
+const MAIN_LOOPBACK = ['127.0.0.1', '::1'];
+
+/**
+ * The address to bind a call's RTP sockets to, so that on a wildcard its media leaves from the
+ * address in our SDP. There is none under `advertise`, where media may come to another address than
+ * SIP did; nor for the main loopback address, from which no other host can be reached.
+ */
+export function mediaHostFor({ localAddress, calledAddress }: Invitation): string | undefined {
+  const binds = calledAddress === localAddress && !MAIN_LOOPBACK.includes(localAddress);
+  return binds ? localAddress : undefined;
+}
 
 /** A call's offers and answers, and their effect on its leg. Without a leg, all is inactive. */
-export class CallMedia {
-  onApplied: ((stream: StreamConfig) => void) | undefined;
+export class CallMedia implements FaxNegotiation {
+  readonly fax: CallFax | undefined;
+  private readonly leg: MediaLeg | undefined;
+  private readonly call: CallContext | undefined;
   private readonly negotiator: Negotiator;
   private applied: StreamConfig | undefined;
   private agreed: StreamConfig | undefined;
@@ -24,14 +42,19 @@ export class CallMedia {
   private video: CallVideo | undefined;
   /** Whether our last SDP was an answer that starts or changes video. */
   private answeredNewVideo = false;
+  private packetsSeen = 0;
 
   constructor(
-    readonly leg: MediaLeg | undefined,
+    private readonly server: ServerContext,
     address: string,
-    { codecs, videoCodecs, offerVideo, srtp }: Context,
     private readonly log: Log,
-    private readonly record?: CallRecord,
+    /** Absent for a call that is answered only to be hung up. */
+    call?: { context: CallContext; owner: FaxOwner },
   ) {
+    const { codecs, videoCodecs, offerVideo, srtp } = server.settings;
+    this.call = call?.context;
+    const leg = (this.leg = call?.context.leg);
+    this.fax = call && leg && new CallFax(leg, call.context, this, call.owner);
     const port = leg?.port ?? DISCARD_PORT;
     this.negotiator = new Negotiator({
       address,
@@ -70,8 +93,9 @@ export class CallMedia {
    * Our answer to an offer; or without one, our offer. Throws a `Refusal`. It is a promise only
    * when a port for video must be opened first, so that audio calls never wait.
    */
-  negotiate(sdp: string | undefined, stance?: FaxStance): string | Promise<string> {
+  negotiate(sdp: string | undefined, role?: Role): string | Promise<string> {
     const { leg } = this;
+    const stance = role && this.fax?.stanceIn(role);
     const offer = sdp === undefined ? undefined : this.negotiator.read(sdp, stance);
     const wantsVideo = offer ? offer.video?.taken : this.offersVideo && !stance?.faxing;
     if (!wantsVideo || !leg || this.videoPort !== 0) return this.describe(offer, stance);
@@ -113,13 +137,21 @@ export class CallMedia {
   apply(): void {
     if (this.agreed && this.agreed !== this.applied) {
       this.leg?.configure(this.agreed);
-      this.onApplied?.(this.agreed);
+      this.fax?.follow(this.agreed);
     }
     this.applied = this.agreed;
     // A port that we have offered stays open for the answer.
     if (this.awaitsAnswer || !this.video) return;
     this.video.apply(this.negotiator.videoConfig);
-    this.record?.videoAgreed(this.video.applied);
+    this.call?.reporter.videoAgreed(this.video.applied);
+  }
+
+  /** Whether the caller has sent media since this was last asked. */
+  async hasReceivedMore(): Promise<boolean> {
+    const { leg, packetsSeen: before } = this;
+    const reading = leg && (await this.server.engine.inspect([leg.id])).get(leg.id);
+    this.packetsSeen = reading?.quality?.packetsReceived ?? before;
+    return this.packetsSeen > Math.max(before, PINHOLE_PACKETS);
   }
 
   private get videoPort(): number {

@@ -1,30 +1,35 @@
 import type { AnswerableRequest } from '../../sip/types.js';
-import { Queue } from '../../support/async.js';
+import { SerialQueue } from '../../support/async.js';
 import type { Log } from '../../support/log.js';
 import { refuse } from './refuse.js';
 
-/** All that happens to one call happens in order, one thing at a time, and nothing after its end. */
-export class Turns {
-  over = false;
-  private readonly queue = new Queue();
+/** Runs everything that happens to one call in order, one task at a time, until it is closed. */
+export class CallQueue {
+  private closed = false;
+  private readonly queue = new SerialQueue();
 
   constructor(private readonly log: Log) {}
 
-  get waiting(): number {
+  /** Tasks that are running or waiting. */
+  get length(): number {
     return this.queue.length;
   }
 
-  /** Never rejects. */
-  take(task: () => Promise<void>): Promise<void> {
+  /** Never rejects: an error is logged. */
+  run(task: () => Promise<void>): Promise<void> {
     return this.queue
-      .run(() => (this.over ? undefined : task()))
+      .run(() => (this.closed ? undefined : task()))
       .catch((err: unknown) => this.log.error({ err }, 'A call met an error'));
   }
 
-  /** What `task` throws becomes the answer. A request cancelled while it waited is not run. */
+  /** What `task` throws becomes the SIP response. A request cancelled while it waited is not run. */
   answer(request: AnswerableRequest, task: () => Promise<void>): Promise<void> {
     return this.queue
-      .run(() => (this.over || request.answered ? request.reject(481) : task()))
+      .run(() => (this.closed || request.answered ? request.reject(481) : task()))
       .catch((error: unknown) => refuse(request, error, this.log));
+  }
+
+  close(): void {
+    this.closed = true;
   }
 }

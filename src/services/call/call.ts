@@ -1,229 +1,184 @@
-import type { CallRecord } from '../../events/call-reporter.js';
+import type { CallReporter } from '../../events/call-reporter.js';
+import type { ReceivedRequest } from '../../languages/mscml/read.js';
 import type { MscmlNotification } from '../../languages/mscml/responses.js';
-import { writeNotification } from '../../languages/mscml/write.js';
-import type {
-  AnswerableRequest,
-  Body,
-  EndCause,
-  IncomingRequest,
-  Invitation,
-  Session,
-  SessionHandler,
-} from '../../sip/types.js';
+import { CallContext } from '../../operations/call-context.js';
+import type { ServerContext } from '../../operations/server-context.js';
+import type { EndCause, Invitation, Session } from '../../sip/types.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { type Asked, sdpBody, sdpIn } from './bodies.js';
-import type { Context } from '../../operations/server-context.js';
-import { CANCELLED, noteRefusal, refuse } from './refuse.js';
-import type { Role } from '../service.js';
-import { isEarly, placeOf, type Route } from '../routes.js';
-import { Equipment } from '../../operations/call-context.js';
-import { InfoChannel } from './info-channel.js';
-import { answerReinvite, answerUpdate } from './answered-call.js';
-import { type PlacedCall, Placement } from './current-service.js';
-import { Turns } from './call-queue.js';
+import { MscmlSession } from '../mscml/mscml-session.js';
+import type { Route } from '../service.js';
+import { AnsweredCall, type AnsweredCallOwner } from './answered-call.js';
+import { sdpBody, sdpIn } from './bodies.js';
+import { CallMedia, mediaHostFor } from './call-media.js';
+import { CallQueue } from './call-queue.js';
+import { CurrentService, type ServedCall } from './current-service.js';
+import { CANCELLED, refuse, reportRefusal } from './refuse.js';
 
-/** A phone that stays quiet until it is answered may still send this many, to open its NAT. */
-const PINHOLE_PACKETS = 10;
+/**
+ *   proceeding ──200──▶ answered ──BYE──▶ ended
+ *        ├───────183──▶ early ─────487──────▲
+ *        └───────refusal or CANCEL──────────┘
+ */
+export type CallState =
+  /** `refusal` is set if the server has ended the call while it was being set up. */
+  | { name: 'proceeding'; invitation: Invitation; refusal?: Refusal }
+  | { name: 'early'; invitation: Invitation; context: CallContext }
+  | { name: 'answered'; answered: AnsweredCall; context: CallContext }
+  | { name: 'ended' };
 
-/** The life of one SIP dialog, from its first INVITE until it holds nothing. */
-export class Call implements SessionHandler, PlacedCall {
+/** The life of one call, from its first INVITE until it holds nothing. */
+export class Call implements AnsweredCallOwner, ServedCall {
+  state: CallState;
+  readonly queue: CallQueue;
+  readonly service: CurrentService;
   private readonly log: Log;
-  private readonly turns: Turns;
-  private readonly placement: Placement;
-  /** Absent only before the first INVITE has been given a service. */
-  private equipment!: Equipment;
-  session: Session | undefined;
-  private infos: InfoChannel | undefined;
-  /** An INVITE that is being worked on, which may mean waiting for a web server. */
-  private pending: IncomingRequest | undefined;
-  /** The first INVITE, while it has had early media and no final answer. */
-  private early: Invitation | undefined;
-  private earlyPackets = 0;
-  /** What we told a pending INVITE out of turn. */
-  private refusal: Refusal | undefined;
 
   constructor(
-    readonly record: CallRecord,
-    private readonly context: Context,
+    invitation: Invitation,
+    readonly reporter: CallReporter,
+    private readonly server: ServerContext,
     /** Called once, when the call holds nothing any more. */
     private readonly onGone: () => void,
   ) {
-    this.log = context.log.child({ callId: record.callId });
-    this.turns = new Turns(this.log);
-    this.placement = new Placement(this, context);
+    this.state = { name: 'proceeding', invitation };
+    this.log = server.log.child({ callId: reporter.callId });
+    this.queue = new CallQueue(this.log);
+    this.service = new CurrentService(this, server, invitation.client);
   }
 
-  /** There from the call's start until it is released. */
-  get parts(): { role: Role; equipment: Equipment } | undefined {
-    if (this.record.startedAtMs === undefined || this.turns.over) return undefined;
-    return { role: this.placement.role, equipment: this.equipment };
+  /** Absent unless the call is answered. */
+  get session(): Session | undefined {
+    return this.state.name === 'answered' ? this.state.answered.session : undefined;
   }
 
-  /** Answers the first INVITE. */
-  open(invitation: Invitation, route: Route, asked: Asked | undefined): Promise<void> {
-    this.pending = invitation;
-    return this.turns.take(async () => {
+  /** Answers or refuses the first INVITE. `received` is the MSCML in it. */
+  open(route: Route, received: ReceivedRequest | undefined): Promise<void> {
+    const { state, server, reporter, log } = this;
+    if (state.name !== 'proceeding') throw new Error('The call has been opened already');
+    const { invitation } = state;
+    return this.queue.run(async () => {
+      let context: CallContext | undefined;
       let failure: unknown;
       try {
-        if (await this.setUp(invitation, route, asked)) return;
+        const role = await this.service.start(route, received, invitation);
+        context = new CallContext(server, reporter, log, role, (cause) => void this.hangUp(cause));
+        if (await this.setUp(invitation, context, received)) return;
       } catch (error) {
         if (!invitation.answered) failure = error;
-        refuse(invitation, error, this.log);
-      } finally {
-        this.pending = undefined;
+        refuse(invitation, error, log);
       }
-      failure ??= this.refusal ?? CANCELLED;
-      if (this.record.startedAtMs !== undefined) return this.release(messageOf(failure));
-      noteRefusal(this.record, failure);
-      await this.release(undefined);
+      failure ??= state.refusal ?? CANCELLED;
+      if (reporter.startedAtMs !== undefined) return this.release(context, messageOf(failure));
+      reportRefusal(reporter, failure);
+      await this.release(context, undefined);
     });
   }
 
-  ack(bodies: Body[]): Promise<void> {
-    return this.takeAnswer(() => {
-      if (this.equipment.media.acknowledge(sdpIn(bodies))) return;
-      this.log.warn({}, 'The ACK has no SDP answer');
-    });
-  }
-
-  reinvite(request: AnswerableRequest): Promise<void> {
-    this.pending = request;
-    return this.turns
-      .answer(request, () => answerReinvite(request, this.equipment, this.placement))
-      .finally(() => {
-        if (this.pending === request) this.pending = undefined;
-      });
-  }
-
-  update(request: AnswerableRequest): Promise<void> {
-    return this.turns.answer(request, () => answerUpdate(request, this.equipment, this.placement));
-  }
-
-  info(request: AnswerableRequest): void {
-    this.infos?.receive(request);
-  }
-
-  currentOffer(): Body {
-    return sdpBody(this.equipment.media.description);
-  }
-
-  refreshed(bodies: Body[]): Promise<void> {
-    return this.takeAnswer(() => this.equipment.media.refresh(sdpIn(bodies)));
-  }
-
+  /** The SIP stack has ended the call. */
   ended(cause: EndCause): Promise<void> {
-    return this.turns.take(() => this.release(cause));
+    return this.queue.run(async () => {
+      if ('context' in this.state) await this.release(this.state.context, cause);
+    });
   }
 
   notify(notification: MscmlNotification): void {
-    this.infos?.notify(writeNotification(notification));
+    if (this.state.name === 'answered') this.state.answered.infos.notify(notification);
   }
 
   /** Resolves when the BYE has been answered or has failed. */
   hangUp(cause: string): Promise<void> {
-    this.refusePending(503, cause);
+    this.refuseInvite(503, cause);
     return this.end(cause, () => true);
   }
 
-  dismiss(cause: string, stillHere: () => boolean): Promise<void> {
-    if (!this.session) this.refusePending(486, cause);
-    return this.end(cause, stillHere);
+  hangUpForService(cause: string, isStillHere: () => boolean): Promise<void> {
+    if (this.state.name === 'proceeding') this.refuseInvite(486, cause);
+    return this.end(cause, isStillHere);
   }
 
-  /** False if the INVITE was cancelled or refused meanwhile. */
+  /** Returns false if the INVITE was cancelled or refused meanwhile. */
   private async setUp(
     invitation: Invitation,
-    route: Route,
-    asked: Asked | undefined,
+    context: CallContext,
+    received: ReceivedRequest | undefined,
   ): Promise<boolean> {
-    const { placement, log } = this;
-    const role = await placement.start(route, asked, invitation);
-    const equipment = (this.equipment = new Equipment(role, this, this.context, log));
-    await equipment.open(invitation);
+    const { service, server, log } = this;
+    const { route, role } = service;
+    const { leg } = context;
+    await leg?.open(mediaHostFor(invitation));
     if (invitation.answered) return false;
+    const media = new CallMedia(server, invitation.localAddress, log, { context, owner: this });
     const offer = sdpIn(invitation.bodies);
-    let sdp = equipment.negotiate(offer, role);
+    let sdp = media.negotiate(offer, role);
     if (typeof sdp !== 'string') sdp = await sdp;
     if (invitation.answered) return false;
-    equipment.media.apply();
-    this.record.started(placeOf(role.route));
-    placement.arrive();
-    if (equipment.leg) role.enter?.(equipment.leg);
-    const bodies = [sdpBody(sdp), ...(await equipment.performInInvite(asked, role))];
+    media.apply();
+    this.reporter.started(service.place);
+    service.reportJoining();
+    if (leg) role.enter?.(leg);
+    const mscml = new MscmlSession(context, media.fax, (notification) => this.notify(notification));
+    const bodies = [sdpBody(sdp), ...(await mscml.performInInvite(received, role))];
     if (invitation.answered) return false;
     log.info({ service: invitation.uri.user, from: invitation.source.address }, 'Call started');
-    if (offer !== undefined && isEarly(route)) {
-      this.early = invitation;
-      // Many phones send nothing until they are answered.
-      if (equipment.leg) equipment.leg.expectsMedia = false;
-      invitation.signal.addEventListener('abort', () => void this.ended(invitation.endCause));
-      invitation.progress(bodies, () => this.mediaHasCome());
-      await role.begin?.(equipment.ivr);
-    } else {
-      this.session = invitation.accept(bodies, this);
-      this.infos = new InfoChannel(this.session, this.turns, equipment, placement, log);
+    if (offer === undefined || !route.isEarly) {
+      const answered = new AnsweredCall(invitation, bodies, this, context, media, mscml);
+      this.state = { name: 'answered', answered, context };
+      return true;
     }
+    this.state = { name: 'early', invitation, context };
+    // Many phones send nothing until they are answered.
+    if (leg) leg.expectsMedia = false;
+    invitation.signal.addEventListener('abort', () => void this.ended(invitation.endCause));
+    invitation.progress(bodies, () => media.hasReceivedMore());
+    await role.begin?.(context);
     return true;
   }
 
-  /** Since it was last asked. */
-  private async mediaHasCome(): Promise<boolean> {
-    const { leg } = this.equipment;
-    const reading = leg && (await this.context.engine.inspect([leg.id])).get(leg.id);
-    const before = this.earlyPackets;
-    this.earlyPackets = reading?.quality?.packetsReceived ?? before;
-    return this.earlyPackets > Math.max(before, PINHOLE_PACKETS);
-  }
-
-  /** An answer can't be refused, so one that is of no use ends the call. */
-  private takeAnswer(read: () => void): Promise<void> {
-    return this.turns.take(async () => {
-      try {
-        read();
-      } catch (error) {
-        return void this.hangUp(`its SDP answer is unusable: ${messageOf(error)}`);
-      }
-      const { role } = this.placement;
-      await this.equipment.applyMedia(role);
-      await role.begin?.(this.equipment.ivr);
-    });
-  }
-
-  /** Out of turn, since the answer is what ends a fetch that the INVITE waits for. */
-  private refusePending(status: number, cause: string): void {
-    if (!this.pending || this.pending.answered || this.early) return;
-    this.refusal = new Refusal(status, `The call can't go on: ${cause}`);
-    refuse(this.pending, this.refusal, this.log);
+  /**
+   * Bypasses the call's queue: the INVITE or re-INVITE may be blocking it on a fetch, and only
+   * answering that request aborts the fetch.
+   */
+  private refuseInvite(status: number, cause: string): void {
+    const { state } = this;
+    const refusal = (): Refusal => new Refusal(status, `The call can't go on: ${cause}`);
+    if (state.name === 'answered') state.answered.refuseReinvite(refusal);
+    if (state.name !== 'proceeding' || state.invitation.answered) return;
+    refuse(state.invitation, (state.refusal = refusal()), this.log);
   }
 
   private async end(cause: string, applies: () => boolean): Promise<void> {
     let bye: Promise<void> | undefined;
-    await this.turns.take(async () => {
-      if (!applies()) return;
-      // The running request's response goes first, and with it the news that a recording is whole.
-      await this.equipment.stopForGood();
-      this.early?.reject(487);
-      bye = this.session?.bye();
-      await this.release(cause);
+    await this.queue.run(async () => {
+      const { state } = this;
+      if (!('context' in state) || !applies()) return;
+      // The running request's response must leave before the BYE: it says that a recording is whole.
+      await state.context.beginEnding();
+      if (state.name === 'early') state.invitation.reject(487);
+      else bye = state.answered.session.bye();
+      await this.release(state.context, cause);
     });
     await bye;
   }
 
-  /** Frees all that the call holds. Without a `cause`, it never started. */
-  private async release(cause: string | undefined): Promise<void> {
-    this.turns.over = true;
-    const equipment = this.equipment as Equipment | undefined;
+  /** Frees all that the call holds. A call that never started has no `cause`, and may have no `context`. */
+  private async release(
+    context: CallContext | undefined,
+    cause: string | undefined,
+  ): Promise<void> {
+    const mscml = this.state.name === 'answered' ? this.state.answered.mscml : undefined;
+    this.state = { name: 'ended' };
+    this.queue.close();
     try {
-      const closed = equipment?.close();
-      this.placement.leave();
+      const closed = context?.close();
+      this.service.leave();
       const quality = await closed;
       if (!cause) return;
       this.log.info({ cause, quality }, 'Call ended');
-      const { format, srtp } = equipment?.media.stream ?? {};
-      this.record.ended({ cause, codec: format?.codec, encrypted: srtp !== undefined, quality });
+      const { format, srtp } = context?.leg?.stream ?? {};
+      this.reporter.ended({ cause, codec: format?.codec, encrypted: srtp !== undefined, quality });
     } finally {
-      void Promise.resolve(equipment?.requests.transfersDone()).then(this.onGone);
+      void Promise.resolve(mscml?.transfersDone()).then(this.onGone);
     }
   }
 }

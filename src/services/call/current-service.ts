@@ -1,82 +1,110 @@
-import type { Guest } from '../../operations/conference/conference.js';
-import type { MediaLeg } from '../../media/engine/media-leg.js';
-import type { CallRecord } from '../../events/call-reporter.js';
+import type { Place } from '../../events/call-events.js';
+import type { CallReporter } from '../../events/call-reporter.js';
+import type { ReceivedRequest } from '../../languages/mscml/read.js';
 import type { MscmlNotification } from '../../languages/mscml/responses.js';
-import type { IncomingRequest, Invitation } from '../../sip/types.js';
-import type { Asked } from './bodies.js';
-import type { Context } from '../../operations/server-context.js';
-import { castRole } from '../conf/conf.js';
-import type { Role } from '../service.js';
-import { placeOf, type Route } from '../routes.js';
+import type { MediaLeg } from '../../media/engine/media-leg.js';
+import type { ServerContext } from '../../operations/server-context.js';
+import type { IncomingRequest } from '../../sip/types.js';
+import type { Role, Route } from '../service.js';
 
-export interface PlacedCall {
-  readonly record: CallRecord;
+/** What a service may do to a call. */
+export interface ServedCall {
+  readonly reporter: CallReporter;
   notify(notification: MscmlNotification): void;
-  /** Hangs up in its turn, if `stillHere` then. */
-  dismiss(cause: string, stillHere: () => boolean): Promise<void>;
+  /** Hangs up when the call's queue gets to it, if `isStillHere` then. */
+  hangUpForService(cause: string, isStillHere: () => boolean): Promise<void>;
 }
 
-/** Which service a call is in. */
-export class Placement {
-  private current: Role | undefined;
-  /** As the first INVITE proved it. A re-INVITE proves nothing, so it can't change this. */
-  private client = '';
+/** A place that a service holds for a call. */
+export interface Reservation {
+  route: Route;
+  role: Role;
+}
+
+/** Which service a call is in. It reports the call's moves, and its joining and leaving of rooms. */
+export class CurrentService {
+  private current: Reservation | undefined;
   /** The conference whose joining has been reported. */
   private joined: string | undefined;
 
   constructor(
-    private readonly call: PlacedCall,
-    private readonly context: Context,
+    private readonly call: ServedCall,
+    private readonly server: ServerContext,
+    /** As the first INVITE proved it. A re-INVITE isn't authenticated, so it can't change this. */
+    private readonly client: string,
   ) {}
 
+  get route(): Route {
+    return this.reservation.route;
+  }
+
   get role(): Role {
-    if (!this.current) throw new Error('The call is in no service');
-    return this.current;
+    return this.reservation.role;
   }
 
-  async start(route: Route, asked: Asked | undefined, invite: Invitation): Promise<Role> {
-    this.client = invite.client;
-    return (this.current = await this.reserve(route, asked, invite));
+  get place(): Place {
+    return { service: this.route.service, conference: this.role.conference };
   }
 
-  /** Holds a place without taking it. The role must be given to `move`, or else left. */
-  async reserve(route: Route, asked: Asked | undefined, invite: IncomingRequest): Promise<Role> {
-    const { call } = this;
-    // A service can end only a call that is in it, not one that has moved on or never arrived.
-    let role: Role | undefined = undefined;
-    const guest: Guest = {
-      callId: call.record.callId,
-      client: this.client,
+  async start(
+    route: Route,
+    received: ReceivedRequest | undefined,
+    invite: IncomingRequest,
+  ): Promise<Role> {
+    this.current = await this.reserve(route, received, invite);
+    return this.current.role;
+  }
+
+  /** Holds a place without taking it. Pass the result to `move`, or else call its role's `leave`. */
+  async reserve(
+    route: Route,
+    received: ReceivedRequest | undefined,
+    invite: IncomingRequest,
+  ): Promise<Reservation> {
+    const { call, server, client } = this;
+    let reservation: Reservation | undefined = undefined;
+    const role = await route.reserve({
+      server,
+      reporter: call.reporter,
+      client,
+      invite,
+      isFirstInvite: !this.current,
+      received,
       notify: (notification) => call.notify(notification),
-      hangUp: (cause) => call.dismiss(cause, () => this.current === role),
-    };
-    const entrance = { asked, first: !this.current, invite, record: call.record };
-    role = await castRole(route, guest, this.context, entrance);
-    return role;
+      // A service can end only a call that is in it, not one that has moved on or never arrived.
+      hangUp: (cause) => call.hangUpForService(cause, () => this.current === reservation),
+    });
+    return (reservation = { route, role });
   }
 
-  /** Resolves when `leg` is on the thread of its new room. The role is yet to be entered. */
-  async move(leg: MediaLeg, next: Role): Promise<void> {
+  /** Resolves when `leg` is on the media thread of its new room. The caller then calls `role.enter`. */
+  async move(leg: MediaLeg, next: Reservation): Promise<void> {
     this.leave();
     this.current = next;
-    this.call.record.report({ type: 'call.moved', ...placeOf(next.route) });
-    this.arrive();
-    if (next.room) await leg.approach(next.room);
+    this.call.reporter.report({ type: 'call.moved', ...this.place });
+    this.reportJoining();
+    if (next.role.room) await leg.approach(next.role.room);
   }
 
-  /** Reports the joining of a conference, if the call is in one. */
-  arrive(): void {
-    const { route, kind } = this.role;
-    if (route.service !== 'conf') return;
-    const conference = (this.joined = route.id);
-    this.call.record.report({ type: 'conference.joined', conference, control: kind === 'control' });
+  /** Does nothing unless the call is in a conference. */
+  reportJoining(): void {
+    const { conference, isControlLeg: control = false } = this.role;
+    this.joined = conference;
+    if (conference === undefined) return;
+    this.call.reporter.report({ type: 'conference.joined', conference, control });
   }
 
   leave(): void {
     const conference = this.joined;
-    if (conference !== undefined) this.call.record.report({ type: 'conference.left', conference });
+    if (conference !== undefined)
+      this.call.reporter.report({ type: 'conference.left', conference });
     this.joined = undefined;
-    this.current?.leave?.();
+    this.current?.role.leave?.();
     this.current = undefined;
+  }
+
+  private get reservation(): Reservation {
+    if (!this.current) throw new Error('The call is in no service');
+    return this.current;
   }
 }

@@ -1,13 +1,14 @@
-import { MSCML_TYPE, writeResponse } from '../../languages/mscml/write.js';
+import type { MscmlNotification } from '../../languages/mscml/responses.js';
+import { MSCML_TYPE, writeNotification, writeResponse } from '../../languages/mscml/write.js';
 import { MAX_QUEUED_REQUESTS } from '../../sip/limits.js';
 import type { AnswerableRequest, Session } from '../../sip/types.js';
 import { messageOf, Refusal } from '../../support/errors.js';
-import type { Log } from '../../support/log.js';
+import type { MscmlSession } from '../mscml/mscml-session.js';
 import { asksForRefresh, mscmlBody, mscmlIn, relayedKeyIn, sdpIn } from './bodies.js';
 import { refuse } from './refuse.js';
-import type { Equipment } from '../../operations/call-context.js';
-import type { Placement } from './current-service.js';
-import type { Turns } from './call-queue.js';
+import type { CallContext } from '../../operations/call-context.js';
+import type { CurrentService } from './current-service.js';
+import type { CallQueue } from './call-queue.js';
 
 const MOST_UNANSWERED_REQUESTS = MAX_QUEUED_REQUESTS / 2;
 // The rest of the dialog's queue is kept for the responses of running requests, and for BYE.
@@ -20,58 +21,59 @@ export class InfoChannel {
 
   constructor(
     private readonly session: Session,
-    private readonly turns: Turns,
-    private readonly equipment: Equipment,
-    private readonly placement: Placement,
-    private readonly log: Log,
+    private readonly queue: CallQueue,
+    private readonly call: CallContext,
+    private readonly mscml: MscmlSession,
+    private readonly service: CurrentService,
   ) {}
 
-  /** Answers at once; the request itself waits for its turn. */
+  /** Answers at once; the request itself waits in the call's queue. */
   receive(request: AnswerableRequest): void {
-    const { turns, equipment, placement } = this;
+    const { queue, call, mscml, service } = this;
     try {
       if (sdpIn(request.bodies) !== undefined) {
         const warning = 'SDP must come in an INVITE or an UPDATE';
         return request.reject(415, { warning, headers: { Accept: MSCML_TYPE } });
       }
-      const asked = mscmlIn(request.bodies);
+      const received = mscmlIn(request.bodies);
       const relayed = relayedKeyIn(request.bodies);
-      if (asksForRefresh(request.bodies)) equipment.leg?.refreshVideo();
-      if (!asked && !relayed) return request.accept();
+      if (asksForRefresh(request.bodies)) call.leg?.refreshVideo();
+      if (!received && !relayed) return request.accept();
       // A 200 promises a response, so it is given only while one can be sent.
       if (!this.session.active) throw new Refusal(481, 'The call is ending');
       if (this.backlog >= MOST_UNANSWERED_REQUESTS) {
         throw new Refusal(503, `${MOST_UNANSWERED_REQUESTS} requests or responses are waiting`);
       }
       request.accept();
-      void turns.take(async () => {
-        if (relayed && equipment.leg) equipment.events.keyRelayed(relayed.key, relayed.durationMs);
-        if (!asked) return;
-        await equipment.requests.perform(asked, placement.role, (response) =>
+      void queue.run(async () => {
+        if (relayed && call.leg) call.keyInput.keyRelayed(relayed.key, relayed.durationMs);
+        if (!received) return;
+        await mscml.perform(received, service.role, (response) =>
           this.send(writeResponse(response)),
         );
       });
     } catch (error) {
-      refuse(request, error, this.log);
+      refuse(request, error, this.call.log);
     }
   }
 
   /** Unlike a response, a notification is dropped if the peer is too far behind. */
-  notify(xml: string): void {
+  notify(notification: MscmlNotification): void {
     const full = this.backlog >= MOST_BEFORE_NOTIFICATION;
-    if (!full) this.send(xml);
+    if (!full) this.send(writeNotification(notification));
     else if (!this.dropping) {
-      this.log.warn({ waiting: this.backlog }, 'Dropping notifications: the peer is too slow');
+      this.call.log.warn({ waiting: this.backlog }, 'Dropping notifications: the peer is too slow');
     }
     this.dropping = full || (this.dropping && this.backlog > MOST_UNANSWERED_REQUESTS);
   }
 
   private get backlog(): number {
-    return this.turns.waiting + this.undelivered;
+    return this.queue.length + this.undelivered;
   }
 
   private send(xml: string): void {
-    const { session, log } = this;
+    const { session } = this;
+    const { log } = this.call;
     if (!session.active) return;
     this.undelivered++;
     void session

@@ -1,31 +1,32 @@
-import type { Member } from '../../operations/conference/participant.js';
+import type { Participant } from '../../operations/conference/participant.js';
 import type { CallView, LiveCall, LiveConference } from '../../events/call-view.js';
 import { Refusal } from '../../support/errors.js';
 import type { Call } from './call.js';
-import type { Context } from '../../operations/server-context.js';
-import { placeOf } from '../routes.js';
+import type { ServerContext } from '../../operations/server-context.js';
 
-function describe({ record, parts }: Call): LiveCall | undefined {
-  if (!parts || record.startedAtMs === undefined) return undefined;
-  const { role, equipment } = parts;
-  const { stream } = equipment.media;
-  const { running } = equipment.requests;
-  const { command: phase, durationMs } = equipment.ivr.status;
+function describe(call: Call): LiveCall | undefined {
+  const { reporter, state, service } = call;
+  if (!('context' in state) || reporter.startedAtMs === undefined) return undefined;
+  const { leg, operations } = state.context;
+  const { role } = service;
+  const stream = leg?.stream;
+  const running = state.name === 'answered' ? state.answered.mscml.running : undefined;
+  const { phase, durationMs } = operations.status;
   return {
-    id: record.id,
-    callId: record.callId,
-    from: record.from,
-    tags: record.tags,
-    ...placeOf(role.route),
-    role: role.kind,
-    durationMs: Math.round(performance.now() - record.startedAtMs),
+    id: reporter.id,
+    callId: reporter.callId,
+    from: reporter.from,
+    tags: reporter.tags,
+    ...service.place,
+    role: role.name,
+    durationMs: Math.round(performance.now() - reporter.startedAtMs),
     codec: stream?.format.codec,
     encrypted: stream?.srtp !== undefined,
-    video: record.video,
-    mode: role.member?.settings.mixMode,
-    talker: role.member?.settings.talker,
+    video: reporter.video,
+    mode: role.participant?.settings.mixMode,
+    talker: role.participant?.settings.talker,
     request: running && { type: running.type, id: running.id, phase, durationMs },
-    legId: equipment.leg?.id,
+    legId: leg?.id,
   };
 }
 
@@ -33,7 +34,7 @@ function describe({ record, parts }: Call): LiveCall | undefined {
 export class LiveView implements CallView {
   constructor(
     private readonly byId: ReadonlyMap<string, Call>,
-    private readonly context: Context,
+    private readonly server: ServerContext,
   ) {}
 
   calls(): LiveCall[] {
@@ -46,25 +47,27 @@ export class LiveView implements CallView {
   }
 
   conferences(): LiveConference[] {
-    return this.context.conferences.all().map(({ id, room, members, talkerCount, control }) => ({
-      id,
-      roomId: room.id,
-      participants: members.size,
-      talkers: talkerCount,
-      controlled: control !== undefined,
-    }));
+    return this.server.conferences
+      .all()
+      .map(({ id, room, participants, talkerCount, control }) => ({
+        id,
+        roomId: room.id,
+        participants: participants.size,
+        talkers: talkerCount,
+        controlled: control !== undefined,
+      }));
   }
 
   counts(): { calls: number; conferences: number } {
-    return { calls: this.byId.size, conferences: this.context.conferences.size };
+    return { calls: this.byId.size, conferences: this.server.conferences.size };
   }
 
   mute(id: string): void {
-    this.moderate(id, (member) => member.mute());
+    this.moderate(id, (participant) => participant.mute());
   }
 
   unmute(id: string): void {
-    this.moderate(id, (member) => member.unmute());
+    this.moderate(id, (participant) => participant.unmute());
   }
 
   drop(id: string): void {
@@ -72,23 +75,23 @@ export class LiveView implements CallView {
   }
 
   masksDigits(callId: string): boolean {
-    return this.context.journal.masksDigits(callId);
+    return this.server.eventBus.masksDigits(callId);
   }
 
-  private moderate(id: string, change: (member: Member) => void): void {
-    const { record, parts } = this.find(id);
-    const member = parts?.role.member;
-    if (!member) throw new Refusal(409, 'The call is not a participant in a conference');
-    const before = member.settings.mixMode;
-    change(member);
-    const mode = member.settings.mixMode;
+  private moderate(id: string, change: (participant: Participant) => void): void {
+    const { reporter, service } = this.find(id);
+    const { participant } = service.role;
+    if (!participant) throw new Refusal(409, 'The call is not a participant in a conference');
+    const before = participant.settings.mixMode;
+    change(participant);
+    const mode = participant.settings.mixMode;
     if (mode === before) return;
-    record.report({ type: 'conference.moderated', conference: member.conference.id, mode });
+    reporter.report({ type: 'conference.moderated', conference: participant.conference.id, mode });
   }
 
   private find(id: string): Call {
     const call = this.byId.get(id);
-    if (!call?.parts) throw new Refusal(404, 'There is no such call');
+    if (!call || !('context' in call.state)) throw new Refusal(404, 'There is no such call');
     return call;
   }
 }

@@ -1,4 +1,4 @@
-import type { CallRecord } from '../../events/call-reporter.js';
+import type { CallReporter } from '../../events/call-reporter.js';
 import type { IncomingRequest } from '../../sip/types.js';
 import { Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
@@ -19,14 +19,14 @@ export class PhrasedRefusal extends Refusal {
 }
 
 /** Reports why a first INVITE made no call. */
-export function noteRefusal(record: CallRecord, error: unknown): void {
-  if (error instanceof Refusal) record.refused(error.code, error.message);
-  else record.refused(500, 'Server Error');
+export function reportRefusal(reporter: CallReporter, error: unknown): void {
+  if (error instanceof Refusal) reporter.refused(error.code, error.message);
+  else reporter.refused(500, 'Server Error');
 }
 
 /** Answers a SIP request with the status and cause of a `Refusal`; any other error is our bug. */
 export function refuse(request: IncomingRequest, error: unknown, log: Log): void {
-  // The failure of work that the request's own end aborted is no news.
+  // Work that fails because its request was already answered or cancelled is not worth a log line.
   if (request.answered && (error instanceof Refusal || error === request.signal.reason)) return;
   if (!(error instanceof Refusal)) {
     log.error({ err: error }, 'A SIP request failed');

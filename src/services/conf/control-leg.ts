@@ -5,10 +5,12 @@ import type { Role } from '../service.js';
 /** The Conference Control Leg (RFC 5022 5.1). It has no RTP; its requests act on the whole room. */
 export function controlRole(conference: Conference): Role {
   return {
-    kind: 'control',
-    route: { service: 'conf', id: conference.id },
+    name: 'control',
+    conference: conference.id,
+    isControlLeg: true,
     room: conference.room,
     takesPrompts: true,
+    faxObstacle: "A control leg can't carry a fax",
     configureLeg() {
       throw new Refusal(400, '<configure_leg> is not for the control leg');
     },

@@ -1,179 +1,219 @@
-import type { MediaLeg } from '../../media/engine/media-leg.js';
-import { FaxOperation } from '../../operations/fax/fax.js';
-import type { Ivr, IvrRequest } from '../../operations/operation-runner.js';
-import type { LegEvents } from '../../operations/collect/key-input.js';
-import { manageContent } from '../../operations/record/manage-recording.js';
-import type { Outcome } from '../../operations/operation.js';
+import { ContentError } from '../../content/content-error.js';
+import { collectRulesOf } from '../../languages/digit-grammars/grammar.js';
+import type { ReceivedRequest } from '../../languages/mscml/read.js';
 import type {
-  FaxRequest,
+  ConfigureLegRequest,
+  FaxPlayOrRecordRequest,
+  IvrRequest,
   ManageContentRequest,
   MscmlRequest,
-  RequestType,
 } from '../../languages/mscml/requests.js';
-import type { MscmlResponse } from '../../languages/mscml/responses.js';
+import type { MscmlNotification, MscmlResponse } from '../../languages/mscml/responses.js';
+import { writeResponse } from '../../languages/mscml/write.js';
+import type { CallContext } from '../../operations/call-context.js';
+import { CollectOperation } from '../../operations/collect/collect.js';
+import { FaxOperation } from '../../operations/fax/fax.js';
+import type { Operation } from '../../operations/operation.js';
+import { PlayOperation } from '../../operations/play/play.js';
+import { sequenceOf } from '../../operations/play/sequence.js';
+import { manageRecording } from '../../operations/record/manage-recording.js';
+import { RecordOperation } from '../../operations/record/record.js';
+import type { Body } from '../../sip/types.js';
 import { Refusal } from '../../support/errors.js';
-import type { Log } from '../../support/log.js';
-import type { Asked, Faulty } from '../call/bodies.js';
-import { type CallFax, faxObstacleIn } from '../call/call-fax.js';
-import type { Context } from '../../operations/server-context.js';
+import { mscmlBody } from '../call/bodies.js';
+import type { CallFax } from '../call/call-fax.js';
 import type { Role } from '../service.js';
+import {
+  fromCollect,
+  fromContentError,
+  fromFax,
+  fromPlay,
+  fromRecord,
+  type ResponseFields,
+  responseTo,
+  responseToFault,
+  SERVER_ERROR,
+} from './results.js';
+import { Subscriptions } from './subscriptions.js';
 
 const MOST_TRANSFERS = 16;
 
-// RFC 5022 10 requires these even of a request that never ran.
-const PLAYED_NOTHING = { playDurationMs: 0, playOffsetMs: 0 };
-const FAXED_NOTHING = { faxCode: 0, pagesSent: 0, pagesReceived: 0 };
-const REQUIRED: Partial<Record<RequestType, Outcome>> = {
-  play: PLAYED_NOTHING,
-  playcollect: { ...PLAYED_NOTHING, digits: '' },
-  playrecord: { ...PLAYED_NOTHING, digits: '', recordedBytes: 0, recordedMs: 0 },
-  faxplay: FAXED_NOTHING,
-  faxrecord: FAXED_NOTHING,
-};
+type Finish = (fields: ResponseFields) => void;
 
-export type Respond = (response: MscmlResponse) => void;
-
-function responseTo(request: { type: RequestType; id?: string }, outcome: Outcome): MscmlResponse {
-  const { type, id } = request;
-  return Object.assign({ request: type, id, code: 200, text: 'OK' }, REQUIRED[type], outcome);
-}
-
-export function responseToFault(fault: Faulty): MscmlResponse {
-  return responseTo(fault, { code: 400, text: fault.text });
-}
-
-/** Carries out one call's MSCML requests. Each gets exactly one response. */
-export class Requests {
+/** The MSCML front end of one call: it runs requests as operations, and gives each exactly one response. */
+export class MscmlSession {
   /** The play, collect, record or fax that has yet to be answered. */
-  running: IvrRequest | FaxRequest | undefined;
-  fax: CallFax | undefined;
+  running: IvrRequest | FaxPlayOrRecordRequest | undefined;
+  private readonly subscriptions: Subscriptions;
   private readonly transfers = new Set<Promise<void>>();
 
   constructor(
-    readonly ivr: Ivr,
-    readonly events: LegEvents,
-    private readonly leg: MediaLeg | undefined,
-    private readonly context: Context,
-    private readonly log: Log,
-  ) {}
+    private readonly call: CallContext,
+    private readonly fax: CallFax | undefined,
+    notify: (notification: MscmlNotification) => void,
+  ) {
+    this.subscriptions = new Subscriptions(call, notify);
+  }
 
   /** Resolves when the next request may start; `respond` may be called long after that. */
-  async perform(asked: Asked, role: Role, respond: Respond): Promise<void> {
-    const request = asked.kind === 'request' ? asked.request : asked;
-    const { record, keys } = this.ivr.surroundings;
-    const askedAtMs = performance.now();
-    record.report({ type: 'request.started', request: request.type, requestId: request.id });
-    const answer = (outcome: Outcome): void => {
+  async perform(
+    received: ReceivedRequest,
+    role: Role,
+    respond: (response: MscmlResponse) => void,
+  ): Promise<void> {
+    const request = received.kind === 'request' ? received.request : received;
+    const { reporter, keys, log } = this.call;
+    const startedMs = performance.now();
+    reporter.report({ type: 'request.started', request: request.type, requestId: request.id });
+    const finish: Finish = (fields) => {
       if (this.running === request) this.running = undefined;
-      const response = responseTo(request, outcome);
-      this.note(response);
-      if (!keys.first && !this.running) record.revealKeys();
-      record.responded(response, askedAtMs);
+      const response = responseTo(request, fields);
+      this.logResponse(response);
+      if (!keys.first && !this.running) reporter.revealKeys();
+      reporter.requestEnded(response, startedMs);
       respond(response);
     };
-    if (asked.kind === 'faulty') return answer(responseToFault(asked));
-    if ('maskDigits' in request && request.maskDigits) record.maskDigits();
-    if (asked.ignored.length > 0) {
-      this.log.warn({ attributes: asked.ignored }, 'Ignored unknown MSCML attributes');
+    if (received.kind === 'faulty') return finish(responseToFault(received));
+    if ('maskDigits' in request && request.maskDigits) reporter.maskDigits();
+    if (received.ignored.length > 0) {
+      log.warn({ attributes: received.ignored }, 'Ignored unknown MSCML attributes');
     }
     try {
-      await this.start(asked.request, role, answer);
+      await this.start(received.request, role, finish);
     } catch (error) {
-      answer(this.outcomeOf(error));
+      finish(this.fieldsFor(error));
     }
   }
 
+  /** Performs the MSCML of an INVITE, and returns the bodies that answer it in the 200. */
+  async performInInvite(received: ReceivedRequest | undefined, role: Role): Promise<Body[]> {
+    const bodies: Body[] = [];
+    if (!received) return bodies;
+    await this.perform(received, role, (response) =>
+      bodies.push(mscmlBody(writeResponse(response))),
+    );
+    return bodies;
+  }
+
+  /** Resolves when no `<managecontent>` is running any more. */
   async transfersDone(): Promise<void> {
     await Promise.all(this.transfers);
   }
 
-  private async start(
-    request: MscmlRequest,
-    role: Role,
-    answer: (outcome: Outcome) => void,
-  ): Promise<void> {
+  private async start(request: MscmlRequest, role: Role, finish: Finish): Promise<void> {
     switch (request.type) {
       case 'play':
       case 'playcollect':
-      case 'playrecord': {
-        role.checkIvr?.(request);
-        if (this.fax?.feed.carrier.type === 't38') {
-          throw new Refusal(400, `<${request.type}> needs audio, but the call is on T.38`);
-        }
-        const operation = this.ivr.operationFor(request);
-        this.running = request;
-        return this.ivr.start(operation, answer);
-      }
+      case 'playrecord':
+        return this.startIvr(request, role, finish);
+      case 'faxplay':
+      case 'faxrecord':
+        return this.startFax(request, role, finish);
       case 'stop':
-        if (role.kind !== 'announcement') await this.ivr.stop();
-        return answer({});
-      case 'configure_leg': {
-        const tookPrompts = role.takesPrompts;
-        const outcome = role.configureLeg(request);
-        this.events.subscribe(request);
-        if (request.signals) {
-          this.leg?.watchSignals(this.events.wantsSignals ? this.context.toneRegion : undefined);
-        }
-        const unparked = tookPrompts && !role.takesPrompts;
-        if (unparked && (this.ivr.status.command === 'play' || this.fax?.wanted))
-          await this.ivr.stop();
-        return answer(outcome);
-      }
+        if (!role.ownsOperation) await this.call.operations.stop();
+        return finish({});
+      case 'configure_leg':
+        return this.configureLeg(request, role, finish);
       case 'configure_conference':
         if (!role.configureConference) {
           throw new Refusal(400, "<configure_conference> is only for a conference's control leg");
         }
         role.configureConference(request);
-        return answer({});
+        return finish({});
       case 'managecontent':
-        return this.transfer(request, answer);
-      case 'faxplay':
-      case 'faxrecord':
-        return this.startFax(request, role, answer);
+        return this.startTransfer(request, finish);
     }
   }
 
-  private async startFax(
-    request: FaxRequest,
-    role: Role,
-    answer: (outcome: Outcome) => void,
-  ): Promise<void> {
-    const { fax, ivr } = this;
-    const obstacle = faxObstacleIn(role);
-    if (obstacle || !fax) throw new Refusal(400, obstacle ?? 'A fax needs a call with media');
-    const operation = new FaxOperation(request, fax, ivr.surroundings);
-    this.running = request;
-    fax.wanted = operation;
-    return ivr.start(operation, (outcome) => {
-      if (fax.wanted === operation) fax.wanted = undefined;
-      answer(outcome);
+  private startIvr(request: IvrRequest, role: Role, finish: Finish): Promise<void> {
+    const { call } = this;
+    role.checkIvr?.(request);
+    if (call.leg?.stream?.t38) {
+      throw new Refusal(400, `<${request.type}> needs audio, but the call is on T.38`);
+    }
+    switch (request.type) {
+      case 'play': {
+        const sequence = sequenceOf(request.prompt, call.server.voices);
+        return this.run(request, new PlayOperation(sequence, call), fromPlay, finish);
+      }
+      case 'playcollect': {
+        const collect = { ...request, rules: collectRulesOf(request.rules) };
+        return this.run(request, new CollectOperation(collect, call), fromCollect, finish);
+      }
+      case 'playrecord':
+        return this.run(request, new RecordOperation(request, call), fromRecord, finish);
+    }
+  }
+
+  private startFax(request: FaxPlayOrRecordRequest, role: Role, finish: Finish): Promise<void> {
+    const { fax, call } = this;
+    if (role.faxObstacle || !fax) {
+      throw new Refusal(400, role.faxObstacle ?? 'A fax needs a call with media');
+    }
+    const calling = request.type === 'faxplay';
+    const operation = (fax.pending = new FaxOperation({ ...request, calling }, fax, call));
+    return this.run(request, operation, fromFax, (fields) => {
+      if (fax.pending === operation) fax.pending = undefined;
+      finish(fields);
     });
   }
 
-  private transfer(request: ManageContentRequest, answer: (outcome: Outcome) => void): void {
+  private run<Result>(
+    request: IvrRequest | FaxPlayOrRecordRequest,
+    operation: Operation<Result>,
+    translate: (result: Result) => ResponseFields,
+    finish: Finish,
+  ): Promise<void> {
+    this.running = request;
+    return this.call.operations.start(operation, (result) =>
+      finish(result === undefined ? SERVER_ERROR : translate(result)),
+    );
+  }
+
+  private async configureLeg(
+    request: ConfigureLegRequest,
+    role: Role,
+    finish: Finish,
+  ): Promise<void> {
+    const { operations } = this.call;
+    const tookPrompts = role.takesPrompts;
+    const team = role.configureLeg?.(request);
+    this.subscriptions.change(request);
+    const unparked = tookPrompts && !role.takesPrompts;
+    if (unparked && (operations.status.phase === 'play' || this.fax?.pending))
+      await operations.stop();
+    finish({ team });
+  }
+
+  private startTransfer(request: ManageContentRequest, finish: Finish): void {
     if (this.transfers.size >= MOST_TRANSFERS) {
       throw new Refusal(503, `A call can have ${MOST_TRANSFERS} <managecontent> requests at once`);
     }
-    const transfer = manageContent(request, this.context.resources)
-      .catch((error: unknown) => this.outcomeOf(error))
-      .then(answer)
+    const transfer = manageRecording(request, this.call.server)
+      .then(
+        () => ({}),
+        (error: unknown) =>
+          error instanceof ContentError ? fromContentError(error) : this.fieldsFor(error),
+      )
+      .then(finish)
       .finally(() => this.transfers.delete(transfer));
     this.transfers.add(transfer);
   }
 
-  private outcomeOf(error: unknown): Outcome {
+  private fieldsFor(error: unknown): ResponseFields {
     if (error instanceof Refusal) return { code: error.code, text: error.message };
-    this.log.error({ err: error }, 'A request failed');
-    return { code: 500, text: 'Server Error', reason: 'error' };
+    this.call.log.error({ err: error }, 'A request failed');
+    return SERVER_ERROR;
   }
 
-  private note(response: MscmlResponse): void {
+  private logResponse(response: MscmlResponse): void {
+    const { log, reporter } = this.call;
     const { request, id, code, reason, digits } = response;
     if (code !== 200) {
       const { text: cause, errorInfo } = response;
-      return this.log.warn({ request, id, code, cause, errorInfo }, 'An MSCML request failed');
+      return log.warn({ request, id, code, cause, errorInfo }, 'An MSCML request failed');
     }
-    const shown = this.ivr.surroundings.record.masksDigits ? undefined : digits;
-    this.log.debug({ request, id, reason, digits: shown }, 'An MSCML request ended');
+    const shown = reporter.masksDigits ? undefined : digits;
+    log.debug({ request, id, reason, digits: shown }, 'An MSCML request ended');
   }
 }

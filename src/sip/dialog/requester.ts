@@ -1,4 +1,4 @@
-import { deferred, Queue, untilOrAfter, type Deferred } from '../../support/async.js';
+import { deferred, SerialQueue, untilOrAfter, type Deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { Login } from '../access/login.js';
 import { MAX_QUEUED_REQUESTS, MOST_RETRIES } from '../limits.js';
@@ -34,7 +34,7 @@ export class Requester {
   /** An offer of the peer's has crossed our latest. */
   crossed = false;
   private confirmed = false;
-  private readonly queue = new Queue();
+  private readonly queue = new SerialQueue();
   private change: Deferred<void> | undefined;
   private inFlight: ClientTransaction | undefined;
   /** Since a request last succeeded, so that a peer that refuses all can't stall the queue. */

@@ -12,7 +12,7 @@ import { AvcSamples } from '../../../src/content/containers/avc.js';
 import { Unplayable } from '../../../src/content/prompts/formats/audio.js';
 import { decodeClip } from '../../../src/content/prompts/formats/decode.js';
 import { MediaLeg } from '../../../src/media/engine/media-leg.js';
-import { Prompting } from '../../../src/operations/play/prompt-playback.js';
+import { PromptPlayback } from '../../../src/operations/play/prompt-playback.js';
 import { deferred } from '../../../src/support/async.js';
 import { amplitudeAt, rms } from '../../harness/audio.js';
 import { runCommand } from '../../harness/command.js';
@@ -408,8 +408,10 @@ describe('the log of a call', () => {
     });
     const cues = [{ kind: 'url', url: 'http://me:secret@127.0.0.1/a', loaded: { clip } }];
     const log = { warn: (fields) => lines.push(fields) };
-    await new Prompting({ rules: { offsetMs: 0 }, cues }, { endpoint, log, resources: {} })
-      .finished;
+    await new PromptPlayback(
+      { rules: { offsetMs: 0 }, items: cues },
+      { endpoint, log, resources: {} },
+    ).finished;
     for (const { url } of lines) expect(url).toBe('http://127.0.0.1/a');
     return lines.map(({ cause }) => cause);
   }

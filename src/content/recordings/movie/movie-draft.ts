@@ -1,7 +1,7 @@
 import { rename, rm, type FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../../media/codecs/codec.js';
 import type { VideoCodec, VideoFrame } from '../../../media/codecs/video/frame.js';
-import { Queue } from '../../../support/async.js';
+import { SerialQueue } from '../../../support/async.js';
 import { Timer } from '../../../support/timer.js';
 import { flush } from '../disk.js';
 import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from '../draft.js';
@@ -264,7 +264,7 @@ export class MovieDraft implements Draft {
   private async startAgainWith(opening: Opening): Promise<void> {
     const { movie: earlier } = this;
     const soFar = earlier.soFar();
-    const additions = new Queue();
+    const additions = new SerialQueue();
     this.addToEarlier = (audio) =>
       void additions.run(async () => {
         if (this.failure) return;

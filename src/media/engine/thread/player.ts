@@ -4,7 +4,7 @@ import { clampSample, dbToFactor } from '../../dsp/level.js';
 import { Upsampler } from '../../dsp/rate-change.js';
 import { TimeStretcher } from '../../dsp/time-stretch.js';
 import type { RtpSession } from '../../rtp/rtp-session.js';
-import type { GainMode, PlayItem, PlayResult, PlayRules } from '../messages.js';
+import type { GainMode, PlaybackItem, PlaybackResult, PlayRules } from '../messages.js';
 import { Playlist, SAMPLES_PER_MS } from './playlist.js';
 
 const narrowParts = new Int16Array(NARROW_FRAME_SAMPLES);
@@ -22,7 +22,7 @@ export class Player {
   private readonly limit: number;
   /** The G.711 bytes of `storedItem`, if it can be sent as it is. */
   private stored: DataView | undefined = undefined;
-  private storedItem: PlayItem | undefined = undefined;
+  private storedItem: PlaybackItem | undefined = undefined;
   private storedLaw = '';
   private upsampler: Upsampler | undefined;
   private stretch: { stretcher: TimeStretcher; source: Int16Array; next: number } | undefined;
@@ -36,7 +36,7 @@ export class Player {
     return this.played >= this.limit || this.playlist.ended;
   }
 
-  result(): PlayResult {
+  result(): PlaybackResult {
     const failed = this.playlist.ended && this.playlist.failed && this.played < this.limit;
     return {
       ending: failed ? 'reached-failure' : this.done ? 'finished' : 'stopped',
@@ -95,7 +95,7 @@ export class Player {
 
   /** `scale` is how many samples `source` and `out` have for each one at 8 kHz. */
   private write(
-    item: Extract<PlayItem, { speed: number }>,
+    item: Extract<PlaybackItem, { speed: number }>,
     source: Int16Array,
     scale: 1 | 2,
     out: Int16Array,

@@ -1,5 +1,5 @@
 import { clamp } from '../../codecs/saturate.js';
-import type { PlayItem, PlayRules, Sequel } from '../messages.js';
+import type { PlaybackItem, PlayRules, Sequel } from '../messages.js';
 
 export const SAMPLES_PER_MS = 8;
 // More items are asked for when less than this is left to play.
@@ -7,7 +7,7 @@ const LOW_WATER_SAMPLES = 30_000 * SAMPLES_PER_MS;
 // Keeps the arithmetic finite when an offset or a skip is "infinite".
 const FARTHEST_SAMPLES = Number.MAX_SAFE_INTEGER;
 
-function lengthOf(item: PlayItem): number {
+function lengthOf(item: PlaybackItem): number {
   return item.clip ? item.clip.narrow.length : Math.round(item.silenceMs * SAMPLES_PER_MS);
 }
 
@@ -17,14 +17,14 @@ function lengthOf(item: PlayItem): number {
  */
 export class Playlist {
   /** What is due now. Absent at the end, and while the next item is still loading. */
-  item: PlayItem | undefined;
+  item: PlaybackItem | undefined;
   /** How far into `item` the playing is, and how much of it is left. */
   position = 0;
   left = 0;
   /** From the start of the sequence. */
   offset: number;
   ended = false;
-  private readonly items: PlayItem[] = [];
+  private readonly items: PlaybackItem[] = [];
   private total = 0;
   private sequel: Sequel = 'more';
   private asked = false;
@@ -33,7 +33,7 @@ export class Playlist {
   private jumped = false;
   private roundsLeft: number;
   private pauseLeft = 0;
-  private readonly pause: PlayItem;
+  private readonly pause: PlaybackItem;
 
   constructor(
     rules: PlayRules,
@@ -48,7 +48,7 @@ export class Playlist {
     return this.sequel === 'failure';
   }
 
-  append(items: PlayItem[], sequel: Sequel): void {
+  append(items: PlaybackItem[], sequel: Sequel): void {
     for (const item of items) {
       this.items.push(item);
       this.total += lengthOf(item);
@@ -101,7 +101,7 @@ export class Playlist {
     if (this.sequel !== 'more') this.endRound();
   }
 
-  private select(item: PlayItem, position: number, length: number): void {
+  private select(item: PlaybackItem, position: number, length: number): void {
     this.item = item;
     this.position = position;
     this.left = length - position;

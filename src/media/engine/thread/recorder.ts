@@ -1,6 +1,6 @@
 import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { dbm0ToPower } from '../../dsp/level.js';
-import type { RecordResult, RecordRules, Tell } from '../messages.js';
+import type { CaptureResult, RecordRules, Tell } from '../messages.js';
 import { SAMPLES_PER_MS } from './playlist.js';
 import type { Stage } from './stage.js';
 import { VideoRecorder } from './video/video-recorder.js';
@@ -13,7 +13,7 @@ const CHUNK_SAMPLES = 10 * NARROW_FRAME_SAMPLES;
 /** Gathers 8 kHz frames into chunks for the control thread, and runs the silence timers. */
 export class Recorder {
   /** Set once the recording has ended by itself. */
-  ending: RecordResult['ending'] | undefined;
+  ending: CaptureResult['ending'] | undefined;
   /** False until a key is pressed in this take. Before that, a key's sound is from an earlier press. */
   recordsKeys = false;
   private readonly lateKeysMs: Map<string, number>;

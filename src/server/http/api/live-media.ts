@@ -1,7 +1,7 @@
 // What a media thread has read of a leg, in the forms of schema/openapi.json.
 import type { LegReading, VideoReading } from '../../../media/engine/messages.js';
 import type { LiveCall } from '../../../events/call-view.js';
-import type { VideoTerms } from '../../../events/entries.js';
+import type { VideoState } from '../../../events/call-events.js';
 import type { VideoQuality } from '../../../media/rtp/video/video-session.js';
 
 export interface Media {
@@ -11,7 +11,7 @@ export interface Media {
   jitterMs?: number;
 }
 
-export interface Video extends VideoTerms, Partial<VideoReading> {
+export interface Video extends VideoState, Partial<VideoReading> {
   packetsLost?: number;
   lossPercent?: number;
   refreshRequestsSent?: number;
@@ -37,7 +37,7 @@ export function mediaOf({ levelDbm0, talking, quality }: LegReading): Media {
 }
 
 export function videoOf(
-  terms: VideoTerms,
+  terms: VideoState,
   reading: LegReading | undefined,
   callOfLeg: (legId: number) => LiveCall | undefined,
 ): Video {

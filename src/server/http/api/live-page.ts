@@ -1,6 +1,6 @@
 import type { Engine } from '../../../media/engine/engine.js';
 import type { LiveCall } from '../../../events/call-view.js';
-import type { Place } from '../../../events/entries.js';
+import type { Place } from '../../../events/call-events.js';
 import { type Media, mediaOf, type Video, videoOf } from './live-media.js';
 import type { Selection } from './selection.js';
 

@@ -1,4 +1,4 @@
-import type { KeyEntry } from '../../../events/entries.js';
+import type { KeyEvent } from '../../../events/call-events.js';
 import { parseDatagram } from '../../../sip/message/parse.js';
 import type { Peer, SipMessage, SipRequest, Trace } from '../../../sip/types.js';
 import { withoutCredentials } from '../credentials.js';
@@ -14,7 +14,7 @@ export type Direction = Parameters<Trace>[0];
 
 /** A SIP message or a key press. */
 export type Happening = { serial: number; atMs: number } & (
-  { direction: Direction; message: SipMessage } | { press: KeyEntry }
+  { direction: Direction; message: SipMessage } | { press: KeyEvent }
 );
 
 /** A call whose first INVITE is still held. */
@@ -67,7 +67,7 @@ export class History {
   private readonly kinds: Uint16Array;
   private readonly sent: Uint8Array;
   /** By slot: the source of an opening INVITE, or the entry of a key. */
-  private readonly attached: (Peer | KeyEntry | undefined)[];
+  private readonly attached: (Peer | KeyEvent | undefined)[];
 
   constructor(mostRecords = MOST_RECORDS, mostBytes = MOST_BYTES) {
     this.ring = new Ring(mostRecords, mostBytes);
@@ -87,7 +87,7 @@ export class History {
     if (kind === OPENING) this.attached[slot] = peer;
   };
 
-  noteKey(callId: string, press: KeyEntry): void {
+  noteKey(callId: string, press: KeyEvent): void {
     this.attached[this.add(callId, KEY, NO_BYTES)] = press;
   }
 
@@ -141,7 +141,7 @@ export class History {
   at(serial: number): Happening {
     const slot = this.ring.slotOf(serial);
     const atMs = this.times[slot];
-    if (this.kinds[slot] === KEY) return { serial, atMs, press: this.attached[slot] as KeyEntry };
+    if (this.kinds[slot] === KEY) return { serial, atMs, press: this.attached[slot] as KeyEvent };
     const direction = this.sent[slot] ? 'sent' : 'received';
     return { serial, atMs, direction, message: this.messageAt(slot) };
   }

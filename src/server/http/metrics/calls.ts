@@ -1,15 +1,18 @@
 import { Counter, Histogram, type Registry } from 'prom-client';
-import type { CallRecord } from '../../../events/call-reporter.js';
-import type { Entry, Service } from '../../../events/entries.js';
+import type { CallReporter } from '../../../events/call-reporter.js';
+import type { CallEvent } from '../../../events/call-events.js';
 import type { MediaQuality } from '../../../media/rtp/rtp-session.js';
+import { SERVICES } from '../../../services/routes.js';
 import { byLabel, counter, gauge, register } from './family.js';
 import { FaxMetrics } from './faxes.js';
 
-/** Counts what the journal tells of calls and their requests. */
+/** Counts what the event bus tells of calls and their requests. */
 export class CallMetrics {
-  private readonly up: Record<Service, number> = { ivr: 0, conf: 0, annc: 0 };
+  private readonly up: Record<string, number> = Object.fromEntries(
+    SERVICES.map(({ name }) => [name, 0]),
+  );
   private readonly started = { ...this.up };
-  private readonly serviceOf = new Map<CallRecord, Service>();
+  private readonly serviceOf = new Map<CallReporter, string>();
   private readonly requests: Counter<'request' | 'code' | 'reason'>;
   private readonly requestDuration: Histogram<'request'>;
   private readonly duration: Histogram;
@@ -58,7 +61,7 @@ export class CallMetrics {
     });
   }
 
-  note(entry: Entry, call: CallRecord): void {
+  note(entry: CallEvent, call: CallReporter): void {
     switch (entry.type) {
       case 'call.started':
         this.started[entry.service]++;
@@ -79,7 +82,7 @@ export class CallMetrics {
     }
   }
 
-  private place(call: CallRecord, service: Service | undefined): void {
+  private place(call: CallReporter, service: string | undefined): void {
     const former = this.serviceOf.get(call);
     if (former) this.up[former]--;
     if (!service) return void this.serviceOf.delete(call);

@@ -1,5 +1,5 @@
 import { Counter, type Registry } from 'prom-client';
-import type { RequestEnded } from '../../../events/entries.js';
+import type { RequestEnded } from '../../../events/call-events.js';
 
 /** Nothing moved, received, and sent. They start at zero, so that the first of each shows in a rate. */
 const USUAL_FAX_CODES = [0, 5, 9];

@@ -2,7 +2,7 @@ import { Registry } from 'prom-client';
 import type { ContentLibrary } from '../../../content/prompts/library.js';
 import type { Engine } from '../../../media/engine/engine.js';
 import type { JitterSurvey } from '../../../media/engine/messages.js';
-import type { Journal } from '../../../events/event-bus.js';
+import type { EventBus } from '../../../events/event-bus.js';
 import type { UserAgent } from '../../../sip/user-agent.js';
 import { type Handler, send } from '../respond.js';
 import { CallMetrics } from './calls.js';
@@ -13,7 +13,7 @@ import { VideoMetrics } from './video.js';
 
 export interface MetricSources {
   engine: Engine;
-  journal: Journal;
+  eventBus: EventBus;
   library: ContentLibrary;
   conferences: { readonly size: number };
   /** Undefined until it has started. */
@@ -61,7 +61,7 @@ export class Metrics {
     this.engine = sources.engine;
     const calls = new CallMetrics(this.registry);
     const video = new VideoMetrics(this.engine);
-    sources.journal.subscribe((entry, call) => {
+    sources.eventBus.subscribe((entry, call) => {
       calls.note(entry, call);
       video.note(entry, call);
     });

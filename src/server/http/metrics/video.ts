@@ -1,17 +1,17 @@
 import { VIDEO_CODECS } from '../../../media/codecs/video/frame.js';
 import type { Engine } from '../../../media/engine/engine.js';
 import type { VideoTraffic } from '../../../media/engine/thread-meter.js';
-import type { CallRecord } from '../../../events/call-reporter.js';
-import type { Entry } from '../../../events/entries.js';
+import type { CallReporter } from '../../../events/call-reporter.js';
+import type { CallEvent } from '../../../events/call-events.js';
 import { byLabel, counter, type Family, gauge } from './family.js';
 
 /** Video is counted apart, so that the RTP metrics tell of audio alone. */
 export class VideoMetrics {
-  private readonly calls = new Set<CallRecord>();
+  private readonly calls = new Set<CallReporter>();
 
   constructor(private readonly engine: Engine) {}
 
-  note({ type }: Entry, call: CallRecord): void {
+  note({ type }: CallEvent, call: CallReporter): void {
     if (type === 'video.changed' && call.video) this.calls.add(call);
     else if (type === 'video.changed' || type === 'call.ended') this.calls.delete(call);
   }

@@ -2,23 +2,23 @@
 import { ContentError } from '../../content/content-error.js';
 import { isHttpUrl } from '../../content/fetch/http/urls.js';
 import type { ContentLibrary, LoadOptions } from '../../content/prompts/library.js';
-import { Play } from '../../operations/play/play.js';
+import { PlayOperation } from '../../operations/play/play.js';
 import {
   AS_RECORDED,
   entriesOf,
-  type Script,
-  type UrlCue,
+  type Sequence,
+  type UrlItem,
 } from '../../operations/play/sequence.js';
 import type { SipUri } from '../../sip/types.js';
 import { Refusal } from '../../support/errors.js';
 import { PhrasedRefusal } from '../call/refuse.js';
-import type { Role } from '../service.js';
+import type { ArrivingCall, Role, Service } from '../service.js';
 
 // No announcement lasts longer; the RFC asks for such a limit on "forever".
 const FOREVER_MS = 12 * 3600_000;
 
 type Parameters = SipUri['parameters'];
-export type Loader = Pick<ContentLibrary, 'load'>;
+type Loader = Pick<ContentLibrary, 'load'>;
 
 function numberIn(parameters: Parameters, name: string, fallback: number): number {
   const text = parameters.get(name);
@@ -70,9 +70,14 @@ async function firstFound(
   [url, ...others]: string[],
   library: Loader,
   options: LoadOptions,
-): Promise<UrlCue> {
+): Promise<UrlItem> {
   try {
-    return { kind: 'url', url, delivery: AS_RECORDED, loaded: await library.load(url, options) };
+    return {
+      kind: 'url',
+      url,
+      gainAndSpeed: AS_RECORDED,
+      loaded: await library.load(url, options),
+    };
   } catch (error) {
     if (others.length === 0 || !isMissing(error)) throw error;
     return firstFound(others, library, options);
@@ -81,21 +86,21 @@ async function firstFound(
 
 /** Opens lists until there is audio to start with, so that no call is answered only to hear BYE. */
 async function withFirstAudio(
-  [first, ...rest]: UrlCue[],
+  [first, ...rest]: UrlItem[],
   library: Loader,
   signal?: AbortSignal,
-): Promise<UrlCue[]> {
+): Promise<UrlItem[]> {
   const loaded = first.loaded ?? (await library.load(first.url, { signal }));
   if ('clip' in loaded) return [{ ...first, loaded }, ...rest];
   if (loaded.urls.length === 0) throw new ContentError(404, 'The URI list is empty', first.url);
   return withFirstAudio([...entriesOf(first, loaded.urls), ...rest], library, signal);
 }
 
-async function loadCues(
+async function loadItems(
   parameters: Parameters,
   library: Loader,
   signal?: AbortSignal,
-): Promise<UrlCue[]> {
+): Promise<UrlItem[]> {
   const play = parameters.get('play');
   if (!play) {
     throw new PhrasedRefusal(400, 'Mandatory play parameter missing', 'The URI needs ;play=URL');
@@ -103,8 +108,8 @@ async function loadCues(
   try {
     const options = { contentType: parameters.get('content-type'), signal };
     const urls = variantsOf(withVariables(play, parameters), parameters.get('locale'));
-    const cue = await firstFound(urls, library, options);
-    return await withFirstAudio([cue], library, signal);
+    const item = await firstFound(urls, library, options);
+    return await withFirstAudio([item], library, signal);
   } catch (error) {
     if (!(error instanceof ContentError)) throw error;
     throw isMissing(error)
@@ -113,13 +118,13 @@ async function loadCues(
   }
 }
 
+function refuseMscml(): never {
+  throw new Refusal(400, 'The announcement service takes no MSCML; call sip:ivr@ for that');
+}
+
 /** Loads the content first, since the answer to the INVITE depends on it. */
-export async function announcementRole(
-  parameters: Parameters,
-  library: Loader,
-  onPlayed: () => void,
-  signal?: AbortSignal,
-): Promise<Role> {
+async function reserve(parameters: Parameters, arriving: ArrivingCall): Promise<Role> {
+  const { server, reporter, invite } = arriving;
   const rules = {
     repeat: numberIn(parameters, 'repeat', 1),
     delayMs: numberIn(parameters, 'delay', 0),
@@ -127,24 +132,39 @@ export async function announcementRole(
     durationMs: Math.min(numberIn(parameters, 'duration', 0) || Infinity, FOREVER_MS),
     offsetMs: 0,
   };
-  const cues = await loadCues(parameters, library, signal);
-  const script: Script = { cues, rules, stopOnError: false };
-  let begun = false;
-  const refuseMscml = (): never => {
-    throw new Refusal(400, 'The announcement service takes no MSCML; call sip:ivr@ for that');
+  const library: Loader = {
+    load: (url, options) => reporter.fetching(url, server.library.load(url, options)),
   };
+  const items = await loadItems(parameters, library, invite.signal);
+  const sequence: Sequence = { items, rules, stopOnError: false };
+  let begun = false;
   return {
-    kind: 'announcement',
-    route: { service: 'annc', parameters },
+    name: 'announcement',
     takesPrompts: true,
-    async begin(ivr) {
+    ownsOperation: true,
+    faxObstacle: "An announcement can't carry a fax",
+    async begin(call) {
       if (begun) return;
       begun = true;
-      await ivr.start(new Play(script, ivr.surroundings), ({ reason }) => {
-        if (reason !== 'stopped') onPlayed();
+      await call.operations.start(new PlayOperation(sequence, call), (result) => {
+        if (result?.reason !== 'stopped') void arriving.hangUp('the announcement ended');
       });
     },
     configureLeg: refuseMscml,
     checkIvr: refuseMscml,
   };
 }
+
+export const ANNC: Service = {
+  name: 'annc',
+  usage: 'annc',
+  route(argument, parameters) {
+    if (argument !== undefined) return undefined;
+    return {
+      service: 'annc',
+      key: 'annc',
+      isEarly: parameters.get('early')?.toLowerCase() === 'yes',
+      reserve: (arriving) => reserve(parameters, arriving),
+    };
+  },
+};

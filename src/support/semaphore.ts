@@ -1,5 +1,5 @@
 /** Lets so many tasks run at once. The others wait in order. */
-export class Places {
+export class Semaphore {
   private readonly waiting: (() => void)[] = [];
 
   constructor(private free: number) {}
