@@ -3,6 +3,7 @@
 // A page (RFC 3533 section 6):
 //   0 "OggS"   5 flags   6 granule position   14 stream   22 CRC
 //   26 count of segments   27 their sizes
+import { OGG_CRC_AT, oggPageCrc } from '../crc.js';
 import { Unplayable, unsupported } from '../formats/audio.js';
 import { FLAC_HEADER_BYTES, damagedFlac } from '../formats/flac.js';
 import type { TrackHeader } from './tracks.js';
@@ -22,19 +23,8 @@ interface Page {
   body: Buffer;
 }
 
-const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte << 24;
-  for (let bit = 0; bit < 8; bit++) crc = (crc << 1) ^ (crc < 0 ? 0x04c11db7 : 0);
-  return crc;
-});
-
 function isIntact(page: Buffer): boolean {
-  let crc = 0;
-  for (let i = 0; i < page.length; i++) {
-    const isCrcField = i >= 22 && i < 26;
-    crc = (crc << 8) ^ CRC_TABLE[(crc >>> 24) ^ (isCrcField ? 0 : page[i])];
-  }
-  return crc === page.readInt32LE(22);
+  return page.readUInt32LE(OGG_CRC_AT) === oggPageCrc(page);
 }
 
 /** Stops at a page that is cut short, or at junk after the last. Fails on damage, and on a chain. */

@@ -1,4 +1,5 @@
 import type { FLACDecodedAudio } from '@wasm-audio-decoders/flac';
+import { FRAME_CRC } from '../crc.js';
 import { Unplayable } from './audio.js';
 import type { PacketDecoder } from './packet-decoder.js';
 
@@ -17,19 +18,9 @@ const LAST_BLOCK = 0x80;
 /** The library scales no others. */
 const SAMPLE_BITS = [8, 16, 24, 32];
 
-const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte << 8;
-  for (let bit = 0; bit < 8; bit++) crc = (crc << 1) ^ (crc & 0x8000 ? 0x8005 : 0);
-  return crc;
-});
-
 /** A frame starts with a sync code, and ends with the CRC-16 of the rest (RFC 9639 section 9). */
 function isWholeFrame(frame: Uint8Array): boolean {
-  let crc = 0;
-  for (let i = 0; i < frame.length; i++) {
-    crc = ((crc << 8) & 0xffff) ^ CRC_TABLE[(crc >> 8) ^ frame[i]];
-  }
-  return crc === 0 && frame[0] === 0xff && frame[1] >> 1 === 0x7c;
+  return FRAME_CRC.of(frame) === 0 && frame[0] === 0xff && frame[1] >> 1 === 0x7c;
 }
 
 export function readFlacHeader(header: Buffer): { rateHz: number; channels: number; bits: number } {

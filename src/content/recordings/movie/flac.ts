@@ -4,10 +4,10 @@
 //   frame:  sync and format (4) | its number (1 to 6) | samples - 1 | CRC-8 | subframe | CRC-16
 import type { FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../../codecs/codec.js';
+import { FLAC_HEADER_CRC, FRAME_CRC } from '../../crc.js';
 import { flush, writeAt } from '../disk.js';
 import { RECORDING_RATE } from '../encodings.js';
 import type { Container, Extent, Fragment } from './container.js';
-import { Crc } from './crc.js';
 import { joined, text, u16, u32 } from './fields.js';
 import { FLAC_CODING } from './flac-coding.js';
 import type { MovieIndex } from './movie-index.js';
@@ -22,8 +22,6 @@ const FRAME_START = u32(0xfff86408);
 const MOST_FRAMING_BYTES = 14;
 const MOST_FRAME_BYTES = 1024;
 const FRAGMENT_FRAMES = 25;
-const HEADER_CRC = new Crc(8, 0x07);
-const FRAME_CRC = new Crc(16, 0x8005);
 
 function block(type: number, body: Buffer): Buffer {
   return joined(u32((type << 24) | body.length), body);
@@ -66,7 +64,7 @@ function writeFragment({ audio }: Fragment, { packetSizes }: MovieIndex): Buffer
     const frameAt = at;
     at = writeNumber(bytes, at + FRAME_START.copy(bytes, at), packetSizes.length + i);
     at = bytes.writeUInt8(NARROW_FRAME_SAMPLES - 1, at);
-    at = bytes.writeUInt8(HEADER_CRC.of(bytes, frameAt, at), at);
+    at = bytes.writeUInt8(FLAC_HEADER_CRC.of(bytes, frameAt, at), at);
     bytes.set(subframe, at);
     at += subframe.length;
     at = bytes.writeUInt16BE(FRAME_CRC.of(bytes, frameAt, at), at);

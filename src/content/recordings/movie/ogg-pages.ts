@@ -1,18 +1,16 @@
 // RFC 3533 section 6, little-endian:
 //
 //   OggS | 0 | flags | granule position (8) | serial | page number | CRC | count | segment sizes | data
-import { Crc } from './crc.js';
+import { OGG_CRC_AT, oggPageCrc } from '../../crc.js';
 import { joined, text, viewOf } from './fields.js';
 
 export const FIRST_PAGE = 2;
 export const LAST_PAGE = 4;
 
 const HEADER_BYTES = 27;
-const CRC_AT = 22;
 /** A segment of this size says that its packet goes on. */
 const FULL_SEGMENT = 255;
 const SERIAL = 5022;
-const CRC = new Crc(32, 0x04c11db7);
 
 /** The packets must fit in 255 segments. */
 export function page(number: number, packets: Uint8Array[], granule = 0, flags = 0): Buffer {
@@ -26,7 +24,7 @@ export function page(number: number, packets: Uint8Array[], granule = 0, flags =
   bytes.writeUInt32LE(SERIAL, 14);
   bytes.writeUInt32LE(number, 18);
   bytes.writeUInt8(sizes.length, HEADER_BYTES - 1);
-  bytes.writeUInt32LE(CRC.of(bytes), CRC_AT);
+  bytes.writeUInt32LE(oggPageCrc(bytes), OGG_CRC_AT);
   return bytes;
 }
 
@@ -49,7 +47,7 @@ export function packetsIn(pages: Buffer): Buffer[] {
   for (let rest = pages; rest.length > 0;) {
     const bytes = Buffer.from(viewOf(rest, 0, measurePage(rest)));
     rest = rest.subarray(bytes.length);
-    if (bytes.readUInt32LE(CRC_AT) !== CRC.of(bytes.fill(0, CRC_AT, CRC_AT + 4))) {
+    if (bytes.readUInt32LE(OGG_CRC_AT) !== oggPageCrc(bytes)) {
       throw new RangeError('A page is damaged');
     }
     const sizes = segmentSizes(bytes);
