@@ -1,4 +1,5 @@
 // Recognises what isn't playable, so that it gets a message and is never played as noise.
+import { FRAME_CRC } from '../crc.js';
 import { Unplayable, unsupported } from './audio.js';
 
 const HEAD_BYTES = 2048;
@@ -61,10 +62,18 @@ function isText(head: string): boolean {
   return strays.length <= head.length / 16;
 }
 
-/** In sound, the sync word's two bytes would be a leap from nearly full scale to nearly silence. */
+/** A loud tone can spell the sync word, so the first frame must also end with its CRC. */
 function isAc3(bytes: Buffer): boolean {
   const sync = Buffer.of(0x0b, 0x77);
-  return bytes.subarray(0, 2).equals(sync) && bytes.subarray(64, 4096).includes(sync);
+  if (!bytes.subarray(0, 2).equals(sync)) return false;
+  const head = bytes.subarray(0, 4096);
+  // A frame's data may hold the word by chance.
+  for (let tries = 0, end = 62; tries < 3; tries++) {
+    end = head.indexOf(sync, end + sync.length);
+    if (end < 0) break;
+    if (FRAME_CRC.of(head, sync.length, end) === 0) return true;
+  }
+  return false;
 }
 
 /** Fails with `Unplayable`, which names the format, if it is one that is known not to play. */

@@ -9,6 +9,8 @@ const QUIET_RMS = 4000;
 const MOST_GAIN = 100;
 /** By this factor one reading must beat another. */
 const MARGIN = 2;
+/** Loud µ-law tones reach this gain even when clipped. 16-bit audio that is read as µ-law seldom does. */
+const TONE_GAIN = 5;
 
 interface Reading {
   power: number;
@@ -74,8 +76,13 @@ export function guessEncoding(bytes: Buffer): Guess | undefined {
   const beats = (one: Reading, other: Reading): boolean =>
     one.gain > MARGIN * other.gain || (!isSound && one.power * MARGIN ** 4 < other.power);
   const [little, big] = [asLinear(probe, true), asLinear(probe, false)];
+  // A tone may be better predicted as 16-bit samples than as the µ-law that it is, but not quieter.
+  const beatsLaws = (one: Reading): boolean =>
+    beats(one, ulaw) &&
+    beats(one, alaw) &&
+    (ulaw.gain < TONE_GAIN || one.power * MARGIN ** 2 < ulaw.power);
   const isLinear = (one: Reading, swapped: Reading): boolean =>
-    beats(one, swapped) && (!isSound || (beats(one, ulaw) && beats(one, alaw)));
+    beats(one, swapped) && (!isSound || beatsLaws(one));
   if (isLinear(little, big)) return 's16le';
   if (isLinear(big, little)) return 's16be';
   return isSound ? law : undefined;
