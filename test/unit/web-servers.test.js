@@ -98,6 +98,22 @@ describe('headerless content', () => {
     expect((await samplesAt('/a', { encoding: 'alaw' }))[0]).toBe(8);
   });
 
+  test.for([
+    ['a filename says WAV', '/a', '/b', named('attachment; filename=message.wav')],
+    ['the requested name says WAV', '/a.wav', '/b', blob()],
+    ['it is typed as WAV', '/a', '/b', blob({ 'content-type': 'audio/x-wav' })],
+    ['it is named .vox', '/a', '/b.vox', { body: Buffer.alloc(80, 0x80) }, 5504],
+  ])('goes by `encoding` though %s', async ([, first, last, answer, sample = 8]) => {
+    const { samplesAt } = await setUp({ [first]: redirect(last), [last]: answer });
+    expect(await samplesAt(first, { encoding: 'alaw' })).toEqual(new Int16Array(80).fill(sample));
+  });
+
+  test('is µ-law if only a filename or an earlier URL says WAV', async () => {
+    const answer = { ...named('attachment; filename=message.wav'), body: Buffer.alloc(80, 0xfe) };
+    const { samplesAt } = await setUp({ '/a.wav': redirect('/b'), '/b': answer });
+    expect(await samplesAt('/a.wav')).toEqual(new Int16Array(80).fill(8));
+  });
+
   test('is a URI list by the requested name, unless a later label says audio', async () => {
     const { origin, library, samplesAt } = await setUp({
       '/menu.uris': redirect('/blob/1'),

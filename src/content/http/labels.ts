@@ -34,12 +34,17 @@ export function labelsOfDownload(download: Download, requested: Omit<Labels, 'na
 
   const names = [...dispositionNames(headers['content-disposition']), ...urlNames];
   const labels = [{ name: '', contentType }, ...names.map((name) => ({ name }))];
-  const [first, ...others] = labels.filter((each) => claimOf(each) ?? isUriList(each));
-  if (!first) {
-    const name = names.find(highLinearRateOf) ?? names.find((each) => /\.\w+$/.test(each));
-    return { ...requested, name: name ?? '' };
-  }
-  if (claimOf(first)?.format !== 'wav') return first;
+  const candidates = [...labels, { ...requested, name: '' }].filter(
+    (each) => claimOf(each) ?? isUriList(each),
+  );
   // Labels matter only for content with no header, so "WAV" is wrong whenever it is consulted.
-  return others.find((each) => (claimOf(each)?.format ?? 'wav') !== 'wav') ?? first;
+  const [first] = candidates.filter((each) => claimOf(each)?.format !== 'wav');
+  // A body that is served as WAV and isn't one is damaged. Other names are often made up.
+  if (claimOf(last)?.format === 'wav' && !(first && claimOf(first))) return last;
+  // A `.vox` file may hold any of several encodings.
+  if (first)
+    return claimOf(first)?.format === 'vox' ? { ...first, encoding: requested.encoding } : first;
+  const unclaimed = names.filter((name) => !claimOf({ name }));
+  const name = unclaimed.find(highLinearRateOf) ?? unclaimed.find((each) => /\.\w+$/.test(each));
+  return { name: name ?? '' };
 }
