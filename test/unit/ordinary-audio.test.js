@@ -236,6 +236,22 @@ describe('advice works when it is followed', () => {
 });
 
 describe('damage and limits', () => {
+  test.for(['a.opus', 'a.ogg'])(
+    '%s saved from a live stream plays from its first sound',
+    async (name, context) => {
+      const { path, bytes } = await speechFile(context, name, 'ffmpeg -page_duration 200000');
+      const copy = ['-v', 'error', '-i', path, '-c', 'copy', '-page_duration', 200000];
+      const late = await outputOf('ffmpeg', [...copy, '-output_ts_offset', 5000, '-f', 'ogg', '-']);
+      expectSame((await decode(late)).narrow, (await decode(bytes)).narrow);
+    },
+  );
+
+  test.for(['a.flac', 'a.aac'])('%s plays whole with text after it', async (name, context) => {
+    const { bytes } = await speechFile(context, name, 'ffmpeg');
+    const served = Buffer.concat([bytes, Buffer.from('\r\n<!-- 3 ms -->\n')]);
+    expectSame((await decode(served)).narrow, (await decode(bytes)).narrow);
+  });
+
   test('FLAC that is cut short plays its whole frames', async (context) => {
     const { bytes } = await speechFile(context, 'a.flac', 'sox -b 16');
     const { narrow } = await decode(bytes.subarray(0, -100));

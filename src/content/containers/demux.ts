@@ -16,7 +16,7 @@ import { messageOf } from '../../support/errors.js';
 import { Unplayable, tooLong, unsupported } from '../formats/audio.js';
 import { damagedFlac } from '../formats/flac.js';
 import { UNEDITED, editsOf } from './edits.js';
-import { isOggFlac, nativeFlacOf, oggEndMs } from './ogg.js';
+import { isOggFlac, nativeFlacOf, oggEndMs, oggStartMs } from './ogg.js';
 import { type DemuxReply, MESSAGE_BYTES, type TrackHeader, type TrackKind } from './tracks.js';
 
 const MOST_PACKETS = { audio: 1_500_000, video: 250_000 };
@@ -59,20 +59,21 @@ async function descriptionOf(track: InputTrack): Promise<Uint8Array | undefined>
   return description.subarray(0, MOST_DESCRIPTION_BYTES);
 }
 
-function batchOf(packets: EncodedPacket[]): DemuxReply {
+function batchOf(packets: EncodedPacket[], startMs: number): DemuxReply {
   const batch = {
     data: Buffer.concat(packets.map(({ data }) => data)),
     sizes: packets.map(({ data }) => data.length),
-    showMs: packets.map(({ timestamp }) => timestamp * 1000),
+    showMs: packets.map(({ timestamp }) => timestamp * 1000 - startMs),
     durationsMs: packets.map(({ duration }) => duration * 1000),
   };
   return { type: 'packets', batch };
 }
 
-/** Returns the last packet. */
+/** Returns the last packet. Times are sent as counted from `startMs`. */
 async function sendPackets(
   track: InputTrack,
   { kind, endMs }: TrackHeader,
+  startMs: number,
   job: DemuxJob,
 ): Promise<EncodedPacket | undefined> {
   const sink = new EncodedPacketSink(track);
@@ -81,7 +82,8 @@ async function sendPackets(
   let [count, bytes, sentBytes] = [0, 0, 0];
   try {
     for (let next = await sink.getFirstPacket(); next; next = await sink.getNextPacket(next)) {
-      if (Math.min(next.timestamp, endMs / 1000) > job.maxSeconds) throw tooLong(job.maxSeconds);
+      const showMs = next.timestamp * 1000 - startMs;
+      if (Math.min(showMs, endMs) > job.maxSeconds * 1000) throw tooLong(job.maxSeconds);
       if (++count > MOST_PACKETS[kind]) {
         throw new Unplayable(`has more than ${MOST_PACKETS[kind]} ${kind} packets`, 413);
       }
@@ -92,7 +94,7 @@ async function sendPackets(
       }
       last = next;
       if (waiting.push(next) < BATCH_PACKETS && bytes - sentBytes < MESSAGE_BYTES) continue;
-      await job.reply(batchOf(waiting.splice(0)));
+      await job.reply(batchOf(waiting.splice(0), startMs));
       sentBytes = bytes;
     }
   } catch (error) {
@@ -101,7 +103,7 @@ async function sendPackets(
     const cause = /^Encrypted/.test(messageOf(error)) ? 'it is encrypted' : messageOf(error);
     await job.reply({ type: 'damage', cause });
   }
-  if (waiting.length > 0) await job.reply(batchOf(waiting));
+  if (waiting.length > 0) await job.reply(batchOf(waiting, startMs));
   return last;
 }
 
@@ -141,10 +143,16 @@ export async function demux(job: DemuxJob): Promise<string> {
         rotationDegrees: track.isVideoTrack() ? await track.getRotation() : 0,
         ...(format === MP4 || format === QTFF ? editsOf(job.file, track.id) : UNEDITED),
       };
-      if (format === OGG) header.endMs = oggEndMs(job.file, header);
+      let startMs = 0;
+      if (format === OGG) {
+        const endMs = oggEndMs(job.file, header);
+        const first = await new EncodedPacketSink(track).getFirstPacket();
+        if (first) startMs = oggStartMs(first, header);
+        header.endMs = endMs - startMs;
+      }
       await job.reply({ type: 'track', header });
       if (!job.codecs.includes(header.codec)) continue;
-      const last = await sendPackets(track, header, job);
+      const last = await sendPackets(track, header, startMs, job);
       if (format === FLAC) checkFlacEnd(job.file, last);
     }
     if (format === QTFF) return 'QuickTime';

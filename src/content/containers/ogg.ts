@@ -3,6 +3,7 @@
 // A page (RFC 3533 section 6):
 //   0 "OggS"   5 flags   6 granule position   14 stream   22 CRC
 //   26 count of segments   27 their sizes
+import type { EncodedPacket } from 'mediabunny';
 import { OGG_CRC_AT, oggPageCrc } from '../crc.js';
 import { Unplayable, unsupported } from '../formats/audio.js';
 import { FLAC_HEADER_BYTES, damagedFlac } from '../formats/flac.js';
@@ -48,15 +49,26 @@ function* pagesOf(file: Buffer): Generator<Page, void> {
   }
 }
 
+function preSkipOf({ codec, description }: TrackHeader): number {
+  return codec === 'opus' && description ? Buffer.from(description).readUInt16LE(10) : 0;
+}
+
+/** A file saved from a live stream keeps that stream's positions (RFC 7845 section 4.5). */
+export function oggStartMs(first: EncodedPacket, header: TrackHeader): number {
+  // The first packet of Vorbis gives no sound.
+  const priming = header.codec === 'vorbis' ? first.duration : preSkipOf(header) / header.rateHz;
+  return Math.max(0, 1000 * (first.timestamp + priming));
+}
+
 /** The last page's position tells how much of the last packet is padding (RFC 7845 section 4.4). */
-export function oggEndMs(file: Buffer, { codec, description, rateHz }: TrackHeader): number {
-  const preSkip = codec === 'opus' && description ? Buffer.from(description).readUInt16LE(10) : 0;
+export function oggEndMs(file: Buffer, header: TrackHeader): number {
+  const { codec, rateHz } = header;
   let ours: number | undefined;
   let samples = 0;
   for (const { stream, flags, granule, body } of pagesOf(file)) {
     // A stream's first page starts with "OpusHead" or "\x01vorbis".
     if (body.toString('latin1', 0, 8).toLowerCase().includes(codec)) ours ??= stream;
-    if (stream === ours && flags & ENDS_STREAM) samples = granule - preSkip;
+    if (stream === ours && flags & ENDS_STREAM) samples = granule - preSkipOf(header);
   }
   return samples > 0 ? (1000 * samples) / rateHz : Infinity;
 }

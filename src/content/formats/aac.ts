@@ -62,7 +62,7 @@ export function isAdts(bytes: Buffer): boolean {
   return true;
 }
 
-/** A `.aac` file. A last, partial frame is dropped. */
+/** A `.aac` file. A last, partial frame is dropped, and so is junk after the last. */
 export async function readAdts(bytes: Buffer): Promise<Audio> {
   const fields = bytes.readUInt16BE(2);
   const [profile, rateIndex, channels] = [fields >> 14, (fields >> 10) & 15, (fields >> 6) & 7];
@@ -73,6 +73,7 @@ export async function readAdts(bytes: Buffer): Promise<Audio> {
   function* packets(): Generator<Buffer> {
     for (let at = 0; at + ADTS_HEADER_BYTES <= bytes.length;) {
       const length = adtsBytesAt(bytes, at);
+      if (length === 0 && !bytes.includes(bytes.subarray(0, 3), at)) return;
       if (length === 0 || bytes.readUInt16BE(at + 2) >> 6 !== fields >> 6) {
         throw new Unplayable(`is an AAC file that is damaged or changes format at byte ${at}`);
       }

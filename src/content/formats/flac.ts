@@ -18,9 +18,17 @@ const LAST_BLOCK = 0x80;
 /** The library scales no others. */
 const SAMPLE_BITS = [8, 16, 24, 32];
 
+/** The most text that may follow the last frame, such as the line end that a web script prints. */
+const MOST_TEXT_BYTES = 64;
+
 /** A frame starts with a sync code, and ends with the CRC-16 of the rest (RFC 9639 section 9). */
-function isWholeFrame(frame: Uint8Array): boolean {
-  return FRAME_CRC.of(frame) === 0 && frame[0] === 0xff && frame[1] >> 1 === 0x7c;
+function wholeFrameIn(packet: Uint8Array): Uint8Array | undefined {
+  if (packet[0] !== 0xff || packet[1] >> 1 !== 0x7c) return undefined;
+  for (let end = packet.length; end >= packet.length - MOST_TEXT_BYTES; end--) {
+    if (FRAME_CRC.of(packet, 0, end) === 0) return packet.subarray(0, end);
+    if (!/[\t\r\n -~]/.test(String.fromCharCode(packet[end - 1]))) break;
+  }
+  return undefined;
 }
 
 export function readFlacHeader(header: Buffer): { rateHz: number; channels: number; bits: number } {
@@ -74,8 +82,9 @@ export async function createFlacDecoder(header: Buffer): Promise<PacketDecoder> 
     decode(packet) {
       if (isBroken) throw damagedFlac();
       // The library must get whole frames only: on other input it prints errors.
-      isBroken = !isWholeFrame(packet);
-      const channels = isBroken ? [] : decodeFrame(packet);
+      const frame = wholeFrameIn(packet);
+      isBroken = !frame;
+      const channels = frame ? decodeFrame(frame) : [];
       for (const samples of channels) {
         for (let i = 0; i < samples.length; i++) samples[i] *= scale;
       }
