@@ -42,7 +42,7 @@ test('a dtmf-relay body gives one key or is refused (property)', () => {
 });
 
 test('a Request-URI gives a service or is refused (property)', () => {
-  const read = (text) => expect(routeOf(parseUri(`sip:${text}`))?.id).not.toBe('');
+  const read = (text) => expect(routeOf(parseUri(`sip:${text}`))?.key).not.toBe('conf=');
   const pieces = ['conf=', 'annc', '@localhost', ';play=', '[::1]', '%ff', '%3d', ...'@:;=?%1'];
   readsOrRefuses(pieces, read, Refusal);
 });

@@ -406,11 +406,11 @@ describe('the log of a call', () => {
       video: format && { format },
       play: () => ({ finished: finished.promise, append }),
     });
-    const cues = [{ kind: 'url', url: 'http://me:secret@127.0.0.1/a', loaded: { clip } }];
+    const items = [{ kind: 'url', url: 'http://me:secret@127.0.0.1/a', loaded: { clip } }];
     const log = { warn: (fields) => lines.push(fields) };
     await new PromptPlayback(
-      { rules: { offsetMs: 0 }, items: cues },
-      { endpoint, log, resources: {} },
+      { rules: { offsetMs: 0 }, items },
+      { endpoint, leg: endpoint, log, server: {} },
     ).finished;
     for (const { url } of lines) expect(url).toBe('http://127.0.0.1/a');
     return lines.map(({ cause }) => cause);

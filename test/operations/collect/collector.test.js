@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Collector } from '../../../src/operations/collect/collector.js';
+import { collectRulesOf } from '../../../src/languages/digit-grammars/grammar.js';
 import { compileH248Map, compileMgcpMap } from '../../../src/languages/digit-grammars/digit-map.js';
 import { compileDregex } from '../../../src/languages/digit-grammars/dregex.js';
 import { propertyRuns } from '../../harness/tools.js';
@@ -21,7 +22,7 @@ const NO_KEYS = { returnKey: undefined, escapeKey: undefined };
 const regex = (...texts) => ({ grammars: texts.map((text) => compileDregex(text, text)) });
 const mgcp = (text) => ({ grammars: [compileMgcpMap(text)] });
 const h248 = (text) => ({ grammars: [compileH248Map(text)] });
-const collectorFor = (rules) => new Collector({ ...DEFAULTS, ...rules });
+const collectorFor = (rules) => new Collector(collectRulesOf({ ...DEFAULTS, ...rules }));
 
 /** In `script`, `_` lets the wait run out and `!` makes the key before it long. */
 function run(rules, script) {

@@ -1,4 +1,5 @@
 import type { FLACDecodedAudio } from '@wasm-audio-decoders/flac';
+import { FRAME_CRC } from '../../crc.js';
 import { Unplayable } from './audio.js';
 import type { PacketDecoder } from './packet-decoder.js';
 
@@ -17,19 +18,17 @@ const LAST_BLOCK = 0x80;
 /** The library scales no others. */
 const SAMPLE_BITS = [8, 16, 24, 32];
 
-const CRC_TABLE = Uint16Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte << 8;
-  for (let bit = 0; bit < 8; bit++) crc = (crc << 1) ^ (crc & 0x8000 ? 0x8005 : 0);
-  return crc;
-});
+/** The most text that may follow the last frame, such as the line end that a web script prints. */
+const MOST_TEXT_BYTES = 64;
 
 /** A frame starts with a sync code, and ends with the CRC-16 of the rest (RFC 9639 section 9). */
-function isWholeFrame(frame: Uint8Array): boolean {
-  let crc = 0;
-  for (let i = 0; i < frame.length; i++) {
-    crc = ((crc << 8) & 0xffff) ^ CRC_TABLE[(crc >> 8) ^ frame[i]];
+function wholeFrameIn(packet: Uint8Array): Uint8Array | undefined {
+  if (packet[0] !== 0xff || packet[1] >> 1 !== 0x7c) return undefined;
+  for (let end = packet.length; end >= packet.length - MOST_TEXT_BYTES; end--) {
+    if (FRAME_CRC.of(packet, 0, end) === 0) return packet.subarray(0, end);
+    if (!/[\t\r\n -~]/.test(String.fromCharCode(packet[end - 1]))) break;
   }
-  return crc === 0 && frame[0] === 0xff && frame[1] >> 1 === 0x7c;
+  return undefined;
 }
 
 export function readFlacHeader(header: Buffer): { rateHz: number; channels: number; bits: number } {
@@ -83,8 +82,9 @@ export async function createFlacDecoder(header: Buffer): Promise<PacketDecoder> 
     decode(packet) {
       if (isBroken) throw damagedFlac();
       // The library must get whole frames only: on other input it prints errors.
-      isBroken = !isWholeFrame(packet);
-      const channels = isBroken ? [] : decodeFrame(packet);
+      const frame = wholeFrameIn(packet);
+      isBroken = !frame;
+      const channels = frame ? decodeFrame(frame) : [];
       for (const samples of channels) {
         for (let i = 0; i < samples.length; i++) samples[i] *= scale;
       }
