@@ -1,4 +1,4 @@
-// mscmld: a whole server inside another program. docs/library.md is its manual.
+// mscmld: a whole server inside another program. docs/reference/library.md is its manual.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -9,7 +9,7 @@ import { formatHostPort } from './sip/message/uri.js';
 import { SILENT_LOG } from './support/log.js';
 import { localAddressOf } from './support/loopback.js';
 
-/** Those of docs/configuration.md, named as in a configuration file. */
+/** Those of docs/reference/configuration.md, named as in a configuration file. */
 export type Settings = Partial<Config>;
 
 export interface EmbeddedServer {

@@ -1,4 +1,4 @@
-/** Scripts rely on these; docs/command-line.md lists them. */
+/** Scripts rely on these; docs/reference/command-line.md lists them. */
 export const EXIT = { ok: 0, failed: 1, usage: 2, noServer: 3, timeout: 4, interrupted: 130 };
 
 /** Ends a command with one line and an exit code. */

@@ -11,7 +11,7 @@ function faultIn(config: Config): string | undefined {
   if (!LOOPBACK.has(host) && allow.length === 0 && user.length === 0 && !tlsClientCa) {
     return (
       `Listening on ${host} would let anyone who can reach it call. Say who may, with ` +
-      '--allow CIDR, --user NAME:PASSWORD or --tls-client-ca FILE (see docs/security.md)'
+      '--allow CIDR, --user NAME:PASSWORD or --tls-client-ca FILE (see docs/operations/security.md)'
     );
   }
   const secure = config.tlsPort !== undefined || config.wssPort !== undefined;

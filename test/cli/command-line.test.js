@@ -47,7 +47,7 @@ test('the version, and help when asked or when there is no command', async () =>
 });
 
 test.for(['call', 'check', 'demo'])('the manual has every flag of %s', async (name) => {
-  const manual = readFileSync(packageFile('docs/command-line.md'), 'utf8');
+  const manual = readFileSync(packageFile('docs/reference/command-line.md'), 'utf8');
   const flags = (await runCommand([name, '--help'])).stdout.match(/--[a-z-]+/g);
   expect(flags.filter((flag) => !new RegExp(`${flag}(?![a-z-])`).test(manual))).toEqual([]);
 });

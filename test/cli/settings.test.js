@@ -51,8 +51,11 @@ test.for(Object.keys(SETTINGS))('a wrong %s is refused by the name it was given 
   expect(() => readSettings({}, { [variableOf(key)]: ',' })).toThrow(`${variableOf(key)} must be`);
 });
 
-test('docs/configuration.md has every setting with its default, and no other', () => {
-  const page = readFileSync(new URL('../../docs/configuration.md', import.meta.url), 'utf8');
+test('docs/reference/configuration.md has every setting with its default, and no other', () => {
+  const page = readFileSync(
+    new URL('../../docs/reference/configuration.md', import.meta.url),
+    'utf8',
+  );
   const rows = [...page.matchAll(/^\| `(--[a-z\d-]+)[^|]*\| `(\w+)` +\| (?:`(.*?)`)?/gm)];
   expect(rows.map(([, flag, key, shown = '']) => [flag, key, shown])).toEqual(
     Object.entries(SETTINGS).map(([key, each]) => [flagOf(key), key, [each.default].flat().join()]),

@@ -23,7 +23,7 @@ function closing(sink) {
   return sink;
 }
 
-describe('the journal', () => {
+describe('the event bus', () => {
   const invite = (from) => ({
     callId: 'a',
     source: { address: '127.0.0.1' },
@@ -31,19 +31,19 @@ describe('the journal', () => {
   });
 
   test('with no sink and no reader, no event is formatted', async () => {
-    const journal = new EventBus('X-Tags', SILENT_LOG);
-    closing(await EventSinks.open(journal, {}, SILENT_LOG));
+    const eventBus = new EventBus('X-Tags', SILENT_LOG);
+    closing(await EventSinks.open(eventBus, {}, SILENT_LOG));
     const toJSON = vi.fn();
-    journal.open(invite()).report({ type: 'conference.left', conference: { toJSON } });
+    eventBus.open(invite()).report({ type: 'conference.left', conference: { toJSON } });
     expect(toJSON).not.toHaveBeenCalled();
   });
 
   test('a listener that throws disturbs neither the call nor the next listener', () => {
     const [error, heard] = [vi.fn(), vi.fn()];
-    const journal = new EventBus('X-Tags', { ...SILENT_LOG, error });
-    journal.subscribe(() => JSON.parse(''));
-    journal.subscribe(heard);
-    journal.open(invite()).refused(503, 'Busy');
+    const eventBus = new EventBus('X-Tags', { ...SILENT_LOG, error });
+    eventBus.subscribe(() => JSON.parse(''));
+    eventBus.subscribe(heard);
+    eventBus.open(invite()).refused(503, 'Busy');
     expect([error.mock.calls.length, heard.mock.calls.length]).toEqual([1, 1]);
   });
 

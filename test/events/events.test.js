@@ -131,7 +131,7 @@ describe('the events of a call', () => {
 
   test('a CANCEL is a refusal before the call starts, and its end after early media', async () => {
     const world = await watchedWorld();
-    const { library } = world.server.resources;
+    const { library } = world.server.context;
     const [fetching, playing] = [new AbortController(), new AbortController()];
     vi.spyOn(library, 'load').mockImplementationOnce(async (_, { signal }) => {
       fetching.abort();
@@ -178,21 +178,21 @@ describe('the events of a call', () => {
 describe('masked digits', () => {
   async function typingAhead() {
     const world = await watchedWorld();
-    const { journal } = world.server.switchboard.context;
+    const { eventBus } = world.server.context;
     const keys = [];
-    journal.subscribe((entry) => entry.type === 'key' && keys.push(entry));
+    eventBus.subscribe((entry) => entry.type === 'key' && keys.push(entry));
     const caller = await world.dial();
     await caller.send(collect(1));
     await caller.phone.press('1');
     await caller.nextResponse();
     await caller.phone.press('78');
     await caller.ask(`<play>${PROMPT}</play>`);
-    return { world, journal, caller, shown: () => keys.map(({ key }) => key) };
+    return { world, eventBus, caller, shown: () => keys.map(({ key }) => key) };
   }
 
   test('keys typed ahead of a masking request are never shown', async () => {
-    const { world, journal, caller, shown } = await typingAhead();
-    expect(journal.masksDigits(caller.session.callId)).toBe(false);
+    const { world, eventBus, caller, shown } = await typingAhead();
+    expect(eventBus.masksDigits(caller.session.callId)).toBe(false);
     await caller.send(collect(3, 'maskdigits="yes" cleardigits="no"'));
     await caller.phone.press('9');
     expect(await caller.nextResponse()).toMatchObject({ digits: '789' });
@@ -201,7 +201,7 @@ describe('masked digits', () => {
     const ended = (await world.events()).filter(({ type }) => type === 'request.ended');
     expect(ended.map(({ digits, masked }) => digits ?? masked)).toEqual(['1', undefined, true]);
     expect(shown()).toEqual(['1', undefined, undefined]);
-    expect(journal.masksDigits(caller.session.callId)).toBe(true);
+    expect(eventBus.masksDigits(caller.session.callId)).toBe(true);
   });
 
   test('keys that nothing masked are shown once the call is over', async () => {
@@ -215,7 +215,7 @@ describe('masked digits', () => {
 describe('the view of live calls', () => {
   test('it shows the running request, and a call that is dropped gets BYE', async () => {
     const world = await watchedWorld();
-    const { view } = world.server.switchboard;
+    const { view } = world.server.callManager;
     const caller = await world.dial('ivr', { codecs: ['G722'] });
     await caller.send(collect(4, 'id="old"'));
     await caller.ask(collect(4, 'id="new"'));
@@ -233,11 +233,12 @@ describe('the view of live calls', () => {
   test('it tells whose picture each participant gets, or why none', async (context) => {
     needs(context, 'ffmpeg');
     const world = await watchedWorld();
-    const { switchboard, engine } = world.server;
+    const { callManager } = world.server;
+    const { engine } = world.server.context;
     const videos = async (selection) => {
       await sleep(300);
       const whole = { view: 'all', search: '', offset: 0, limit: 50, ...selection };
-      const page = await livePage(switchboard.view.calls(), whole, engine);
+      const page = await livePage(callManager.view.calls(), whole, engine);
       const calls = JSON.parse(JSON.stringify(page)).groups.flatMap((group) => group.calls);
       for (const call of calls) expectToFit(call, { $ref: '#/components/schemas/LiveCall' });
       return calls.map(({ video }) => video);
@@ -260,19 +261,19 @@ describe('the view of live calls', () => {
     expect(await videos({ search: 'vp8' })).toHaveLength(1);
 
     red.paint('red');
-    const [{ id, from }] = switchboard.view.calls();
+    const [{ id, from }] = callManager.view.calls();
     const [shown] = await videos();
     expect(shown).toMatchObject({ viewers: 1, refreshRequestsSent: red.requests.length });
     expect(await videos({ offset: 1, limit: 1 })).toMatchObject([
       { screen: 'participant', watching: { id, from } },
     ]);
 
-    switchboard.view.mute(id);
+    callManager.view.mute(id);
     expect(await videos({ limit: 2 })).toMatchObject([
       { camera: 'hidden', viewers: 0 },
       { screen: 'no-sender' },
     ]);
-    switchboard.view.unmute(id);
+    callManager.view.unmute(id);
     await red.reinvite({ direction: 'sendonly', audioDirection: 'sendonly' });
     await viewer.caller.ask('<configure_leg mixmode="parked"/>');
     expect(await videos({ limit: 2 })).toMatchObject([
@@ -283,7 +284,7 @@ describe('the view of live calls', () => {
 
   test('a private coach who is muted and unmuted stays private', async () => {
     const world = await watchedWorld();
-    const { view } = world.server.switchboard;
+    const { view } = world.server.callManager;
     const coach = await world.dial('conf=a', { mscml: '<configure_leg mixmode="private"/>' });
     await coach.nextResponse();
     const [{ id }] = view.calls();
@@ -299,7 +300,7 @@ describe('the view of live calls', () => {
 });
 
 test('the manual lists each type, and its example of version 1 is valid', () => {
-  const manual = readFileSync(new URL('../../docs/events.md', import.meta.url), 'utf8');
+  const manual = readFileSync(new URL('../../docs/reference/events.md', import.meta.url), 'utf8');
   const listed = [...manual.matchAll(/^\| `(\w+\.\w+)`/gm)].map(([, type]) => type);
   expect(listed).toEqual(Object.keys(EVENT_SCHEMA.definitions));
   const example = validated(JSON.parse(/```json\n(.*?)```/s.exec(manual)[1]));

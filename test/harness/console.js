@@ -70,7 +70,7 @@ export async function adminOver(calls, { token } = {}) {
     port: 0,
     token,
     log: SILENT_LOG,
-    journal: new EventBus('X-Tags', SILENT_LOG),
+    eventBus: new EventBus('X-Tags', SILENT_LOG),
     config: { host: '127.0.0.1', sipPort: 5060 },
     agent: () => undefined,
     whyNotReady: () => undefined,

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parseAst } from 'vitest/node';
 
-const PAGE = new URL('../../docs/conformance.md', import.meta.url);
+const PAGE = new URL('../../docs/reference/conformance.md', import.meta.url);
 const TEXT = readFileSync(PAGE, 'utf8');
 const FILES = new Map(
   [...TEXT.matchAll(/^\[(.+)\]: (.+)$/gm)].map(([, label, path]) => [label, new URL(path, PAGE)]),

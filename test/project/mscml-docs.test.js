@@ -6,9 +6,10 @@ import { readXml } from '../../src/languages/mscml/xml.js';
 const at = (path) => new URL(`../../${path}`, import.meta.url);
 const textOf = (path) => readFileSync(at(path), 'utf8');
 const SCHEMA = JSON.parse(textOf('schema/mscml-request.json'));
-const PAGES = ['README.md', ...readdirSync(at('docs')).map((name) => `docs/${name}`)].filter(
-  (path) => path.endsWith('.md') && existsSync(at(path)),
-);
+const PAGES = [
+  'README.md',
+  ...readdirSync(at('docs'), { recursive: true }).map((name) => `docs/${name}`),
+].filter((path) => path.endsWith('.md') && existsSync(at(path)));
 const REQUEST = new RegExp(
   `<(${Object.keys(SCHEMA.properties).join('|')})\\b(?:[^>]*/>|[^]*?</\\1>)`,
   'g',
@@ -41,10 +42,10 @@ function namesInXml({ name, attributes, children }) {
 test('the reference describes every element and attribute, and has an example of each', () => {
   const names = [...new Set(namesInSchema(SCHEMA))];
   expect(names).toContain('activetalkers@interval');
-  const prose = textOf('docs/mscml.md').replace(/```[^]*?```/g, '');
+  const prose = textOf('docs/reference/mscml.md').replace(/```[^]*?```/g, '');
   const written = (name) => (name.includes('@') ? name.split('@')[1] : `<${name}>`);
   expect(names.filter((name) => !prose.includes(`\`${written(name)}\``))).toEqual([]);
-  const shown = examplesIn('docs/mscml.md').flatMap((body) => namesInXml(readXml(body)));
+  const shown = examplesIn('docs/reference/mscml.md').flatMap((body) => namesInXml(readXml(body)));
   expect(names.filter((name) => !shown.includes(name))).toEqual([]);
 });
 

@@ -1,4 +1,4 @@
-// The requirements in docs/conformance.md that no test of a feature shows.
+// The requirements in docs/reference/conformance.md that no test of a feature shows.
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';

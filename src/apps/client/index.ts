@@ -1,4 +1,4 @@
-// mscmld/client: for application servers. docs/library.md is its manual.
+// mscmld/client: for application servers. docs/reference/library.md is its manual.
 import { SipClient } from './client.js';
 import type { Client, ClientOptions } from './types.js';
 

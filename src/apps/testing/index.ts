@@ -1,4 +1,4 @@
-// mscmld/testing: a scripted caller. docs/library.md is its manual.
+// mscmld/testing: a scripted caller. docs/reference/library.md is its manual.
 import { offered } from '../client/failures.js';
 import type { Credentials, TlsOptions } from '../client/types.js';
 import type { CodecName } from '../../media/codecs/codec.js';

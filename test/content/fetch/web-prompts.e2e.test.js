@@ -146,7 +146,7 @@ test('500 calls hear one URL after one fetch', async () => {
   onTestFinished(() => void (held = false));
   hold();
   await Promise.all(callers.map((caller) => caller.send(playOf(origin.url('/a')))));
-  while (world.server.resources.library.stats().bytes === 0) await new Promise(setImmediate);
+  while (world.server.context.library.stats().bytes === 0) await new Promise(setImmediate);
   held = false;
   for (const caller of callers) {
     expect(await caller.nextResponse()).toMatchObject({ reason: 'EOF', playduration: '60' });

@@ -213,7 +213,7 @@ describe('outcomes', () => {
   test('a missing document is left out, unless stoponerror is set', async () => {
     const { world, gateway, receives } = await setUp({ kind: 't38' });
     const fetched = [];
-    world.server.switchboard.context.journal.subscribe(({ type, url, code }) => {
+    world.server.context.eventBus.subscribe(({ type, url, code }) => {
       if (type === 'prompt.fetched') fetched.push(`${url} ${code}`);
     });
     const audio = ['out', 'none', 'out'].map((name) => `<audio url="${name}.tif"/>`).join('');

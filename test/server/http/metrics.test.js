@@ -13,12 +13,13 @@ import { virtualWorld } from '../../harness/world.js';
 /** Real HTTP would let virtual time run away, so this calls the handler itself. */
 async function watchedWorld(settings) {
   const world = await virtualWorld(settings);
-  const { engine, conferences, resources, agent, switchboard } = world.server;
+  const { agent, callManager, context } = world.server;
+  const { engine, conferences, library } = context;
   const { handler } = new Metrics({
     engine,
     conferences,
-    journal: switchboard.context.journal,
-    library: resources.library,
+    eventBus: world.server.context.eventBus,
+    library,
     agent: () => agent,
     eventDrops: () => ({ file: 0 }),
     hepDrops: () => 0,
@@ -74,7 +75,10 @@ test('the manual lists every metric with its type and labels, and no other', asy
     const labels = new RegExp(`^${name}(?:_count)?\\{(.*)\\}`, 'm').exec(page)?.[1] ?? '';
     return [name, type, ...(labels.match(/\w+(?==)/g) ?? [])].join(' ');
   });
-  const manual = readFileSync(new URL('../../../docs/monitoring.md', import.meta.url), 'utf8');
+  const manual = readFileSync(
+    new URL('../../../docs/operations/monitoring.md', import.meta.url),
+    'utf8',
+  );
   const rows = manual.matchAll(/^\| `\w+` +\| (?:counter|gauge|histogram) +\|[^|]*/gm);
   const listed = [...rows].map(([row]) => row.match(/\w+/g).join(' '));
   expect(listed.sort()).toEqual(exported.sort());
