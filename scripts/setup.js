@@ -44,10 +44,19 @@ async function install() {
   });
 }
 
+/** tsc leaves the output of a source file that has been moved or deleted. */
+function removeOrphans() {
+  if (!exists('dist')) return;
+  for (const name of readdirSync(join(ROOT, 'dist'), { recursive: true })) {
+    const source = name.replace(/\.(d\.ts|js)$/, '.ts');
+    if (name.startsWith('.') || exists(join('src', source))) continue;
+    rmSync(join(ROOT, 'dist', name), { recursive: true, force: true });
+  }
+}
+
 async function build() {
   console.error('Building...');
-  // tsc leaves the output of a source file that has been moved or deleted.
-  rmSync(join(ROOT, 'dist'), { recursive: true, force: true });
+  removeOrphans();
   await shell('npm run --silent --no-global build', BUILD_SECONDS);
 }
 
