@@ -17,11 +17,10 @@ import { scratchDirectory } from './tools.js';
 import { ownRtpPorts } from './world.js';
 
 const POLLING = { timeout: 60_000, interval: 20 };
-const INTERRUPTED = 130;
 
-/** Drops what depends on the machine's speed: the clock of `mscmld call`, and retransmissions. */
+/** Drops what depends on the machine's speed: timestamps, retransmissions and 100 Trying. */
 function withoutTiming(text) {
-  return text.replace(/^.*\(again\).*\n/gm, '').replace(/^ *\d+\.\d{3} {2}/gm, '');
+  return text.replace(/^.*(\(again\)|<- 100 Trying).*\n/gm, '').replace(/^ *\d+\.\d{3} {2}/gm, '');
 }
 
 function patternOf(shown) {
@@ -113,8 +112,8 @@ export async function followGuide(page, directory) {
     for (const step of block.split(/^(?=\$ |\^C$)/m)) {
       const [, input, shown] = /^(?:(\$ .*|\^C)\n)?([^]*)$/.exec(step);
       if (input) terminal.type(input);
-      const status = input === '^C' ? INTERRUPTED : Number(options.exit ?? 0);
-      await terminal.expect(input, shown, 'running' in options ? undefined : status);
+      const status = 'running' in options ? undefined : Number(options.exit ?? 0);
+      await terminal.expect(input, shown, status);
     }
   }
 }
