@@ -3,7 +3,8 @@ import { type AccessRules, Gate } from './access/gate.js';
 import { Login } from './access/login.js';
 import { type Arrival, Reception } from './access/reception.js';
 import { Capabilities } from './capabilities.js';
-import { guarded, type Context } from './dialog/context.js';
+import { guarded } from './dialog/run-handler.js';
+import type { Context } from './dialog/user-agent-core.js';
 import { dialogKey } from './dialog/dialog.js';
 import { Answerable, tryLater } from './dialog/incoming.js';
 import { IncomingInvitation } from './dialog/invitation.js';
@@ -208,7 +209,7 @@ export class UserAgent {
     const { callId, toTag, fromTag, method } = transaction.request;
     const key = dialogKey(callId, toTag, fromTag);
     const session = this.context.sessions.get(key);
-    if (session) return session.responder.receive(transaction);
+    if (session) return session.receive(transaction);
     const invite = this.context.earlyDialogs.get(key);
     if (!invite && !this.context.ownInvites.has(dialogKey(callId, toTag, ''))) {
       return transaction.respond(rejection(481));

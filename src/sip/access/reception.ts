@@ -1,7 +1,7 @@
 import type { Refusal } from '../../support/errors.js';
 import { type Log, rateLimited } from '../../support/log.js';
 import { faultOf } from '../capabilities.js';
-import type { Context } from '../dialog/context.js';
+import type { Context } from '../dialog/user-agent-core.js';
 import { dialogKey } from '../dialog/dialog.js';
 import { rejection, type Reply } from '../message/format.js';
 import type { SipMessage, SipRequest } from '../message/message.js';

@@ -2,7 +2,7 @@ import { Refusal } from '../../support/errors.js';
 import { Timer } from '../../support/timer.js';
 import type { ClientTransaction } from '../transaction/client-transaction.js';
 import type { ServerTransaction } from '../transaction/server-transaction.js';
-import type { Context } from './context.js';
+import type { Context } from './user-agent-core.js';
 import type { Dialog } from './dialog.js';
 
 const PROBE_INTERVAL_MS = 60_000;

@@ -1,6 +1,6 @@
 import type { ServerTransaction } from '../transaction/server-transaction.js';
 import type { Body, EndCause, Invitation, Session, SessionHandler } from '../types.js';
-import type { Context } from './context.js';
+import type { Context } from './user-agent-core.js';
 import { Dialog } from './dialog.js';
 import { EarlyWatch } from './early-watch.js';
 import { Incoming } from './incoming.js';
@@ -49,11 +49,7 @@ export class IncomingInvitation extends Incoming implements Invitation {
   accept(bodies: Body[], handler: SessionHandler): Session {
     if (this.session) return this.session;
     const session = (this.session = new DialogSession(this.context, this.dialog, handler));
-    try {
-      if (!this.transaction.answered) session.responder.accept(this.transaction, bodies);
-    } finally {
-      if (!session.responder.busy) session.end('cancelled');
-    }
+    session.accept(this.transaction, bodies);
     return session;
   }
 }

@@ -11,7 +11,8 @@ import { Rejection } from '../transaction/client-transactions.js';
 import type { Transport } from '../transport/transport.js';
 import type { InviteOptions, Peer, Session, SipResponse } from '../types.js';
 import { Acknowledger } from './acknowledger.js';
-import { guarded, type Context } from './context.js';
+import { guarded } from './run-handler.js';
+import type { Context } from './user-agent-core.js';
 import { contactUri, Dialog, dialogKey, isSips } from './dialog.js';
 import { SessionInterval } from './session-timer.js';
 import { DialogSession } from './session.js';
@@ -111,14 +112,14 @@ export class OutgoingCall {
     const session = wanted
       ? new DialogSession(this.context, dialog, handler, this.interval)
       : new DialogSession(this.context, dialog, {});
-    session.timer.accepted(response);
+    session.state.timer.accepted(response);
     try {
       await acknowledger.send(dialog, invite, () => (wanted ? answer?.(response) : undefined));
       if (wanted && !signal?.aborted) return this.result.resolve({ session, response });
     } catch (error) {
       if (wanted) this.result.reject(error);
     } finally {
-      session.requester.confirm();
+      session.state.confirm();
     }
     await session.bye();
   }

@@ -6,9 +6,8 @@ import { TransportFailure, type ClientTransaction } from '../transaction/client-
 import { briefRetryAfterMs, Rejection } from '../transaction/client-transactions.js';
 import type { Body, EndCause, ReinviteOptions, SipResponse } from '../types.js';
 import { Acknowledger } from './acknowledger.js';
-import type { Context } from './context.js';
-import { hasSdp } from './responder.js';
-import type { DialogSession } from './session.js';
+import type { Context } from './user-agent-core.js';
+import { hasSdp, type SessionState } from './session-state.js';
 
 type Method = 'INFO' | 'INVITE' | 'UPDATE';
 
@@ -29,13 +28,8 @@ function endCauseOf(error: unknown): EndCause | undefined {
 
 /** The half of a session that sends our requests, one at a time and in order. */
 export class Requester {
-  /** An INVITE or an offer of ours is on its way, so one from the peer is glare. */
-  offering = false;
-  /** An offer of the peer's has crossed our latest. */
-  crossed = false;
-  private confirmed = false;
   private readonly queue = new SerialQueue();
-  private change: Deferred<void> | undefined;
+  private draining = false;
   private inFlight: ClientTransaction | undefined;
   /** Since a request last succeeded, so that a peer that refuses all can't stall the queue. */
   private retries = 0;
@@ -44,21 +38,10 @@ export class Requester {
   private pausesOver: Deferred<void> | undefined;
 
   constructor(
-    private readonly session: DialogSession,
     private readonly context: Context,
+    private readonly state: SessionState,
+    private readonly endSession: (cause: EndCause) => void,
   ) {}
-
-  /** The first ACK has passed. */
-  confirm(): void {
-    this.confirmed = true;
-    this.wake();
-  }
-
-  /** Something that a queued request may be waiting for has changed. */
-  wake(): void {
-    this.change?.resolve();
-    this.change = undefined;
-  }
 
   /** `bodies` is asked for when the request's turn comes. */
   async send(
@@ -66,7 +49,7 @@ export class Requester {
     bodies: () => Body[],
     options?: ReinviteOptions,
   ): Promise<SipResponse> {
-    if (!this.session.active) throw sessionOver();
+    if (this.state.ended || this.draining) throw sessionOver();
     if (this.queue.length >= MAX_QUEUED_REQUESTS) {
       throw new Refusal(503, `${MAX_QUEUED_REQUESTS} requests are waiting in this dialog already`);
     }
@@ -80,8 +63,9 @@ export class Requester {
 
   /** Resolves when everything queued so far is done, and the first ACK has passed. */
   drain(): Promise<void> {
+    this.draining = true;
     return this.queue.run(async () => {
-      while (!this.session.ended && !this.confirmed) await (this.change ??= deferred()).promise;
+      while (!this.state.ended && !this.state.confirmed) await this.state.changed();
     });
   }
 
@@ -92,7 +76,7 @@ export class Requester {
   }
 
   close(): void {
-    this.wake();
+    this.state.notify();
     this.stopRetrying();
     // An INVITE runs on, since its final response still needs an ACK.
     if (this.inFlight?.request.method !== 'INVITE') this.inFlight?.fail(sessionOver());
@@ -109,7 +93,7 @@ export class Requester {
         this.retries = 0;
         return response;
       } catch (error) {
-        const glare = isGlare(error) && (options?.retry === 'always' || this.crossed);
+        const glare = isGlare(error) && (options?.retry === 'always' || this.state.crossed);
         const waitMs = glare ? this.glareWaitMs() : briefRetryAfterMs(error);
         if (!options?.retry || waitMs === undefined || this.retries === MOST_RETRIES) throw error;
         this.retries++;
@@ -124,32 +108,32 @@ export class Requester {
     bodies: () => Body[],
     options?: ReinviteOptions,
   ): Promise<SipResponse> {
-    const { session } = this;
-    while (!session.ended && (!this.confirmed || (method !== 'INFO' && session.responder.busy))) {
-      await (this.change ??= deferred()).promise;
+    const { state } = this;
+    while (!state.ended && (!state.confirmed || (method !== 'INFO' && state.peerIsNegotiating))) {
+      await state.changed();
     }
-    if (session.ended) throw sessionOver();
+    if (state.ended) throw sessionOver();
     try {
       const content = bodies();
-      this.crossed = false;
-      this.offering = method === 'INVITE' || (method === 'UPDATE' && hasSdp(content));
+      state.crossed = false;
+      state.offering = method === 'INVITE' || (method === 'UPDATE' && hasSdp(content));
       const login = new Login(this.context.credentials);
       const attempt = async (): Promise<SipResponse> => {
         const answer = await this.transact(method, content, login, options);
         return login.takesChallenge(answer) ? attempt() : answer;
       };
       let response = await attempt();
-      if (response.status === 422 && session.timer.interval.raiseMinimum(response)) {
+      if (response.status === 422 && state.timer.interval.raiseMinimum(response)) {
         response = await attempt();
       }
       if (response.status >= 300) throw new Rejection(response);
       return response;
     } catch (error) {
       const cause = endCauseOf(error);
-      if (cause) session.end(cause);
+      if (cause) this.endSession(cause);
       throw error;
     } finally {
-      this.offering = false;
+      state.offering = false;
       this.inFlight = undefined;
     }
   }
@@ -160,12 +144,12 @@ export class Requester {
     login: Login,
     { uri, answer }: ReinviteOptions = {},
   ): Promise<SipResponse> {
-    const { session } = this;
-    const { dialog, timer } = session;
+    const { state } = this;
+    const { dialog, timer } = state;
     const { transport, clients } = this.context;
     const peer = await dialog.nextHop();
-    if (session.ended) throw sessionOver();
-    const lines = method === 'INFO' ? '' : session.ownLines + timer.interval.requestLines;
+    if (state.ended) throw sessionOver();
+    const lines = method === 'INFO' ? '' : state.ownLines + timer.interval.requestLines;
     const request = login.signed(dialog.request(method, { lines, bodies }, { uri }));
     const transaction = (this.inFlight = clients.start(request, peer));
     transaction.reroute = dialog.reroute;
@@ -174,14 +158,14 @@ export class Requester {
     const { response } = await transaction.outcome;
     if (response.status >= 300 || method === 'INFO') return response;
     dialog.refreshTarget(response);
-    if (!session.ended) timer.accepted(response);
+    if (!state.ended) timer.accepted(response);
     await acknowledger?.send(dialog, request, () => answer?.(response));
     return response;
   }
 
   /** RFC 3261 section 14.1: the two ends wait for different times, so that one gets through. */
   private glareWaitMs(): number {
-    const [leastMs, spreadMs] = this.session.dialog.facts.caller ? [2100, 1900] : [0, 2000];
+    const [leastMs, spreadMs] = this.state.dialog.facts.caller ? [2100, 1900] : [0, 2000];
     return leastMs + Math.floor(Math.random() * spreadMs);
   }
 

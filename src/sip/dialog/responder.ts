@@ -1,77 +1,68 @@
 import { rejection, type Reply } from '../message/format.js';
 import { parseUri } from '../message/uri.js';
 import type { ServerTransaction } from '../transaction/server-transaction.js';
-import type { Body, SipRequest, SipUri } from '../types.js';
-import { guarded, type Context } from './context.js';
+import type { Body, EndCause, SessionHandler, SipRequest, SipUri } from '../types.js';
+import { guarded } from './run-handler.js';
+import type { Context } from './user-agent-core.js';
 import { contactOf } from './dialog.js';
 import { Answerable, tryLater } from './incoming.js';
 import { objectionToInterval } from './session-timer.js';
-import type { DialogSession } from './session.js';
-
-export function hasSdp(bodies: Body[]): boolean {
-  return bodies.some((body) => body.type === 'application/sdp');
-}
+import { hasSdp, type SessionState } from './session-state.js';
 
 /** The half of a session that answers the peer's requests. */
 export class Responder {
-  /** The last re-INVITE, or UPDATE with an offer, until it is answered. */
-  private negotiation: ServerTransaction | undefined;
-  private unacknowledged: ServerTransaction | undefined;
   private readonly unanswered = new Set<ServerTransaction>();
 
   constructor(
-    private readonly session: DialogSession,
     private readonly context: Context,
+    private readonly state: SessionState,
+    private readonly handler: SessionHandler,
+    private readonly endSession: (cause: EndCause) => void,
   ) {}
 
-  /** While this is true, we may not start an offer of our own (RFC 3261 section 14.1). */
-  get busy(): boolean {
-    return this.negotiation !== undefined || this.unacknowledged !== undefined;
-  }
-
   receive(transaction: ServerTransaction): void {
-    const { session } = this;
+    const { state } = this;
     const { request, source } = transaction;
-    if (!session.dialog.admit(request, source)) {
+    if (!state.dialog.admit(request, source)) {
       return transaction.respond(rejection(500, { warning: 'The CSeq is out of order' }));
     }
     if (request.method === 'BYE') {
       transaction.respond({ status: 200 });
-      return session.end('bye-received');
+      return this.endSession('bye-received');
     }
-    if (session.ended) return transaction.respond(rejection(481));
+    if (state.ended) return transaction.respond(rejection(481));
     if (request.method === 'OPTIONS') {
       return transaction.respond({ status: 200, lines: this.context.capabilities.lines });
     }
     const bodies = this.context.capabilities.bodiesOf(request);
     if (request.method !== 'INFO') return this.modify(transaction, bodies);
     const sendOk = (answer: Body[]): void => transaction.respond({ status: 200, bodies: answer });
-    if (session.handler.info) this.ask('info', transaction, bodies, sendOk);
+    if (this.handler.info) this.ask('info', transaction, bodies, sendOk);
     else sendOk([]);
   }
 
   /** Sends the 2xx to an INVITE or UPDATE. */
   accept(transaction: ServerTransaction, bodies: Body[]): void {
-    const { dialog, timer } = this.session;
+    const { dialog, timer } = this.state;
     const { request } = transaction;
     if (request.toTag) dialog.refreshTarget(request);
     transaction.respond({
       status: 200,
-      lines: this.session.ownLines + timer.answer(request),
+      lines: this.state.ownLines + timer.answer(request),
       bodies,
     });
     if (request.method !== 'INVITE') return;
-    this.unacknowledged = transaction;
+    this.state.unacknowledged = transaction;
     transaction.onAck = (ack) => {
       if (ack) this.acknowledged(this.bodiesOfAck(ack));
-      else this.session.end('no-ack');
+      else this.endSession('no-ack');
     };
   }
 
   /** Section 15.1.2: requests still pending get 487. */
   close(): void {
-    this.unacknowledged?.finish();
-    this.unacknowledged = undefined;
+    this.state.unacknowledged?.finish();
+    this.state.unacknowledged = undefined;
     for (const transaction of this.unanswered) transaction.terminate(rejection(487));
   }
 
@@ -84,23 +75,23 @@ export class Responder {
     if (objection) return transaction.respond(objection);
     if (!invite && bodies.length === 0) return this.accept(transaction, []);
     const method = invite ? 'reinvite' : 'update';
-    if (!this.session.handler[method]) return transaction.respond(rejection(488));
-    if (invite && this.unacknowledged) {
+    if (!this.handler[method]) return transaction.respond(rejection(488));
+    if (invite && this.state.unacknowledged) {
       // The peer could not send this without having had our 2xx, so its ACK was only lost.
-      this.unacknowledged.finish();
+      this.state.unacknowledged.finish();
       this.acknowledged([]);
     }
-    if (negotiates) this.negotiation = transaction;
+    if (negotiates) this.state.peerOffer = transaction;
     this.ask(method, transaction, bodies, (answer) => this.accept(transaction, answer));
   }
 
   /** RFC 3261 section 14.2 and RFC 3311 section 5.2. */
   private conflict(): Reply | undefined {
-    if (this.negotiation) return tryLater();
-    const awaitsAnswer = this.unacknowledged && !hasSdp(this.unacknowledged.request.bodies);
-    const { requester } = this.session;
-    if (requester.offering) requester.crossed = true;
-    return awaitsAnswer || requester.offering ? rejection(491) : undefined;
+    const { state } = this;
+    if (state.peerOffer) return tryLater();
+    const awaitsAnswer = state.unacknowledged && !hasSdp(state.unacknowledged.request.bodies);
+    if (state.offering) state.crossed = true;
+    return awaitsAnswer || state.offering ? rejection(491) : undefined;
   }
 
   private ask(
@@ -109,21 +100,23 @@ export class Responder {
     bodies: Body[],
     sendOk: (bodies: Body[]) => void,
   ): void {
-    const { handler, callId, requester } = this.session;
+    const { handler } = this;
+    const { callId } = this.state.dialog.facts;
     const incoming = new Answerable(transaction, this.uriOf(transaction.request), bodies, sendOk);
     this.unanswered.add(transaction);
     transaction.onAnswered = () => {
       this.unanswered.delete(transaction);
-      if (this.negotiation === transaction) this.negotiation = undefined;
-      requester.wake();
+      if (this.state.peerOffer === transaction) this.state.peerOffer = undefined;
+      this.state.notify();
     };
     guarded(this.context.log, callId, () => handler[method]?.(incoming), transaction);
   }
 
   private acknowledged(bodies: Body[]): void {
-    const { handler, callId, requester } = this.session;
-    this.unacknowledged = undefined;
-    requester.confirm();
+    const { handler } = this;
+    const { callId } = this.state.dialog.facts;
+    this.state.unacknowledged = undefined;
+    this.state.confirm();
     guarded(this.context.log, callId, () => handler.ack?.(bodies));
   }
 
@@ -141,7 +134,7 @@ export class Responder {
     try {
       return request.uri;
     } catch {
-      return parseUri(this.session.dialog.contact);
+      return parseUri(this.state.dialog.contact);
     }
   }
 }

@@ -2,6 +2,7 @@ import { messageOf, Refusal } from '../../support/errors.js';
 import { Login } from '../access/login.js';
 import { parseUri } from '../message/uri.js';
 import { Rejection } from '../transaction/client-transactions.js';
+import type { ServerTransaction } from '../transaction/server-transaction.js';
 import type {
   Body,
   EndCause,
@@ -11,10 +12,12 @@ import type {
   SessionHandler,
   SipResponse,
 } from '../types.js';
-import { guarded, type Context } from './context.js';
+import { guarded } from './run-handler.js';
+import type { ConfirmedDialog, Context } from './user-agent-core.js';
 import type { Dialog } from './dialog.js';
 import { Requester } from './requester.js';
 import { Responder } from './responder.js';
+import { SessionState } from './session-state.js';
 import { SessionInterval, SessionTimer } from './session-timer.js';
 
 const TEMPORARY_STATUSES = [480, 486, 500, 502, 503, 504];
@@ -23,36 +26,46 @@ const USUAL_RETRY_MS = 2000;
 const ENDS_WITHOUT_BYE: EndCause[] = ['bye-received', 'cancelled', 'closed'];
 
 /** A call, from its 2xx to the answer to its BYE. */
-export class DialogSession implements Session {
+export class DialogSession implements Session, ConfirmedDialog {
   readonly callId: string;
-  readonly requester: Requester;
-  readonly responder: Responder;
-  readonly timer: SessionTimer;
-  ended = false;
+  readonly state: SessionState;
+  private readonly requester: Requester;
+  private readonly responder: Responder;
   private leaving: Promise<void> | undefined;
   private byeAnswered: Promise<void> | undefined;
 
   constructor(
     private readonly context: Context,
     readonly dialog: Dialog,
-    readonly handler: SessionHandler,
+    private readonly handler: SessionHandler,
     interval = new SessionInterval(),
   ) {
     this.callId = dialog.facts.callId;
-    this.requester = new Requester(this, context);
-    this.responder = new Responder(this, context);
+    const end = (cause: EndCause): void => this.end(cause);
     const expire = (): void => this.end('session-expired');
-    this.timer = new SessionTimer(interval, () => void this.refresh(), expire);
+    const timer = new SessionTimer(interval, () => void this.refresh(), expire);
+    this.state = new SessionState(dialog, timer, context.capabilities);
+    this.requester = new Requester(context, this.state, end);
+    this.responder = new Responder(context, this.state, handler, end);
     context.sessions.set(dialog.facts.key, this);
   }
 
   get active(): boolean {
-    return !this.ended && !this.leaving;
+    return !this.state.ended && !this.leaving;
   }
 
-  /** The headers that describe us, in an INVITE, an UPDATE or their 2xx. */
-  get ownLines(): string {
-    return `Contact: <${this.dialog.contact}>\r\n${this.context.capabilities.lines}`;
+  /** Takes a request from the peer. */
+  receive(transaction: ServerTransaction): void {
+    this.responder.receive(transaction);
+  }
+
+  /** Sends the 2xx to the first INVITE. If that can't be done, the session ends as `cancelled`. */
+  accept(invite: ServerTransaction, bodies: Body[]): void {
+    try {
+      if (!invite.answered) this.responder.accept(invite, bodies);
+    } finally {
+      if (!this.state.unacknowledged) this.end('cancelled');
+    }
   }
 
   info(bodies: Body[], options?: RequestOptions): Promise<SipResponse> {
@@ -81,9 +94,9 @@ export class DialogSession implements Session {
   }
 
   end(cause: EndCause): void {
-    if (this.ended) return;
-    this.ended = true;
-    this.timer.stop();
+    if (this.state.ended) return;
+    this.state.ended = true;
+    this.state.timer.stop();
     this.responder.close();
     this.requester.close();
     if (ENDS_WITHOUT_BYE.includes(cause)) this.context.sessions.delete(this.dialog.facts.key);
@@ -113,7 +126,7 @@ export class DialogSession implements Session {
   /** RFC 4028 section 7.4. If every try fails, the session runs on until it expires. */
   private async refresh(): Promise<void> {
     const { handler, callId } = this;
-    const byInvite = !this.timer.peerAllowsUpdate && handler.currentOffer !== undefined;
+    const byInvite = !this.state.timer.peerAllowsUpdate && handler.currentOffer !== undefined;
     const bodies = (): Body[] => {
       const offer = byInvite ? handler.currentOffer?.() : undefined;
       if (byInvite && !offer) throw new Error('There is no session description to offer');
@@ -125,7 +138,7 @@ export class DialogSession implements Session {
     } catch (error) {
       if (!this.active) return;
       const waitMs = error instanceof Refusal ? this.waitAfter(error, byInvite) : undefined;
-      if (waitMs !== undefined && this.timer.retry(waitMs)) return;
+      if (waitMs !== undefined && this.state.timer.retry(waitMs)) return;
       this.context.log.warn({ callId, cause: messageOf(error) }, 'A session refresh failed');
     }
   }
@@ -134,7 +147,7 @@ export class DialogSession implements Session {
   private waitAfter(refusal: Refusal, byInvite: boolean): number | undefined {
     const { code } = refusal;
     if (!byInvite && (code === 405 || code === 501) && this.handler.currentOffer) {
-      this.timer.peerAllowsUpdate = false;
+      this.state.timer.peerAllowsUpdate = false;
       return 0;
     }
     // The requester has waited after glare.
