@@ -11,12 +11,12 @@ const REQUIRED_HEADERS = ['Via', 'From', 'To', 'Call-ID', 'CSeq'];
 const ALLOW = METHODS.join(', ');
 const LARGEST_SEQUENCE = 2 ** 32 - 1;
 
-/** What keeps a request from being matched to a transaction at all. */
-export function faultOf(request: SipRequest): Refusal | undefined {
+/** Returns the error if a request is too malformed to be matched to a transaction. */
+export function validateRequest(request: SipRequest): Refusal | undefined {
   const { headers, method, version } = request;
   if (version !== 'SIP/2.0') return new Refusal(505, `${version} is not supported`);
   if (headers.badLine) {
-    // Only its first word: the rest may be credentials or a key.
+    // Quotes only the first word, because the rest may be credentials or a key.
     return malformed(`A line is not a header: ${/^\s*[\w-]{0,40}/.exec(headers.badLine)?.[0]}...`);
   }
   for (const name of REQUIRED_HEADERS) {
@@ -44,7 +44,7 @@ export class Capabilities {
   }
 
   /** The checks of RFC 3261 section 8.2. Throws a `Refusal` for a malformed URI or body. */
-  objectionTo(request: SipRequest, protocol: Protocol): Reply | undefined {
+  rejectionFor(request: SipRequest, protocol: Protocol): Reply | undefined {
     const { method, headers } = request;
     if (!METHODS.includes(method)) {
       return rejection(OTHER_METHODS.includes(method) ? 405 : 501, { headers: { Allow: ALLOW } });
@@ -60,26 +60,27 @@ export class Capabilities {
     if (headers.list('content-encoding').some((coding) => coding.toLowerCase() !== 'identity')) {
       return rejection(415, { headers: { 'Accept-Encoding': 'identity' } });
     }
-    const foreign = this.foreignBodyIn(request);
-    if (!foreign) return undefined;
-    const warning = `The body type ${foreign.type} is not supported`;
+    const unknown = this.unsupportedBodyIn(request);
+    if (!unknown) return undefined;
+    const warning = `The body type ${unknown.type} is not supported`;
     return rejection(415, { warning, headers: { Accept: this.accept } });
   }
 
-  /** Without the parts that we don't understand. */
+  /** The request's bodies, without the types that we don't support. */
   bodiesOf(request: SipRequest): Body[] {
     return request.bodies.filter((body) => this.types.has(body.type));
   }
 
   /**
-   * Carriers add parts such as a location without marking them optional, so a part of a multipart
-   * counts only if it says that it is required. But an INFO of such parts alone has no other point.
+   * The first unsupported body that must cause a 415. Carriers add parts such as a location without
+   * marking them optional, so in a multipart body only a part marked as required counts. The
+   * exception is an INFO with no supported part, where any non-optional part counts.
    */
-  private foreignBodyIn(request: SipRequest): Body | undefined {
-    const foreign = request.bodies.filter((body) => !body.optional && !this.types.has(body.type));
-    if (foreign.length === 0) return undefined;
+  private unsupportedBodyIn(request: SipRequest): Body | undefined {
+    const unknown = request.bodies.filter((body) => !body.optional && !this.types.has(body.type));
+    if (unknown.length === 0) return undefined;
     const multipart = /^multipart\s*\//i.test(request.header('content-type') ?? '');
     const lenient = multipart && (request.method !== 'INFO' || this.bodiesOf(request).length > 0);
-    return foreign.find((body) => body.required || !lenient);
+    return unknown.find((body) => body.required || !lenient);
   }
 }

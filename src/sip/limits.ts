@@ -2,7 +2,7 @@
 export const T1_MS = 500;
 export const T2_MS = 4000;
 export const TRANSACTION_TIMEOUT_MS = 64 * T1_MS;
-/** How long the application may think about an INVITE before 100 Trying goes out. */
+/** How long an INVITE may wait for the application before 100 Trying is sent. */
 export const TRYING_DELAY_MS = 200;
 
 export const MAX_MESSAGE_BYTES = 256 * 1024;
@@ -13,15 +13,15 @@ export const MAX_CONNECTIONS = 4096;
 export const IDLE_CONNECTION_MS = 300_000;
 /** The time from the first byte of a message on a connection to its last. */
 export const PARTIAL_MESSAGE_MS = 30_000;
-/** Our requests that may wait in one dialog. */
+/** The most outgoing requests that may be queued in one dialog. */
 export const MAX_QUEUED_REQUESTS = 256;
-/** The longest Retry-After that a request waits out. RFC 3261 section 14.2 has up to 10 s. */
+/** The longest Retry-After that we wait for. RFC 3261 section 14.2 allows up to 10 s. */
 export const LONGEST_RETRY_AFTER_MS = 10_000;
-/** How often a request is sent again after a refusal that asks for that. */
+/** How many times a request is retried after 491, or after a short Retry-After. */
 export const MOST_RETRIES = 3;
 /** The shortest session interval that RFC 4028 section 4 allows. */
 export const MIN_SESSION_SECONDS = 90;
-/** An INVITE of ours is cancelled after this long since its last provisional response. */
+/** Our INVITE is cancelled this long after its last provisional response. */
 export const PROCEEDING_TIMEOUT_MS = 181_000;
 /** A connection whose peer leaves this much unread is closed. */
 export const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
@@ -31,6 +31,6 @@ export const HANDSHAKE_MS = 10_000;
 export const MAX_HANDSHAKES = 1024;
 export const NONCE_LIFE_MS = 300_000;
 /** Used nonces that are kept against replay. Older ones count as expired. */
-export const REMEMBERED_NONCES = 100_000;
-/** Counts of wrong passwords kept at each of two levels, and logins. The least recent are dropped. */
-export const REMEMBERED_GUESSERS = 20_000;
+export const MAX_USED_NONCES = 100_000;
+/** The size of each table in `LoginThrottle`. The least recent entries are dropped. */
+export const MAX_THROTTLE_ENTRIES = 20_000;

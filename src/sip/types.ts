@@ -1,6 +1,6 @@
 import type { Credentials } from './access/digest.js';
 import type { Body, ExtraHeaders, SipMessage, SipRequest, SipResponse } from './message/message.js';
-import type { Summary } from './message/summary.js';
+import type { MessageSummary } from './message/summary.js';
 import type { SipUri } from './message/uri.js';
 import type { Peer, TlsOptions } from './transport/network.js';
 
@@ -24,7 +24,7 @@ export interface RejectOptions {
   headers?: ExtraHeaders;
 }
 
-/** A request from the peer. Its first answer counts, and later ones are ignored. */
+/** A request from the peer. Only the first response is sent; later ones are ignored. */
 export interface IncomingRequest {
   readonly uri: SipUri;
   readonly callId: string;
@@ -41,7 +41,7 @@ export interface IncomingRequest {
 
 /** A re-INVITE, UPDATE, INFO or OPTIONS. It may be answered at any later time. */
 export interface AnswerableRequest extends IncomingRequest {
-  /** From now on a CANCEL comes too late (RFC 3261 section 9.2). False if it has its answer. */
+  /** Makes a later CANCEL have no effect (RFC 3261 section 9.2). False if already answered. */
   commit(): boolean;
   accept(bodies?: Body[]): void;
 }
@@ -57,8 +57,8 @@ export interface Invitation extends IncomingRequest {
   /** Who is calling: the digest user, or else the certificate's holder, or else the address. */
   readonly client: string;
   /**
-   * Sends 183 Session Progress. From then on the caller is asked each minute whether it is still
-   * there, unless `mediaHasCome` since it was last called.
+   * Sends 183 Session Progress. The caller is then probed with OPTIONS once a minute, unless
+   * `mediaHasCome` reports that media has arrived since the last check.
    */
   progress(bodies?: Body[], mediaHasCome?: () => Promise<boolean>): void;
   /** Sends 200. If the INVITE has been answered already, the session ends as `cancelled`. */
@@ -68,7 +68,7 @@ export interface Invitation extends IncomingRequest {
 /** If a method throws or rejects, the request gets 500, or the code of a `Refusal`. */
 export interface AgentHandler {
   invite(invitation: Invitation): void | Promise<void>;
-  /** Told of each message that comes, so that it can tell when there is a backlog. */
+  /** Called for each incoming message, so that the handler can detect a backlog. */
   heard?(): void;
   /** OPTIONS outside a dialog. Without this method it gets 200. */
   options?(request: AnswerableRequest): void | Promise<void>;
@@ -106,8 +106,8 @@ export interface SessionHandler {
 
 export interface RequestOptions {
   /**
-   * Sends it again, up to three times, after 491, or after 500 or 503 with a short Retry-After.
-   * Later requests wait behind it. With `if-crossed`, a 491 counts only if we saw the other offer.
+   * Retries up to three times after 491, or after 500 or 503 with a short Retry-After. Later
+   * requests wait behind it. With `if-crossed`, a 491 is retried only if we saw the peer's offer.
    */
   retry?: 'always' | 'if-crossed';
 }
@@ -130,8 +130,8 @@ export interface Session {
   readonly active: boolean;
   info(bodies: Body[], options?: RequestOptions): Promise<SipResponse>;
   /**
-   * After glare it rejects with 491, once RFC 3261 section 14.1 allows another try. A
-   * function is asked for the bodies when the request's turn comes, and may throw to withdraw it.
+   * After glare it rejects with 491, once RFC 3261 section 14.1 allows another try. If `bodies` is
+   * a function, it is called just before sending, and may throw to withdraw the request.
    */
   reinvite(bodies: Body[] | (() => Body[]), options?: ReinviteOptions): Promise<SipResponse>;
   update(bodies: Body[]): Promise<SipResponse>;
@@ -159,13 +159,13 @@ export interface InviteOptions extends Pick<ReinviteOptions, 'answer'> {
   handler?: SessionHandler;
 }
 
-export type Trace = (direction: 'sent' | 'received', message: Summary, peer: Peer) => void;
+export type Trace = (direction: 'sent' | 'received', message: MessageSummary, peer: Peer) => void;
 
 export interface Usage {
   dialogs: number;
-  /** Those under way. */
+  /** Transactions in progress. */
   transactions: number;
   /** Finished transactions, remembered for up to 32 s in case a message is repeated. */
-  lingering: number;
+  completed: number;
   connections: number;
 }

@@ -1,22 +1,22 @@
 import { rateLimited, SILENT_LOG, type Log } from '../support/log.js';
-import { type AccessRules, Gate } from './access/gate.js';
-import { Login } from './access/login.js';
-import { type Arrival, Reception } from './access/reception.js';
+import { type AccessRules, AccessControl } from './access/gate.js';
+import { DigestClient } from './access/digest-client.js';
+import { type AdmittedRequest, InboundFilter } from './access/inbound-filter.js';
 import { Capabilities } from './capabilities.js';
-import { guarded } from './dialog/run-handler.js';
-import type { Context } from './dialog/user-agent-core.js';
+import { runHandler } from './dialog/run-handler.js';
+import type { UserAgentCore } from './dialog/user-agent-core.js';
 import { dialogKey } from './dialog/dialog.js';
-import { Answerable, tryLater } from './dialog/incoming.js';
+import { PendingRequest, tryLater } from './dialog/incoming-request.js';
 import { IncomingInvitation } from './dialog/invitation.js';
-import { firstRequest, OutgoingCall, type Answered } from './dialog/outgoing-call.js';
-import { objectionToInterval } from './dialog/session-timer.js';
+import { firstRequest, OutgoingCall, type EstablishedCall } from './dialog/outgoing-call.js';
+import { rejectionForInterval } from './dialog/session-timer.js';
 import { rejection } from './message/format.js';
-import type { Parsed } from './message/parse.js';
+import type { ParsedMessage } from './message/parse.js';
 import { ClientTransactions } from './transaction/client-transactions.js';
 import type { RefusalCount } from './transaction/refusal-counts.js';
 import type { ServerTransaction } from './transaction/server-transaction.js';
 import { ServerTransactions } from './transaction/server-transactions.js';
-import { samePeer } from './transport/connections.js';
+import { samePeer } from './transport/connection-table.js';
 import type { Network } from './transport/network.js';
 import { SOCKET_NETWORK } from './transport/socket-network.js';
 import { type LayeredPorts, Transport } from './transport/transport.js';
@@ -60,45 +60,45 @@ export interface UserAgentOptions {
 
 /** A SIP endpoint that answers calls and places them. */
 export class UserAgent {
-  private readonly context: Context;
-  private readonly servers: ServerTransactions;
-  private readonly gate: Gate;
-  private readonly reception: Reception;
+  private readonly core: UserAgentCore;
+  private readonly serverTransactions: ServerTransactions;
+  private readonly access: AccessControl;
+  private readonly filter: InboundFilter;
   private readonly handler: AgentHandler;
-  /** For lines that anyone can cause. */
+  /** Rate-limited, for log lines that an unauthenticated peer can cause. */
   private readonly limitedLog: Log;
   private closed: Promise<void> | undefined;
 
   private constructor(options: UserAgentOptions) {
     const { network = SOCKET_NETWORK, log = SILENT_LOG, advertise, latch, trace } = options;
-    const gate = (this.gate = new Gate(options.access ?? {}, log));
+    const access = (this.access = new AccessControl(options.access ?? {}, log));
     this.limitedLog = rateLimited(log);
     const transport = new Transport(
-      { network, log: this.limitedLog, advertise, latch, trace, keeper: gate },
+      { network, log: this.limitedLog, advertise, latch, trace, policy: access },
       {
         message: (parsed, source) => this.receive(parsed, source),
         connectionClosed: (peer, error) => {
-          this.context.clients.connectionClosed(peer, error);
-          this.servers.connectionClosed(peer, error);
+          this.core.clientTransactions.connectionClosed(peer, error);
+          this.serverTransactions.connectionClosed(peer, error);
         },
         carriesCall: (peer) =>
-          this.servers.owesAnswerTo(peer) ||
-          [...this.context.sessions.values()].some(({ dialog }) => samePeer(dialog.source, peer)),
+          this.serverTransactions.hasPendingRequestFrom(peer) ||
+          [...this.core.sessions.values()].some(({ dialog }) => samePeer(dialog.source, peer)),
       },
     );
     this.handler = options.handler ?? { invite: (invitation) => invitation.reject(603) };
-    this.servers = new ServerTransactions(transport);
-    this.context = {
+    this.serverTransactions = new ServerTransactions(transport);
+    this.core = {
       transport,
       log,
       credentials: options.credentials,
-      clients: new ClientTransactions(transport),
+      clientTransactions: new ClientTransactions(transport),
       capabilities: new Capabilities(options.accept),
       sessions: new Map(),
       earlyDialogs: new Map(),
       ownInvites: new Set(),
     };
-    this.reception = new Reception(this.context, this.servers, gate);
+    this.filter = new InboundFilter(this.core, this.serverTransactions, access);
     if (options.tls) this.useTls(options.tls);
   }
 
@@ -106,7 +106,7 @@ export class UserAgent {
   static async start(options: UserAgentOptions): Promise<UserAgent> {
     const agent = new UserAgent(options);
     try {
-      await agent.context.transport.open(options.host, options.port, options.ports);
+      await agent.core.transport.open(options.host, options.port, options.ports);
       return agent;
     } catch (error) {
       await agent.close();
@@ -115,107 +115,110 @@ export class UserAgent {
   }
 
   get port(): number {
-    return this.context.transport.port;
+    return this.core.transport.port;
   }
 
   get ports(): LayeredPorts {
-    return this.context.transport.ports;
+    return this.core.transport.ports;
   }
 
-  /** Connections that are open go on as they are. */
+  /** Sets the certificates for new connections. Open ones are not affected. */
   useTls({ ca, cert, key }: TlsOptions): void {
-    this.context.transport.tls = { ca, cert, key };
+    this.core.transport.tls = { ca, cert, key };
   }
 
   /**
    * Places a call; `;transport=tcp` picks TCP, and `sips:` or `;transport=tls` TLS. Rejects with a
    * `Refusal` that has the status.
    */
-  invite(uri: string, options: InviteOptions = {}): Promise<Answered> {
-    const { credentials = this.context.credentials } = options;
-    return new OutgoingCall({ ...this.context, credentials }, options).place(uri);
+  invite(uri: string, options: InviteOptions = {}): Promise<EstablishedCall> {
+    const { credentials = this.core.credentials } = options;
+    return new OutgoingCall({ ...this.core, credentials }, options).place(uri);
   }
 
   /** The final response, whatever its status. Rejects with 408 or 503 if there is none. */
   async options(uri: string): Promise<SipResponse> {
-    const { transport, clients, capabilities, credentials } = this.context;
+    const { transport, clientTransactions, capabilities, credentials } = this.core;
     const { request, peer } = await firstRequest(transport, 'OPTIONS', uri);
-    const login = new Login(credentials);
+    const digest = new DigestClient(credentials);
     for (let sequence = 1; ; sequence++) {
-      const signed = login.signed({ ...request, sequence, lines: capabilities.lines });
-      const { response } = await clients.start(signed, peer).outcome;
-      if (!login.takesChallenge(response)) return response;
+      const authorized = digest.authorize({ ...request, sequence, lines: capabilities.lines });
+      const { response } = await clientTransactions.start(authorized, peer).outcome;
+      if (!digest.acceptChallenge(response)) return response;
     }
   }
 
-  /** Our end of the traffic with `peer`: the true address, and the port that we listen on. */
+  /** Our real address towards `peer`, whatever is advertised, and the port that we listen on. */
   async localEndFor(peer: Peer): Promise<{ address: string; port: number }> {
-    const { transport } = this.context;
+    const { transport } = this.core;
     return { address: await transport.interfaceFor(peer), port: transport.portFor(peer.protocol) };
   }
 
-  /** Since the start. `unanswered` are connections and messages that the access rules dropped. */
+  /** Counts since start-up. `unanswered` counts what the access rules dropped with no response. */
   refusals(): { answered: RefusalCount[]; unanswered: number } {
-    return { answered: this.servers.refusals.list(), unanswered: this.gate.unanswered };
+    return {
+      answered: this.serverTransactions.refusals.list(),
+      unanswered: this.access.unanswered,
+    };
   }
 
   usage(): Usage {
-    const { sessions, earlyDialogs, clients, transport } = this.context;
+    const { sessions, earlyDialogs, clientTransactions, transport } = this.core;
     return {
       dialogs: sessions.size + earlyDialogs.size,
-      transactions: this.servers.size + clients.size,
-      lingering: this.servers.lingering + clients.lingering,
+      transactions: this.serverTransactions.size + clientTransactions.size,
+      completed: this.serverTransactions.completed + clientTransactions.completed,
       connections: transport.connectionCount,
     };
   }
 
-  /** Sessions end as `closed`, with no BYE: to part politely, await their `bye` first. */
+  /** Sessions end as `closed`, with no BYE. To send one, await each session's `bye` first. */
   close(): Promise<void> {
     return (this.closed ??= Promise.resolve().then(() => {
-      const { sessions, clients, transport } = this.context;
+      const { sessions, clientTransactions, transport } = this.core;
       for (const session of sessions.values()) session.end('closed');
       sessions.clear();
-      this.servers.close();
-      clients.close();
+      this.serverTransactions.close();
+      clientTransactions.close();
       return transport.close();
     }));
   }
 
-  private receive(parsed: Parsed, source: Peer): void {
+  private receive(parsed: ParsedMessage, source: Peer): void {
     this.handler.heard?.();
-    const arrival = this.reception.receive(parsed, source);
-    if (!arrival) return;
-    const { transaction } = arrival;
-    const log = arrival.client ? this.context.log : this.limitedLog;
-    guarded(log, parsed.message.callId, () => this.dispatch(arrival), transaction);
+    const admitted = this.filter.receive(parsed, source);
+    if (!admitted) return;
+    const { transaction } = admitted;
+    const log = admitted.client ? this.core.log : this.limitedLog;
+    runHandler(log, parsed.message.callId, () => this.dispatch(admitted), transaction);
     transaction.awaitAnswer();
   }
 
-  private dispatch({ transaction, client }: Arrival): void | Promise<void> {
+  private dispatch({ transaction, client }: AdmittedRequest): void | Promise<void> {
     const { request } = transaction;
-    const { capabilities } = this.context;
-    const objection = capabilities.objectionTo(request, transaction.source.protocol);
-    if (objection) return transaction.respond(objection);
+    const { capabilities } = this.core;
+    const rejected = capabilities.rejectionFor(request, transaction.source.protocol);
+    if (rejected) return transaction.respond(rejected);
     if (request.toTag) return this.dispatchInDialog(transaction);
     if (client) return this.openCall(transaction, client);
     if (request.method !== 'OPTIONS') return transaction.respond(rejection(481));
     const sendOk = (bodies: Body[]): void =>
       transaction.respond({ status: 200, lines: capabilities.lines, bodies });
     if (!this.handler.options) return sendOk([]);
-    return this.handler.options(new Answerable(transaction, request.uri, [], sendOk));
+    return this.handler.options(new PendingRequest(transaction, request.uri, [], sendOk));
   }
 
   private dispatchInDialog(transaction: ServerTransaction): void {
     const { callId, toTag, fromTag, method } = transaction.request;
     const key = dialogKey(callId, toTag, fromTag);
-    const session = this.context.sessions.get(key);
+    const session = this.core.sessions.get(key);
     if (session) return session.receive(transaction);
-    const invite = this.context.earlyDialogs.get(key);
-    if (!invite && !this.context.ownInvites.has(dialogKey(callId, toTag, ''))) {
+    const invite = this.core.earlyDialogs.get(key);
+    if (!invite && !this.core.ownInvites.has(dialogKey(callId, toTag, ''))) {
       return transaction.respond(rejection(481));
     }
     if (method === 'OPTIONS') {
-      return transaction.respond({ status: 200, lines: this.context.capabilities.lines });
+      return transaction.respond({ status: 200, lines: this.core.capabilities.lines });
     }
     if (!invite || method !== 'BYE') return transaction.respond(tryLater());
     transaction.respond({ status: 200 });
@@ -223,15 +226,15 @@ export class UserAgent {
   }
 
   private openCall(transaction: ServerTransaction, client: string): void | Promise<void> {
-    const objection = objectionToInterval(transaction.request);
-    if (objection) return transaction.respond(objection);
+    const rejected = rejectionForInterval(transaction.request);
+    if (rejected) return transaction.respond(rejected);
     const offer = (localAddress: string): void | Promise<void> => {
       if (transaction.answered) return;
       return this.handler.invite(
-        new IncomingInvitation(this.context, transaction, localAddress, client),
+        new IncomingInvitation(this.core, transaction, localAddress, client),
       );
     };
-    const localAddress = this.context.transport.localAddressFor(transaction.source);
+    const localAddress = this.core.transport.localAddressFor(transaction.source);
     return typeof localAddress === 'string' ? offer(localAddress) : localAddress.then(offer);
   }
 }

@@ -1,4 +1,4 @@
-// A caller on UDP and TCP that keeps SIP's rules, but refuses requests and drops connections on cue.
+// A conforming caller on UDP and TCP, which rejects requests and drops connections when told to.
 import { RawPeer } from './raw-peer.js';
 
 export class MoodyPeer {

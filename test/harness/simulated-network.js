@@ -80,8 +80,8 @@ export class SimulatedNetwork {
   }
 
   /** TLS and WebSocket ports have their addresses checked, but no handshake. */
-  async listen(address, port, accept, door) {
-    const admits = ({ peer }) => door?.keeper.admitsAddress(peer.address) ?? true;
+  async listen(address, port, accept, listenOptions) {
+    const admits = ({ peer }) => listenOptions?.policy.allowsAddress(peer.address) ?? true;
     return this.#tcp.claim(address, port, (each) => (admits(each) ? accept(each) : each.close()));
   }
 

@@ -2,13 +2,13 @@ import { createHash } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parseDigest } from '../../src/sip/access/digest.js';
-import { GuessThrottle, networkOf } from '../../src/sip/access/guess-throttle.js';
-import { Nonces } from '../../src/sip/access/nonces.js';
+import { LoginThrottle, networkOf } from '../../src/sip/access/login-throttle.js';
+import { NonceStore } from '../../src/sip/access/nonce-store.js';
 import {
   MAX_CONNECTIONS,
   NONCE_LIFE_MS,
-  REMEMBERED_GUESSERS,
-  REMEMBERED_NONCES,
+  MAX_THROTTLE_ENTRIES,
+  MAX_USED_NONCES,
 } from '../../src/sip/limits.js';
 import { quote } from '../../src/sip/message/syntax.js';
 import { SILENT_LOG } from '../../src/support/log.js';
@@ -17,7 +17,7 @@ import { propertyRuns } from '../harness/tools.js';
 
 const ANN = { user: 'ann', password: 'pä:ss "word' };
 const TARGET = 'sip:ivr@127.0.0.1:5060';
-const NOTHING_KEPT = { dialogs: 0, transactions: 0, lingering: 0, connections: 0 };
+const NOTHING_KEPT = { dialogs: 0, transactions: 0, completed: 0, connections: 0 };
 const digest = (algorithms = ['MD5', 'SHA-256']) => ({ realm: 'here', users: [ANN], algorithms });
 
 /** Worked out with none of the stack's code. */
@@ -140,12 +140,12 @@ describe('digest, as the server', () => {
   });
 
   test('a used nonce stays spent after it has been forgotten', () => {
-    const nonces = new Nonces();
+    const nonces = new NonceStore();
     const [used, unused] = [nonces.issue(), nonces.issue()];
     expect(nonces.spend(used, 1)).toBe(true);
     let spent = 0;
-    while (spent < REMEMBERED_NONCES && nonces.spend(nonces.issue(), 1)) spent++;
-    expect(spent).toBe(REMEMBERED_NONCES);
+    while (spent < MAX_USED_NONCES && nonces.spend(nonces.issue(), 1)) spent++;
+    expect(spent).toBe(MAX_USED_NONCES);
     expect([nonces.spend(used, 1), nonces.spend(unused, 1)]).toEqual([false, false]);
   });
 
@@ -256,19 +256,19 @@ describe('guessing', () => {
   });
 
   test('is remembered for a bounded number of sources', () => {
-    const throttle = new GuessThrottle();
+    const throttle = new LoginThrottle();
     const request = { headers: { list: () => [] } };
     const guessFrom = (source) => throttle.attempt(source, 'ann', request, () => false).waitMs;
     vi.useFakeTimers();
     onTestFinished(() => vi.useRealTimers());
     for (let count = 0; count < 10; count++) guessFrom('a');
     expect(guessFrom('a')).toBe(5000);
-    for (let count = 0; count < REMEMBERED_GUESSERS; count++) guessFrom(String(count));
+    for (let count = 0; count < MAX_THROTTLE_ENTRIES; count++) guessFrom(String(count));
     expect(guessFrom('a')).toBe(0);
   });
 
   test('nonces show no count and no clock', () => {
-    const nonces = new Nonces();
+    const nonces = new NonceStore();
     const starts = Array.from({ length: 20 }, () => nonces.issue().slice(0, 10));
     expect(new Set(starts).size).toBe(20);
   });

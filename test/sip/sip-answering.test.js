@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { Refusal } from '../../src/support/errors.js';
 import { pass, sdp, sipBench, statuses, textsOf, XML } from '../harness/sip-bench.js';
 
-const NOTHING = { dialogs: 0, transactions: 0, lingering: 0, connections: 0 };
+const NOTHING = { dialogs: 0, transactions: 0, completed: 0, connections: 0 };
 const info = (body) => ({ body, headers: { 'Content-Type': XML } });
 
 /** A bench whose application doesn't answer INVITEs by itself. */

@@ -48,7 +48,7 @@ describe('the same INVITE on a second branch', () => {
     expect(statuses(await heard(0))).toEqual(acked ? [200, 482] : [200, 487, 482]);
     [refusal, ok].forEach(ack);
     expect([await heard(40_000), invitations.length]).toEqual([[], 2]);
-    expect(agent.usage()).toMatchObject({ dialogs: 1, transactions: 0, lingering: 0 });
+    expect(agent.usage()).toMatchObject({ dialogs: 1, transactions: 0, completed: 0 });
   });
 
   test('gets 482 after the first was accepted', async () => {

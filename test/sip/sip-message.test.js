@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { Grammar } from 'sip.js/lib/grammar/grammar.js';
 import { Parser } from 'sip.js/lib/core/messages/parser.js';
 import { describe, expect, test } from 'vitest';
-import { faultOf } from '../../src/sip/capabilities.js';
+import { validateRequest } from '../../src/sip/capabilities.js';
 import { MAX_MESSAGE_BYTES } from '../../src/sip/limits.js';
 import { formatRequest, formatResponse, rejection } from '../../src/sip/message/format.js';
 import { parseDatagram } from '../../src/sip/message/parse.js';
@@ -70,7 +70,7 @@ describe('messages', () => {
         'f: "A;tag=no, <B>" <tel:+15550100;tag=no> ;TAG = yes\nt : tel:7;tag=t\ni: id\n' +
         'CSeq: 1\n\tINFO\nc: Text/Plain; charset="utf-8"\nl: 3\n\n€ and more',
     );
-    expect(faultOf(message)).toBeUndefined();
+    expect(validateRequest(message)).toBeUndefined();
     expect(message).toMatchObject({ fromTag: 'yes', toTag: 't', callId: 'id', sequence: 1 });
     expect(message.via).toMatchObject({ host: 'a_b', port: 1, branch: 'top' });
     expect(message.bodies).toEqual([
@@ -115,7 +115,7 @@ describe('messages', () => {
       frame([bytes]);
       const message = parseDatagram(bytes)?.message;
       if (message?.kind !== 'request') return;
-      const warning = faultOf(message)?.message;
+      const warning = validateRequest(message)?.message;
       const response = read(formatResponse(message, SOURCE, 't', rejection(400, { warning })));
       expect([response.status, response.headers.badLine]).toEqual([400, undefined]);
       try {

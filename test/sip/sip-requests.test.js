@@ -51,7 +51,7 @@ describe('our requests', () => {
     expect((await heard(32_000)).map(({ at }) => at / 1000)).toEqual(times);
     expect([await Promise.all(results), events]).toEqual([[408, 481], ['ended request-timeout']]);
     await pass(32_000);
-    expect(agent.usage()).toMatchObject({ dialogs: 0, transactions: 0, lingering: 0 });
+    expect(agent.usage()).toMatchObject({ dialogs: 0, transactions: 0, completed: 0 });
   });
 
   test.each([

@@ -1,4 +1,4 @@
-// What a peer's text can make of the log and the events.
+// Text from an unknown peer can't flood the log or the events.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';

@@ -6,13 +6,16 @@ import type { RtpPacket } from './packet.js';
 const DELAY_SAMPLES = 800;
 const RING_SAMPLES = 8192;
 /** This many packets in a row that miss the buffer mean that the sender's clock has moved. */
-const MOST_MISSES = 3;
+const MAX_MISSES = 3;
 
-/** A jitter buffer for modem signals, which survive a gap better than any stretching or patching. */
+/**
+ * A fixed-delay jitter buffer for fax: modem signals survive a gap better than stretching or
+ * concealment.
+ */
 export class FixedBuffer {
   private readonly ring = new Int16Array(RING_SAMPLES);
   private ssrc: number | undefined = undefined;
-  /** Of the next sample to be pulled. */
+  /** The timestamp of the next sample to be pulled. */
   private timestamp = 0;
   private misses = 0;
 
@@ -20,7 +23,7 @@ export class FixedBuffer {
     const { data, payloadAt, payloadBytes, timestamp, ssrc } = packet;
     const lead = (timestamp - this.timestamp) | 0;
     if (ssrc !== this.ssrc || lead < 0 || lead + payloadBytes > RING_SAMPLES) {
-      if (ssrc === this.ssrc && ++this.misses < MOST_MISSES) return;
+      if (ssrc === this.ssrc && ++this.misses < MAX_MISSES) return;
       this.ssrc = ssrc;
       this.timestamp = (timestamp - DELAY_SAMPLES) | 0;
       this.ring.fill(0);

@@ -4,32 +4,32 @@ import { dbm0ToPower, powerOf } from '../dsp/level.js';
 import { DelayControl } from './delay-control.js';
 import type { RtpPacket } from './packet.js';
 import { Playout } from './playout.js';
-import { Order } from './reception.js';
-import { TimestampRate } from './timestamp-rate.js';
+import { SequenceOrder } from './receiver-stats.js';
+import { ClockRateDetector } from './clock-rate-detector.js';
 
 const MIN_PACKET_MS = 2;
 const MAX_PACKET_MS = 240;
-/** With more than this waiting, playing jumps to the newest packet. */
+/** With more than this buffered, playout jumps to the newest packet. */
 const MAX_DELAY_MS = 400;
-/** A packet later than this marks a stall, which is not worth buffering against. */
+/** A packet later than this means a network stall, and does not increase the delay. */
 const MAX_LATENESS_MS = 200;
 const IDLE_AFTER_MS = 30_000;
 
 /** Audio below this level, for this many frames, is a pause that may be shortened. */
 const PAUSE_POWER = Math.round(dbm0ToPower(-38));
 const PAUSE_FRAMES = 3;
-/** How long a small surplus waits for a pause before it is cut out of sound. */
+/** How long a small surplus waits for a pause before it is cut from speech instead. */
 const PAUSE_WAIT_TICKS = 50;
 const SMALL_SURPLUS_FRAMES = 3;
-/** A frame under this power holds nothing worth repeating. */
+/** A frame under this power is silence, and is not used for concealment. */
 const SILENT_POWER = 1;
 
 const narrowFrame = new Int16Array(NARROW_FRAME_SAMPLES);
 const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /**
- * Decides when each packet is played. It starts with no delay, takes on just as much as a late
- * packet lacked, and gives up what `DelayControl` finds unneeded.
+ * An adaptive jitter buffer. It starts with no delay, adds as much as each late packet needed, and
+ * removes what `DelayControl` finds unnecessary.
  */
 export class JitterBuffer {
   private running = false;
@@ -43,8 +43,8 @@ export class JitterBuffer {
   private readonly samplesPerMs: number;
   /** How fast the peer's timestamps run. */
   unitsPerMs: number;
-  /** Made when they first take an unexpected step. */
-  private rate: TimestampRate | undefined = undefined;
+  /** Created when the timestamps first take an unexpected step. */
+  private rate: ClockRateDetector | undefined = undefined;
   private readonly playout: Playout;
   private readonly delay: DelayControl;
   private waitedTicks = 0;
@@ -62,7 +62,9 @@ export class JitterBuffer {
     return this.slack / this.samplesPerMs;
   }
 
-  /** The place reached in the peer's audio, from any origin. Absent while none is being played. */
+  /**
+   * The playout position in the peer's audio, from an arbitrary origin. Undefined while stopped.
+   */
   get playedMs(): number | undefined {
     return this.running ? this.playout.position / this.samplesPerMs : undefined;
   }
@@ -76,7 +78,7 @@ export class JitterBuffer {
     return this.playout.concealedSamples / this.samplesPerMs;
   }
 
-  add(packet: RtpPacket, decoder: Decoder, order: Order, floorPower: number): void {
+  add(packet: RtpPacket, decoder: Decoder, order: SequenceOrder, floorPower: number): void {
     const { playout, samplesPerMs, unitsPerMs } = this;
     const samples = decoder.samplesIn(packet.data, packet.payloadAt, packet.payloadBytes);
     if (samples < MIN_PACKET_MS * samplesPerMs || samples > MAX_PACKET_MS * samplesPerMs) return;
@@ -84,10 +86,10 @@ export class JitterBuffer {
     const offset = samplesPerMs === unitsPerMs ? units : (units * samplesPerMs) / unitsPerMs;
     let position = (this.newestPosition + offset) | 0;
 
-    if (order === Order.Older && this.running) {
+    if (order === SequenceOrder.Older && this.running) {
       if (((position - playout.position) | 0) > MAX_DELAY_MS * samplesPerMs) return;
-    } else if (position !== this.newestEnd || order === Order.First || !this.running) {
-      const follows = order === Order.Next && this.running && this.learnRate(packet, units);
+    } else if (position !== this.newestEnd || order === SequenceOrder.First || !this.running) {
+      const follows = order === SequenceOrder.Next && this.running && this.learnRate(packet, units);
       position = follows ? this.newestEnd : this.placeAfterBreak(position, order);
     }
     const lead = (position - playout.position) | 0;
@@ -118,7 +120,7 @@ export class JitterBuffer {
     return power;
   }
 
-  /** Drops what waits. The next packet starts afresh. */
+  /** Drops the buffered audio. The next packet starts afresh. */
   stop(): void {
     this.running = false;
     this.silent = true;
@@ -127,36 +129,36 @@ export class JitterBuffer {
     this.playout.restartAt(this.newestEnd);
   }
 
-  /** Whether a step of `units` is no pause, but shows that the timestamps run at another rate. */
+  /** Whether a timestamp step of `units` reveals a different clock rate, rather than a pause. */
   private learnRate(packet: RtpPacket, units: number): boolean {
-    this.rate ??= new TimestampRate(this.unitsPerMs, this.samplesPerMs);
+    this.rate ??= new ClockRateDetector(this.unitsPerMs, this.samplesPerMs);
     const rate = this.rate.noteStep(units, (this.newestEnd - this.newestPosition) | 0, packet);
     if (rate > 0) this.unitsPerMs = rate;
     return rate > 0;
   }
 
   /** Finds the position of a newest packet that does not simply follow the one before. */
-  private placeAfterBreak(position: number, order: Order): number {
+  private placeAfterBreak(position: number, order: SequenceOrder): number {
     const { playout, newestEnd } = this;
     const free = ((newestEnd - playout.position) | 0) > 0 ? newestEnd : playout.position;
     const jumped =
       ((position - newestEnd) | 0) < 0 ||
       ((position - free) | 0) > MAX_DELAY_MS * this.samplesPerMs;
-    if (jumped || order === Order.First || !this.running) {
+    if (jumped || order === SequenceOrder.First || !this.running) {
       this.running = true;
       this.delay.restart();
       return (playout.pauseEnd = free);
     }
-    if (order === Order.Next) playout.pauseEnd = position;
+    if (order === SequenceOrder.Next) playout.pauseEnd = position;
     return position;
   }
 
-  /** Adds the delay that a late packet lacked. Returns whether it can still be played. */
-  private waitFor(position: number, order: Order): boolean {
+  /** Increases the delay by a packet's lateness. Returns whether the packet can still be played. */
+  private waitFor(position: number, order: SequenceOrder): boolean {
     const { playout } = this;
     const lateness = (playout.position - position) | 0;
     const stalled = lateness < 0 || lateness > MAX_LATENESS_MS * this.samplesPerMs;
-    if (((position - playout.heardUntil) | 0) < 0 || (stalled && order === Order.Older)) {
+    if (((position - playout.playedUntil) | 0) < 0 || (stalled && order === SequenceOrder.Older)) {
       this.latePackets++;
       if (!stalled) {
         playout.stretchSamples = Math.max(playout.stretchSamples, lateness);
@@ -164,7 +166,7 @@ export class JitterBuffer {
       }
       return false;
     }
-    // Only concealment has been played since its turn, so going back loses nothing.
+    // Only concealment has been played since the packet was due, so rewinding loses nothing.
     playout.position = position;
     playout.stretchSamples = Math.max(0, playout.stretchSamples - lateness);
     if (stalled) this.delay.restart();

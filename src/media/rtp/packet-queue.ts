@@ -3,11 +3,11 @@ import { ULAW } from '../codecs/g711.js';
 import type { RtpPacket } from './packet.js';
 
 const USUAL_PAYLOAD_BYTES = 160;
-const MAX_SPARES = 1024;
+const MAX_FREE_PACKETS = 1024;
 
 /** A payload that waits to be played, and a link in a list ordered by position. */
-export class Queued {
-  next: Queued | undefined;
+export class QueuedPacket {
+  next: QueuedPacket | undefined;
   position = 0;
   samples = 0;
   bytes = 0;
@@ -15,19 +15,19 @@ export class Queued {
   payload = new Uint8Array(USUAL_PAYLOAD_BYTES);
 }
 
-// All legs of a thread share the spares, last in first out. A payload that is played on the tick
-// that it came thus passes through memory that the leg before left in the cache.
-const spares: Queued[] = [];
+// A free list that all legs of a thread share. It is last in, first out, so a payload that is
+// played on the tick that it arrived reuses memory that is still in the CPU cache.
+const freeList: QueuedPacket[] = [];
 
 /** Adds a copy of the packet's payload, unless it overlaps another. Returns the list's head. */
 export function enqueue(
-  head: Queued | undefined,
+  head: QueuedPacket | undefined,
   packet: RtpPacket,
   decoder: Decoder,
   position: number,
   samples: number,
-): Queued | undefined {
-  let before: Queued | undefined;
+): QueuedPacket | undefined {
+  let before: QueuedPacket | undefined;
   let after = head;
   while (after && ((position - after.position) | 0) >= after.samples) {
     before = after;
@@ -36,7 +36,7 @@ export function enqueue(
   if (after && ((after.position - position) | 0) < samples) return head;
 
   const { data, payloadAt, payloadBytes } = packet;
-  const entry = spares.pop() ?? new Queued();
+  const entry = freeList.pop() ?? new QueuedPacket();
   if (entry.payload.length < payloadBytes) entry.payload = new Uint8Array(payloadBytes);
   const { payload } = entry;
   for (let i = 0; i < payloadBytes; i++) payload[i] = data[payloadAt + i];
@@ -50,10 +50,10 @@ export function enqueue(
   return head;
 }
 
-/** Gives the head of a list back to the spares, and returns the rest. */
-export function dequeue(head: Queued): Queued | undefined {
+/** Returns the head of a list to the free list, and returns the rest. */
+export function dequeue(head: QueuedPacket): QueuedPacket | undefined {
   const { next } = head;
   head.next = undefined;
-  if (spares.length < MAX_SPARES) spares.push(head);
+  if (freeList.length < MAX_FREE_PACKETS) freeList.push(head);
   return next;
 }

@@ -1,14 +1,14 @@
 import { NARROW_FRAME_SAMPLES, type Decoder } from '../codecs/codec.js';
 import { G711 } from '../codecs/g711.js';
 import { Concealer } from '../dsp/concealer.js';
-import { dequeue, enqueue, type Queued } from './packet-queue.js';
+import { dequeue, enqueue, type QueuedPacket } from './packet-queue.js';
 import type { RtpPacket } from './packet.js';
 
 const NO_SAMPLES = new Int16Array(0);
 /** Two keys are at least 40 ms apart (ITU-T Q.24). */
 const SHORTEST_PAUSE_FRAMES = 2;
 
-/** Judges from about one byte in eight, unevenly spaced so that no tone falls between them. */
+/** Estimates the level from about one byte in eight, unevenly spaced so that no tone is missed. */
 function isSurelyQuiet(packet: RtpPacket, law: G711, floorPower: number): boolean {
   const { data, payloadAt, payloadBytes } = packet;
   const { samples } = law;
@@ -22,17 +22,17 @@ function isSurelyQuiet(packet: RtpPacket, law: G711, floorPower: number): boolea
 }
 
 /**
- * Received audio on a line of sample positions, read out as unbroken frames. Positions wrap, like
- * timestamps. When to play what is the jitter buffer's business.
+ * Holds received audio by sample position, and reads it out as continuous frames with loss
+ * concealed. Positions wrap, like timestamps. `JitterBuffer` chooses the positions.
  */
 export class Playout {
-  /** Of the next sample to be read. */
+  /** The position of the next sample to be read. */
   position = 0;
   /** Where the last real audio that was read ends. */
-  heardUntil = 0;
-  /** Samples to make up before reading on, which adds to the delay. */
+  playedUntil = 0;
+  /** Samples of concealment to insert before reading on, which increases the delay. */
   stretchSamples = 0;
-  private head: Queued | undefined;
+  private head: QueuedPacket | undefined;
   // One run of quiet packets, which needs no payloads.
   private quietFrom = 0;
   private quietSamples = 0;
@@ -40,9 +40,9 @@ export class Playout {
   private restSamples = 0;
   private restEnd = 0;
   private rest = NO_SAMPLES;
-  /** Made up since the last real audio. */
+  /** Samples concealed since the last real audio. */
   gapSamples = 0;
-  /** A gap that ends here is the sender's own pause, and no fault. */
+  /** A gap that ends here is the sender's silence suppression, not packet loss. */
   pauseEnd = 0;
   private hasPaused = false;
   concealedSamples = 0;
@@ -71,7 +71,7 @@ export class Playout {
     if (this.quietSamples >= frameSamples && this.quietFrom === position) {
       this.endGap();
       this.quietSamples -= frameSamples;
-      this.position = this.heardUntil = this.quietFrom = (position + frameSamples) | 0;
+      this.position = this.playedUntil = this.quietFrom = (position + frameSamples) | 0;
       return true;
     }
     if (this.head || this.quietSamples > 0 || this.restSamples > 0) return false;
@@ -95,7 +95,7 @@ export class Playout {
         if (this.gapSamples > 0 && this.position !== this.pauseEnd) concealer.fadeIn();
         this.endGap();
         concealer.join(frame, at, at + samples);
-        this.heardUntil = (this.position + samples) | 0;
+        this.playedUntil = (this.position + samples) | 0;
       } else {
         samples = frameSamples - at;
         if (this.head) samples = Math.min(samples, (this.head.position - this.position) | 0);
@@ -109,7 +109,7 @@ export class Playout {
     }
   }
 
-  /** Whether a pause of the sender's has ended since the last call. */
+  /** Whether a pause in the sender's transmission has ended since the last call. */
   takePause(): boolean {
     const { hasPaused } = this;
     this.hasPaused = false;
@@ -118,11 +118,11 @@ export class Playout {
 
   /** Leaves out the next samples, with a smooth join. */
   skip(samples: number): void {
-    this.position = this.heardUntil = (this.position + samples) | 0;
+    this.position = this.playedUntil = (this.position + samples) | 0;
     this.concealer.fill(NO_SAMPLES, 0, 0);
   }
 
-  /** Drops all that waits, and goes on from `position`. */
+  /** Drops the buffered audio, and continues from `position`. */
   restartAt(position: number): void {
     while (this.head) this.head = dequeue(this.head);
     this.quietSamples = this.restSamples = this.stretchSamples = 0;
@@ -137,7 +137,7 @@ export class Playout {
     this.gapSamples = 0;
   }
 
-  /** Writes up to `room` received samples. Returns 0 only if all that waits lies further on. */
+  /** Writes up to `room` received samples. Returns 0 only if no buffered audio is due yet. */
   private readReal(frame: Int16Array, at: number, room: number): number {
     const { position } = this;
     for (;;) {

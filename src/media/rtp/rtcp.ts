@@ -5,8 +5,8 @@
 //   SSRC | fraction lost:8 lost:24 | highest sequence | jitter | last SR | delay since last SR
 import { pooledRandom } from '../../support/random.js';
 import { hasVersion2, outgoing, read16, read32, VERSION_BITS, write16, write32 } from './packet.js';
-import type { Reception } from './reception.js';
-import type { SenderState } from './sender.js';
+import type { ReceiverStats } from './receiver-stats.js';
+import type { SenderState } from './audio-sender.js';
 
 const SENDER_REPORT = 200;
 const RECEIVER_REPORT = 201;
@@ -19,7 +19,7 @@ const BLOCK_BYTES = 24;
 const INTERVAL_MS = 5000;
 const MAX_ROUND_TRIP_MS = 60_000;
 
-/** What the peer last said of our stream. */
+/** The peer's latest RTCP report on our stream. */
 export interface PeerReport {
   packetsLost: number;
   /** From 0 to 1, since its report before. */
@@ -35,7 +35,7 @@ export interface RtcpState {
   reported: boolean;
   /** How many packets we had sent at the last two reports, the older first. */
   sentAtReports: [number, number];
-  peerSenderReport?: { ssrc: number; time: number; heardMs: number };
+  peerSenderReport?: { ssrc: number; time: number; receivedMs: number };
   peer?: PeerReport;
 }
 
@@ -91,13 +91,13 @@ export function appendPart(
 }
 
 /**
- * Writes a report and our name into `outgoing`, sets the time of the next, and returns the size.
- * `sent.timestamp` must be that of `nowMs`.
+ * Writes a report and our CNAME into `outgoing`, schedules the next, and returns the size.
+ * `sent.timestamp` must correspond to `nowMs`.
  */
 export function writeReport(
   state: RtcpState,
   sent: SenderState,
-  reception: Reception,
+  stats: ReceiverStats,
   nowMs: number,
 ): number {
   const isSender = sent.packets > state.sentAtReports[0];
@@ -110,11 +110,11 @@ export function writeReport(
     const time = [nowMs / 1000, ((nowMs % 1000) / 1000) * 2 ** 32];
     at = writeWords(at, [...time, sent.timestamp, sent.packets - sent.earlierPackets, sent.octets]);
   }
-  const fractionLost = reception.takeFractionLost();
+  const fractionLost = stats.takeFractionLost();
   if (fractionLost !== undefined) {
-    const { ssrc, lost, highest, jitter } = reception;
+    const { ssrc, lost, highest, jitter } = stats;
     const last = state.peerSenderReport;
-    const echo = last?.ssrc === ssrc ? [last.time, shortTime(nowMs - last.heardMs)] : [0, 0];
+    const echo = last?.ssrc === ssrc ? [last.time, shortTime(nowMs - last.receivedMs)] : [0, 0];
     const loss = (fractionLost << 24) | Math.min(lost, 0x7fffff);
     at = writeWords(at, [ssrc, loss, highest, jitter >> 4, ...echo]);
   }
@@ -147,8 +147,8 @@ function readBlock(data: Uint8Array, at: number, clockRate: number, nowMs: numbe
 }
 
 /**
- * Reads the peer's compound packet into `state`, and shows `onPart` where each well-formed part
- * lies. Returns whether there was any.
+ * Reads the peer's compound packet into `state`, and calls `onPart` with the bounds of each
+ * well-formed part. Returns whether there was any.
  */
 export function readReports(
   state: RtcpState,
@@ -167,7 +167,7 @@ export function readReports(
     if (end > bytes || blocksAt + blocks * BLOCK_BYTES > end) break;
     if (type === SENDER_REPORT) {
       const time = read32(data, at + 10);
-      state.peerSenderReport = { ssrc: read32(data, at + 4), time, heardMs: nowMs };
+      state.peerSenderReport = { ssrc: read32(data, at + 4), time, receivedMs: nowMs };
     }
     for (let i = 0, block = blocksAt; i < blocks; i++, block += BLOCK_BYTES) {
       if (read32(data, block) === ours.ssrc)

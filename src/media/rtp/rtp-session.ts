@@ -1,15 +1,15 @@
 import { type CodecName, CODECS, FRAME_MS } from '../codecs/codec.js';
 import { dbm0ToPower } from '../dsp/level.js';
 import type { KeyListener } from '../../support/keys.js';
-import { KeyEvents } from './key-events.js';
-import type { Press } from './key-press.js';
+import { DtmfReceiver } from './dtmf-receiver.js';
+import type { DtmfPress } from './dtmf-press.js';
 import { hasVersion2, isRtcp, outgoing, RtpPacket, type Wire } from './packet.js';
-import { PayloadTypes } from './payload-types.js';
-import { Receiver } from './receiver.js';
-import { Order, Reception } from './reception.js';
+import { PayloadTypeMap } from './payload-type-map.js';
+import { AudioReceiver } from './audio-receiver.js';
+import { SequenceOrder, ReceiverStats } from './receiver-stats.js';
 import { appendBye, newRtcpState, readReports, writeReport } from './rtcp.js';
 import type { PeerReport, RtcpState } from './rtcp.js';
-import { newSenderState, Sender, type SenderState, withNewSsrc } from './sender.js';
+import { newSenderState, AudioSender, type SenderState, withNewSsrc } from './audio-sender.js';
 import type { StreamConfig } from './stream-config.js';
 import type { VideoQuality } from './video/video-session.js';
 
@@ -21,7 +21,7 @@ export interface MediaQuality {
   packetsSent: number;
   packetsReceived: number;
   packetsLost: number;
-  /** Came after later audio had been played. */
+  /** Packets that arrived too late to be played. */
   packetsLate: number;
   concealedMs: number;
   /** A lower bound: arrival times are known only to the tick. */
@@ -37,9 +37,9 @@ export interface MediaQuality {
 /** Plain data, with which another thread continues a session. */
 export interface CarriedState {
   sender: SenderState;
-  reception: Partial<Reception>;
+  stats: Partial<ReceiverStats>;
   rtcp: RtcpState;
-  presses: Press[];
+  presses: DtmfPress[];
   packetsLate: number;
   concealedMs: number;
   lastHeardMs: number;
@@ -53,16 +53,16 @@ export class RtpSession {
   /** `pull` treats quieter frames as silence. Keep it a whole number. */
   floorPower = DEFAULT_FLOOR_POWER;
   // Times on the packet path are whole milliseconds that wrap at 32 bits, so none is boxed.
-  private heardMs: number;
+  private receivedMs: number;
   private tickMs: number;
   private listening: boolean;
   private keyIsDown: boolean;
   private closed = false;
-  private readonly reception = new Reception();
-  private receiver: Receiver;
-  private sender: Sender;
-  private payloadTypes: PayloadTypes | undefined = undefined;
-  private readonly keyEvents: KeyEvents;
+  private readonly stats = new ReceiverStats();
+  private receiver: AudioReceiver;
+  private sender: AudioSender;
+  private payloadTypes: PayloadTypeMap | undefined = undefined;
+  private readonly dtmf: DtmfReceiver;
   private readonly rtcp: RtcpState;
   /** A recent reading of the whole clock, from which the wrapped times are restored. */
   private clockMs: number;
@@ -72,29 +72,29 @@ export class RtpSession {
 
   constructor(
     private config: StreamConfig,
-    private readonly wire: Wire,
+    private readonly transport: Wire,
     keys: KeyListener,
     nowMs: number,
-    carried?: CarriedState,
+    restored?: CarriedState,
   ) {
-    const sent = { ...(carried?.sender ?? newSenderState()) };
-    if (carried) {
-      // The timeline runs on through the ticks that the move took.
-      const missedTicks = Math.max(0, Math.floor((nowMs - carried.lastTickMs - 1) / FRAME_MS));
+    const sent = { ...(restored?.sender ?? newSenderState()) };
+    if (restored) {
+      // Advance the timestamp by the ticks that were missed during the move between threads.
+      const missedTicks = Math.max(0, Math.floor((nowMs - restored.lastTickMs - 1) / FRAME_MS));
       sent.timestamp += (missedTicks * FRAME_MS * this.clockRate) / 1000;
-      Object.assign(this.reception, carried.reception);
+      Object.assign(this.stats, restored.stats);
     }
-    this.receiver = new Receiver(config.format.codec);
-    this.sender = new Sender(config, wire, sent);
-    this.keyEvents = new KeyEvents(keys, carried?.presses ?? []);
-    this.keyIsDown = this.keyEvents.down !== undefined;
-    this.rtcp = carried?.rtcp ?? newRtcpState(nowMs);
+    this.receiver = new AudioReceiver(config.format.codec);
+    this.sender = new AudioSender(config, transport, sent);
+    this.dtmf = new DtmfReceiver(keys, restored?.presses ?? []);
+    this.keyIsDown = this.dtmf.down !== undefined;
+    this.rtcp = restored?.rtcp ?? newRtcpState(nowMs);
     this.listening = config.receive;
     this.clockMs = nowMs;
     this.tickMs = nowMs | 0;
-    this.heardMs = (carried?.lastHeardMs ?? nowMs) | 0;
-    this.packetsLate = carried?.packetsLate ?? 0;
-    this.concealedMs = carried?.concealedMs ?? 0;
+    this.receivedMs = (restored?.lastHeardMs ?? nowMs) | 0;
+    this.packetsLate = restored?.packetsLate ?? 0;
+    this.concealedMs = restored?.concealedMs ?? 0;
   }
 
   /** If so, call `halfTick` 10 ms after each tick. It can change with `reconfigure`. */
@@ -108,10 +108,10 @@ export class RtpSession {
 
   /** Absent until the peer has sent audio. */
   get peerSsrc(): number | undefined {
-    return this.reception.sourceSsrc;
+    return this.stats.sourceSsrc;
   }
 
-  /** Our name in RTCP, which the call's video shares. */
+  /** Our RTCP CNAME, which the call's video shares. */
   get cname(): string {
     return this.rtcp.cname;
   }
@@ -127,16 +127,16 @@ export class RtpSession {
 
   /** When valid RTP or RTCP last came; until then, when the session began. */
   get lastHeardMs(): number {
-    return this.unwrap(this.heardMs);
+    return this.unwrap(this.receivedMs);
   }
 
-  /** Goes on under a new offer and answer, with the same SSRC and timeline. */
+  /** Applies a new offer and answer, keeping the SSRC and the timestamps. */
   reconfigure(config: StreamConfig): void {
     if (this.closed) return;
     const { sender } = this;
-    if (!sender.suits(config)) {
+    if (!sender.matches(config)) {
       if (config.send && config.remote) sender.flush();
-      this.sender = new Sender(config, this.wire, sender.state());
+      this.sender = new AudioSender(config, this.transport, sender.state());
       sender.close();
     }
     this.payloadTypes = undefined;
@@ -146,29 +146,31 @@ export class RtpSession {
     this.listening = config.receive;
   }
 
-  /** Goes on as a new source, on the same timeline. */
+  /** Switches to a new SSRC. The timestamps continue. */
   changeSsrc(): void {
     if (this.closed) return;
     const { sender } = this;
-    this.sender = new Sender(this.config, this.wire, withNewSsrc(sender.state()));
+    this.sender = new AudioSender(this.config, this.transport, withNewSsrc(sender.state()));
     sender.close();
   }
 
-  /** The packets come from another address or port from now on. */
+  /** Call it when the peer's packets start to come from another address or port. */
   sourceChanged(): void {
-    this.reception.forgetFormer();
+    this.stats.forgetFormerSsrc();
   }
 
-  /** Sends any audio that waits, ends without a BYE, and returns what a successor needs. */
+  /**
+   * Sends any buffered audio, ends without an RTCP BYE, and returns the state for another thread.
+   */
   carry(): CarriedState {
     const { packetsLate, concealedMs } = this.quality();
     if (!this.closed) this.sender.flush();
     this.free();
     return {
       sender: this.sender.state(),
-      reception: { ...this.reception },
+      stats: { ...this.stats },
       rtcp: this.rtcp,
-      presses: this.keyEvents.presses,
+      presses: this.dtmf.presses,
       packetsLate,
       concealedMs,
       lastHeardMs: this.lastHeardMs,
@@ -184,15 +186,15 @@ export class RtpSession {
       const ours = { ssrc: this.ssrc, clockRate: this.clockRate };
       if (!readReports(this.rtcp, packet, bytes, ours, nowMs)) return;
       // It may have waited in its socket while later audio was read.
-      if (((now - this.heardMs) | 0) > 0) this.heardMs = now;
+      if (((now - this.receivedMs) | 0) > 0) this.receivedMs = now;
       return this.sender.expectLoss(this.rtcp.peer?.fractionLost ?? 0);
     }
     if (!incoming.read(packet, bytes)) return;
-    this.heardMs = now;
-    const { receiver, reception } = this;
+    this.receivedMs = now;
+    const { receiver, stats } = this;
     if (incoming.payloadType !== receiver.payloadType) return this.receiveOther(now);
-    const order = reception.noteAudio(incoming, receiver.unitsPerMs, now);
-    if (order === Order.Unwanted || !this.listening) return;
+    const order = stats.noteAudio(incoming, receiver.unitsPerMs, now);
+    if (order === SequenceOrder.Unwanted || !this.listening) return;
     receiver.add(incoming, receiver.decoder!, order, this.floorPower);
   }
 
@@ -203,15 +205,15 @@ export class RtpSession {
   pull(frame: Int16Array, nowMs: number): number {
     this.tickMs = nowMs | 0;
     if (this.keyIsDown) {
-      this.keyEvents.expire(this.tickMs);
-      this.keyIsDown = this.keyEvents.down !== undefined;
+      this.dtmf.expire(this.tickMs);
+      this.keyIsDown = this.dtmf.down !== undefined;
     }
     return this.receiver.read(frame, this.floorPower);
   }
 
   /**
-   * Whether the peer has ended a pause since the last call. While a pause lasts it can't be told
-   * from loss, so the frames that were pulled in its place repeat the sound before it.
+   * Whether the peer has resumed sending after a pause, since the last call. A pause looks like
+   * loss while it lasts, so the frames pulled during it were concealment.
    */
   takePause(): boolean {
     return this.receiver.takePause();
@@ -222,7 +224,7 @@ export class RtpSession {
     if (!this.closed) this.sender.sendPcm(frame);
   }
 
-  /** Sends 160 bytes that are already in the leg's own law. */
+  /** Sends 160 bytes that are already in the leg's G.711 variant. */
   sendG711(payload: Uint8Array): void {
     if (!this.closed) this.sender.sendG711(payload);
   }
@@ -239,18 +241,18 @@ export class RtpSession {
   maintain(nowMs: number): void {
     this.clockMs = nowMs;
     if (this.closed || nowMs < this.rtcp.dueMs || !this.config.remote) return;
-    this.wire.sendControl(outgoing, this.writeReport(nowMs));
+    this.transport.sendControl(outgoing, this.writeReport(nowMs));
   }
 
   quality(): MediaQuality {
-    const { reception, receiver } = this;
+    const { stats, receiver } = this;
     return {
       packetsSent: this.sender.state().packets,
-      packetsReceived: reception.received,
-      packetsLost: reception.lostEarlier + reception.lost,
+      packetsReceived: stats.received,
+      packetsLost: stats.lostEarlier + stats.lost,
       packetsLate: this.packetsLate + receiver.latePackets,
       concealedMs: Math.round(this.concealedMs + receiver.concealedMs),
-      jitterMs: (reception.jitter >> 4) / reception.unitsPerMs,
+      jitterMs: (stats.jitter >> 4) / stats.unitsPerMs,
       delayMs: receiver.delayMs,
       peer: this.rtcp.peer,
     };
@@ -262,7 +264,10 @@ export class RtpSession {
     const { ssrc, packets } = this.sender.state();
     // RFC 3550 6.3.7: a source that never sent anything does not say BYE.
     if (!this.config.remote || (packets === 0 && !this.rtcp.reported)) return;
-    this.wire.sendControl(outgoing, appendBye(this.writeReport(this.unwrap(this.tickMs)), ssrc));
+    this.transport.sendControl(
+      outgoing,
+      appendBye(this.writeReport(this.unwrap(this.tickMs)), ssrc),
+    );
   }
 
   private get clockRate(): number {
@@ -271,20 +276,20 @@ export class RtpSession {
 
   /** Takes `incoming`, whose payload type is not that of the packet before. */
   private receiveOther(nowMs: number): void {
-    const payloadTypes = (this.payloadTypes ??= new PayloadTypes(this.config));
+    const payloadTypes = (this.payloadTypes ??= new PayloadTypeMap(this.config));
     const codec = payloadTypes.codecOf(incoming);
     if (!codec) {
-      this.reception.noteOther(incoming);
+      this.stats.noteOther(incoming);
       const clockRates = payloadTypes.eventClockRates(incoming.payloadType);
       if (!clockRates || !this.listening) return;
-      this.keyEvents.receive(incoming, [...clockRates, 1000 * this.receiver.unitsPerMs], nowMs);
-      this.keyIsDown = this.keyEvents.down !== undefined;
+      this.dtmf.receive(incoming, [...clockRates, 1000 * this.receiver.unitsPerMs], nowMs);
+      this.keyIsDown = this.dtmf.down !== undefined;
       return;
     }
-    const order = this.reception.noteAudio(incoming, this.receiver.unitsPerMs, nowMs);
-    if (order === Order.Unwanted) return;
+    const order = this.stats.noteAudio(incoming, this.receiver.unitsPerMs, nowMs);
+    if (order === SequenceOrder.Unwanted) return;
     if (!this.receiver.takes(codec)) {
-      if (order === Order.Older) return;
+      if (order === SequenceOrder.Older) return;
       this.replaceReceiver(codec);
     }
     const { receiver } = this;
@@ -296,7 +301,7 @@ export class RtpSession {
 
   private replaceReceiver(codec: CodecName): void {
     const { receiver } = this;
-    this.receiver = new Receiver(codec);
+    this.receiver = new AudioReceiver(codec);
     this.packetsLate += receiver.latePackets;
     this.concealedMs += receiver.concealedMs;
     receiver.close();
@@ -310,7 +315,7 @@ export class RtpSession {
     const sent = this.sender.state();
     // The sender's timestamp is that of the next tick.
     sent.timestamp += ((nowMs - this.unwrap(this.tickMs) - FRAME_MS) * this.clockRate) / 1000;
-    return writeReport(this.rtcp, sent, this.reception, nowMs);
+    return writeReport(this.rtcp, sent, this.stats, nowMs);
   }
 
   private free(): void {

@@ -23,7 +23,7 @@ export interface RemoteEnd {
 export interface T38Terms {
   version: number;
   maxBitRate: number;
-  /** The largest that the peer takes. */
+  /** The largest datagram that the peer accepts. */
   maxDatagramBytes: number;
 }
 
@@ -33,7 +33,10 @@ export interface StreamConfig {
   format: PayloadFormat;
   /** Present if that is Opus. */
   opus?: OpusPreferences;
-  /** What the peer may send. In these two a number may stand twice, its likelier meaning first. */
+  /**
+   * What the peer may send. Here and in `eventFormats`, a payload type may appear twice, the
+   * likelier format first.
+   */
   receiveFormats: PayloadFormat[];
   /** The first is the one that goes with `format`. */
   eventFormats: EventFormat[];

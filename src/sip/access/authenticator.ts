@@ -11,8 +11,8 @@ import {
   digestResponse,
   parseDigest,
 } from './digest.js';
-import { GuessThrottle, networkOf } from './guess-throttle.js';
-import { Nonces } from './nonces.js';
+import { LoginThrottle, networkOf } from './login-throttle.js';
+import { NonceStore } from './nonce-store.js';
 
 export interface DigestRules {
   realm: string;
@@ -21,16 +21,16 @@ export interface DigestRules {
   algorithms: DigestAlgorithm[];
 }
 
-/** `failure` says what was wrong with credentials that were given. It repeats no part of them. */
-export type Verdict = { user: string } | { reply: Reply; failure?: string };
+/** `failure` says what was wrong with the credentials, and never quotes them. */
+export type AuthResult = { user: string } | { reply: Reply; failure?: string };
 
 function sameInConstantTime(expected: string, given: string): boolean {
   const [one, other] = [Buffer.from(expected), Buffer.from(given)];
   return one.length === other.length && timingSafeEqual(one, other);
 }
 
-/** Not 503, which would let a stranger make a load balancer take the server for dead. */
-function throttled(waitMs: number): Verdict {
+/** Uses 403, not 503: otherwise an attacker could make a load balancer mark the server as down. */
+function throttled(waitMs: number): AuthResult {
   const failure = 'Too many wrong passwords; try again later';
   const headers = { 'Retry-After': String(Math.ceil(waitMs / 1000)) };
   return { reply: rejection(403, { warning: failure, headers }), failure };
@@ -38,17 +38,17 @@ function throttled(waitMs: number): Verdict {
 
 /** Challenges requests and checks the answers (RFC 3261 section 22.2). */
 export class Authenticator {
-  private readonly nonces = new Nonces();
-  private readonly throttle = new GuessThrottle();
+  private readonly nonces = new NonceStore();
+  private readonly throttle = new LoginThrottle();
   private readonly users: Map<string, Credentials>;
-  /** Hashed in place of an unknown user, who then takes as long as a known one. */
+  /** Hashed for an unknown user, so that the response time doesn't reveal which users exist. */
   private readonly nobody = { user: '', password: uniqueToken() };
 
   constructor(private readonly rules: DigestRules) {
     this.users = new Map(rules.users.map((each) => [each.user, each]));
   }
 
-  check(request: SipRequest, address: string): Verdict {
+  check(request: SipRequest, address: string): AuthResult {
     const { realm, algorithms } = this.rules;
     const answers = request.headers.all('authorization').map(parseDigest);
     const fields = answers.find((each) => each?.realm === realm && this.offered(each));
@@ -66,11 +66,12 @@ export class Authenticator {
       return { reply: rejection(400, { warning: failure }), failure };
     }
     const count = parseInt(nc, 16);
-    // The nonce comes first, so that without a good one nothing depends on the password.
+    // Check the nonce first, so that a request without a valid one learns nothing about the
+    // password.
     const source = this.nonces.sourceOf(nonce, count);
     if (!source) return this.challenge(address, undefined, ', stale=true');
     const known = this.users.get(username);
-    // Counted against the address that the nonce was sent to, which can't be a forged one.
+    // Failures count against the address that the nonce was sent to, which can't be spoofed.
     const { admitted, waitMs } = this.throttle.attempt(source, username, request, () => {
       const expected = digestResponse(algorithm, known ?? this.nobody, request.method, fields);
       return sameInConstantTime(expected, response.toLowerCase()) && known !== undefined;
@@ -87,7 +88,7 @@ export class Authenticator {
     return this.rules.algorithms.some((each) => each === algorithmOf(fields));
   }
 
-  private challenge(address: string, failure: string | undefined, more = ''): Verdict {
+  private challenge(address: string, failure: string | undefined, more = ''): AuthResult {
     const { realm, algorithms } = this.rules;
     const nonce = this.nonces.issue(networkOf(address));
     const start = `Digest realm=${quote(realm)}, nonce="${nonce}", qop="auth"`;

@@ -2,7 +2,7 @@ import { AddressRanges } from '../../support/address-ranges.js';
 import { type Log, rateLimited } from '../../support/log.js';
 import { rejection, type Reply } from '../message/format.js';
 import type { SipRequest } from '../message/message.js';
-import type { Doorkeeper, Peer } from '../transport/network.js';
+import type { ConnectionPolicy, Peer } from '../transport/network.js';
 import { Authenticator, type DigestRules } from './authenticator.js';
 
 /** A client must meet every rule that is given. */
@@ -17,9 +17,9 @@ export interface AccessRules {
 }
 
 /** Decides who may connect and who may call. */
-export class Gate implements Doorkeeper {
-  readonly wantsCertificates: boolean;
-  /** Connections and messages that were turned away with no SIP response. */
+export class AccessControl implements ConnectionPolicy {
+  readonly requiresCertificate: boolean;
+  /** Counts the connections and messages that were dropped with no SIP response. */
   unanswered = 0;
   private readonly addresses: AddressRanges;
   private readonly origins: string[];
@@ -28,39 +28,41 @@ export class Gate implements Doorkeeper {
 
   constructor({ allow = [], origins = [], certificates = false, digest }: AccessRules, log: Log) {
     this.log = rateLimited(log);
-    this.wantsCertificates = certificates;
+    this.requiresCertificate = certificates;
     this.addresses = new AddressRanges(allow);
     this.origins = origins;
     this.authenticator = digest && new Authenticator(digest);
   }
 
-  get wantsPasswords(): boolean {
+  get requiresPassword(): boolean {
     return this.authenticator !== undefined;
   }
 
-  admitsAddress(address: string): boolean {
+  allowsAddress(address: string): boolean {
     return this.addresses.isEmpty || this.addresses.has(address);
   }
 
-  /** Any page can make its visitor's browser connect, from an address that we trust. */
-  admitsOrigin(origin: string): boolean {
-    return this.origins.length > 0 ? this.origins.includes(origin) : this.wantsPasswords;
+  /**
+   * The origin is checked because any web page can make a browser at an allowed address connect.
+   */
+  allowsOrigin(origin: string): boolean {
+    return this.origins.length > 0 ? this.origins.includes(origin) : this.requiresPassword;
   }
 
-  /** Why `source` may send us nothing new, if it may not. */
-  objectionTo({ address, certificate }: Peer): string | undefined {
-    if (!this.admitsAddress(address)) return 'This address is not allowed';
-    const lacksCertificate = this.wantsCertificates && certificate === undefined;
+  /** Why `source` is denied access, or undefined if it is allowed. */
+  denialReason({ address, certificate }: Peer): string | undefined {
+    if (!this.allowsAddress(address)) return 'This address is not allowed';
+    const lacksCertificate = this.requiresCertificate && certificate === undefined;
     return lacksCertificate ? 'TLS with a client certificate is required' : undefined;
   }
 
-  /** The name of the client that sent a first INVITE, or else the reply that it gets. */
+  /** Authenticates a first INVITE. Returns the client's name, or the rejection to send. */
   identify(invite: SipRequest, { address, certificate }: Peer): string | Reply {
-    const verdict = this.authenticator?.check(invite, address);
-    if (!verdict) return certificate ? `certificate ${certificate}` : `address ${address}`;
-    if ('user' in verdict) return `user ${verdict.user}`;
-    if (verdict.failure) this.report(address, verdict.failure);
-    return verdict.reply;
+    const result = this.authenticator?.check(invite, address);
+    if (!result) return certificate ? `certificate ${certificate}` : `address ${address}`;
+    if ('user' in result) return `user ${result.user}`;
+    if (result.failure) this.report(address, result.failure);
+    return result.reply;
   }
 
   forbid({ address }: Peer, cause: string): Reply {
@@ -68,7 +70,7 @@ export class Gate implements Doorkeeper {
     return rejection(403, { warning: cause });
   }
 
-  turnedAway(address: string | undefined, cause: string): void {
+  reportDropped(address: string | undefined, cause: string): void {
     this.unanswered++;
     this.report(address, cause);
   }

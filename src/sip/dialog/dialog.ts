@@ -1,11 +1,11 @@
 import { messageOf } from '../../support/errors.js';
-import type { OutgoingRequest, Payload } from '../message/format.js';
+import type { OutgoingRequest, MessageContent } from '../message/format.js';
 import type { SipMessage, SipRequest, SipResponse } from '../message/message.js';
 import { detached, malformed, uriOfAddress } from '../message/syntax.js';
 import { formatHostPort, parseUri, type SipUri } from '../message/uri.js';
 import { isSecure, isWebSocket, type Peer, type Protocol } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
-import { Flow } from './flow.js';
+import { NextHopSelector } from './next-hop-selector.js';
 
 export function dialogKey(callId: string, localTag: string, remoteTag: string): string {
   return `${localTag} ${remoteTag} ${callId}`;
@@ -36,7 +36,7 @@ export function contactOf(message: SipMessage): string | undefined {
   return contact && detached(sipUriIn('Contact', contact).text);
 }
 
-interface DialogFacts {
+interface DialogParams {
   callId: string;
   key: string;
   /** The From and To of our requests, with their tags. */
@@ -44,32 +44,32 @@ interface DialogFacts {
   remote: string;
   sentBy: string;
   routes: string[];
-  /** We made the Call-ID. */
+  /** True if we sent the first INVITE. */
   caller: boolean;
 }
 
-/** The state of RFC 3261 section 12: who the ends are, and how our requests reach the other. */
+/** A dialog's state (RFC 3261 section 12): its identifiers, CSeq numbers, route set and target. */
 export class Dialog {
-  private readonly flow: Flow;
+  private readonly hopSelector: NextHopSelector;
   private remoteTarget: string;
-  /** Fixed unless the call is on UDP or TCP, which share a port. */
+  /** Undefined on UDP and TCP: they share a port, and the Contact follows the one in use. */
   private ownContact: string | undefined;
   private localSequence = 0;
   private remoteSequence = -1;
   private remoteMethod = '';
 
   private constructor(
-    readonly facts: DialogFacts,
+    readonly params: DialogParams,
     source: Peer,
     transport: Transport,
   ) {
-    this.flow = new Flow(transport, source, facts.routes.length > 0);
-    // For a peer that gives no Contact.
+    this.hopSelector = new NextHopSelector(transport, source, params.routes.length > 0);
+    // The default, for a peer that sends no Contact.
     this.remoteTarget = contactUri(formatHostPort(source.address, source.port), source.protocol);
   }
 
   /** Section 12.1.1. Throws a `Refusal` if our requests could not be addressed. */
-  static answering(
+  static asUas(
     invite: SipRequest,
     source: Peer,
     tag: string,
@@ -94,7 +94,7 @@ export class Dialog {
   }
 
   /** Section 12.1.2. */
-  static calling(
+  static asUac(
     invite: OutgoingRequest,
     response: SipResponse,
     source: Peer,
@@ -116,22 +116,22 @@ export class Dialog {
   }
 
   get source(): Peer {
-    return this.flow.source;
+    return this.hopSelector.source;
   }
 
   get contact(): string {
-    return this.ownContact ?? contactUri(this.facts.sentBy, this.source.protocol);
+    return this.ownContact ?? contactUri(this.params.sentBy, this.source.protocol);
   }
 
   /** False if the request is out of order (section 12.2.2). */
   admit(request: SipRequest, source: Peer): boolean {
     const { sequence, method } = request;
-    // Some peers reuse the last number for another method, which can't be a repeat.
+    // Some peers reuse the last CSeq for another method. That is no retransmission, so allow it.
     const lowest = this.remoteSequence + (method === this.remoteMethod ? 1 : 0);
     if (sequence < lowest) return false;
     this.remoteSequence = sequence;
     this.remoteMethod = method;
-    this.flow.follow(request, source, this.hop);
+    this.hopSelector.follow(request, source, this.hop);
     return true;
   }
 
@@ -139,18 +139,18 @@ export class Dialog {
     try {
       this.remoteTarget = contactOf(message) ?? this.remoteTarget;
     } catch {
-      // A response can't be refused, and the target that we have is better than none.
+      // A response with a bad Contact can't be rejected, so keep the current target.
     }
   }
 
   /** Section 12.2.1.1. An ACK takes the `sequence` of its INVITE. */
   request(
     method: string,
-    payload: Payload,
+    payload: MessageContent,
     { uri = this.remoteTarget, sequence = ++this.localSequence } = {},
   ): OutgoingRequest {
-    const { callId, local: from, remote: to, sentBy } = this.facts;
-    let { routes } = this.facts;
+    const { callId, local: from, remote: to, sentBy } = this.params;
+    let { routes } = this.params;
     let target = uri;
     const firstHop = routes.length > 0 ? sipUriIn('Record-Route', routes[0]) : undefined;
     if (firstHop && !firstHop.parameters.has('lr')) {
@@ -163,19 +163,19 @@ export class Dialog {
 
   /** Rejects with a `TransportFailure`. */
   nextHop(): Promise<Peer> {
-    return this.flow.nextHop(this.hop);
+    return this.hopSelector.nextHop(this.hop);
   }
 
-  /** For a transaction whose connection has gone. */
+  /** Finds another next hop for a transaction whose connection has closed. */
   readonly reroute = (unreachable: Peer | undefined): Promise<Peer | undefined> =>
-    this.flow.reroute(this.hop, unreachable);
+    this.hopSelector.reroute(this.hop, unreachable);
 
   private get hop(): string {
-    const [route] = this.facts.routes;
+    const [route] = this.params.routes;
     try {
       return route ? uriOfAddress(route) : this.remoteTarget;
     } catch {
-      // It came in a response, which can't be refused. Sending to it fails.
+      // The malformed route came in a response, which can't be rejected. Sending to it will fail.
       return route;
     }
   }
@@ -183,6 +183,6 @@ export class Dialog {
   private fixContact(sips: boolean): void {
     const { protocol } = this.source;
     if (protocol === 'UDP' || protocol === 'TCP') return;
-    this.ownContact = contactUri(this.facts.sentBy, protocol, sips && isSecure(protocol));
+    this.ownContact = contactUri(this.params.sentBy, protocol, sips && isSecure(protocol));
   }
 }

@@ -3,8 +3,8 @@ import type { Log } from '../../support/log.js';
 import { rejection } from '../message/format.js';
 import type { ServerTransaction } from '../transaction/server-transaction.js';
 
-/** Runs the application's code. If it fails, only the request that it was handling does. */
-export function guarded(
+/** Runs an application callback. If it throws or rejects, only `transaction` fails. */
+export function runHandler(
   log: Log,
   callId: string,
   action: () => unknown,

@@ -5,7 +5,7 @@ import type { SipMessage, SipRequest, SipResponse } from '../message/message.js'
 import { parseParameterized } from '../message/syntax.js';
 
 const LONGEST_EXPIRY_MARGIN_MS = 32_000;
-/** The last try at a refresh leaves this long before the session expires. */
+/** The last refresh attempt is sent this long before the session expires. */
 const LAST_TRY_MARGIN_MS = 4000;
 const FIRST_RETRY_MS = 1000;
 
@@ -26,13 +26,13 @@ function supportsTimer({ headers }: SipMessage): boolean {
 }
 
 /** 422 for an interval that is too short, if the sender would understand it. */
-export function objectionToInterval(request: SipRequest): Reply | undefined {
+export function rejectionForInterval(request: SipRequest): Reply | undefined {
   const asked = intervalIn(request, 'session-expires');
   if (!asked || asked.seconds >= MIN_SESSION_SECONDS || !supportsTimer(request)) return undefined;
   return rejection(422, { headers: { 'Min-SE': String(MIN_SESSION_SECONDS) } });
 }
 
-/** What our requests ask for. */
+/** The Session-Expires and Min-SE values for our requests. */
 export class SessionInterval {
   /** 0 if there is no session timer. */
   seconds = 0;
@@ -46,7 +46,7 @@ export class SessionInterval {
     return `Session-Expires: ${Math.max(this.seconds, this.minimumSeconds)}${role}\r\n${minimum}`;
   }
 
-  /** Takes in the message's Min-SE. True if our next request will ask for longer. */
+  /** Applies the message's Min-SE. True if our next request will ask for a longer interval. */
   raiseMinimum(message: SipMessage): boolean {
     const before = Math.max(this.seconds, this.minimumSeconds);
     this.minimumSeconds = Math.max(
@@ -94,17 +94,18 @@ export class SessionTimer {
       const seconds = Math.max(granted.seconds, MIN_SESSION_SECONDS);
       this.restart(response, seconds, granted.by === 'uas' ? 'peer' : 'us');
     } else {
-      // A peer that knows the extension has switched the timer off. Any other leaves it to us.
+      // With no Session-Expires, a peer that supports timers has turned the timer off. With any
+      // other peer, we go on refreshing.
       this.restart(response, supportsTimer(response) ? 0 : this.interval.seconds, 'us');
     }
   }
 
   /**
-   * Refreshes again after a refusal (section 10), but ever more slowly, and in time for the expiry
-   * whatever the peer asks. False if it is too late for that.
+   * Schedules another refresh after a rejection (section 10), with exponential back-off, but always
+   * before the expiry, whatever Retry-After says. False if no time is left.
    */
   retry(askedMs: number): boolean {
-    // The peer's own refresh has got through meanwhile.
+    // No retry is needed if a refresh from the peer has succeeded meanwhile.
     const { seconds, refresher } = this.interval;
     if (this.refreshTimer.running || refresher !== 'us' || seconds === 0) return true;
     const leftMs = this.expiresAtMs - LAST_TRY_MARGIN_MS - performance.now();

@@ -15,9 +15,9 @@ export interface ConfirmedDialog {
 }
 
 /** The parts of a user agent that its calls share. */
-export interface Context {
+export interface UserAgentCore {
   readonly transport: Transport;
-  readonly clients: ClientTransactions;
+  readonly clientTransactions: ClientTransactions;
   readonly capabilities: Capabilities;
   readonly log: Log;
   readonly credentials: Credentials | undefined;

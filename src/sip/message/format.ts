@@ -11,18 +11,18 @@ const PRODUCT = 'mscmld';
 const MAX_TEXT_CHARACTERS = 300;
 
 /** Header lines, each with its CRLF, and the bodies that follow them. */
-export interface Payload {
+export interface MessageContent {
   lines?: string;
   bodies?: Body[];
 }
 
-/** A response, less what it echoes from the request. */
-export interface Reply extends Payload {
+/** A response, without the headers that it copies from the request. */
+export interface Reply extends MessageContent {
   status: number;
   reason?: string;
 }
 
-export interface OutgoingRequest extends Payload {
+export interface OutgoingRequest extends MessageContent {
   method: string;
   target: string;
   /** Our host and port, for the Via. */
@@ -64,7 +64,7 @@ export function rejection(status: number, { reason, warning, headers }: RejectOp
   };
 }
 
-function assemble(start: string, { lines = '', bodies = [] }: Payload): Buffer {
+function assemble(start: string, { lines = '', bodies = [] }: MessageContent): Buffer {
   const { lines: contentLines, content } = encodeBodies(bodies);
   const head = Buffer.from(
     `${start}${lines}${contentLines}Content-Length: ${content.length}\r\n\r\n`,

@@ -34,10 +34,10 @@ function keyOf(name: string): string {
   return FULL_NAMES.get(lower) ?? lower;
 }
 
-/** Header lines, unfolded and indexed by name. Values stay text until someone needs more. */
+/** Header lines, unfolded and indexed by name. Values are not parsed here. */
 export class Headers {
   private readonly values = new Map<string, string[]>();
-  /** The first line that isn't a header. The others can still be read, so as to answer 400. */
+  /** The first line that isn't a header. The others are still read, so that we can answer 400. */
   readonly badLine: string | undefined;
 
   constructor(lines: string[]) {
@@ -82,7 +82,7 @@ export class Headers {
   }
 }
 
-/** A lone CR ends a line too, so that no value that we echo can hold one. */
+/** A lone CR ends a line too, so that a value that we echo can never contain one. */
 export function linesOf(head: string): string[] {
   return head.split(/\r\n|\n|\r/).filter(Boolean);
 }

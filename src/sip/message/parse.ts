@@ -3,7 +3,7 @@ import { endOfHead, Headers, linesOf } from './headers.js';
 import { SipRequest, SipResponse, type SipMessage } from './message.js';
 import { malformed, TOKEN } from './syntax.js';
 
-export interface Head {
+export interface MessageHead {
   startLine: string;
   headers: Headers;
   /** Undefined without a Content-Length; NaN if it isn't one number. */
@@ -11,7 +11,7 @@ export interface Head {
 }
 
 /** A message, and what is wrong with its framing if anything is. */
-export interface Parsed {
+export interface ParsedMessage {
   message: SipMessage;
   fault?: Refusal;
 }
@@ -19,7 +19,7 @@ export interface Parsed {
 const STATUS_LINE = /^SIP\/2\.0 +([1-6]\d\d)(?: |$)/i;
 const VERSION = /^SIP\/\d+\.\d+$/i;
 
-export function parseHead(bytes: Buffer): Head {
+export function parseHead(bytes: Buffer): MessageHead {
   const lines = linesOf(bytes.toString());
   const startLine = lines.shift()?.trim() ?? '';
   const headers = new Headers(lines);
@@ -30,7 +30,11 @@ export function parseHead(bytes: Buffer): Head {
 }
 
 /** Undefined if the start line isn't SIP's. */
-export function toMessage(head: Head, bytes: Buffer, headBytes: number): SipMessage | undefined {
+export function toMessage(
+  head: MessageHead,
+  bytes: Buffer,
+  headBytes: number,
+): SipMessage | undefined {
   const { startLine, headers } = head;
   const content = bytes.subarray(headBytes);
   const status = STATUS_LINE.exec(startLine);
@@ -50,7 +54,7 @@ export function badLength(): Refusal {
 }
 
 /** Undefined for a keep-alive and for anything that isn't SIP. See RFC 3261 section 18.3. */
-export function parseDatagram(datagram: Buffer): Parsed | undefined {
+export function parseDatagram(datagram: Buffer): ParsedMessage | undefined {
   let start = 0;
   while (datagram[start] === 13 || datagram[start] === 10) start++;
   const bytes = datagram.subarray(start);

@@ -38,7 +38,7 @@ export function unquote(text: string): string {
   return quoted ? text.slice(1, -1).replace(/\\(.)/g, '$1') : text;
 }
 
-/** Text that can't end the header line that it is put in. */
+/** Replaces control characters, so that the text can't break out of its header line. */
 export function oneLine(text: string): string {
   return text.replace(/[\p{Cc}\u2028\u2029]/gu, ' ');
 }
@@ -75,7 +75,7 @@ export function uriOfAddress(text: string): string {
   return value.slice(open + 1, close).trim();
 }
 
-/** A copy to keep: in V8 a slice of a string holds the whole message in memory. */
+/** Copies a string for long-term storage: in V8, a slice keeps the whole message in memory. */
 export function detached(text: string): string {
   return Buffer.from(text).toString();
 }

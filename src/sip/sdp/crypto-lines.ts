@@ -1,5 +1,5 @@
 // The a=crypto attribute (RFC 4568 9): `tag suite inline:key[|lifetime][|mki:length] parameters`.
-// A fault never quotes the line, since a key could stand anywhere in a malformed one.
+// Error texts never quote the line, since a key could be anywhere in a malformed one.
 import { randomBytes } from 'node:crypto';
 import { KEY_BYTES, type MasterKey, SALT_BYTES } from '../../media/rtp/srtp/suites.js';
 import { type Suite, SUITES } from '../../media/rtp/srtp/suites.js';
@@ -11,7 +11,8 @@ export interface CryptoLine {
 
 const INLINE_KEY = /^inline:([A-Z\d+/]{40})(?:\|(?:2\^)?\d+)?(?:\|\d+:(\d{1,3}))?$/i;
 const MAX_MKI_BYTES = 128;
-// Hints, defaults spelled out, and what a dash marks as optional (6.3.7).
+// Parameters that are safe to ignore: hints, defaults, and optional ones, which start with a dash
+// (6.3.7).
 const HARMLESS_PARAMETER = /^(?:WSH=\d+$|FEC_ORDER=FEC_SRTP$|KDR=0$|-)/i;
 const NAMED_PARAMETER = /^(?:KDR|UNENCRYPTED_SRTC?P|UNAUTHENTICATED_SRTP|FEC_ORDER|FEC_KEY)\b/i;
 

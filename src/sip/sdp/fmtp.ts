@@ -2,17 +2,17 @@
 import type { Section } from './parse.js';
 
 /** By their names in upper case. */
-export type Parameters = Map<string, string>;
+export type FmtpParameters = Map<string, string>;
 
-/** Nothing unless `text` is a whole number from 1 to `most`. */
+/** Undefined unless `text` is a whole number from 1 to `most`. */
 export function countIn(text: string | undefined, most: number): number | undefined {
   const count = /^\d{1,9}$/.test(text ?? '') ? Number(text) : 0;
   return count >= 1 && count <= most ? count : undefined;
 }
 
-/** Older phones part them with spaces. */
-export function parametersIn(fmtp: string): Parameters {
-  const parameters: Parameters = new Map();
+/** Older phones separate the parameters with spaces instead of semicolons. */
+export function parametersIn(fmtp: string): FmtpParameters {
+  const parameters: FmtpParameters = new Map();
   for (const pair of fmtp.replace(/ ?([=,]) ?/g, '$1').split(/[; ]/)) {
     const at = pair.indexOf('=');
     if (at > 0) parameters.set(pair.slice(0, at).toUpperCase(), pair.slice(at + 1));

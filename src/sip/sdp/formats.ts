@@ -2,19 +2,19 @@ import { CODECS, type CodecName } from '../../media/codecs/codec.js';
 import type { PayloadFormat, StreamConfig } from '../../media/rtp/stream-config.js';
 import { quotable, type Section } from './parse.js';
 
-export const EVENTS = 'telephone-event';
+export const TELEPHONE_EVENT = 'telephone-event';
 
 /** One payload type of an m-line. `name` has our spelling if we know the format. */
-export interface Format {
+export interface SdpFormat {
   payloadType: number;
   name: string;
   clockRate: number;
 }
 
 const OUR_SPELLING = new Map(
-  [...Object.keys(CODECS), EVENTS].map((name) => [name.toLowerCase(), name]),
+  [...Object.keys(CODECS), TELEPHONE_EVENT].map((name) => [name.toLowerCase(), name]),
 );
-// RFC 3551 table 4. Those that we don't speak are here so that a refusal can name them.
+// RFC 3551 table 4. Unsupported codecs are listed so that a rejection can name them.
 const STATIC_NAMES: Record<number, string | undefined> = {
   0: 'PCMU',
   3: 'GSM',
@@ -27,7 +27,7 @@ const STATIC_NAMES: Record<number, string | undefined> = {
 };
 export const FIRST_DYNAMIC_TYPE = 96;
 export const LAST_TYPE = 127;
-/** In a refusal. */
+/** The most codecs that a rejection's text lists. */
 export const MAX_CODECS_NAMED = 12;
 const USUAL_EVENT_TYPE = 101;
 
@@ -42,13 +42,13 @@ export function payloadTypesOf({ formats }: Section): number[] {
 }
 
 /** A section's formats, in its own order. */
-export function formatsOf(section: Section): Format[] {
+export function formatsOf(section: Section): SdpFormat[] {
   const rtpmaps = new Map(section.rtpmaps.map((rtpmap) => [Number(rtpmap.payload), rtpmap]));
   return payloadTypesOf(section).map((payloadType) => {
     const rtpmap = rtpmaps.get(payloadType);
     const written = String(rtpmap?.codec ?? STATIC_NAMES[payloadType] ?? payloadType);
     let name = OUR_SPELLING.get(written.toLowerCase()) ?? quotable(written);
-    // Opus always says two channels (RFC 7587 7); the others we speak only in mono.
+    // Opus always declares two channels (RFC 7587 7). We support the other codecs only in mono.
     const channels = Number(rtpmap?.encoding) || 1;
     if (channels !== 1 && name !== 'opus') name += `-${channels}ch`;
     // Some phones give G.722's sample rate for its clock rate.
@@ -58,7 +58,7 @@ export function formatsOf(section: Section): Format[] {
 }
 
 /** Those of `formats` that are among `codecs`, in the order of `formats`. */
-export function spoken(formats: Format[], codecs: CodecName[]): PayloadFormat[] {
+export function supportedFormats(formats: SdpFormat[], codecs: CodecName[]): PayloadFormat[] {
   return formats.flatMap(({ name, clockRate, payloadType }) => {
     const codec = codecs.find((ours) => ours === name && CODECS[ours].clockRate === clockRate);
     return codec ? [{ codec, payloadType }] : [];
@@ -69,27 +69,27 @@ export function spoken(formats: Format[], codecs: CodecName[]): PayloadFormat[] 
  * All the telephone events, the best for `codec` first: those at its clock rate (RFC 4733 2.1),
  * and then those at 8000, which some peers list even beside Opus.
  */
-export function eventsFor(codec: CodecName, formats: Format[]): Format[] {
-  const place = ({ clockRate }: Format): number =>
+export function eventsFor(codec: CodecName, formats: SdpFormat[]): SdpFormat[] {
+  const rank = ({ clockRate }: SdpFormat): number =>
     clockRate === CODECS[codec].clockRate ? 0 : clockRate === 8000 ? 1 : 2;
-  return formats.filter(({ name }) => name === EVENTS).sort((a, b) => place(a) - place(b));
+  return formats.filter(({ name }) => name === TELEPHONE_EVENT).sort((a, b) => rank(a) - rank(b));
 }
 
-export function sameFormat(a: Format, b: Format): boolean {
+export function sameFormat(a: SdpFormat, b: SdpFormat): boolean {
   return a.name === b.name && a.clockRate === b.clockRate;
 }
 
-/** Without repeats. A number stays twice if it has two meanings. */
-export function distinct(formats: Format[]): Format[] {
-  const firstLike = (format: Format): Format | undefined =>
+/** Removes duplicates. A payload type stays twice if it maps to two formats. */
+export function distinct(formats: SdpFormat[]): SdpFormat[] {
+  const firstLike = (format: SdpFormat): SdpFormat | undefined =>
     formats.find((each) => each.payloadType === format.payloadType && sameFormat(each, format));
   return [...new Set(formats)].filter((format) => firstLike(format) === format);
 }
 
 /** The formats of an offer. A number in `used` keeps its meaning (RFC 3264 8.3.2). */
-export function formatsToOffer(codecs: CodecName[], used: Format[]): Format[] {
+export function formatsToOffer(codecs: CodecName[], used: SdpFormat[]): SdpFormat[] {
   const taken = new Set(used.map(({ payloadType }) => payloadType));
-  const numbered = (name: string, clockRate: number, usualType: number): Format[] => {
+  const numbered = (name: string, clockRate: number, usualType: number): SdpFormat[] => {
     const known = used.find((format) => format.name === name && format.clockRate === clockRate);
     if (known) return [known];
     let payloadType = taken.has(usualType) ? FIRST_DYNAMIC_TYPE : usualType;
@@ -102,12 +102,12 @@ export function formatsToOffer(codecs: CodecName[], used: Format[]): Format[] {
     ...codecs.flatMap((name) => numbered(name, CODECS[name].clockRate, CODECS[name].payloadType)),
     ...[...clockRates]
       .sort((a, b) => a - b)
-      .flatMap((clockRate) => numbered(EVENTS, clockRate, USUAL_EVENT_TYPE)),
+      .flatMap((clockRate) => numbered(TELEPHONE_EVENT, clockRate, USUAL_EVENT_TYPE)),
   ];
 }
 
 /** `first`, then those of `second` whose numbers are still free. */
-export function merged(first: Format[], second: Format[]): Format[] {
+export function merged(first: SdpFormat[], second: SdpFormat[]): SdpFormat[] {
   const taken = new Set(first.map(({ payloadType }) => payloadType));
   return [...first, ...second.filter(({ payloadType }) => !taken.has(payloadType))];
 }

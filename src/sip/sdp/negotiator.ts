@@ -4,21 +4,21 @@ import type { StreamConfig } from '../../media/rtp/stream-config.js';
 import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 import { Refusal } from '../../support/errors.js';
 import { AudioNegotiator, type AudioOptions, type Wish } from './audio-negotiator.js';
-import type { Choice, FaxStance } from './choice.js';
-import { type Description, parseDescription, type Section } from './parse.js';
-import { isLiveVideo, type VideoChoice } from './video-negotiator.js';
+import type { AudioSelection, FaxStance } from './choice.js';
+import { type ParsedSdp, parseDescription, type Section } from './parse.js';
+import { isLiveVideo, type VideoSelection } from './video-negotiator.js';
 import { VideoNegotiator, type VideoOptions } from './video-negotiator.js';
-import { declinedMedia, type Origin, type Slot, slotFor, writeDescription } from './write.js';
+import { declinedMedia, type Origin, type MediaSlot, slotFor, writeDescription } from './write.js';
 
 export type NegotiatorOptions = AudioOptions & VideoOptions;
 
-/** An offer of the peer's that can be answered. Until it is, nothing has changed. */
-export interface ReadOffer extends Description {
-  audio: Choice | undefined;
-  video: VideoChoice | undefined;
+/** An acceptable offer from the peer. No state changes until it is answered. */
+export interface ReadOffer extends ParsedSdp {
+  audio: AudioSelection | undefined;
+  video: VideoSelection | undefined;
 }
 
-/** An offer that the peer may refuse. Until it is accepted, nothing has changed. */
+/** Our offer, which the peer may reject. No state changes until `accept` is called. */
 export interface Proposal {
   sdp: string;
   accept(answer: string): StreamConfig;
@@ -39,7 +39,7 @@ export class Negotiator {
   /** The m-lines of `sent`, if it has video. */
   private sentMedia: MediaDescription[] | undefined;
   private timing = { start: 0, stop: 0 };
-  private slots: Slot[] = [];
+  private slots: MediaSlot[] = [];
 
   constructor(private readonly options: NegotiatorOptions) {
     this.origin = { address: options.address, sessionId: randomInt(1, 2 ** 31), version: 1 };
@@ -51,16 +51,16 @@ export class Negotiator {
     return this.video?.config;
   }
 
-  answer(offer: string, stance = NO_FAX, videoPort = 0): { sdp: string; stream: StreamConfig } {
-    return this.answerTo(this.read(offer, stance), videoPort);
+  answer(offer: string, fax = NO_FAX, videoPort = 0): { sdp: string; stream: StreamConfig } {
+    return this.answerTo(this.read(offer, fax), videoPort);
   }
 
   /** The first half of `answer`, which shows whether a port for video is needed. */
-  read(offer: string, stance = NO_FAX): ReadOffer {
+  read(offer: string, fax = NO_FAX): ReadOffer {
     const { timing, sections } = parseDescription(offer);
-    const audio = this.audio.choose(sections, stance);
+    const audio = this.audio.select(sections, fax);
     const video =
-      audio && sections.some(isLiveVideo) ? this.chooseVideo(sections, audio) : undefined;
+      audio && sections.some(isLiveVideo) ? this.selectVideo(sections, audio) : undefined;
     return { timing, sections, audio, video };
   }
 
@@ -79,18 +79,18 @@ export class Negotiator {
     return { sdp: this.publish(media), stream };
   }
 
-  offer(wish: Wish = 'audio', videoPort = 0): string {
-    const media = this.audio.offer(wish, this.slots);
+  offer(kind: Wish = 'audio', videoPort = 0): string {
+    const media = this.audio.offer(kind, this.slots);
     if (videoPort !== 0) this.offerVideo(videoPort, media);
-    else if (this.video) this.video.described = undefined;
+    else if (this.video) this.video.lastSent = undefined;
     return this.publish(media);
   }
 
-  /** Nothing if this call can't have what is wished for. */
-  propose(wish: Wish, videoPort = 0): Proposal | undefined {
-    if (!this.audio.canOffer(wish)) return undefined;
+  /** Prepares an offer without committing to it. Undefined if this call can't use `kind`. */
+  propose(kind: Wish, videoPort = 0): Proposal | undefined {
+    if (!this.audio.canOffer(kind)) return undefined;
     const restore = this.snapshot();
-    const sdp = this.offer(wish, videoPort);
+    const sdp = this.offer(kind, videoPort);
     const commit = this.snapshot();
     restore();
     return {
@@ -107,8 +107,8 @@ export class Negotiator {
     const { offered } = audio;
     if (!offered) throw new Refusal(400, 'An SDP answer came, but nothing was offered');
     const sections: (Section | undefined)[] = parseDescription(answer).sections;
-    const videoIndex = video?.described?.index;
-    // A phone that knows no video may leave its m-line out, and so move those after it.
+    const videoIndex = video?.lastSent?.index;
+    // A phone without video may omit that m-line, which shifts the ones after it.
     if (videoIndex !== undefined && sections.length < slots.length) {
       if (sections[videoIndex]?.type !== 'video') sections.splice(videoIndex, 0, undefined);
     }
@@ -123,29 +123,30 @@ export class Negotiator {
   /** Takes the answer to `current()`, after that was sent unchanged as an offer. */
   acceptAgain(answer: string): StreamConfig {
     const { audio } = this;
-    audio.offered = audio.described;
+    audio.offered = audio.lastSent;
     return audio.offered ? this.accept(answer) : audio.idle();
   }
 
   /**
-   * The last SDP that we sent; empty before the first. Video that was offered there and not taken
-   * is withdrawn, since its port may be another call's by now.
+   * The last SDP that we sent; empty before the first. Video that the peer declined is removed from
+   * it, because its port may belong to another call by now.
    */
   current(): string {
     const { video, sentMedia } = this;
-    if (!video?.described || video.config || !sentMedia) return this.sent;
-    const { index } = video.described;
-    video.described = undefined;
+    if (!video?.lastSent || video.config || !sentMedia) return this.sent;
+    const { index } = video.lastSent;
+    video.lastSent = undefined;
     return this.publish(sentMedia.with(index, declinedMedia(this.slots[index])));
   }
 
-  private chooseVideo(sections: Section[], { stream, keying }: Choice): VideoChoice {
+  private selectVideo(sections: Section[], { stream, keying }: AudioSelection): VideoSelection {
     const { inactive, srtp = 'off' } = this.options;
     const video = (this.video ??= new VideoNegotiator(this.options));
     let obstacle = inactive ? 'A control leg has no media' : undefined;
-    // Video that our own offer of T.38 has kept must outlast the peer's session refresh.
+    // Video is declined beside T.38, unless the call already has both: a session refresh must not
+    // drop it.
     if (stream.t38 && !(this.audio.stream?.t38 && video.config)) obstacle = 'The call is on T.38';
-    return video.choose(sections, keying ? 'required' : srtp, obstacle);
+    return video.select(sections, keying ? 'required' : srtp, obstacle);
   }
 
   private offerVideo(port: number, media: MediaDescription[]): void {
@@ -156,16 +157,16 @@ export class Negotiator {
     media[index] = video.offer(this.slots[index], index, port, policy);
   }
 
-  /** Returns a function that brings back all that `offer` changes, but for the version. */
+  /** Returns a function that restores everything that `offer` changes, except the version. */
   private snapshot(): () => void {
     const { sent, sentMedia } = this;
     const slots = [...this.slots];
     const restoreAudio = this.audio.snapshot();
-    const described = this.video?.described;
+    const lastSent = this.video?.lastSent;
     return () => {
       Object.assign(this, { sent, sentMedia, slots });
       restoreAudio();
-      if (this.video) this.video.described = described;
+      if (this.video) this.video.lastSent = lastSent;
     };
   }
 
@@ -176,7 +177,7 @@ export class Negotiator {
       this.origin.version++;
       sdp = writeDescription(this.origin, this.timing, media);
     }
-    this.sentMedia = this.video?.described && media;
+    this.sentMedia = this.video?.lastSent && media;
     return (this.sent = sdp);
   }
 }

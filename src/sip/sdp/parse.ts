@@ -1,16 +1,16 @@
 import { parse, type MediaDescription, type SessionDescription } from 'sdp-transform';
 import { Refusal } from '../../support/errors.js';
 
-export type Direction = 'sendrecv' | 'sendonly' | 'recvonly' | 'inactive';
+export type MediaDirection = 'sendrecv' | 'sendonly' | 'recvonly' | 'inactive';
 
-export const OPPOSITE: Record<Direction, Direction> = {
+export const OPPOSITE: Record<MediaDirection, MediaDirection> = {
   sendrecv: 'sendrecv',
   sendonly: 'recvonly',
   recvonly: 'sendonly',
   inactive: 'inactive',
 };
 
-/** One m-line of the peer's, with what it inherits from the session level filled in. */
+/** One m-line from the peer, with the session-level values that it inherits. */
 export interface Section {
   /** `type`, `protocol`, `formats` and `mid` hold only token characters, so they can be echoed. */
   type: string;
@@ -19,7 +19,7 @@ export interface Section {
   formats: string[];
   mid?: string;
   address?: string;
-  direction: Direction;
+  direction: MediaDirection;
   rtpmaps: MediaDescription['rtp'];
   rtcp?: { port: number; address?: string };
   rtcpMux: boolean;
@@ -27,13 +27,13 @@ export interface Section {
   crypto: string[];
   /** Its a=T38 attributes, by their names in lower case. */
   t38: Map<string, string>;
-  /** The lines that only some formats need, unread. */
+  /** Its b=, a=fmtp, a=rtcp-fb and a=content lines, unparsed. */
   formatLines: string[];
   ptimeMs?: number;
   maxPtimeMs?: number;
 }
 
-export interface Description {
+export interface ParsedSdp {
   timing: { start: number; stop: number };
   sections: Section[];
 }
@@ -41,7 +41,7 @@ export interface Description {
 const MAX_SECTIONS = 64;
 
 // sdp-transform tries some sixty patterns on each attribute, not all of them linear in time, and
-// matches by prefix. It is shown only the lines that we use.
+// matches by prefix. So we pass it only the lines that we use.
 const USED_LINE =
   /^(?:[ct]=|a=(?:(?:rtpmap|rtcp|ptime|maxptime|mid):|(?:sendrecv|sendonly|recvonly|inactive|rtcp-mux)$))/;
 const MEDIA_LINE = /^m=([\w-]+) (\d{1,5})(?:\/\d+)? ([\w/.-]+)((?: [\w*+./-]+)*)$/;
@@ -56,7 +56,7 @@ type MediaLine = Pick<
 >;
 
 /** Reads SDP from a peer. Throws a `Refusal` (400) if it is not SDP. */
-export function parseDescription(sdp: string): Description {
+export function parseDescription(sdp: string): ParsedSdp {
   const lines = sdp
     .trim()
     .split(/[\r\n]+/)
@@ -67,7 +67,8 @@ export function parseDescription(sdp: string): Description {
   const kept: string[] = [];
   for (const line of lines) {
     if (line.startsWith('m=')) {
-      // sdp-transform misreads port counts and lone formats, so to it this only opens a section.
+      // sdp-transform misreads port counts and lone formats, so we parse the m-line and pass it an
+      // empty one.
       mediaLines.push(parseMediaLine(line));
       kept.push('m=');
     } else if (line.startsWith(CRYPTO)) {
@@ -148,7 +149,7 @@ export function peerReceives({ direction }: Section): boolean {
   return direction === 'sendrecv' || direction === 'recvonly';
 }
 
-/** Makes a peer's text fit to quote in a refusal, which ends up in a SIP header. */
+/** Makes a peer's text safe to quote in a rejection, which ends up in a SIP header. */
 export function quotable(text: string): string {
   return text.slice(0, 64).replace(/[^\w.:/%-]/g, '?');
 }

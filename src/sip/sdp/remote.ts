@@ -4,11 +4,13 @@ import { Refusal } from '../../support/errors.js';
 import { quotable, type Section } from './parse.js';
 
 /** Hold in the style of RFC 2543, and its IPv6 forms (RFC 6157 4.1). */
-function isNowhere(address: string): boolean {
+function isHoldAddress(address: string): boolean {
   return address === '0.0.0.0' || /^[0:]{2,}$|\.invalid$/i.test(address);
 }
 
-/** Where a section wants its packets, if anywhere. Throws a `Refusal` if we can't send there. */
+/**
+ * Where to send a section's packets; undefined on hold. Throws a `Refusal` if we can't send there.
+ */
 export function remoteOf(
   section: Section,
   ourAddress: string,
@@ -18,7 +20,7 @@ export function remoteOf(
   if (section.address === undefined) {
     throw new Refusal(400, `The ${section.type} stream has no c= line with an IP4 or IP6 address`);
   }
-  if (isNowhere(section.address)) return undefined;
+  if (isHoldAddress(section.address)) return undefined;
   const address = reachable(section.address, ourAddress);
   if (rtcpMux) return { address, port, rtcpAddress: address, rtcpPort: port };
 
@@ -27,7 +29,7 @@ export function remoteOf(
     address,
     port,
     rtcpAddress:
-      rtcp?.address && !isNowhere(rtcp.address) ? reachable(rtcp.address, ourAddress) : address,
+      rtcp?.address && !isHoldAddress(rtcp.address) ? reachable(rtcp.address, ourAddress) : address,
     rtcpPort: rtcp?.port || Math.min(port + 1, 65535),
   };
 }
@@ -44,7 +46,7 @@ function reachable(written: string, ourAddress: string): string {
   if (family === 4 ? parseInt(address) >= 224 : /^ff\w\w:/.test(address)) {
     throw refusal('is multicast or broadcast; give a unicast address');
   }
-  if (isNowhere(address)) throw refusal('names no host');
+  if (isHoldAddress(address)) throw refusal('names no host');
   if (family !== isIP(ourAddress)) {
     throw refusal(`is IPv${family}, but this server's media address is IPv${isIP(ourAddress)}`);
   }

@@ -2,17 +2,17 @@
 import type { MediaDescription } from 'sdp-transform';
 import type { PayloadFormat, StreamConfig, T38Terms } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
-import { idleStream } from './agreement.js';
+import { idleStream } from './audio-agreement.js';
 import { peerReceives, peerSends, type Section } from './parse.js';
 import { remoteOf } from './remote.js';
-import type { Slot } from './write.js';
+import type { MediaSlot } from './write.js';
 
-export const T38_SLOT: Slot = { type: 'image', protocol: 'udptl', formats: ['t38'] };
+export const T38_SLOT: MediaSlot = { type: 'image', protocol: 'udptl', formats: ['t38'] };
 /** Version 0 is the one that every gateway speaks; the later ones add nothing below V.34. */
 export const OUR_T38: T38Terms = { version: 0, maxBitRate: 14400, maxDatagramBytes: 400 };
 const BIT_RATES = [14400, 12000, 9600, 7200, 4800, 2400];
 
-export function isT38({ type, protocol, formats }: Slot): boolean {
+export function isT38({ type, protocol, formats }: MediaSlot): boolean {
   return type === 'image' && /^udptl$/i.test(protocol) && /^t38$/i.test(formats[0] ?? '');
 }
 
@@ -42,7 +42,7 @@ export function t38Stream(
 }
 
 export function t38Media(
-  slot: Slot,
+  slot: MediaSlot,
   port: number,
   { version, maxBitRate }: T38Terms,
 ): MediaDescription {

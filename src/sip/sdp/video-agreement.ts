@@ -1,27 +1,27 @@
-// One m=video line: what the peer's sets up, and how ours is written.
+// Turns the peer's m=video line into a `VideoConfig`, and writes ours.
 import type { MediaDescription } from 'sdp-transform';
 import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 import { bandwidthOf } from './fmtp.js';
 import type { Keying, KeyOffer } from './keying.js';
-import { type Direction, peerReceives, peerSends, type Section } from './parse.js';
+import { type MediaDirection, peerReceives, peerSends, type Section } from './parse.js';
 import { remoteOf } from './remote.js';
 import { VIDEO_CLOCK_RATE, type VideoPayload } from './video-formats.js';
-import { cryptoAttributes, type Slot } from './write.js';
+import { cryptoAttributes, type MediaSlot } from './write.js';
 
 /** The a=rtcp-fb values that we act on (RFC 4585 4.2, RFC 5104 7.1). */
 export const FEEDBACK = ['nack', 'nack pli', 'ccm fir'];
-const MOST_KBPS = 100_000;
-const MOST_BANDWIDTH = { AS: MOST_KBPS, TIAS: MOST_KBPS * 1000 };
+const MAX_KBPS = 100_000;
+const MAX_BANDWIDTH = { AS: MAX_KBPS, TIAS: MAX_KBPS * 1000 };
 
 type Bandwidth = NonNullable<MediaDescription['bandwidth']>;
 
-/** An m=video line of ours, be it in an offer or an answer. */
-export interface VideoLine {
+/** Our m=video line, in an offer or an answer. */
+export interface LocalVideoLine {
   index: number;
   payloads: VideoPayload[];
   feedback: string[];
   bandwidth: Bandwidth;
-  direction: Direction;
+  direction: MediaDirection;
   rtcpMux: boolean;
   keys: KeyOffer;
 }
@@ -34,7 +34,7 @@ export interface VideoAgreement {
   config: VideoConfig;
 }
 
-/** Also under plain RTP/AVP, where RFC 4585 has no a=rtcp-fb but many phones do. */
+/** Reads a=rtcp-fb even under RTP/AVP: RFC 4585 doesn't allow it there, but many phones send it. */
 export function feedbackIn(section: Section, { payloadType }: VideoPayload): string[] {
   const lines = new Set(section.formatLines.map((line) => line.replace(': ', ':')));
   return FEEDBACK.filter((value) =>
@@ -49,17 +49,17 @@ export function isSlides({ formatLines }: Section): boolean {
 function bandwidthIn(section: Section): Bandwidth {
   const bandwidth: Bandwidth = [];
   for (const type of ['AS', 'TIAS'] as const) {
-    const limit = bandwidthOf(section, type, MOST_BANDWIDTH[type]);
+    const limit = bandwidthOf(section, type, MAX_BANDWIDTH[type]);
     if (limit) bandwidth.push({ type, limit });
   }
   return bandwidth;
 }
 
-/** What has been picked from a section of the peer's. */
-export interface VideoPick {
+/** The format, feedback and keys selected from the peer's m=video line. */
+export interface SelectedVideoFormat {
   index: number;
   payload: VideoPayload;
-  /** What the peer may send, the likelier meaning of a number first. */
+  /** What the peer may send. If a payload type appears twice, the likelier format is first. */
   inbound: VideoPayload[];
   feedback: string[];
   keying: Keying | undefined;
@@ -69,7 +69,7 @@ export interface VideoPick {
 export function agreeOnVideo(
   section: Section,
   ourAddress: string,
-  { index, payload, inbound, feedback, keying }: VideoPick,
+  { index, payload, inbound, feedback, keying }: SelectedVideoFormat,
 ): VideoAgreement {
   const { rtcpMux } = section;
   const remote = remoteOf(section, ourAddress, rtcpMux);
@@ -89,9 +89,9 @@ export function agreeOnVideo(
 }
 
 export function videoMedia(
-  { protocol, mid }: Slot,
+  { protocol, mid }: MediaSlot,
   port: number,
-  { payloads, feedback, bandwidth, direction, rtcpMux, keys }: VideoLine,
+  { payloads, feedback, bandwidth, direction, rtcpMux, keys }: LocalVideoLine,
 ): MediaDescription {
   return {
     type: 'video',

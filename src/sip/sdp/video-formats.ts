@@ -6,11 +6,11 @@ import { fmtpsOf } from './fmtp.js';
 import { FIRST_DYNAMIC_TYPE, LAST_TYPE, MAX_CODECS_NAMED } from './formats.js';
 import { looksLikeRtcp, payloadTypesOf } from './formats.js';
 import { quotable, type Section } from './parse.js';
-import { type VideoTerms, videoTermsOf } from './video-parameters.js';
+import { type VideoFmtp, videoTermsOf } from './video-parameters.js';
 
 export const VIDEO_CLOCK_RATE = VIDEO_UNITS_PER_MS * 1000;
 
-export interface VideoPayload extends VideoTerms {
+export interface VideoPayload extends VideoFmtp {
   payloadType: number;
   /** The encoding name, in our spelling. */
   name: string;
@@ -38,8 +38,8 @@ const USUAL_PROFILES = [
 ];
 
 /**
- * Those that we can carry, in the section's order, or else throws a `Refusal`. An answer may leave
- * out the rtpmap of a number that is among `offered`.
+ * The section's supported formats, in its order. Throws a `Refusal` if there are none. An answer
+ * may leave out the rtpmap of a payload type that is in `offered`.
  */
 export function videoPayloadsOf(
   section: Section,
@@ -85,12 +85,12 @@ export function meaningOf(payload: VideoPayload): string {
   return profile ? `${packingOf(payload)} ${profileName(profile)}` : packingOf(payload);
 }
 
-/** Lower for what more callers can decode. The mode counts before the profile. */
-function rarityOf({ format }: VideoPayload): number {
+/** Lower for formats that more callers can decode. The packetization mode outranks the profile. */
+function compatibilityRank({ format }: VideoPayload): number {
   if (format.codec !== 'H264') return 0;
-  const place = USUAL_PROFILES.indexOf(format.profile ? profileName(format.profile) : 'Baseline');
+  const rank = USUAL_PROFILES.indexOf(format.profile ? profileName(format.profile) : 'Baseline');
   const last = USUAL_PROFILES.length;
-  return (format.packetizationMode === 1 ? 0 : last + 1) + (place < 0 ? last : place);
+  return (format.packetizationMode === 1 ? 0 : last + 1) + (rank < 0 ? last : rank);
 }
 
 /** The format in use, or else the one that other callers are likeliest to have too. */
@@ -101,8 +101,10 @@ export function bestOf(
 ): VideoPayload {
   const kept = inUse ? payloads.filter((each) => meaningOf(each) === meaningOf(inUse)) : [];
   if (kept.length > 0) return kept.find((p) => p.payloadType === inUse?.payloadType) ?? kept[0];
-  const place = ({ format }: VideoPayload): number => codecs.indexOf(format.codec);
-  return payloads.toSorted((a, b) => place(a) - place(b) || rarityOf(a) - rarityOf(b))[0];
+  const rank = ({ format }: VideoPayload): number => codecs.indexOf(format.codec);
+  return payloads.toSorted(
+    (a, b) => rank(a) - rank(b) || compatibilityRank(a) - compatibilityRank(b),
+  )[0];
 }
 
 /** `inUse` comes first. A number in `meanings` keeps its own (RFC 3264 8.3.2); new ones are added. */

@@ -3,27 +3,27 @@ import type { VideoCodec } from '../../media/codecs/video/frame.js';
 import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 import { Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
-import { checkProtocol } from './agreement.js';
+import { checkProtocol } from './audio-agreement.js';
 import { payloadTypesOf } from './formats.js';
 import { keyingForAnswer, keyingForOffer, keysToOffer } from './keying.js';
 import type { Keying, SrtpPolicy } from './keying.js';
 import { OPPOSITE, type Section } from './parse.js';
 import { agreeOnVideo, FEEDBACK, feedbackIn, isSlides, videoMedia } from './video-agreement.js';
-import type { VideoAgreement, VideoLine } from './video-agreement.js';
+import type { VideoAgreement, LocalVideoLine } from './video-agreement.js';
 import { bestOf, meaningOf, packingOf, type VideoPayload } from './video-formats.js';
 import { videoPayloadsOf, videoPayloadsToOffer } from './video-formats.js';
-import type { Slot } from './write.js';
+import type { MediaSlot } from './write.js';
 
 export interface VideoOptions {
   address: string;
   /** Best first. Without any, video is declined. */
   videoCodecs?: VideoCodec[];
-  /** Told why video is declined. */
+  /** Gets the reason when video is declined. */
   log?: Log;
 }
 
 /** What we would answer to an offer's video. */
-export interface VideoChoice {
+export interface VideoSelection {
   taken: VideoAgreement | undefined;
   /** Why each of its other streams is declined. */
   causes: string[];
@@ -38,12 +38,12 @@ function causeOf(error: unknown): string {
   throw error;
 }
 
-/** The video in one call's offers and answers. Video that is of no use never fails a call. */
+/** Negotiates one call's video. Unusable video is declined, and never fails the call. */
 export class VideoNegotiator {
-  /** The video stream in the last SDP that we sent, be that an offer or an answer. */
-  described: VideoLine | undefined;
+  /** The video stream in the last offer or answer that we sent. */
+  lastSent: LocalVideoLine | undefined;
   private agreed: VideoAgreement | undefined;
-  /** Of every payload type number that the call's video has had. */
+  /** The format of every payload type that the call's video has used. */
   private readonly meanings = new Map<number, string>();
   private readonly codecs: VideoCodec[];
 
@@ -60,35 +60,39 @@ export class VideoNegotiator {
     return this.agreed?.index;
   }
 
-  /** Changes nothing. With an `obstacle`, no stream is taken. */
-  choose(sections: Section[], policy: SrtpPolicy, obstacle: string | undefined): VideoChoice {
+  /**
+   * Selects the offered stream to accept, without changing any state. An `obstacle` declines all.
+   */
+  select(sections: Section[], policy: SrtpPolicy, obstacle: string | undefined): VideoSelection {
     if (this.codecs.length === 0) obstacle ??= 'Video is off on this server';
     if (obstacle) return { taken: undefined, causes: [obstacle] };
     const live = [...sections.entries()].filter(([, section]) => isLiveVideo(section));
     const hasCamera = live.some(([, section]) => !isSlides(section));
-    const choice: VideoChoice = { taken: undefined, causes: [] };
+    const selection: VideoSelection = { taken: undefined, causes: [] };
     for (const [index, section] of live) {
       try {
-        if (choice.taken || (hasCamera && isSlides(section))) {
-          choice.causes.push('A call can have only one video stream');
-        } else choice.taken = this.agreeToOffer(section, index, policy);
+        if (selection.taken || (hasCamera && isSlides(section))) {
+          selection.causes.push('A call can have only one video stream');
+        } else selection.taken = this.agreeToOffer(section, index, policy);
       } catch (error) {
-        choice.causes.push(causeOf(error));
+        selection.causes.push(causeOf(error));
       }
     }
-    return choice;
+    return selection;
   }
 
-  /** Puts the stream that was taken into `media`, unless `port` is 0. Any other stream ends. */
+  /**
+   * Commits to the selected stream and writes it into `media`, unless `port` is 0. Any other ends.
+   */
   answer(
-    choice: VideoChoice | undefined,
+    selection: VideoSelection | undefined,
     sections: Section[],
     port: number,
     media: MediaDescription[],
   ): void {
-    this.agreed = this.described = undefined;
-    if (!choice) return;
-    const { taken, causes } = choice;
+    this.agreed = this.lastSent = undefined;
+    if (!selection) return;
+    const { taken, causes } = selection;
     this.decline(
       taken && port === 0
         ? ['The server has no port or no time to spare for video', ...causes]
@@ -101,7 +105,7 @@ export class VideoNegotiator {
     for (const each of videoPayloadsOf(section, this.codecs)) {
       this.meanings.set(each.payloadType, meaningOf(each));
     }
-    this.described = {
+    this.lastSent = {
       index,
       payloads: [payload],
       feedback: feedbackIn(section, payload),
@@ -110,13 +114,13 @@ export class VideoNegotiator {
       rtcpMux: config.rtcpMux,
       keys: keysToOffer('off', keying),
     };
-    media[index] = videoMedia(section, port, this.described);
+    media[index] = videoMedia(section, port, this.lastSent);
   }
 
   /** Offers every format, the one in use first, and both directions. */
-  offer(slot: Slot, index: number, port: number, policy: SrtpPolicy): MediaDescription {
+  offer(slot: MediaSlot, index: number, port: number, policy: SrtpPolicy): MediaDescription {
     const { agreed } = this;
-    this.described = {
+    this.lastSent = {
       index,
       payloads: videoPayloadsToOffer(this.codecs, agreed?.payload, this.meanings),
       feedback: FEEDBACK,
@@ -125,18 +129,18 @@ export class VideoNegotiator {
       rtcpMux: true,
       keys: keysToOffer(policy, agreed?.keying),
     };
-    return videoMedia(slot, port, this.described);
+    return videoMedia(slot, port, this.lastSent);
   }
 
-  /** Takes the answer to `described`; without a `section` it has no video. */
+  /** Takes the answer to `lastSent`; without a `section` it has no video. */
   accept(section: Section | undefined, audio: Keying | undefined): void {
-    const offered = this.described;
+    const offered = this.lastSent;
     this.agreed = undefined;
     if (!offered || !section || !isLiveVideo(section)) return;
     try {
       const { keying } = (this.agreed = this.agreeToAnswer(section, offered, audio));
-      // As for audio, the answer to a refresh can't take another of the keys.
-      if (keying) this.described = { ...offered, keys: keysToOffer('off', keying) };
+      // As for audio, a session refresh offers only the accepted key.
+      if (keying) this.lastSent = { ...offered, keys: keysToOffer('off', keying) };
     } catch (error) {
       this.decline([causeOf(error)]);
     }
@@ -161,7 +165,7 @@ export class VideoNegotiator {
 
   private agreeToAnswer(
     section: Section,
-    { index, payloads, feedback, keys }: VideoLine,
+    { index, payloads, feedback, keys }: LocalVideoLine,
     audio: Keying | undefined,
   ): VideoAgreement {
     checkProtocol(section, 'Video');
@@ -169,7 +173,7 @@ export class VideoNegotiator {
     // The answer's first format is the one to send (RFC 3264 7).
     const answered = videoPayloadsOf(section, codecs, payloads);
     const [payload] = answered;
-    const keying = keyingForAnswer(section, { ...keys, insists: keys.insists || !!audio });
+    const keying = keyingForAnswer(section, { ...keys, required: keys.required || !!audio });
     if (audio && keying) checkKeysApart(audio, keying);
     this.meanings.set(payload.payloadType, meaningOf(payload));
     return agreeOnVideo(section, this.options.address, {
@@ -188,8 +192,8 @@ export class VideoNegotiator {
 }
 
 /**
- * The peer should send under our numbers (RFC 3264 5.1), but some use their own. Under ours, a
- * format that it answered has the parameters that it gave.
+ * The formats to accept after an answer. The peer should send with our payload types (RFC 3264
+ * 5.1), but some use their own. With ours, an answered format has the answer's parameters.
  */
 function inboundAfter(offered: VideoPayload[], answered: VideoPayload[]): VideoPayload[] {
   const [common, others]: VideoPayload[][] = [[], []];
@@ -203,7 +207,10 @@ function inboundAfter(offered: VideoPayload[], answered: VideoPayload[]): VideoP
   return [...common, ...answered.filter(isNew), ...others];
 }
 
-/** Our packets of one stream, sent back on the other, would pass as the peer's (RFC 4568 7.1.2). */
+/**
+ * With a shared key, our packets could be reflected on the other stream as the peer's (RFC 4568
+ * 7.1.2).
+ */
 function checkKeysApart({ keys: audio }: Keying, { keys: video }: Keying): void {
   if (video.theirs.secret === audio.ours.secret || audio.theirs.secret === video.ours.secret) {
     throw new Refusal(488, "The SDP answer's a=crypto repeats a key of the offer");

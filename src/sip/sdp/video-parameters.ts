@@ -1,15 +1,15 @@
 // The a=fmtp parameters of each video format. What we write back is built anew from checked values.
 import { isParameterSet } from '../../media/codecs/video/h264.js';
 import type { H263Format, VideoFormat } from '../../media/rtp/video/video-config.js';
-import { countIn, type Parameters, parametersIn } from './fmtp.js';
+import { countIn, type FmtpParameters, parametersIn } from './fmtp.js';
 
-export interface VideoTerms {
+export interface VideoFmtp {
   format: VideoFormat;
-  /** The a=fmtp value that agrees to them; empty if there is nothing to say. */
+  /** The a=fmtp value for our answer; empty if none is needed. */
   parameters: string;
 }
 
-const MOST_PARAMETER_SETS = 32;
+const MAX_PARAMETER_SETS = 32;
 const BASE64_UNIT = /^[A-Z\d+/]{2,1024}={0,2}$/i;
 
 const H263_SIZES = new Map([
@@ -19,7 +19,7 @@ const H263_SIZES = new Map([
   ['CIF4', { width: 704, height: 576 }],
   ['CIF16', { width: 1408, height: 1152 }],
 ]);
-// Not N: it needs a back channel from each receiver to the encoder.
+// Annex N is left out: it needs a back channel from each receiver to the encoder.
 const H263_ANNEX = /^(?:[FIJT]=1|K=[1-4]|P=[1-4](?:,[1-4]){0,3})$/;
 // H.263 Annex X. Every other level has at least CIF.
 const H263_PROFILE_ANNEXES = new Map([
@@ -30,14 +30,14 @@ const H263_QCIF_LEVELS = [10, 45];
 
 function parameterSetsIn(list: string): Uint8Array[] {
   return list
-    .split(',', MOST_PARAMETER_SETS)
+    .split(',', MAX_PARAMETER_SETS)
     .filter((text) => BASE64_UNIT.test(text))
     .map((text) => Uint8Array.from(Buffer.from(text, 'base64')))
     .filter(isParameterSet);
 }
 
 /** The mode and the profile are the same in both directions (RFC 6184 8.2.2). */
-function h264Terms(given: Parameters): VideoTerms | undefined {
+function h264Fmtp(given: FmtpParameters): VideoFmtp | undefined {
   const mode = given.get('PACKETIZATION-MODE') ?? '0';
   if (mode !== '0' && mode !== '1') return undefined;
   const format: VideoFormat = {
@@ -53,8 +53,10 @@ function h264Terms(given: Parameters): VideoTerms | undefined {
   return { format, parameters: `profile-level-id=${id};packetization-mode=${mode}` };
 }
 
-/** RFC 7741 6.1. The peer's limits become ours, so that callers of one kind see each other. */
-function vp8Terms(given: Parameters): VideoTerms {
+/**
+ * RFC 7741 6.1. We echo the peer's limits, so that callers with the same phone can see each other.
+ */
+function vp8Fmtp(given: FmtpParameters): VideoFmtp {
   const frameRate = countIn(given.get('MAX-FR'), 1000);
   const maxFrameSize = countIn(given.get('MAX-FS'), 1024 * 1024);
   const limits = [frameRate && `max-fr=${frameRate}`, maxFrameSize && `max-fs=${maxFrameSize}`];
@@ -65,7 +67,7 @@ function vp8Terms(given: Parameters): VideoTerms {
 }
 
 /** RFC 4629 8.1.1. Sizes stay in the peer's order, which is its preference. */
-function h263Terms(given: Parameters): VideoTerms {
+function h263Fmtp(given: FmtpParameters): VideoFmtp {
   const format: H263Format = { codec: 'H263', sizes: [], annexes: [] };
   const agreed: string[] = [];
   for (const [name, value] of given) {
@@ -86,9 +88,12 @@ function customSizeIn(value: string): { width: number; height: number } | undefi
   return width % 4 === 0 && height % 4 === 0 ? { width, height } : undefined;
 }
 
-/** RFC 4629 8.1.2: a profile and a level stand in place of all else, and an answer keeps the profile. */
-function h263ProfileTerms(given: Parameters): VideoTerms | undefined {
-  if (!given.has('PROFILE') && !given.has('LEVEL')) return h263Terms(given);
+/**
+ * RFC 4629 8.1.2: a profile and level replace all other parameters, and the answer keeps the
+ * profile.
+ */
+function h263ProfileFmtp(given: FmtpParameters): VideoFmtp | undefined {
+  if (!given.has('PROFILE') && !given.has('LEVEL')) return h263Fmtp(given);
   const profile = given.get('PROFILE') ?? '0';
   const annexes = H263_PROFILE_ANNEXES.get(profile);
   if (!annexes) return undefined;
@@ -101,13 +106,13 @@ function h263ProfileTerms(given: Parameters): VideoTerms | undefined {
 }
 
 const READERS = new Map([
-  ['H264', h264Terms],
-  ['VP8', vp8Terms],
-  ['H263-1998', h263Terms],
-  ['H263-2000', h263ProfileTerms],
+  ['H264', h264Fmtp],
+  ['VP8', vp8Fmtp],
+  ['H263-1998', h263Fmtp],
+  ['H263-2000', h263ProfileFmtp],
 ]);
 
-/** Nothing for a format that we can't carry. `name` is its encoding name in upper case. */
-export function videoTermsOf(name: string, fmtp: string): VideoTerms | undefined {
+/** Undefined for an unsupported format. `name` is its encoding name in upper case. */
+export function videoTermsOf(name: string, fmtp: string): VideoFmtp | undefined {
   return READERS.get(name)?.(parametersIn(fmtp));
 }

@@ -1,16 +1,16 @@
 import { isIP } from 'node:net';
 import { write, type MediaDescription } from 'sdp-transform';
 import type { CryptoLine } from './crypto-lines.js';
-import { EVENTS, type Format } from './formats.js';
-import type { Description, Direction, Section } from './parse.js';
+import { TELEPHONE_EVENT, type SdpFormat } from './formats.js';
+import type { ParsedSdp, MediaDirection, Section } from './parse.js';
 
 /** What identifies an m-line from one exchange to the next. */
-export type Slot = Pick<Section, 'type' | 'protocol' | 'formats' | 'mid'>;
+export type MediaSlot = Pick<Section, 'type' | 'protocol' | 'formats' | 'mid'>;
 
-export interface AudioTerms {
+export interface AudioMediaOptions {
   port: number;
-  formats: Format[];
-  direction: Direction;
+  formats: SdpFormat[];
+  direction: MediaDirection;
   ptimeMs: number;
   rtcpMux: boolean;
   crypto: CryptoLine[];
@@ -23,13 +23,13 @@ export interface Origin {
 }
 
 const PARAMETERS: Record<string, string | undefined> = {
-  [EVENTS]: '0-15',
+  [TELEPHONE_EVENT]: '0-15',
   // We mix at 16 kHz, so a wider band would be wasted (RFC 7587 6.1).
   opus: 'maxplaybackrate=16000;sprop-maxcapturerate=16000',
 };
 
 /** Finds an m-line that was disabled, to use it again (RFC 3264 8.1); else adds one. */
-export function slotFor(slots: Slot[], type: 'audio' | 'video', protocol: string): number {
+export function slotFor(slots: MediaSlot[], type: 'audio' | 'video', protocol: string): number {
   const disabled = slots.findIndex((slot) => slot.type === type && slot.protocol === protocol);
   return disabled >= 0 ? disabled : slots.push({ type, protocol, formats: [] }) - 1;
 }
@@ -42,12 +42,15 @@ export function cryptoAttributes(lines: CryptoLine[]): MediaDescription['crypto'
   }));
 }
 
-export function declinedMedia({ type, protocol, formats, mid }: Slot): MediaDescription {
+export function declinedMedia({ type, protocol, formats, mid }: MediaSlot): MediaDescription {
   // The grammar wants a format even here (RFC 3264 6).
   return { type, port: 0, protocol, payloads: formats[0] ?? '0', mid, rtp: [], fmtp: [] };
 }
 
-export function audioMedia({ protocol, mid }: Slot, terms: AudioTerms): MediaDescription {
+export function audioMedia(
+  { protocol, mid }: MediaSlot,
+  terms: AudioMediaOptions,
+): MediaDescription {
   const { port, formats, direction } = terms;
   return {
     type: 'audio',
@@ -74,7 +77,7 @@ export function audioMedia({ protocol, mid }: Slot, terms: AudioTerms): MediaDes
 
 export function writeDescription(
   { address, sessionId, version }: Origin,
-  timing: Description['timing'],
+  timing: ParsedSdp['timing'],
   media: MediaDescription[],
 ): string {
   const ipVer = isIP(address);

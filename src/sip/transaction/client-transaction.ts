@@ -7,11 +7,11 @@ import type { SipResponse } from '../message/message.js';
 import { formatHostPort } from '../message/uri.js';
 import type { Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
-import { Resender } from './resender.js';
+import { RetransmitTimer } from './retransmit-timer.js';
 
-const MOST_REROUTES = 3;
+const MAX_REROUTES = 3;
 
-export interface Outcome {
+export interface FinalResponse {
   response: SipResponse;
   source: Peer;
 }
@@ -29,21 +29,23 @@ export interface TransactionOwner {
   sendCancel(transaction: ClientTransaction): void;
 }
 
-/** One request of ours, resent until it is answered (RFC 3261 section 17.1). */
+/** One outgoing request, retransmitted until it is answered (RFC 3261 section 17.1). */
 export class ClientTransaction {
   /** Each provisional response but 100. */
   onProgress: ((response: SipResponse) => void) | undefined;
-  /** Each 2xx to an INVITE, at once, and also repeats and those of other forks (RFC 6026). */
-  onAccepted: ((outcome: Outcome) => void) | undefined;
-  /** Where to send the request again if its connection goes before any response has come. */
+  /**
+   * Called at once for each 2xx to an INVITE, including retransmissions and other forks (RFC 6026).
+   */
+  onAccepted: ((outcome: FinalResponse) => void) | undefined;
+  /** Gives the peer to try next if the connection closes before any response has come. */
   reroute: ((unreachable: Peer | undefined) => Promise<Peer | undefined>) | undefined;
-  private readonly result = deferred<Outcome>();
-  private resender: Resender;
+  private readonly result = deferred<FinalResponse>();
+  private retransmitTimer: RetransmitTimer;
   private readonly timer = new Timer();
   private state: 'calling' | 'proceeding' | 'finished' = 'calling';
   private cancelled = false;
   private reroutes = 0;
-  /** It was written to a connection that closed in good order. */
+  /** The request was written to a connection that then closed without an error. */
   private mayHaveArrived = false;
 
   constructor(
@@ -52,11 +54,11 @@ export class ClientTransaction {
     readonly branch: string,
     private readonly owner: TransactionOwner,
   ) {
-    this.resender = this.send();
+    this.retransmitTimer = this.send();
   }
 
   /** The final response. Rejects with a `Refusal` if there is none. */
-  get outcome(): Promise<Outcome> {
+  get outcome(): Promise<FinalResponse> {
     return this.result.promise;
   }
 
@@ -70,8 +72,8 @@ export class ClientTransaction {
     }
     const first = this.state === 'calling';
     this.state = 'proceeding';
-    if (!invite) return this.resender.slowDown();
-    this.resender.stop();
+    if (!invite) return this.retransmitTimer.slowDown();
+    this.retransmitTimer.stop();
     if (!this.cancelled) this.timer.set(PROCEEDING_TIMEOUT_MS, () => this.cancel());
     else if (first) this.sendCancel();
     if (response.status > 100) this.onProgress?.(response);
@@ -90,7 +92,8 @@ export class ClientTransaction {
     if (error || this.peer.protocol !== 'TCP') {
       return void this.sendAgain(error ?? new Error('the peer closed the connection'));
     }
-    // Over plain TCP it may do so even now, or the request may have crossed its closing.
+    // After a clean TCP close, the peer may still answer on a new connection, or may never have
+    // read the request. So wait T1, then send it again.
     this.mayHaveArrived = true;
     this.timer.set(T1_MS, () => void this.sendAgain(undefined));
   }
@@ -101,36 +104,39 @@ export class ClientTransaction {
     this.result.reject(refusal);
   }
 
-  private get place(): string {
+  private get destination(): string {
     return `${this.peer.protocol} ${formatHostPort(this.peer.address, this.peer.port)}`;
   }
 
-  private send(): Resender {
+  private send(): RetransmitTimer {
     const { request, peer, branch, owner } = this;
     const bytes = formatRequest(request, peer.protocol, branch);
     const send = (): void => owner.transport.send(bytes, peer, (error) => this.sendFailed(error));
     const longestMs = request.method === 'INVITE' ? Infinity : T2_MS;
     const resend = peer.protocol === 'UDP' ? send : undefined;
     send();
-    return new Resender(resend, longestMs, () => this.timeOut());
+    return new RetransmitTimer(resend, longestMs, () => this.timeOut());
   }
 
-  /** With the same branch and CSeq, so that a peer that has it already can tell. */
+  /**
+   * Keeps the branch and CSeq, so that a peer that already has the request sees a retransmission.
+   */
   private async sendAgain(error: Error | undefined): Promise<void> {
-    // The first failure may be that of an old connection, and says nothing about a new one.
+    // The first failure may come from a stale connection, so only a later one marks the peer
+    // unreachable.
     const unreachable = error && this.reroutes > 0 ? this.peer : undefined;
-    const peer = this.reroutes++ < MOST_REROUTES ? await this.reroute?.(unreachable) : undefined;
+    const peer = this.reroutes++ < MAX_REROUTES ? await this.reroute?.(unreachable) : undefined;
     if (this.state !== 'calling') return;
     if (peer) {
-      this.resender.stop();
+      this.retransmitTimer.stop();
       this.peer = peer;
-      this.resender = this.send();
+      this.retransmitTimer = this.send();
     } else if (error && !this.mayHaveArrived) this.sendFailed(error);
   }
 
   private sendFailed(error: Error): void {
     if (this.state !== 'calling') return;
-    this.fail(new TransportFailure(`Can't reach ${this.place}: ${error.message}`));
+    this.fail(new TransportFailure(`Can't reach ${this.destination}: ${error.message}`));
   }
 
   private sendCancel(): void {
@@ -139,12 +145,12 @@ export class ClientTransaction {
   }
 
   private timeOut(): void {
-    this.fail(new Refusal(408, `${this.request.method} got no answer from ${this.place}`));
+    this.fail(new Refusal(408, `${this.request.method} got no answer from ${this.destination}`));
   }
 
   private finish(response?: SipResponse): void {
     this.state = 'finished';
-    this.resender.stop();
+    this.retransmitTimer.stop();
     this.timer.clear();
     this.owner.finished(this, response);
   }

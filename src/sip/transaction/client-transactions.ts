@@ -4,11 +4,15 @@ import { formatRequest, type OutgoingRequest } from '../message/format.js';
 import type { SipResponse } from '../message/message.js';
 import { unquote } from '../message/syntax.js';
 import { uniqueBranch } from '../message/token.js';
-import { samePeer } from '../transport/connections.js';
+import { samePeer } from '../transport/connection-table.js';
 import type { Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
-import { ClientTransaction, type Outcome, type TransactionOwner } from './client-transaction.js';
-import { Lingering } from './lingering.js';
+import {
+  ClientTransaction,
+  type FinalResponse,
+  type TransactionOwner,
+} from './client-transaction.js';
+import { CompletedTransactions } from './completed-transactions.js';
 
 /** A final response other than 2xx. Its message holds the text of the Warning, if there is one. */
 export class Rejection extends Refusal {
@@ -31,8 +35,12 @@ export function briefRetryAfterMs(error: unknown): number | undefined {
   return retryAfterMs <= LONGEST_RETRY_AFTER_MS ? retryAfterMs : undefined;
 }
 
-/** ACK for a refusal and CANCEL both copy the INVITE, less its extra headers and its body. */
-function companion(invite: OutgoingRequest, method: string, to = invite.to): OutgoingRequest {
+/** Builds a CANCEL, or the ACK for a non-2xx: the INVITE without its extra headers and body. */
+function derivedFromInvite(
+  invite: OutgoingRequest,
+  method: string,
+  to = invite.to,
+): OutgoingRequest {
   return { ...invite, method, to, authorization: undefined, lines: undefined, bodies: undefined };
 }
 
@@ -43,7 +51,7 @@ function closedError(): Refusal {
 /** Matches responses to our requests (RFC 3261 section 17.1.3). Strays are dropped. */
 export class ClientTransactions implements TransactionOwner {
   private readonly active = new Map<string, ClientTransaction>();
-  private readonly answeredInvites = new Lingering<(outcome: Outcome) => void>();
+  private readonly answeredInvites = new CompletedTransactions<(outcome: FinalResponse) => void>();
   private closed = false;
 
   constructor(readonly transport: Transport) {}
@@ -52,7 +60,7 @@ export class ClientTransactions implements TransactionOwner {
     return this.active.size;
   }
 
-  get lingering(): number {
+  get completed(): number {
     return this.answeredInvites.size;
   }
 
@@ -81,7 +89,7 @@ export class ClientTransactions implements TransactionOwner {
       });
     }
     const ack = formatRequest(
-      companion(request, 'ACK', response.header('to')),
+      derivedFromInvite(request, 'ACK', response.header('to')),
       peer.protocol,
       branch,
     );
@@ -90,8 +98,8 @@ export class ClientTransactions implements TransactionOwner {
   }
 
   sendCancel({ request, peer, branch }: ClientTransaction): void {
-    // The INVITE's own outcome tells how it went.
-    this.start(companion(request, 'CANCEL'), peer, branch).outcome.catch(() => undefined);
+    // The CANCEL's result is ignored: the INVITE's final response shows whether it worked.
+    this.start(derivedFromInvite(request, 'CANCEL'), peer, branch).outcome.catch(() => undefined);
   }
 
   connectionClosed(peer: Peer, error: Error | undefined): void {

@@ -1,5 +1,5 @@
 const CANCELLED = 487;
-// A peer can make up any method, and must not make the table grow.
+// Other methods count as `other`, so that a peer can't grow the table by inventing methods.
 const NAMED_METHODS = ['INVITE', 'INFO', 'OPTIONS'];
 
 export interface RefusalCount {
@@ -13,7 +13,7 @@ export interface RefusalCount {
 export class RefusalCounts {
   private readonly counts = new Map<string, RefusalCount>();
 
-  /** Takes any response. */
+  /** Call it for every response; it counts only rejections. */
   note(requestMethod: string, status: number): void {
     if (status < 400 || status === CANCELLED) return;
     const method = NAMED_METHODS.find((name) => name === requestMethod) ?? 'other';

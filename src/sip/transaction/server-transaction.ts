@@ -3,13 +3,13 @@ import { T2_MS, TRANSACTION_TIMEOUT_MS, TRYING_DELAY_MS } from '../limits.js';
 import { formatResponse, rejection, type Reply } from '../message/format.js';
 import type { SipRequest } from '../message/message.js';
 import { uniqueToken } from '../message/token.js';
-import { responseAddressOf } from '../transport/choice.js';
-import { samePeer } from '../transport/connections.js';
+import { responseAddressOf } from '../transport/destination.js';
+import { samePeer } from '../transport/connection-table.js';
 import { isWebSocket, type Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
 import type { EndCause } from '../types.js';
 import type { RefusalCounts } from './refusal-counts.js';
-import { Resender } from './resender.js';
+import { RetransmitTimer } from './retransmit-timer.js';
 
 // RFC 3261 section 13.3.1.1: proxies cancel an INVITE that stays silent for three minutes.
 const PROVISIONAL_INTERVAL_MS = 60_000;
@@ -31,7 +31,7 @@ export class ServerTransaction {
   private final: Reply | undefined;
   private lastResponse: Buffer | undefined;
   private readonly timer = new Timer();
-  private resender: Resender | undefined;
+  private retransmitTimer: RetransmitTimer | undefined;
   private expiry: Timer | undefined;
   private reconnected = false;
   private finished = false;
@@ -78,10 +78,13 @@ export class ServerTransaction {
     this.expiry?.clear();
     this.onAnswered?.();
     if (this.request.method !== 'INVITE') return this.finish();
-    // A 2xx is resent on a stream too, since a later hop may be UDP (section 13.3.1.4).
+    // A 2xx is retransmitted even on a reliable transport: a later hop may be UDP (section
+    // 13.3.1.4).
     const resends = reply.status < 300 || this.source.protocol === 'UDP';
-    this.resender = new Resender(resends ? () => this.resend() : undefined, T2_MS, () =>
-      this.acknowledge(undefined),
+    this.retransmitTimer = new RetransmitTimer(
+      resends ? () => this.resend() : undefined,
+      T2_MS,
+      () => this.acknowledge(undefined),
     );
   }
 
@@ -98,7 +101,7 @@ export class ServerTransaction {
     this.terminate(rejection(487, { warning }));
   }
 
-  /** A first INVITE is given up once no response can reach its sender (section 18.2.2). */
+  /** Abandons a first INVITE once no response can reach its sender (section 18.2.2). */
   connectionClosed(peer: Peer, error: Error | undefined): void {
     const { request, source } = this;
     if (this.final || request.method !== 'INVITE' || request.toTag) return;
@@ -126,11 +129,11 @@ export class ServerTransaction {
   finish(): void {
     if (!this.final || this.finished) return;
     this.finished = true;
-    this.resender?.stop();
+    this.retransmitTimer?.stop();
     this.onFinished(this.final);
   }
 
-  /** Section 13.3.1. Zero is taken for no limit, since no call could be set up within it. */
+  /** The Expires header (section 13.3.1). Zero is read as no limit, since no call could meet it. */
   private awaitExpiry(): void {
     const expires = this.request.header('expires') ?? '';
     if (!/^\d+$/.test(expires) || Number(expires) === 0) return;

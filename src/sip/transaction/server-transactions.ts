@@ -2,17 +2,19 @@ import { formatResponse, rejection, type Reply } from '../message/format.js';
 import type { SipRequest } from '../message/message.js';
 import { detached } from '../message/syntax.js';
 import { uniqueToken } from '../message/token.js';
-import { samePeer } from '../transport/connections.js';
+import { samePeer } from '../transport/connection-table.js';
 import type { Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
-import { Lingering } from './lingering.js';
+import { CompletedTransactions } from './completed-transactions.js';
 import { RefusalCounts } from './refusal-counts.js';
 import { ServerTransaction } from './server-transaction.js';
 
-/** Most requests end in this one reply, so remembering them costs only their keys. */
+/** Most requests get this reply. Sharing one object means that only their keys take memory. */
 const PLAIN_OK: Reply & { tag?: string } = { status: 200 };
 
-/** Without the branch, so that the ACK of a 2xx and a copy that took another path find it. */
+/**
+ * Leaves out the branch, so that the ACK of a 2xx and a merged request (section 8.2.2.2) match too.
+ */
 function inviteKey({ sequence, fromTag, callId }: SipRequest, toTag: string): string {
   return `INVITE ${sequence} ${toTag} ${fromTag} ${callId}`;
 }
@@ -27,8 +29,11 @@ function branchKey(request: SipRequest, toTag: string): string {
   return `${branchOf(request)} ${inviteKey(request, toTag)}`;
 }
 
-/** A first INVITE that was refused may come again on another branch, as a proxy's next try. */
-function excludesCopies({ request, refused }: ServerTransaction): boolean {
+/**
+ * Whether the same INVITE on another branch must be rejected as a merged request. After a rejected
+ * first INVITE it is not, because it may be a proxy's next attempt.
+ */
+function rejectsMerged({ request, refused }: ServerTransaction): boolean {
   return !refused || request.toTag !== '';
 }
 
@@ -36,8 +41,11 @@ function branchOf(request: SipRequest): string {
   return request.via?.branch ?? '';
 }
 
-/** A copy that holds on to no message and no pooled buffer. */
-function keepable({ status, reason, lines, bodies = [] }: Reply, tag: string): typeof PLAIN_OK {
+/** A copy that keeps neither the message nor a pooled buffer in memory. */
+function detachedReply(
+  { status, reason, lines, bodies = [] }: Reply,
+  tag: string,
+): typeof PLAIN_OK {
   if (status === 200 && !tag && !lines && bodies.length === 0) return PLAIN_OK;
   return {
     status,
@@ -57,9 +65,12 @@ export class ServerTransactions {
   private readonly active = new Map<string, ServerTransaction>();
   /** The active INVITEs by `inviteKey`: with the tag that they came with, and with ours. */
   private readonly invites = new Map<string, ServerTransaction>();
-  /** Of finished INVITEs: by `inviteKey` if they exclude copies, and otherwise by `branchKey`. */
-  private readonly inviteBranches = new Lingering<string>();
-  private readonly replies = new Lingering<typeof PLAIN_OK>();
+  /**
+   * The branches of completed INVITEs: by `inviteKey` if `rejectsMerged`, and otherwise by
+   * `branchKey`.
+   */
+  private readonly inviteBranches = new CompletedTransactions<string>();
+  private readonly replies = new CompletedTransactions<typeof PLAIN_OK>();
   private readonly statelessTag = uniqueToken();
 
   constructor(private readonly transport: Transport) {}
@@ -68,11 +79,11 @@ export class ServerTransactions {
     return this.active.size;
   }
 
-  get lingering(): number {
+  get completed(): number {
     return this.inviteBranches.size + this.replies.size;
   }
 
-  /** Whether `receive` would take it for a repeat. */
+  /** Whether `receive` would treat the request as one that it has seen before. */
   knows(request: SipRequest): boolean {
     const key = keyOf(request);
     if (request.method === 'INVITE') return this.earlierBranchOf(request) !== undefined;
@@ -80,10 +91,10 @@ export class ServerTransactions {
   }
 
   /**
-   * The transaction of a new request. ACK, CANCEL and repeats are dealt with here. Unless it
-   * `lingers`, a request is forgotten once it is answered.
+   * Returns the transaction of a new request. ACK, CANCEL and retransmissions are handled here.
+   * Unless `remember` is set, the request is forgotten as soon as it is answered.
    */
-  receive(request: SipRequest, source: Peer, lingers: boolean): ServerTransaction | undefined {
+  receive(request: SipRequest, source: Peer, remember: boolean): ServerTransaction | undefined {
     if (request.method === 'ACK') return void this.acknowledge(request);
     if (request.method === 'CANCEL') return void this.cancel(request, source);
     const key = keyOf(request);
@@ -94,21 +105,21 @@ export class ServerTransactions {
     if (earlierBranch !== undefined && earlierBranch !== branchOf(request)) {
       // Section 8.2.2.2.
       const warning = 'An INVITE with this CSeq has arrived already';
-      this.respondOnce(request, source, rejection(request.toTag ? 500 : 482, { warning }));
+      this.respondStateless(request, source, rejection(request.toTag ? 500 : 482, { warning }));
     } else if (running) running.resend();
     else if (reply) this.send(request, source, reply, reply.tag);
-    else if (earlierBranch === undefined) return this.open(key, request, source, lingers);
+    else if (earlierBranch === undefined) return this.open(key, request, source, remember);
     return undefined;
   }
 
-  /** Answers without keeping anything (section 8.2.7). */
-  respondOnce(request: SipRequest, source: Peer, reply: Reply, tag?: string): void {
+  /** Answers statelessly (section 8.2.7). */
+  respondStateless(request: SipRequest, source: Peer, reply: Reply, tag?: string): void {
     this.refusals.note(request.method, reply.status);
     this.send(request, source, reply, tag);
   }
 
   /** Whether a request that came from `peer` has yet to be answered. */
-  owesAnswerTo(peer: Peer): boolean {
+  hasPendingRequestFrom(peer: Peer): boolean {
     return [...this.active.values()].some((each) => !each.answered && samePeer(each.source, peer));
   }
 
@@ -133,7 +144,7 @@ export class ServerTransactions {
     key: string,
     request: SipRequest,
     source: Peer,
-    lingers: boolean,
+    remember: boolean,
   ): ServerTransaction {
     const { transport, refusals } = this;
     const transaction = new ServerTransaction(request, source, transport, refusals, (final) => {
@@ -141,10 +152,11 @@ export class ServerTransactions {
       for (const each of inviteKeys) {
         if (this.invites.get(each) === transaction) this.invites.delete(each);
       }
-      if (!lingers) return;
-      if (!invite) this.replies.add(key, keepable(final, request.toTag ? '' : transaction.tag));
+      if (!remember) return;
+      if (!invite)
+        this.replies.add(key, detachedReply(final, request.toTag ? '' : transaction.tag));
       else {
-        const kept = excludesCopies(transaction) ? inviteKeys[0] : key;
+        const kept = rejectsMerged(transaction) ? inviteKeys[0] : key;
         this.inviteBranches.add(kept, detached(branchOf(request)));
       }
     });
@@ -157,14 +169,17 @@ export class ServerTransactions {
     return transaction;
   }
 
-  /** Its own branch if the INVITE is a repeat, or that of the one of which it is a copy. */
+  /**
+   * The branch on which this INVITE came before: its own for a retransmission, another for a merged
+   * request.
+   */
   private earlierBranchOf(request: SipRequest, toTag = request.toTag): string | undefined {
     const own = branchKey(request, toTag);
     if (this.active.has(own) || this.inviteBranches.get(own) !== undefined)
       return branchOf(request);
     const key = inviteKey(request, toTag);
     const other = this.invites.get(key);
-    return other && excludesCopies(other) ? branchOf(other.request) : this.inviteBranches.get(key);
+    return other && rejectsMerged(other) ? branchOf(other.request) : this.inviteBranches.get(key);
   }
 
   private acknowledge(ack: SipRequest): void {
@@ -177,9 +192,9 @@ export class ServerTransactions {
     const toTag = [request.toTag, ''].find(
       (tag) => this.earlierBranchOf(request, tag) === branchOf(request),
     );
-    if (toTag === undefined) return this.respondOnce(request, source, rejection(481));
+    if (toTag === undefined) return this.respondStateless(request, source, rejection(481));
     const invite = this.active.get(branchKey(request, toTag));
-    this.respondOnce(request, source, PLAIN_OK, invite?.tag);
+    this.respondStateless(request, source, PLAIN_OK, invite?.tag);
     if (invite?.cancellable) invite.terminate(rejection(487));
   }
 }

@@ -1,6 +1,6 @@
 import { messageOf, SetupError, systemCodeOf } from '../../support/errors.js';
 import { formatHostPort } from '../message/uri.js';
-import type { Connection, Door, Listener, Network } from './network.js';
+import type { Connection, ListenOptions, Listener, Network } from './network.js';
 import { type UdpListener, UdpPort } from './udp-port.js';
 
 const FREE_PORT_TRIES = 50;
@@ -10,7 +10,7 @@ const CAUSES: Record<string, string> = {
   EADDRNOTAVAIL: 'this machine has no such address',
 };
 
-export interface Sockets {
+export interface SipSockets {
   udp: UdpPort;
   tcp: Listener;
 }
@@ -21,15 +21,15 @@ function cantListen(protocol: string, address: string, port: number, error: unkn
   return new SetupError(`Can't listen for SIP on ${place}: ${cause}`);
 }
 
-export function bindDoor(
+export function bindListener(
   network: Network,
   address: string,
   port: number,
   onConnection: (connection: Connection) => void,
-  door: Door,
+  listenOptions: ListenOptions,
 ): Promise<Listener> {
-  return network.listen(address, port, onConnection, door).catch((error: unknown) => {
-    throw cantListen(door.protocol, address, port, error);
+  return network.listen(address, port, onConnection, listenOptions).catch((error: unknown) => {
+    throw cantListen(listenOptions.protocol, address, port, error);
   });
 }
 
@@ -40,13 +40,13 @@ export async function bindSockets(
   port: number,
   onDatagram: UdpListener,
   onConnection: (connection: Connection) => void,
-  door: Door,
-): Promise<Sockets> {
+  listenOptions: ListenOptions,
+): Promise<SipSockets> {
   for (let tries = 1; ; tries++) {
     let udp: UdpPort | undefined;
     try {
       udp = await UdpPort.bind(network, address, port, onDatagram);
-      return { udp, tcp: await network.listen(address, udp.port, onConnection, door) };
+      return { udp, tcp: await network.listen(address, udp.port, onConnection, listenOptions) };
     } catch (error) {
       await udp?.close();
       if (port === 0 && systemCodeOf(error) === 'EADDRINUSE' && tries < FREE_PORT_TRIES) continue;

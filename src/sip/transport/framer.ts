@@ -1,14 +1,20 @@
 import { Refusal } from '../../support/errors.js';
 import { MAX_MESSAGE_BYTES } from '../limits.js';
 import { endOfHead } from '../message/headers.js';
-import { badLength, parseHead, toMessage, type Head, type Parsed } from '../message/parse.js';
+import {
+  badLength,
+  parseHead,
+  toMessage,
+  type MessageHead,
+  type ParsedMessage,
+} from '../message/parse.js';
 import { malformed } from '../message/syntax.js';
 
-export interface FrameListener {
-  message(parsed: Parsed): void;
+export interface FramerListener {
+  message(parsed: ParsedMessage): void;
   /** A double CRLF between messages (RFC 5626 section 3.5.1). */
   ping(): void;
-  /** The next message can't be found, so the stream is of no more use. */
+  /** The start of the next message can't be found, so the connection must be closed. */
   broken(cause: string): void;
 }
 
@@ -16,17 +22,18 @@ const EMPTY = Buffer.alloc(0);
 
 /** Cuts a byte stream into messages, in time linear in its length however it is split. */
 export class Framer {
-  // Bytes from `start` to `end` are unread. Earlier ones belong to messages, so never change.
+  // Bytes from `start` to `end` are unread. Delivered messages refer to the earlier ones, so those
+  // are never overwritten.
   private buffer: Buffer = EMPTY;
   private start = 0;
   private end = 0;
   private searchedBytes = 0;
-  private head: (Head & { bytes: number }) | undefined;
+  private head: (MessageHead & { bytes: number }) | undefined;
   private bytesToSkip = 0;
   private lineFeeds = 0;
   private broken = false;
 
-  constructor(private readonly listener: FrameListener) {}
+  constructor(private readonly listener: FramerListener) {}
 
   get inMessage(): boolean {
     return this.end > this.start || this.bytesToSkip > 0;
@@ -94,7 +101,7 @@ export class Framer {
     return undefined;
   }
 
-  private deliver(head: Head & { bytes: number }, bytes: Buffer, fault?: Refusal): void {
+  private deliver(head: MessageHead & { bytes: number }, bytes: Buffer, fault?: Refusal): void {
     this.head = undefined;
     this.start += bytes.length;
     const message = toMessage(head, bytes, head.bytes);
@@ -102,7 +109,7 @@ export class Framer {
     else this.fail('the data is not SIP');
   }
 
-  private giveUp(head: Head & { bytes: number }, unread: Buffer, fault: Refusal): false {
+  private giveUp(head: MessageHead & { bytes: number }, unread: Buffer, fault: Refusal): false {
     this.deliver(head, unread.subarray(0, head.bytes), fault);
     this.fail(fault.message);
     return false;

@@ -1,4 +1,4 @@
-/** Each of these has a port of its own. */
+/** The protocols layered on TCP. Each listens on a port of its own. */
 export type LayeredProtocol = 'TLS' | 'WS' | 'WSS';
 export type StreamProtocol = 'TCP' | LayeredProtocol;
 export type Protocol = 'UDP' | StreamProtocol;
@@ -12,7 +12,7 @@ export interface Peer {
   readonly localAddress?: string;
   /** When we connect over TLS: the host that the peer's certificate must name. */
   readonly name?: string;
-  /** When a client connected over TLS: whom its verified certificate names. */
+  /** When a client connected over TLS: the subject of its verified certificate. */
   readonly certificate?: string;
 }
 
@@ -33,18 +33,18 @@ export interface TlsOptions {
 }
 
 /** Decides who may connect. */
-export interface Doorkeeper {
-  readonly wantsCertificates: boolean;
-  admitsAddress(address: string): boolean;
-  admitsOrigin(origin: string): boolean;
-  turnedAway(address: string | undefined, cause: string): void;
+export interface ConnectionPolicy {
+  readonly requiresCertificate: boolean;
+  allowsAddress(address: string): boolean;
+  allowsOrigin(origin: string): boolean;
+  reportDropped(address: string | undefined, cause: string): void;
 }
 
-/** What a listening port speaks, and to whom. */
-export interface Door {
+/** A listening port's protocol, access policy and certificate. */
+export interface ListenOptions {
   protocol: StreamProtocol;
-  keeper: Doorkeeper;
-  /** Asked for each connection, since a certificate may be replaced. */
+  policy: ConnectionPolicy;
+  /** Called for each connection, since the certificate may be replaced. */
   tls(): TlsOptions;
 }
 
@@ -85,14 +85,14 @@ export interface Network {
     listener: DatagramListener,
     shared?: boolean,
   ): Promise<DatagramSocket>;
-  /** Without a `door`, plain TCP for anyone. */
+  /** Without `listenOptions`, it listens for plain TCP and accepts anyone. */
   listen(
     address: string,
     port: number,
     accept: (stream: Connection) => void,
-    door?: Door,
+    listenOptions?: ListenOptions,
   ): Promise<Listener>;
-  /** Writes are held until the connection stands. A failure is reported as `closed`. */
+  /** Writes are buffered until the connection is established. A failure is reported as `closed`. */
   connect(peer: Peer, localAddress?: string, tls?: TlsOptions): Connection;
   /** Family 0 takes either. */
   lookup(name: string, family: 0 | 4 | 6): Promise<string>;

@@ -4,9 +4,9 @@ import { once } from 'node:events';
 import { createServer, isIPv4, isIPv6, type AddressInfo } from 'node:net';
 import { networkInterfaces } from 'node:os';
 import { TurnBatch } from '../../support/turn-batch.js';
-import { Handshakes } from './handshakes.js';
+import { HandshakeAcceptor } from './handshake-acceptor.js';
 import type { Network, Peer } from './network.js';
-import { connectionOver, connectTo, type SocketHook, tuned } from './stream-connection.js';
+import { connectionOver, connectTo, type SocketHook, withTcpOptions } from './stream-connection.js';
 
 // The kernel lowers it to its own limit (net.core.rmem_max on Linux).
 const RECEIVE_BUFFER_BYTES = 8 * 1024 * 1024;
@@ -20,7 +20,8 @@ function unmapped(address: string): string {
 
 function udpSocketFor(address: string, reuseAddr = false): UdpSocket {
   const family = isIPv6(address) ? 6 : 4;
-  // Only addresses arrive here. Skipping the resolver makes `send` act before a later `close`.
+  // Hosts are always IP addresses here. Skipping the resolver lets `send` finish before a later
+  // `close`.
   return createSocket({
     type: `udp${family}`,
     reuseAddr,
@@ -86,18 +87,21 @@ export const socketNetwork = (onOpen?: SocketHook): Network => ({
     };
   },
 
-  async listen(address, port, accept, door) {
-    const protocol = door?.protocol ?? 'TCP';
-    const handshakes = door && protocol !== 'TCP' ? new Handshakes(door, accept) : undefined;
+  async listen(address, port, accept, listenOptions) {
+    const protocol = listenOptions?.protocol ?? 'TCP';
+    const handshakes =
+      listenOptions && protocol !== 'TCP'
+        ? new HandshakeAcceptor(listenOptions, accept)
+        : undefined;
     const server = createServer((socket) => {
       const { remoteAddress, remotePort, localAddress } = socket;
       if (!remoteAddress || !remotePort || !localAddress) return void socket.destroy();
       const peer: Peer = { protocol, address: unmapped(remoteAddress), port: remotePort };
-      if (door && !door.keeper.admitsAddress(peer.address)) {
-        door.keeper.turnedAway(peer.address, 'This address is not allowed');
+      if (listenOptions && !listenOptions.policy.allowsAddress(peer.address)) {
+        listenOptions.policy.reportDropped(peer.address, 'This address is not allowed');
         socket.resetAndDestroy();
-      } else if (handshakes) handshakes.begin(tuned(socket), peer, unmapped(localAddress));
-      else accept(connectionOver(tuned(socket), peer, unmapped(localAddress)));
+      } else if (handshakes) handshakes.begin(withTcpOptions(socket), peer, unmapped(localAddress));
+      else accept(connectionOver(withTcpOptions(socket), peer, unmapped(localAddress)));
     });
     await once(server.listen(port, address), 'listening');
     // Accepted connections inherit its options.
@@ -119,7 +123,7 @@ export const socketNetwork = (onOpen?: SocketHook): Network => ({
     try {
       return Object.values(networkInterfaces()).flatMap((all = []) => all.map((it) => it.address));
     } catch {
-      // Some sandboxes forbid the question.
+      // Some sandboxes forbid listing the interfaces.
       return [];
     }
   },

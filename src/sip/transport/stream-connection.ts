@@ -9,11 +9,13 @@ const FLUSH_MS = 1000;
 
 export type SocketHook = (socket: UdpSocket | Socket | Server) => void;
 
-export function tuned<T extends Socket>(socket: T): T {
+export function withTcpOptions<T extends Socket>(socket: T): T {
   return socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
 }
 
-/** OpenSSL's own message is a line of codes and source files. */
+/**
+ * Reduces an OpenSSL error to its reason: the full message is mostly codes and source file names.
+ */
 export function plainError(error: Error): Error {
   return 'library' in error && 'reason' in error ? new Error(String(error.reason)) : error;
 }
@@ -50,7 +52,7 @@ export function connectTo(
   onOpen?: SocketHook,
 ): Connection {
   const { address, port, name = address } = peer;
-  const plain = tuned(connect({ host: address, port, localAddress }));
+  const plain = withTcpOptions(connect({ host: address, port, localAddress }));
   if (onOpen) plain.once('connect', () => onOpen(plain));
   if (peer.protocol === 'TCP') return connectionOver(plain, peer);
   try {

@@ -2,17 +2,17 @@ import { isIP } from 'node:net';
 import { messageOf, Refusal, SetupError } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import type { SipRequest } from '../message/message.js';
-import { type Summary, summaryOfOwn } from '../message/summary.js';
-import { parseDatagram, type Parsed } from '../message/parse.js';
+import { type MessageSummary, summaryOfOwn } from '../message/summary.js';
+import { parseDatagram, type ParsedMessage } from '../message/parse.js';
 import { formatHostPort, type SipUri } from '../message/uri.js';
 import type { Trace } from '../types.js';
-import { bindDoor, bindSockets, type Sockets } from './bind.js';
-import { defaultPortOf, protocolFor, responseAddressOf } from './choice.js';
-import { Connections, type TransportListener } from './connections.js';
+import { bindListener, bindSockets, type SipSockets } from './bind.js';
+import { defaultPortOf, protocolFor, responseAddressOf } from './destination.js';
+import { ConnectionTable, type TransportListener } from './connection-table.js';
 import {
   type Connection,
-  type Door,
-  type Doorkeeper,
+  type ListenOptions,
+  type ConnectionPolicy,
   isWebSocket,
   type LayeredProtocol,
   type Listener,
@@ -31,7 +31,7 @@ export type LayeredPorts = Partial<Record<LayeredProtocol, number>>;
 export interface TransportOptions {
   network: Network;
   log: Log;
-  keeper: Doorkeeper;
+  policy: ConnectionPolicy;
   advertise?: string;
   latch?: boolean;
   trace?: Trace;
@@ -39,11 +39,11 @@ export interface TransportOptions {
 
 /** Sends and receives whole messages (RFC 3261 section 18). */
 export class Transport {
-  private sockets: Sockets | undefined;
+  private sockets: SipSockets | undefined;
   private address = '';
-  private readonly connections: Connections;
+  private readonly connections: ConnectionTable;
   private readonly localAddresses = new Map<string, string>();
-  private readonly doors: Listener[] = [];
+  private readonly layeredListeners: Listener[] = [];
   port = 0;
   readonly ports: LayeredPorts = {};
   /** For the connections made from now on. */
@@ -53,8 +53,8 @@ export class Transport {
     private readonly options: TransportOptions,
     private readonly listener: TransportListener,
   ) {
-    const message = (parsed: Parsed, source: Peer): void => this.receive(parsed, source);
-    this.connections = new Connections({ ...listener, message }, options.log);
+    const message = (parsed: ParsedMessage, source: Peer): void => this.receive(parsed, source);
+    this.connections = new ConnectionTable({ ...listener, message }, options.log);
   }
 
   get connectionCount(): number {
@@ -70,8 +70,12 @@ export class Transport {
   }
 
   async open(host: string, port: number, ports: LayeredPorts = {}): Promise<void> {
-    const { network, log, keeper } = this.options;
-    const doorFor = (protocol: StreamProtocol): Door => ({ protocol, keeper, tls: () => this.tls });
+    const { network, log, policy } = this.options;
+    const optionsFor = (protocol: StreamProtocol): ListenOptions => ({
+      protocol,
+      policy,
+      tls: () => this.tls,
+    });
     const accept = (connection: Connection): void => {
       if (!this.sockets) return connection.close();
       const { peer, localAddress } = connection;
@@ -98,15 +102,21 @@ export class Transport {
           );
       },
       accept,
-      doorFor('TCP'),
+      optionsFor('TCP'),
     );
     this.port = this.sockets.udp.port;
     for (const protocol of ['TLS', 'WS', 'WSS'] as const) {
       const wanted = ports[protocol];
       if (wanted === undefined) continue;
-      const door = await bindDoor(network, this.address, wanted, accept, doorFor(protocol));
-      this.doors.push(door);
-      this.ports[protocol] = door.port;
+      const listener = await bindListener(
+        network,
+        this.address,
+        wanted,
+        accept,
+        optionsFor(protocol),
+      );
+      this.layeredListeners.push(listener);
+      this.ports[protocol] = listener.port;
     }
   }
 
@@ -114,12 +124,12 @@ export class Transport {
     return peer.protocol !== 'UDP' && this.connections.to(peer) !== undefined;
   }
 
-  /** Our address as `peer` reaches it. Only the first question about a peer has to wait. */
+  /** Our address as `peer` reaches it. Returns a promise only if the route is not cached. */
   localAddressFor(peer: Peer): string | Promise<string> {
     return this.options.advertise || this.interfaceFor(peer);
   }
 
-  /** The same, but the address that packets really have, whatever is advertised. */
+  /** As `localAddressFor`, but the interface's real address, ignoring `advertise`. */
   interfaceFor(peer: Peer): string | Promise<string> {
     const { network } = this.options;
     if (!this.wildcard) return this.address;
@@ -192,11 +202,11 @@ export class Transport {
     const { sockets } = this;
     this.sockets = undefined;
     this.connections.close();
-    const listeners = [sockets?.udp, sockets?.tcp, ...this.doors.splice(0)];
+    const listeners = [sockets?.udp, sockets?.tcp, ...this.layeredListeners.splice(0)];
     await Promise.all(listeners.map(async (listener) => listener?.close()));
   }
 
-  private receive(parsed: Parsed, source: Peer): void {
+  private receive(parsed: ParsedMessage, source: Peer): void {
     if (!this.sockets) return;
     this.trace('received', parsed.message, source);
     try {
@@ -209,7 +219,7 @@ export class Transport {
     }
   }
 
-  private trace(direction: 'sent' | 'received', message: Summary, peer: Peer): void {
+  private trace(direction: 'sent' | 'received', message: MessageSummary, peer: Peer): void {
     try {
       this.options.trace?.(direction, message, peer);
     } catch (err) {

@@ -4,7 +4,7 @@ import type { DatagramSocket, Listener, Network, Peer } from './network.js';
 
 const RESCAN_MS = 1000;
 /** Loopback addresses that get a socket because a request named them. */
-const MOST_LOOPBACK_ALIASES = 32;
+const MAX_LOOPBACK_ALIASES = 32;
 
 export type UdpListener = (bytes: Buffer, source: Peer) => void;
 
@@ -27,14 +27,16 @@ function hostCalledBy(datagram: Buffer): string | undefined {
 
 /**
  * SIP's UDP port. A response must leave from the address that was called (RFC 3581 section 4), but
- * Node can neither read nor set that on a wildcard socket. So beside that socket each local address
- * has one of its own, which the kernel prefers.
+ * Node can neither read nor set that address on a wildcard socket. So each local address also gets
+ * its own socket, which the kernel prefers to the wildcard.
  */
 export class UdpPort implements Listener {
   private main!: DatagramSocket;
   private readonly byAddress = new Map<string, DatagramSocket>();
-  /** The addresses found since the start. Each resolves once it has its socket, or can't. */
-  private readonly latecomers = new Map<string, Promise<void>>();
+  /**
+   * Addresses found after start-up. Each promise resolves when the bind has succeeded or failed.
+   */
+  private readonly lateBinds = new Map<string, Promise<void>>();
   private aliases = 0;
   private scannedAtMs = -Infinity;
   private closed = false;
@@ -56,7 +58,7 @@ export class UdpPort implements Listener {
       listener(bytes, { protocol: 'UDP', address: from, port: fromPort }),
     );
     if (!isWildcard(address)) return self;
-    // That socket was not shared, so it has shown that nobody else holds the port.
+    // The exclusive bind proved that no other process holds the port. Now bind it again as shared.
     await self.main.close();
     const receive = (bytes: Buffer, from: string, fromPort: number): void =>
       void self.receiveOnWildcard(bytes, { protocol: 'UDP', address: from, port: fromPort });
@@ -76,7 +78,7 @@ export class UdpPort implements Listener {
 
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.all(this.latecomers.values());
+    await Promise.all(this.lateBinds.values());
     await Promise.all([this.main, ...this.byAddress.values()].map(async (each) => each.close()));
   }
 
@@ -99,8 +101,8 @@ export class UdpPort implements Listener {
   }
 
   /**
-   * It was sent to an address that had no socket: one added since the start, or one of 127.0.0.0/8,
-   * which no interface lists. Only its Request-URI tells which.
+   * Handles a datagram sent to an address with no socket of its own: one added after start-up, or
+   * one in 127.0.0.0/8, which no interface lists. Only the Request-URI shows which address it was.
    */
   private async receiveOnWildcard(bytes: Buffer, source: Peer): Promise<void> {
     if (this.closed) return;
@@ -108,10 +110,10 @@ export class UdpPort implements Listener {
     const host = hostCalledBy(bytes) ?? '';
     const plausible =
       isIP(host) === isIP(source.address) && isLoopback(host) === isLoopback(source.address);
-    if (plausible && isLoopback(host) && this.aliases < MOST_LOOPBACK_ALIASES && this.adopt(host)) {
+    if (plausible && isLoopback(host) && this.aliases < MAX_LOOPBACK_ALIASES && this.adopt(host)) {
       this.aliases++;
     }
-    const binding = plausible ? this.latecomers.get(host) : undefined;
+    const binding = plausible ? this.lateBinds.get(host) : undefined;
     await binding;
     const known = binding && this.byAddress.has(host);
     this.listener(bytes, known ? { ...source, localAddress: host } : source);
@@ -124,14 +126,14 @@ export class UdpPort implements Listener {
     for (const address of this.interfaceAddresses()) this.adopt(address);
   }
 
-  /** False if it is known already. */
+  /** Starts to bind a socket to `address`. False if it has one already, or a bind is under way. */
   private adopt(address: string): boolean {
-    if (this.byAddress.has(address) || this.latecomers.has(address)) return false;
+    if (this.byAddress.has(address) || this.lateBinds.has(address)) return false;
     const binding = this.bindAddress(address).then(() => {
       // A new IPv6 address can't be bound at first, so a later scan tries again.
-      if (!this.byAddress.has(address)) this.latecomers.delete(address);
+      if (!this.byAddress.has(address)) this.lateBinds.delete(address);
     });
-    this.latecomers.set(address, binding);
+    this.lateBinds.set(address, binding);
     return true;
   }
 }

@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type Server, STATUS_CODES } from 'n
 import type { Socket } from 'node:net';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { MAX_MESSAGE_BYTES, MAX_UNSENT_BYTES } from '../limits.js';
-import type { Connection, Doorkeeper, Peer } from './network.js';
+import type { Connection, ConnectionPolicy, Peer } from './network.js';
 
 const SUBPROTOCOL = 'sip';
 
@@ -28,7 +28,7 @@ export function connectionOverWebSocket(
       socket.on('message', (bytes) => listener.data(bytes as Buffer));
       socket.on('close', () => listener.closed(failure));
     },
-    // Section 4.2: text where it can be, since that is what scripts read best.
+    // Section 4.2: a text frame if the message is UTF-8, since browser scripts handle text best.
     write: (bytes) => ifReading(() => socket.send(bytes, { binary: !isUtf8(bytes) })),
     close() {
       socket.close();
@@ -37,21 +37,21 @@ export function connectionOverWebSocket(
   };
 }
 
-function objectionTo(
+function rejectionFor(
   { headers }: IncomingMessage,
-  keeper: Doorkeeper,
+  policy: ConnectionPolicy,
 ): [number, string] | undefined {
   const origin = headers.origin ?? headers['sec-websocket-origin'];
-  if (origin !== undefined && !keeper.admitsOrigin(String(origin))) {
+  if (origin !== undefined && !policy.allowsOrigin(String(origin))) {
     return [403, 'Pages of this origin are not allowed'];
   }
   const offered = headers['sec-websocket-protocol']?.split(',').map((name) => name.trim());
   return offered?.includes(SUBPROTOCOL) ? undefined : [400, 'The subprotocol must be "sip"'];
 }
 
-/** A server that listens nowhere: it is handed sockets through its `connection` event. */
+/** An HTTP server with no port of its own: it is handed sockets through its `connection` event. */
 export function webSocketUpgrader(
-  keeper: Doorkeeper,
+  policy: ConnectionPolicy,
   upgraded: (webSocket: WebSocket, socket: Socket) => void,
 ): Server {
   const webSockets = new WebSocketServer({
@@ -67,12 +67,12 @@ export function webSocketUpgrader(
   });
   return server.on('upgrade', (request, _, head) => {
     const { socket } = request;
-    const objection = objectionTo(request, keeper);
-    if (!objection) {
+    const rejection = rejectionFor(request, policy);
+    if (!rejection) {
       return webSockets.handleUpgrade(request, socket, head, (opened) => upgraded(opened, socket));
     }
-    const [status, cause] = objection;
-    keeper.turnedAway(socket.remoteAddress, cause);
+    const [status, cause] = rejection;
+    policy.reportDropped(socket.remoteAddress, cause);
     socket.on('error', () => undefined);
     socket.write(
       `HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\nConnection: close\r\n\r\n${cause}\n`,

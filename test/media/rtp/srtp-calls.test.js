@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { SrtpSession } from 'werift-rtp';
-import { Sender } from '../../../src/media/rtp/sender.js';
+import { AudioSender } from '../../../src/media/rtp/audio-sender.js';
 import { sdpIn } from '../../../src/services/call/bodies.js';
 import { amplitudeAt } from '../../harness/audio.js';
 import { sleep } from '../../harness/virtual-time.js';
@@ -75,7 +75,7 @@ test.for([
   const [, firstSequence, ssrcs] = row;
   const world = await virtualWorld();
   const caller = await world.dial('ivr', ENCRYPTED);
-  const { prototype } = Sender;
+  const { prototype } = AudioSender;
   const { sendSilence } = prototype;
   const spy = vi.spyOn(prototype, 'sendSilence').mockImplementationOnce(function () {
     this.sequence = firstSequence;

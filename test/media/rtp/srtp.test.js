@@ -8,7 +8,7 @@ import { WINDOW_PACKETS } from '../../../src/media/rtp/srtp/replay-window.js';
 import { SrtpSession } from '../../../src/media/rtp/srtp/srtp-session.js';
 import { SUITES } from '../../../src/media/rtp/srtp/suites.js';
 import { deriveKey } from '../../../src/media/rtp/srtp/transform.js';
-import { MAX_SOURCES } from '../../../src/media/rtp/srtp/verifier.js';
+import { MAX_SOURCES } from '../../../src/media/rtp/srtp/decryptor.js';
 import { propertyRuns } from '../../harness/tools.js';
 
 const hex = (text) => Buffer.from(text, 'hex');

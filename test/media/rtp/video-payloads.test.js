@@ -97,7 +97,7 @@ describe.for(VIDEO_CODECS)('%s beside ffmpeg', (codec) => {
   });
 });
 
-describe('what a refresh frame shows', () => {
+describe('what a keyframe shows', () => {
   const pixels = (format) => ['-pix_fmt', format];
   const plus = (...args) => ['-c:v', 'h263p', ...args];
   test.for([
@@ -137,7 +137,7 @@ describe('what a refresh frame shows', () => {
     expect(traitsOf(set, pps(), idr())).toMatchObject({ width: 320, height: 144 });
   });
 
-  test('an IDR frame that cannot be decoded alone is no refresh frame', () => {
+  test('an IDR frame that cannot be decoded alone is no keyframe', () => {
     expect(traitsOf(sps(), pps(), idr())).toBeDefined();
     const allCropped = sps({ crop: ['1', ue(88), ue(0), ue(0), ue(0)].join('') });
     for (const units of [

@@ -197,7 +197,7 @@ describe('receiving video', () => {
     expect(us.session.quality().packetsLost).toBe(3 - kept.length);
   });
 
-  test('a refresh frame just after a loss makes a request needless', () => {
+  test('a keyframe just after a loss makes a request needless', () => {
     const us = station();
     const [first, , third] = [key(0), vp8(1), key(2)].map(camera());
     us.watch(first, third, [], []);
@@ -205,7 +205,7 @@ describe('receiving video', () => {
     expect(us.asked()).toEqual([]);
   });
 
-  test('joining in the middle of a frame asks for a refresh by FIR', () => {
+  test('joining in the middle of a frame asks for a keyframe by FIR', () => {
     const us = station();
     const [first, ...rest] = [key(0, THREE_PACKETS), vp8(1), key(2)].map(camera());
     us.watch(first.slice(1), ...rest);
@@ -343,7 +343,7 @@ describe('receiving video', () => {
     expect(successor.frames).toMatchObject([{ data: frames[10].data }]);
   });
 
-  test('a refresh frame whose new SPS was lost is not given with the old one', (context) => {
+  test('a keyframe whose new SPS was lost is not given with the old one', (context) => {
     needs(context, 'ffmpeg');
     const format = FORMATS.H264;
     const film = camera({ format });
@@ -355,7 +355,7 @@ describe('receiving video', () => {
   });
 });
 
-describe('asking for a refresh frame', () => {
+describe('asking for a keyframe', () => {
   function watching(changes) {
     const us = station(changes);
     const film = camera();
@@ -442,7 +442,7 @@ describe('asking for a refresh frame', () => {
 });
 
 describe('sending video', () => {
-  test('sources are joined into one stream, each from a refresh frame, B-frames as spaced', () => {
+  test('sources are joined into one stream, each from a keyframe, B-frames as spaced', () => {
     const us = station();
     const play = (origin, order) =>
       order.map((n, i) => {
@@ -504,7 +504,7 @@ describe('sending video', () => {
     expect(us.media.map((packet) => packet.at(-1))).toEqual([0, 0, 0, 6]);
   });
 
-  test('a queue that overflows goes on from a refresh frame that it holds', () => {
+  test('a queue that overflows goes on from a keyframe that it holds', () => {
     const us = station();
     us.send(key(0));
     us.pass(600, 0);
@@ -514,7 +514,7 @@ describe('sending video', () => {
     expect([us.media.map((packet) => packet.at(-1)), us.wishes]).toEqual([[16, 17], 0]);
   });
 
-  test('after a frame that cannot be carried, only a refresh frame is taken', () => {
+  test('after a frame that cannot be carried, only a keyframe is taken', () => {
     const us = station();
     const frames = [key(0), vp8(1, { bytes: 2 ** 20 + 1 }), vp8(2), { ...key(3), codec: 'H263' }];
     expect([...frames, key(4)].map(us.send)).toEqual([true, false, false, false, true]);
@@ -652,7 +652,7 @@ describe("the peer's feedback", () => {
   });
 });
 
-/** Frames of several packets, with a refresh frame every five. */
+/** Frames of several packets, with a keyframe every five. */
 function clip(codec) {
   return videoFrames(codec, { frames: 20, gop: 5, noise: true, sliceBytes: 2000 });
 }
@@ -691,7 +691,7 @@ describe('video over a bad network', () => {
   });
 
   test.for(Object.keys(FORMATS))(
-    'each %s frame is whole, and a refresh frame or the next after the last (property)',
+    'each %s frame is whole, and a keyframe or the next after the last (property)',
     (codec, context) => {
       needs(context, 'ffmpeg');
       const frames = clip(codec);
@@ -720,7 +720,7 @@ describe('video over a bad network', () => {
     expect(overBadNetwork(clip(codec), { ...network, nack: true })).toHaveLength(20);
   });
 
-  test('after any datagrams, the next good refresh frame is delivered (property)', () => {
+  test('after any datagrams, the next good keyframe is delivered (property)', () => {
     const datagram = fc
       .tuple(
         fc.constantFrom(0x80, 0x81, 0x84, 0x90, 0xa0, 0x00),

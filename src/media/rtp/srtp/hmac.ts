@@ -5,7 +5,7 @@ import { read32, write32 } from '../packet.js';
 
 const BLOCK_BYTES = 64;
 const DIGEST_BYTES = 20;
-/** From here on node:crypto's faster hashing repays its set-up. */
+/** From this size on, node:crypto is faster, even with its set-up cost. */
 const NATIVE_FROM_BYTES = 512;
 const INITIAL = Int32Array.of(0x67452301, 0xefcdab89, 0x98badcfe, 0x10325476, 0xc3d2e1f0);
 

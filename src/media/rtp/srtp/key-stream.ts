@@ -11,8 +11,8 @@ const counterView = new DataView(counters.buffer);
 
 /**
  * AES in counter mode (RFC 3711 4.1.1), for payloads of up to 2,048 bytes. A call into node:crypto
- * costs more than the AES in it, so one cipher lives as long as the key, and each call encrypts the
- * counters of the packets to come as well.
+ * costs more than the AES itself, so one cipher is kept for each key, and each call also generates
+ * the key stream for the next packets.
  */
 export class KeyStream {
   private readonly cipher: Cipher;
@@ -22,7 +22,7 @@ export class KeyStream {
   private packets = 0;
   private packetBlocks = 1;
 
-  /** With `ahead` false, it makes only what is asked for, as suits the rare packets of RTCP. */
+  /** With `ahead` false, it generates key stream for one packet at a time, which suits RTCP. */
   constructor(
     key: Uint8Array,
     private readonly salt: Uint8Array,

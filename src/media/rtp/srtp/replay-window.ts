@@ -1,7 +1,7 @@
 /** How far behind the newest a packet may come (RFC 3711 3.3.2). A power of two. */
 export const WINDOW_PACKETS = 128;
 
-/** The packets taken from one SSRC. Plain data: it crosses threads. */
+/** The packets accepted from one SSRC. Plain data: it crosses threads. */
 export interface ReplayWindow {
   highest: number;
   /** A ring of bits, by packet index. */

@@ -1,6 +1,6 @@
 /** The crypto suites of RFC 4568 6.2, best first, with the length of their tag on RTP. */
 export const TAG_BYTES = { AES_CM_128_HMAC_SHA1_80: 10, AES_CM_128_HMAC_SHA1_32: 4 };
-/** SRTCP has the long tag under both. */
+/** SRTCP uses the 80-bit tag in both suites. */
 export const CONTROL_TAG_BYTES = 10;
 export const KEY_BYTES = 16;
 export const SALT_BYTES = 14;
@@ -8,7 +8,7 @@ export const SALT_BYTES = 14;
 export type Suite = keyof typeof TAG_BYTES;
 export const SUITES = Object.keys(TAG_BYTES) as Suite[];
 
-/** What protects one direction. */
+/** The master key for one direction. */
 export interface MasterKey {
   suite: Suite;
   /** The key and then the salt, in base64. */

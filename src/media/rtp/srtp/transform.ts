@@ -17,7 +17,7 @@ export const SEQUENCES = 0x10000;
 const AUTHENTICATION_KEY_BYTES = 20;
 const LABEL_AT = 7;
 
-export interface Transform {
+export interface SrtpTransform {
   keyStream: KeyStream;
   hmac: Hmac;
 }
@@ -31,7 +31,7 @@ export function deriveKey(secret: string, label: number, bytes: number): Buffer 
   return cipher.update(Buffer.alloc(bytes));
 }
 
-export function transformFor({ secret }: MasterKey, kind: 'media' | 'control'): Transform {
+export function transformFor({ secret }: MasterKey, kind: 'media' | 'control'): SrtpTransform {
   const label = kind === 'media' ? 0 : 3;
   const salt = deriveKey(secret, label + 2, SALT_BYTES);
   return {

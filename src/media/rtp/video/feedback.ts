@@ -15,10 +15,10 @@ const PLI = 1;
 const FIR = 4;
 const ENTRIES_AT = PART_HEADER_BYTES + 4;
 /** Of NACK entries in one packet, ours or the peer's. */
-const MOST_ENTRIES = 64;
+const MAX_ENTRIES = 64;
 
 /** What one RTCP packet asks of a video sender. */
-export interface Feedback {
+export interface RtcpFeedback {
   pictureLost: boolean;
   firNumber?: number;
   /** Sequence numbers, the oldest first. */
@@ -30,7 +30,7 @@ export function appendFeedback(
   bytes: number,
   ours: number,
   theirs: number,
-  { pictureLost, firNumber, missing }: Feedback,
+  { pictureLost, firNumber, missing }: RtcpFeedback,
 ): number {
   let end = bytes;
   if (missing.length > 0) {
@@ -49,14 +49,14 @@ function nackEntries(missing: number[]): number[] {
     if (lead <= 16) entries[last] |= 1 << (lead - 1);
     else entries.push(sequence << 16);
   }
-  return entries.slice(0, MOST_ENTRIES);
+  return entries.slice(0, MAX_ENTRIES);
 }
 
 /** Adds to `feedback` what one part asks of the stream `ours`. */
-export function readFeedback(part: Uint8Array, ours: number, feedback: Feedback): void {
+export function readFeedback(part: Uint8Array, ours: number, feedback: RtcpFeedback): void {
   const type = part[1];
   const format = part[0] & 31;
-  // A peer that has had none of our packets yet names the stream 0.
+  // A peer that has received none of our packets yet uses SSRC 0 for our stream.
   const isOursAt = (at: number): boolean =>
     at + 4 <= part.length && [ours, 0].includes(read32(part, at));
   if (type === LEGACY_FIR) {
@@ -69,7 +69,7 @@ export function readFeedback(part: Uint8Array, ours: number, feedback: Feedback)
     }
   } else if (type === TRANSPORT_FEEDBACK && format === NACK && isOursAt(PART_HEADER_BYTES)) {
     const { missing } = feedback;
-    for (let at = ENTRIES_AT; at < part.length && missing.length < 17 * MOST_ENTRIES; at += 4) {
+    for (let at = ENTRIES_AT; at < part.length && missing.length < 17 * MAX_ENTRIES; at += 4) {
       const first = read16(part, at);
       for (let bits = (read16(part, at + 2) << 1) | 1, i = 0; bits > 0; bits >>= 1, i++) {
         if (bits & 1) missing.push((first + i) & 0xffff);

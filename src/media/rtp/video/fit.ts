@@ -1,4 +1,4 @@
-// Whether a receiver can decode some video as it is, since none is transcoded.
+// Whether a receiver can decode a given video stream unchanged, since video is never transcoded.
 import type { H264Profile, VideoFrame, VideoTraits } from '../../codecs/video/frame.js';
 import { STANDARD_SIZES } from '../../codecs/video/h263.js';
 import { isSlice, unitsOf } from '../../codecs/video/h264.js';
@@ -127,7 +127,7 @@ function isMode0(format: VideoFormat): boolean {
   return format.codec === 'H264' && format.packetizationMode === 0;
 }
 
-/** A sender of mode 0 counts as one of mode 1 once a `frame` shows that mode 0 can't carry it. */
+/** Treats a mode 0 sender as mode 1 once a `frame` has a slice too large for mode 0. */
 export function formatAsSent(format: VideoFormat, { data }: VideoFrame): VideoFormat {
   if (format.codec !== 'H264' || !isMode0(format)) return format;
   const isTooLarge = (unit: Uint8Array): boolean =>
@@ -145,7 +145,7 @@ export function takes(
   return decodes(receiver, traits);
 }
 
-/** Whether one leg's video can go to another. `traits` are of the sender's last refresh frame. */
+/** Whether one leg's video can go to another. `traits` are of the sender's last keyframe. */
 export function relays(
   sender: VideoFormat,
   traits: VideoTraits | undefined,

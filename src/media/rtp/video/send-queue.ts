@@ -1,19 +1,19 @@
 import type { Payload } from './payloads/index.js';
 
-const MOST_BYTES = 2 * 1024 * 1024;
+const MAX_BYTES = 2 * 1024 * 1024;
 const LONGEST_WAIT_MS = 1000;
 
 export interface QueuedFrame {
   payloads: Payload[];
-  /** How many of them have gone. */
+  /** How many payloads have been sent. */
   sent: number;
   timestamp: number;
   bytes: number;
-  isRefresh: boolean;
+  isKeyframe: boolean;
   queuedMs: number;
 }
 
-/** The frames that wait for one receiver. One that has begun is never dropped. */
+/** The frames queued for one receiver. A partly sent frame is never dropped. */
 export class SendQueue {
   private frames: QueuedFrame[] = [];
   private bytes = 0;
@@ -22,7 +22,7 @@ export class SendQueue {
     return this.frames.at(0);
   }
 
-  /** Returns false if it overflowed and was left with no refresh frame to go on from. */
+  /** Returns false if the queue overflowed and has no keyframe left to resume from. */
   push(frame: QueuedFrame): boolean {
     this.frames.push(frame);
     this.bytes += frame.bytes;
@@ -33,12 +33,12 @@ export class SendQueue {
     this.bytes -= this.frames.shift()?.bytes ?? 0;
   }
 
-  /** Drops the oldest frames, up to a refresh frame, until it is within bounds. Returns as `push`. */
+  /** Drops the oldest frames, up to a keyframe, until it is within bounds. Returns as `push`. */
   trim(nowMs: number): boolean {
     const { frames, begun } = this;
     while (frames.length > begun) {
-      if (this.bytes <= MOST_BYTES && nowMs - frames[begun].queuedMs <= LONGEST_WAIT_MS) break;
-      const next = frames.findIndex((frame, i) => i > begun && frame.isRefresh);
+      if (this.bytes <= MAX_BYTES && nowMs - frames[begun].queuedMs <= LONGEST_WAIT_MS) break;
+      const next = frames.findIndex((frame, i) => i > begun && frame.isKeyframe);
       this.dropUpTo(next < 0 ? frames.length : next);
       if (next < 0) return false;
     }

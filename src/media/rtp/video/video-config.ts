@@ -5,7 +5,7 @@ import type { RemoteEnd } from '../stream-config.js';
 export interface H264Format {
   codec: 'H264';
   packetizationMode: 0 | 1;
-  /** The highest that the peer takes. Absent if its SDP names none: Baseline, at any level. */
+  /** The highest that the peer decodes. Absent if its SDP names none: Baseline, at any level. */
   profile?: H264Profile;
   /** The NAL units of its `sprop-parameter-sets`, for a sender that puts none in the stream. */
   parameterSets: Uint8Array[];
@@ -30,9 +30,9 @@ export type VideoFormat = H264Format | H263Format | Vp8Format;
 /** The outcome of one offer and answer, for a call's video. Plain data: it crosses threads. */
 export interface VideoConfig {
   format: VideoFormat;
-  /** What we send under. */
+  /** The payload type that we send. */
   payloadType: number;
-  /** What the peer may send. A number may stand twice, its likelier meaning first. */
+  /** What the peer may send. A payload type may appear twice, the likelier format first. */
   receiveFormats: { payloadType: number; format: VideoFormat }[];
   /** What its `a=rtcp-fb` lines say that it understands. */
   feedback: { pli: boolean; fir: boolean; nack: boolean };

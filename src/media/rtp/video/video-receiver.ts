@@ -2,30 +2,30 @@ import { isDeepStrictEqual } from 'node:util';
 import { VIDEO_UNITS_PER_MS, type VideoFrame, type VideoTraits } from '../../codecs/video/frame.js';
 import { isParameterSet, unitsOf } from '../../codecs/video/h264.js';
 import type { RtpPacket } from '../packet.js';
-import { Reception } from '../reception.js';
-import type { Feedback } from './feedback.js';
+import { ReceiverStats } from '../receiver-stats.js';
+import type { RtcpFeedback } from './feedback.js';
 import { type AssemblyListener, FrameAssembler } from './frame-assembler.js';
-import { type OrderListener, PacketOrder, type VideoPacket } from './packet-order.js';
-import { codecShownBy } from './peek.js';
-import { RefreshRequests } from './refresh-requests.js';
-import { Timeline } from './timeline.js';
+import { type ReorderListener, ReorderBuffer, type VideoPacket } from './reorder-buffer.js';
+import { detectCodec } from './inspect-payload.js';
+import { KeyframeRequester } from './keyframe-requester.js';
+import { TimestampMapper } from './timestamp-mapper.js';
 import type { VideoConfig, VideoFormat } from './video-config.js';
 
-/** How long a missing packet is waited for: three ticks, or time to ask for it three times. */
+/** How long to wait for a missing packet: three ticks, or with NACK, time for three requests. */
 const REORDER_WAIT_MS = 60;
 const NACK_WAIT_MS = 300;
 
 /** Plain data. */
 export interface VideoReceiverState {
-  /** Of the last packet; until then, the one that we send. */
+  /** The format of the last packet; before any, the format that we send. */
   format: VideoFormat;
-  reception: Reception;
-  timeline: Timeline;
-  requests: RefreshRequests;
+  stats: ReceiverStats;
+  timestamps: TimestampMapper;
+  requests: KeyframeRequester;
   frames: number;
   lastFrameMs: number;
   traits: VideoTraits | undefined;
-  /** Of the last refresh frame: some senders never send them again. */
+  /** The SPS and PPS of the last keyframe, kept because some senders send them only once. */
   parameterSets: Uint8Array[];
 }
 
@@ -33,31 +33,31 @@ function offeredSets(format: VideoFormat): Uint8Array[] | undefined {
   return format.codec === 'H264' ? format.parameterSets : undefined;
 }
 
-/** Turns the peer's packets into frames that decode, and knows what to ask of the peer. */
-export class VideoReceiver implements OrderListener, AssemblyListener {
+/** Turns the peer's packets into decodable frames, and decides when to send NACK, PLI or FIR. */
+export class VideoReceiver implements ReorderListener, AssemblyListener {
   readonly state: VideoReceiverState;
   private isWanted = false;
-  /** Whether every frame since a refresh frame has been delivered. */
-  private unbroken = false;
-  private readonly order: PacketOrder;
+  /** Whether every frame since a keyframe has been delivered. */
+  private decodable = false;
+  private readonly reorder: ReorderBuffer;
   private assembler: FrameAssembler;
-  /** Of the last packet, if that number has only one meaning. */
+  /** The last packet's payload type, or -1 if it maps to more than one format. */
   private payloadType = -1;
 
   constructor(
     private config: VideoConfig,
     private readonly deliver: (frame: VideoFrame, arrivedMs: number) => void,
-    carried?: VideoReceiverState,
+    restored?: VideoReceiverState,
   ) {
     this.state = {
-      ...(carried ?? { frames: 0, lastFrameMs: -Infinity, traits: undefined, parameterSets: [] }),
-      format: carried?.format ?? config.format,
-      reception: Object.assign(new Reception(), carried?.reception),
-      timeline: Object.assign(new Timeline(), carried?.timeline),
-      requests: Object.assign(new RefreshRequests(), carried?.requests),
+      ...(restored ?? { frames: 0, lastFrameMs: -Infinity, traits: undefined, parameterSets: [] }),
+      format: restored?.format ?? config.format,
+      stats: Object.assign(new ReceiverStats(), restored?.stats),
+      timestamps: Object.assign(new TimestampMapper(), restored?.timestamps),
+      requests: Object.assign(new KeyframeRequester(), restored?.requests),
     };
-    this.state.reception.setClockRate(1000 * VIDEO_UNITS_PER_MS);
-    this.order = new PacketOrder(this.state.reception, this);
+    this.state.stats.setClockRate(1000 * VIDEO_UNITS_PER_MS);
+    this.reorder = new ReorderBuffer(this.state.stats, this);
     this.assembler = this.newAssembler();
   }
 
@@ -85,24 +85,24 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
       payloadBytes > 0 &&
       this.config.receiveFormats.some((each) => each.payloadType === payloadType);
     const payload = isVideo ? data.subarray(payloadAt, payloadAt + payloadBytes) : undefined;
-    this.state.reception.received++;
-    this.order.add({ ssrc, sequence, timestamp, marker, payloadType, payload, arrivedMs: nowMs });
+    this.state.stats.received++;
+    this.reorder.add({ ssrc, sequence, timestamp, marker, payloadType, payload, arrivedMs: nowMs });
   }
 
   sourceChanged(): void {
-    this.order.forgetFormer();
+    this.reorder.forgetFormerSsrc();
   }
 
   giveUpOnLate(nowMs: number): void {
-    this.order.giveUp(nowMs - (this.asksAgain ? NACK_WAIT_MS : REORDER_WAIT_MS));
+    this.reorder.giveUp(nowMs - (this.usesNack ? NACK_WAIT_MS : REORDER_WAIT_MS));
   }
 
-  /** What is to be asked of the peer now. It counts as sent. */
-  takeFeedback(nowMs: number): Feedback | undefined {
+  /** The RTCP feedback that is due now. It is recorded as sent. */
+  takeFeedback(nowMs: number): RtcpFeedback | undefined {
     // Feedback must name the peer's SSRC.
-    if (!this.config.receive || !this.order.hasSource) return undefined;
+    if (!this.config.receive || !this.reorder.hasSource) return undefined;
     const { requests } = this.state;
-    const missing = this.asksAgain ? this.order.takeMissing(nowMs) : [];
+    const missing = this.usesNack ? this.reorder.takeMissing(nowMs) : [];
     const feedback = { pictureLost: false, missing };
     if (!requests.isDue(nowMs)) return missing.length > 0 ? feedback : undefined;
     requests.write(feedback, this.config.feedback, nowMs);
@@ -120,21 +120,21 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
 
   gap(): void {
     this.assembler.gap();
-    this.damaged(false);
+    this.frameDamaged(false);
   }
 
   restart(): void {
     this.assembler.restart();
-    this.state.timeline.untie();
+    this.state.timestamps.reset();
     this.state.requests.renew();
-    this.unbroken = false;
+    this.decodable = false;
   }
 
-  takesPredicted(): boolean {
-    return this.isWanted && this.unbroken;
+  wantsPredicted(): boolean {
+    return this.isWanted && this.decodable;
   }
 
-  whole(frame: VideoFrame | undefined, arrivedMs: number): void {
+  frameComplete(frame: VideoFrame | undefined, arrivedMs: number): void {
     const { state } = this;
     state.frames++;
     if (frame?.refresh) {
@@ -143,23 +143,23 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
       const units = frame.codec === 'H264' ? unitsOf(frame.data) : [];
       state.parameterSets = units.filter(isParameterSet).map((unit) => new Uint8Array(unit));
     }
-    this.unbroken = this.isWanted && !!frame && (this.unbroken || !!frame.refresh);
-    if (frame && this.unbroken) {
-      const timestamp = state.timeline.place(frame.timestamp, !!frame.refresh, arrivedMs) >>> 0;
+    this.decodable = this.isWanted && !!frame && (this.decodable || !!frame.refresh);
+    if (frame && this.decodable) {
+      const timestamp = state.timestamps.map(frame.timestamp, !!frame.refresh, arrivedMs) >>> 0;
       this.deliver({ ...frame, timestamp }, arrivedMs);
-    } else if (this.isWanted && !state.requests.reason) state.requests.ask('start');
+    } else if (this.isWanted && !state.requests.reason) state.requests.request('start');
   }
 
-  damaged(mayBeRefresh: boolean): void {
+  frameDamaged(mayBeKeyframe: boolean): void {
     const { requests } = this.state;
     if (this.isWanted) {
-      if (!requests.reason) requests.ask(this.unbroken ? 'loss' : 'start');
-      else if (mayBeRefresh) requests.renew();
+      if (!requests.reason) requests.request(this.decodable ? 'loss' : 'start');
+      else if (mayBeKeyframe) requests.renew();
     }
-    this.unbroken = false;
+    this.decodable = false;
   }
 
-  private get asksAgain(): boolean {
+  private get usesNack(): boolean {
     return this.isWanted && this.config.feedback.nack;
   }
 
@@ -169,7 +169,7 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
       .filter((each) => each.payloadType === payloadType)
       .map(({ format }) => format);
     this.payloadType = formats.length === 1 ? payloadType : -1;
-    const codec = codecShownBy(payload) ?? this.state.format.codec;
+    const codec = detectCodec(payload) ?? this.state.format.codec;
     const format = formats.find((each) => each.codec === codec) ?? formats.at(0);
     if (format && !isDeepStrictEqual(format, this.state.format)) this.use(format);
   }
@@ -177,12 +177,12 @@ export class VideoReceiver implements OrderListener, AssemblyListener {
   private use(format: VideoFormat): void {
     const { state } = this;
     if (format.codec !== state.format.codec) state.traits = undefined;
-    // Sets from a new offer are newer than those that the stream has shown.
+    // Parameter sets from a new offer replace those seen in the stream.
     if (!isDeepStrictEqual(offeredSets(format), offeredSets(state.format)))
       state.parameterSets = [];
     state.format = format;
     this.assembler = this.newAssembler();
-    this.unbroken = false;
+    this.decodable = false;
   }
 
   private newAssembler(): FrameAssembler {

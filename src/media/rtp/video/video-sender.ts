@@ -1,20 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import { VIDEO_UNITS_PER_MS, type VideoFrame } from '../../codecs/video/frame.js';
 import { HEADER_BYTES, MARKER_BIT, VERSION_BITS, type Wire, write16, write32 } from '../packet.js';
-import { newSenderState, type SenderState, withNewSsrc } from '../sender.js';
+import { newSenderState, type SenderState, withNewSsrc } from '../audio-sender.js';
 import { TAG_BYTES } from '../srtp/suites.js';
-import { MOST_FRAME_BYTES } from './frame-assembler.js';
+import { MAX_FRAME_BYTES } from './frame-assembler.js';
 import { LARGEST_MODE_0_UNIT_BYTES } from './payloads/h264.js';
 import { createPacketizer, type Packetizer } from './payloads/index.js';
-import { MOST_PAYLOAD_BYTES } from './payloads/payload.js';
-import { SendHistory } from './send-history.js';
+import { MAX_PAYLOAD_BYTES } from './payloads/payload.js';
+import { RetransmissionBuffer } from './retransmission-buffer.js';
 import { type QueuedFrame, SendQueue } from './send-queue.js';
-import { Timeline } from './timeline.js';
+import { TimestampMapper } from './timestamp-mapper.js';
 import type { VideoConfig } from './video-config.js';
 
 const BYTES_AROUND_PAYLOAD = HEADER_BYTES + Math.max(...Object.values(TAG_BYTES));
 // The sockets copy a buffer whole, so the large one is only for the packets that need it.
-const usualPacket = new Uint8Array(MOST_PAYLOAD_BYTES + BYTES_AROUND_PAYLOAD);
+const usualPacket = new Uint8Array(MAX_PAYLOAD_BYTES + BYTES_AROUND_PAYLOAD);
 const largePacket = new Uint8Array(LARGEST_MODE_0_UNIT_BYTES + BYTES_AROUND_PAYLOAD);
 
 /** Under SRTP, `sendMedia` must leave the encrypted packet in the buffer that it was given. */
@@ -25,44 +25,44 @@ export interface VideoWire extends Wire {
 
 /** Plain data. */
 export interface VideoSenderState {
-  /** Its timestamp is that of the clock's zero. */
+  /** Its `timestamp` is the RTP timestamp at time 0 on our clock. */
   stream: SenderState;
-  timeline: Timeline;
+  timestamps: TimestampMapper;
   frames: number;
-  lastRefreshMs: number;
+  lastKeyframeMs: number;
 }
 
 function isSending({ send, remote }: VideoConfig): boolean {
   return send && remote !== undefined;
 }
 
-/** What decides whether the peer can go on from the packets that it has had. */
-function termsOf(config: VideoConfig): unknown[] {
+/** The settings whose change means that the peer needs a keyframe. */
+function keyframeSettingsOf(config: VideoConfig): unknown[] {
   const { format, payloadType, remote } = config;
   const mode = format.codec === 'H264' && format.packetizationMode;
-  // Packets under a new key may overtake the answer that has it.
+  // The key is one: packets with a new key may arrive before the SDP that has it, and be dropped.
   const key = config.srtp?.ours.secret;
   return [isSending(config), format.codec, mode, payloadType, remote?.address, remote?.port, key];
 }
 
-/** Makes one unbroken stream of frames from any sources. */
+/** Sends frames from changing sources as one continuous RTP stream. */
 export class VideoSender {
   readonly state: VideoSenderState;
-  private needsRefresh = true;
+  private needsKeyframe = true;
   private queue = new SendQueue();
   private packetizer: Packetizer;
   /** Made with the first packet for a peer that sends NACKs. */
-  private history: SendHistory | undefined = undefined;
+  private retransmissions: RetransmissionBuffer | undefined = undefined;
 
   constructor(
     private config: VideoConfig,
-    private readonly wire: VideoWire,
-    private readonly onBreak: () => void,
-    carried?: VideoSenderState,
+    private readonly transport: VideoWire,
+    private readonly onKeyframeNeeded: () => void,
+    restored?: VideoSenderState,
   ) {
     this.state = {
-      ...(carried ?? { stream: newSenderState(), frames: 0, lastRefreshMs: -Infinity }),
-      timeline: Object.assign(new Timeline(), carried?.timeline),
+      ...(restored ?? { stream: newSenderState(), frames: 0, lastKeyframeMs: -Infinity }),
+      timestamps: Object.assign(new TimestampMapper(), restored?.timestamps),
     };
     this.packetizer = createPacketizer(config.format);
   }
@@ -70,8 +70,8 @@ export class VideoSender {
   reconfigure(config: VideoConfig): void {
     const former = this.config;
     this.config = config;
-    if (!config.feedback.nack) this.history = undefined;
-    if (isDeepStrictEqual(termsOf(config), termsOf(former))) return;
+    if (!config.feedback.nack) this.retransmissions = undefined;
+    if (isDeepStrictEqual(keyframeSettingsOf(config), keyframeSettingsOf(former))) return;
     // VP8's picture numbers run on for as long as the codec does.
     if (config.format.codec !== 'VP8' || former.format.codec !== 'VP8') {
       this.packetizer = createPacketizer(config.format);
@@ -79,33 +79,33 @@ export class VideoSender {
     this.startAgain();
   }
 
-  /** Goes on as a new source, from a refresh frame. */
+  /** Switches to a new SSRC, starting with a keyframe. */
   changeSsrc(): void {
     this.state.stream = withNewSsrc(this.state.stream);
     this.startAgain();
   }
 
   cut(dropWaiting: boolean): void {
-    this.needsRefresh = true;
-    this.state.timeline.untie();
+    this.needsKeyframe = true;
+    this.state.timestamps.reset();
     if (dropWaiting) this.queue.dropWaiting();
   }
 
   send(frame: VideoFrame, nowMs: number): boolean {
-    const isRefresh = frame.refresh !== undefined;
-    if (!isSending(this.config) || (this.needsRefresh && !isRefresh)) return false;
+    const isKeyframe = frame.refresh !== undefined;
+    if (!isSending(this.config) || (this.needsKeyframe && !isKeyframe)) return false;
     const bytes = frame.data.length;
-    const payloads = bytes <= MOST_FRAME_BYTES ? this.packetizer.split(frame) : undefined;
-    this.needsRefresh = !payloads;
+    const payloads = bytes <= MAX_FRAME_BYTES ? this.packetizer.split(frame) : undefined;
+    this.needsKeyframe = !payloads;
     if (!payloads) return false;
-    const { stream, timeline } = this.state;
-    const timestamp = (stream.timestamp + timeline.place(frame.timestamp, isRefresh, nowMs)) | 0;
+    const { stream, timestamps } = this.state;
+    const timestamp = (stream.timestamp + timestamps.map(frame.timestamp, isKeyframe, nowMs)) | 0;
     const taken = this.queue.push({
       payloads,
       sent: 0,
       timestamp,
       bytes,
-      isRefresh,
+      isKeyframe,
       queuedMs: nowMs,
     });
     if (!taken) this.overflow();
@@ -113,17 +113,17 @@ export class VideoSender {
   }
 
   resend(sequences: number[]): void {
-    for (const sequence of sequences) this.history?.ask(sequence);
+    for (const sequence of sequences) this.retransmissions?.request(sequence);
   }
 
-  /** Returns how many packets went. */
+  /** Returns how many packets were sent. */
   tick(nowMs: number, mostPackets: number): number {
     if (!this.queue.trim(nowMs)) this.overflow();
     let count = 0;
     for (; count < mostPackets; count++) {
-      const again = this.history?.take(nowMs);
+      const again = this.retransmissions?.take(nowMs);
       const { first } = this.queue;
-      if (again) this.wire.resendMedia(again, again.length);
+      if (again) this.transport.resendMedia(again, again.length);
       else if (first) this.sendNext(first, nowMs);
       else break;
     }
@@ -143,15 +143,15 @@ export class VideoSender {
   }
 
   private startAgain(): void {
-    this.history = undefined;
+    this.retransmissions = undefined;
     this.queue = new SendQueue();
-    this.needsRefresh = true;
-    if (isSending(this.config)) this.onBreak();
+    this.needsKeyframe = true;
+    if (isSending(this.config)) this.onKeyframeNeeded();
   }
 
   private overflow(): void {
-    this.needsRefresh = true;
-    this.onBreak();
+    this.needsKeyframe = true;
+    this.onKeyframeNeeded();
   }
 
   private sendNext(frame: QueuedFrame, nowMs: number): void {
@@ -160,7 +160,7 @@ export class VideoSender {
     const { sequence } = stream;
     const { header, body } = frame.payloads[frame.sent++];
     const isLast = frame.sent === frame.payloads.length;
-    const outgoing = header.length + body.length > MOST_PAYLOAD_BYTES ? largePacket : usualPacket;
+    const outgoing = header.length + body.length > MAX_PAYLOAD_BYTES ? largePacket : usualPacket;
     outgoing[0] = VERSION_BITS;
     outgoing[1] = (isLast ? MARKER_BIT : 0) | config.payloadType;
     write16(outgoing, 2, sequence);
@@ -172,14 +172,19 @@ export class VideoSender {
     stream.sequence = (sequence + 1) & 0xffff;
     stream.packets++;
     stream.octets = (stream.octets + bytes - HEADER_BYTES) | 0;
-    this.wire.sendMedia(outgoing, bytes);
+    this.transport.sendMedia(outgoing, bytes);
     if (config.feedback.nack) {
       const tagBytes = config.srtp ? TAG_BYTES[config.srtp.ours.suite] : 0;
-      (this.history ??= new SendHistory()).keep(sequence, outgoing, bytes + tagBytes, nowMs);
+      (this.retransmissions ??= new RetransmissionBuffer()).store(
+        sequence,
+        outgoing,
+        bytes + tagBytes,
+        nowMs,
+      );
     }
     if (!isLast) return;
     this.queue.shift();
     state.frames++;
-    if (frame.isRefresh) state.lastRefreshMs = nowMs;
+    if (frame.isKeyframe) state.lastKeyframeMs = nowMs;
   }
 }

@@ -2,8 +2,8 @@ import { VIDEO_UNITS_PER_MS } from '../../codecs/video/frame.js';
 import type { VideoCodec, VideoFrame, VideoTraits } from '../../codecs/video/frame.js';
 import { hasVersion2, isRtcp, outgoing, RtpPacket } from '../packet.js';
 import { appendBye, newRtcpState, readReports, type RtcpState, writeReport } from '../rtcp.js';
-import { appendFeedback, type Feedback, readFeedback } from './feedback.js';
-import { QUIET_MS } from './refresh-requests.js';
+import { appendFeedback, type RtcpFeedback, readFeedback } from './feedback.js';
+import { MIN_REQUEST_INTERVAL_MS } from './keyframe-requester.js';
 import type { VideoConfig, VideoFormat } from './video-config.js';
 import { VideoReceiver, type VideoReceiverState } from './video-receiver.js';
 import { VideoSender, type VideoSenderState, type VideoWire } from './video-sender.js';
@@ -11,9 +11,11 @@ import { VideoSender, type VideoSenderState, type VideoWire } from './video-send
 export type { VideoWire };
 
 export interface VideoListener {
-  /** Its timestamp keeps step with the clock, whatever the peer's do. */
+  /** The frame's timestamp is on our clock, whatever the peer's timestamps do. */
   frame(frame: VideoFrame, arrivedMs: number): void;
-  /** The peer sent FIR or PLI, our queue to it overflowed, or new terms have broken its picture. */
+  /**
+   * The peer needs a keyframe: it sent FIR or PLI, our send queue overflowed, or the SDP changed.
+   */
   refreshWanted(): void;
 }
 
@@ -23,7 +25,7 @@ export interface VideoQuality {
   packetsReceived: number;
   packetsLost: number;
   framesSent: number;
-  /** Those that came whole. */
+  /** Complete frames only. */
   framesReceived: number;
   refreshRequestsSent: number;
   refreshRequestsReceived: number;
@@ -45,30 +47,36 @@ export class VideoSession {
   private readonly sender: VideoSender;
   private readonly receiver: VideoReceiver;
   private readonly rtcp: RtcpState;
-  private heardMs: number;
+  private receivedMs: number;
   private requestsReceived: number;
-  private lastFir: { number: number; heededMs: number } | undefined = undefined;
+  private lastFir: { number: number; acceptedMs: number } | undefined = undefined;
   private closed = false;
 
-  /** `cname` is that of the leg's audio: by it the peer knows to show the two in step. */
+  /** `cname` is the CNAME of the leg's audio, so that the peer can lip-sync the two. */
   constructor(
     private config: VideoConfig,
-    private readonly wire: VideoWire,
+    private readonly transport: VideoWire,
     private readonly listener: VideoListener,
     cname: string,
     private tickMs: number,
-    carried?: CarriedVideo,
+    restored?: CarriedVideo,
   ) {
-    this.sender = new VideoSender(config, wire, () => listener.refreshWanted(), carried?.sender);
-    this.receiver = new VideoReceiver(config, listener.frame.bind(listener), carried?.receiver);
-    this.rtcp = { ...(carried?.rtcp ?? newRtcpState(tickMs)), cname };
-    this.heardMs = carried?.lastHeardMs ?? tickMs;
-    this.requestsReceived = carried?.requestsReceived ?? 0;
+    this.sender = new VideoSender(
+      config,
+      transport,
+      () => listener.refreshWanted(),
+      restored?.sender,
+    );
+    this.receiver = new VideoReceiver(config, listener.frame.bind(listener), restored?.receiver);
+    this.rtcp = { ...(restored?.rtcp ?? newRtcpState(tickMs)), cname };
+    this.receivedMs = restored?.lastHeardMs ?? tickMs;
+    this.requestsReceived = restored?.requestsReceived ?? 0;
   }
 
   /**
-   * While true, the listener gets the frames that decode: after a loss none until a refresh frame,
-   * which is asked for. While false, as at first, only parameter sets and `traits` are followed.
+   * While true, the listener gets every decodable frame; after a loss, we request a keyframe and
+   * deliver nothing until it comes. While false, the default, only parameter sets and `traits` are
+   * tracked.
    */
   get wanted(): boolean {
     return this.receiver.wanted;
@@ -84,22 +92,22 @@ export class VideoSession {
 
   /** Absent until the peer has sent video. */
   get peerSsrc(): number | undefined {
-    return this.receiver.state.reception.sourceSsrc;
+    return this.receiver.state.stats.sourceSsrc;
   }
 
-  /** What the peer is sending, which need not be what it is sent. */
+  /** The format that the peer sends, which may differ from the one that we send. */
   get receivedFormat(): VideoFormat {
     return this.receiver.state.format;
   }
 
-  /** Of the peer's last refresh frame. */
+  /** The traits of the peer's last keyframe. */
   get traits(): VideoTraits | undefined {
     return this.receiver.state.traits;
   }
 
   /** When valid RTP or RTCP last came; until then, when the session began. */
   get lastHeardMs(): number {
-    return this.heardMs;
+    return this.receivedMs;
   }
 
   /** When video last came; until then, -Infinity. */
@@ -107,7 +115,7 @@ export class VideoSession {
     return this.receiver.state.lastFrameMs;
   }
 
-  /** Goes on under a new offer and answer, with the same SSRC, sequence and timeline. */
+  /** Applies a new offer and answer, keeping the SSRC, sequence numbers and timestamps. */
   reconfigure(config: VideoConfig): void {
     if (this.closed) return;
     this.config = config;
@@ -119,7 +127,7 @@ export class VideoSession {
     if (!this.closed) this.sender.changeSsrc();
   }
 
-  /** The packets come from another address or port from now on. */
+  /** Call it when the peer's packets start to come from another address or port. */
   sourceChanged(): void {
     this.receiver.sourceChanged();
   }
@@ -129,27 +137,27 @@ export class VideoSession {
     if (bytes < 2 || this.closed || !hasVersion2(packet, 0)) return;
     if (isRtcp(packet)) return this.receiveControl(packet, bytes, nowMs);
     if (!incoming.read(packet, bytes)) return;
-    this.heardMs = nowMs;
+    this.receivedMs = nowMs;
     this.receiver.add(incoming, nowMs);
   }
 
-  /** The request is repeated until a refresh frame comes, for as long as frames are `wanted`. */
+  /** The request is repeated until a keyframe comes, for as long as frames are `wanted`. */
   askForRefresh(nowMs: number): void {
     if (this.closed) return;
     const { requests } = this.receiver.state;
-    requests.ask('start');
+    requests.request('start');
     if (requests.isDue(nowMs)) this.sendControl(nowMs);
   }
 
   /**
-   * The next `send` comes from another source or place: it must be a refresh frame, and is tied to
-   * the clock anew. With `dropWaiting`, whole frames not yet begun are dropped.
+   * Marks a change of source or a seek: the next `send` must be a keyframe, and starts a new
+   * timestamp mapping. With `dropWaiting`, queued frames that have not begun are dropped.
    */
   cut(dropWaiting: boolean): void {
     this.sender.cut(dropWaiting);
   }
 
-  /** Queues a frame. False if it was not taken, and then only a refresh frame will be. */
+  /** Queues a frame. False if it was dropped; then only a keyframe will be accepted. */
   send(frame: VideoFrame, nowMs: number): boolean {
     return !this.closed && this.sender.send(frame, nowMs);
   }
@@ -165,12 +173,12 @@ export class VideoSession {
   }
 
   quality(): VideoQuality {
-    const { reception, frames, requests } = this.receiver.state;
+    const { stats, frames, requests } = this.receiver.state;
     return {
       codec: this.config.format.codec,
       packetsSent: this.sender.state.stream.packets,
-      packetsReceived: reception.received,
-      packetsLost: reception.lostEarlier + reception.lost,
+      packetsReceived: stats.received,
+      packetsLost: stats.lostEarlier + stats.lost,
       framesSent: this.sender.state.frames,
       framesReceived: frames,
       refreshRequestsSent: requests.sent,
@@ -178,7 +186,10 @@ export class VideoSession {
     };
   }
 
-  /** Ends without a BYE. The successor goes on from a refresh frame, in both directions. */
+  /**
+   * Ends without an RTCP BYE, and returns the state for another thread, which resumes at a keyframe
+   * in both directions.
+   */
   carry(): CarriedVideo {
     this.end();
     const { sender, receiver, rtcp, lastHeardMs, requestsReceived } = this;
@@ -191,7 +202,7 @@ export class VideoSession {
     const { ssrc, packets } = this.sender.state.stream;
     // RFC 3550 6.3.7: a source that never sent anything does not say BYE.
     if (!this.config.remote || (packets === 0 && !this.rtcp.reported)) return;
-    this.wire.sendControl(outgoing, appendBye(this.writeReport(this.tickMs), ssrc));
+    this.transport.sendControl(outgoing, appendBye(this.writeReport(this.tickMs), ssrc));
   }
 
   private end(): void {
@@ -202,27 +213,32 @@ export class VideoSession {
 
   private receiveControl(packet: Uint8Array, bytes: number, nowMs: number): void {
     const { ssrc } = this.sender.state.stream;
-    const feedback: Feedback = { pictureLost: false, missing: [] };
+    const feedback: RtcpFeedback = { pictureLost: false, missing: [] };
     const ours = { ssrc, clockRate: 1000 * VIDEO_UNITS_PER_MS };
     const onPart = (at: number, end: number): void =>
       readFeedback(packet.subarray(at, end), ssrc, feedback);
     if (!readReports(this.rtcp, packet, bytes, ours, nowMs, onPart)) return;
-    this.heardMs = nowMs;
+    this.receivedMs = nowMs;
     this.sender.resend(feedback.missing);
-    if (!this.heedsFir(feedback.firNumber, nowMs) && !feedback.pictureLost) return;
+    if (!this.acceptsFir(feedback.firNumber, nowMs) && !feedback.pictureLost) return;
     this.requestsReceived++;
     this.listener.refreshWanted();
   }
 
-  /** RFC 5104 3.5.1.1: a repeat counts only once our answer has had time to reach the peer. */
-  private heedsFir(number: number | undefined, nowMs: number): boolean {
+  /**
+   * RFC 5104 3.5.1.1: a repeated FIR counts only once our keyframe has had time to reach the peer.
+   */
+  private acceptsFir(number: number | undefined, nowMs: number): boolean {
     if (number === undefined) return false;
     if (number === this.lastFir?.number) {
-      const sinceMs = Math.max(this.lastFir.heededMs, this.sender.state.lastRefreshMs);
-      if (nowMs - sinceMs < Math.max(QUIET_MS, 2 * (this.rtcp.peer?.roundTripMs ?? 0)))
+      const sinceMs = Math.max(this.lastFir.acceptedMs, this.sender.state.lastKeyframeMs);
+      if (
+        nowMs - sinceMs <
+        Math.max(MIN_REQUEST_INTERVAL_MS, 2 * (this.rtcp.peer?.roundTripMs ?? 0))
+      )
         return false;
     }
-    this.lastFir = { number, heededMs: nowMs };
+    this.lastFir = { number, acceptedMs: nowMs };
     return true;
   }
 
@@ -233,19 +249,14 @@ export class VideoSession {
     if (!feedback && nowMs < this.rtcp.dueMs) return;
     const bytes = this.writeReport(nowMs);
     const ours = this.sender.state.stream.ssrc;
-    const theirs = this.receiver.state.reception.ssrc;
-    this.wire.sendControl(
+    const theirs = this.receiver.state.stats.ssrc;
+    this.transport.sendControl(
       outgoing,
       feedback ? appendFeedback(bytes, ours, theirs, feedback) : bytes,
     );
   }
 
   private writeReport(nowMs: number): number {
-    return writeReport(
-      this.rtcp,
-      this.sender.streamAt(nowMs),
-      this.receiver.state.reception,
-      nowMs,
-    );
+    return writeReport(this.rtcp, this.sender.streamAt(nowMs), this.receiver.state.stats, nowMs);
   }
 }

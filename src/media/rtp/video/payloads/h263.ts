@@ -5,7 +5,7 @@
 // P stands for the two zero bytes of a start code, which are left out.
 import type { VideoFrame } from '../../../codecs/video/frame.js';
 import { h263Traits } from '../../../codecs/video/h263.js';
-import { concatenate, frameOf, MOST_PAYLOAD_BYTES } from './payload.js';
+import { concatenate, frameOf, MAX_PAYLOAD_BYTES } from './payload.js';
 import type { Depacketizer, Packetizer, Payload } from './payload.js';
 
 const P = 0x04;
@@ -26,7 +26,9 @@ function groupNumber(payload: Uint8Array): number | undefined {
   return payload[0] & P && byte & 0x80 ? (byte >> 2) & 0x1f : undefined;
 }
 
-/** Such a packet holds nothing else (6.1.3), and a receiver's sequence goes on. */
+/**
+ * An end-of-sequence packet holds nothing else (6.1.3). It is dropped, since our stream continues.
+ */
 function endsSequence(payload: Uint8Array): boolean {
   return (groupNumber(payload) ?? 0) >= 30 && payload.length <= bodyStart(payload) + 2;
 }
@@ -58,7 +60,7 @@ function isStartCode(data: Uint8Array, at: number): boolean {
 
 /** At the last start code within reach if there is one, where a decoder can resume after a loss. */
 function packetEnd(data: Uint8Array, start: number): number {
-  const furthest = start + MOST_PAYLOAD_BYTES - HEADER_BYTES;
+  const furthest = start + MAX_PAYLOAD_BYTES - HEADER_BYTES;
   if (furthest >= data.length) return data.length;
   for (let at = furthest; at > start; at--) if (isStartCode(data, at)) return at;
   return furthest;

@@ -17,14 +17,17 @@ import {
   unitType,
 } from '../../../codecs/video/h264.js';
 import type { H264Format } from '../video-config.js';
-import { concatenate, evenPieces, frameOf, MOST_PAYLOAD_BYTES } from './payload.js';
+import { concatenate, evenPieces, frameOf, MAX_PAYLOAD_BYTES } from './payload.js';
 import type { Depacketizer, Packetizer, Payload } from './payload.js';
 
 /** Mode 0 can't split a unit. With RTP and SRTP, this fits a socket's 2,048-byte buffers. */
 export const LARGEST_MODE_0_UNIT_BYTES = 2000;
 
-/** Each unit is a packet to each receiver, and one STAP-A can hold hundreds. */
-const MOST_UNITS_IN_FRAME = 2048;
+/**
+ * Limits amplification: each unit becomes a packet to every receiver, and one STAP-A can hold
+ * hundreds.
+ */
+const MAX_UNITS_IN_FRAME = 2048;
 
 export const STAP_A = 24;
 export const FU_A = 28;
@@ -35,8 +38,8 @@ const FU_HEADER_BYTES = 2;
 const NO_HEADER = new Uint8Array(0);
 
 /**
- * Only slices, SEI and parameter sets pass. A decoder needs no delimiter, filler or extension, and
- * one sender's end of stream is not the end of what a receiver sees.
+ * Only slices, SEI and parameter sets are kept. A decoder needs no delimiter, filler or extension,
+ * and one sender's end-of-stream unit must not end the receiver's stream.
  */
 function isKept(unit: Uint8Array): boolean {
   return unitType(unit) >= UNIT.slice && unitType(unit) <= UNIT.pps;
@@ -48,7 +51,7 @@ function couldLead(type: number, secondByte: number | undefined): boolean {
   return hasSliceHeader && (secondByte === undefined || startsPicture(secondByte));
 }
 
-/** Takes the packets of mode 1 in mode 0 too, since many senders use them whatever was agreed. */
+/** Accepts mode 1 packets in mode 0 too, since many senders use them whatever was agreed. */
 export class H264Depacketizer implements Depacketizer {
   private readonly sets: ParameterSets;
 
@@ -73,18 +76,18 @@ export class H264Depacketizer implements Depacketizer {
     const whole = unpack(payloads, found);
     const kept = found.filter(isKept);
     const setBytes = kept.filter(isParameterSet).reduce((sum, set) => sum + set.length, 0);
-    if (found.length > MOST_UNITS_IN_FRAME || setBytes > MOST_REMEMBERED_BYTES) return 'broken';
+    if (found.length > MAX_UNITS_IN_FRAME || setBytes > MOST_REMEMBERED_BYTES) return 'broken';
     const slices = kept.filter(isSlice);
     // The F bit marks a unit as damaged (5.3).
-    const sound = whole && slices.every((slice) => slice[0] < 0x80);
-    if (!sound || !slices.some((slice) => startsPicture(slice[1]))) {
+    const intact = whole && slices.every((slice) => slice[0] < 0x80);
+    if (!intact || !slices.some((slice) => startsPicture(slice[1]))) {
       this.sets.complete(kept.filter((unit) => !isSlice(unit)));
-      return sound && slices.length === 0 ? undefined : 'broken';
+      return intact && slices.length === 0 ? undefined : 'broken';
     }
     const units = this.sets.complete(kept);
-    const refresh = h264Traits(units);
-    if (!refresh && unitType(slices[0]) === UNIT.idr) return 'broken';
-    return frameOf('H264', joinUnits(units), timestamp, refresh);
+    const traits = h264Traits(units);
+    if (!traits && unitType(slices[0]) === UNIT.idr) return 'broken';
+    return frameOf('H264', joinUnits(units), timestamp, traits);
   }
 }
 
@@ -92,7 +95,7 @@ export class H264Depacketizer implements Depacketizer {
 function unpack(payloads: Uint8Array[], units: Uint8Array[]): boolean {
   let fragments: Uint8Array[] | undefined;
   for (const payload of payloads) {
-    if (units.length > MOST_UNITS_IN_FRAME) return false;
+    if (units.length > MAX_UNITS_IN_FRAME) return false;
     if (payload.length === 0) continue;
     const type = unitType(payload);
     if (type === FU_A) {
@@ -128,7 +131,7 @@ export class H264Packetizer implements Packetizer {
   split(frame: VideoFrame): Payload[] | undefined {
     if (frame.codec !== 'H264') return undefined;
     const canFragment = this.format.packetizationMode === 1;
-    const mostBytes = canFragment ? MOST_PAYLOAD_BYTES : LARGEST_MODE_0_UNIT_BYTES;
+    const mostBytes = canFragment ? MAX_PAYLOAD_BYTES : LARGEST_MODE_0_UNIT_BYTES;
     const payloads: Payload[] = [];
     for (const unit of unitsOf(frame.data)) {
       if (!isKept(unit)) continue;
@@ -144,7 +147,7 @@ function fragment(unit: Uint8Array, payloads: Payload[]): void {
   const headerWith = (flags: number): Uint8Array =>
     Uint8Array.of((unit[0] & 0xe0) | FU_A, flags | unitType(unit));
   const middle = headerWith(0);
-  const pieces = evenPieces(unit.subarray(1), MOST_PAYLOAD_BYTES - FU_HEADER_BYTES);
+  const pieces = evenPieces(unit.subarray(1), MAX_PAYLOAD_BYTES - FU_HEADER_BYTES);
   pieces.forEach((body, i) => {
     const header = i === 0 ? headerWith(START) : i === pieces.length - 1 ? headerWith(END) : middle;
     payloads.push({ header, body });

@@ -1,7 +1,7 @@
 import type { VideoCodec, VideoFrame, VideoTraits } from '../../../codecs/video/frame.js';
 
 /** With RTP, SRTP, UDP and IPv6 headers, this stays within IPv6's least MTU of 1,280 bytes. */
-export const MOST_PAYLOAD_BYTES = 1200;
+export const MAX_PAYLOAD_BYTES = 1200;
 
 /** One packet's payload: `header`, then `body`, which is a view of the frame. Change neither. */
 export interface Payload {
@@ -30,9 +30,9 @@ export function frameOf(
   codec: VideoCodec,
   data: Uint8Array,
   timestamp: number,
-  refresh: VideoTraits | undefined,
+  traits: VideoTraits | undefined,
 ): VideoFrame {
-  return refresh ? { codec, data, timestamp, refresh } : { codec, data, timestamp };
+  return traits ? { codec, data, timestamp, refresh: traits } : { codec, data, timestamp };
 }
 
 /** Unlike `Buffer.concat`, it gives memory of its own, which can be sent to another thread. */

@@ -8,7 +8,7 @@
 import { randomInt } from 'node:crypto';
 import type { VideoFrame } from '../../../codecs/video/frame.js';
 import { claimsKeyFrame, vp8Traits } from '../../../codecs/video/vp8.js';
-import { concatenate, evenPieces, frameOf, MOST_PAYLOAD_BYTES } from './payload.js';
+import { concatenate, evenPieces, frameOf, MAX_PAYLOAD_BYTES } from './payload.js';
 import type { Depacketizer, Packetizer, Payload } from './payload.js';
 
 const X = 0x80;
@@ -47,9 +47,9 @@ export class Vp8Depacketizer implements Depacketizer {
     }
     const data = concatenate(parts);
     if (data.length === 0) return undefined;
-    const refresh = vp8Traits(data);
-    if (data.length < FRAME_TAG_BYTES || (claimsKeyFrame(data) && !refresh)) return 'broken';
-    return frameOf('VP8', data, timestamp, refresh);
+    const traits = vp8Traits(data);
+    if (data.length < FRAME_TAG_BYTES || (claimsKeyFrame(data) && !traits)) return 'broken';
+    return frameOf('VP8', data, timestamp, traits);
   }
 }
 
@@ -63,7 +63,7 @@ export class Vp8Packetizer implements Packetizer {
     const first = Uint8Array.of(X | S, I, M | (this.pictureId >> 8), this.pictureId & 0xff);
     const later = first.with(0, X);
     // Partitions need not be kept apart, and then all count as the first (4.4).
-    const pieces = evenPieces(frame.data, MOST_PAYLOAD_BYTES - first.length);
+    const pieces = evenPieces(frame.data, MAX_PAYLOAD_BYTES - first.length);
     return pieces.map((body, i) => ({ header: i === 0 ? first : later, body }));
   }
 }

@@ -1,4 +1,4 @@
-// What one payload shows of its frame, so that frames of no use need not be copied or joined.
+// Inspects a single RTP payload, so that unwanted frames need not be copied or assembled.
 import type { VideoCodec } from '../../codecs/video/frame.js';
 import { UNIT, unitType } from '../../codecs/video/h264.js';
 import { FU_A, STAP_A } from './payloads/h264.js';
@@ -6,7 +6,7 @@ import type { Depacketizer } from './payloads/index.js';
 
 const VP8_START_CODE = Buffer.of(0x9d, 0x01, 0x2a);
 
-/** Whether `payload` proves that its frame is no refresh frame. */
+/** Whether `payload` proves that its frame is not a keyframe. */
 export function isPredicted(
   codec: VideoCodec,
   depacketizer: Depacketizer,
@@ -17,13 +17,13 @@ export function isPredicted(
     return type >= UNIT.slice && type < UNIT.idr;
   }
   if (!depacketizer.startsFrame(payload)) return false;
-  // The others say so in a header, which fits in this whatever precedes it.
+  // VP8 and H.263 give the frame type in a header, which is always within the first 128 bytes.
   const start = depacketizer.join([payload.subarray(0, 128)], 0);
   return typeof start === 'object' && !start.refresh;
 }
 
 /** The codec, if `payload` begins with a header that only one of them has. */
-export function codecShownBy(payload: Uint8Array): VideoCodec | undefined {
+export function detectCodec(payload: Uint8Array): VideoCodec | undefined {
   const unit = unitType(payload) === STAP_A ? payload.subarray(3) : payload;
   if (unit[0] < 0x80 && unit[0] >= 0x20 && unitType(unit) === UNIT.sps) return 'H264';
   // The P bit, and the rest of a picture start code (RFC 4629 5.1).

@@ -1,12 +1,12 @@
 import { deferred, SerialQueue, untilOrAfter, type Deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
-import { Login } from '../access/login.js';
+import { DigestClient } from '../access/digest-client.js';
 import { MAX_QUEUED_REQUESTS, MOST_RETRIES } from '../limits.js';
 import { TransportFailure, type ClientTransaction } from '../transaction/client-transaction.js';
 import { briefRetryAfterMs, Rejection } from '../transaction/client-transactions.js';
 import type { Body, EndCause, ReinviteOptions, SipResponse } from '../types.js';
-import { Acknowledger } from './acknowledger.js';
-import type { Context } from './user-agent-core.js';
+import { AckSender } from './ack-sender.js';
+import type { UserAgentCore } from './user-agent-core.js';
 import { hasSdp, type SessionState } from './session-state.js';
 
 type Method = 'INFO' | 'INVITE' | 'UPDATE';
@@ -26,24 +26,26 @@ function endCauseOf(error: unknown): EndCause | undefined {
   return error.code === 408 ? 'request-timeout' : error.code === 481 ? 'dialog-gone' : undefined;
 }
 
-/** The half of a session that sends our requests, one at a time and in order. */
-export class Requester {
+/** Sends our requests within a session, one at a time and in order (the UAC side). */
+export class RequestSender {
   private readonly queue = new SerialQueue();
   private draining = false;
   private inFlight: ClientTransaction | undefined;
-  /** Since a request last succeeded, so that a peer that refuses all can't stall the queue. */
+  /**
+   * Counted since the last success, so that a peer that rejects everything can't stall the queue.
+   */
   private retries = 0;
   private retrying = true;
-  /** Cuts pauses short. Made on demand, since few sessions ever pause. */
+  /** Resolved to end a wait before a retry. Made on demand, since few sessions ever retry. */
   private pausesOver: Deferred<void> | undefined;
 
   constructor(
-    private readonly context: Context,
+    private readonly core: UserAgentCore,
     private readonly state: SessionState,
     private readonly endSession: (cause: EndCause) => void,
   ) {}
 
-  /** `bodies` is asked for when the request's turn comes. */
+  /** `bodies` is called when the request reaches the head of the queue. */
   async send(
     method: Method,
     bodies: () => Body[],
@@ -61,7 +63,7 @@ export class Requester {
     }
   }
 
-  /** Resolves when everything queued so far is done, and the first ACK has passed. */
+  /** Takes no more requests. Resolves once the dialog is confirmed and the queue is empty. */
   drain(): Promise<void> {
     this.draining = true;
     return this.queue.run(async () => {
@@ -69,7 +71,7 @@ export class Requester {
     });
   }
 
-  /** From here on a refusal is final, even one that is being waited out. */
+  /** Makes every rejection final, including one whose retry is already waiting. */
   stopRetrying(): void {
     this.retrying = false;
     this.pausesOver?.resolve();
@@ -78,7 +80,7 @@ export class Requester {
   close(): void {
     this.state.notify();
     this.stopRetrying();
-    // An INVITE runs on, since its final response still needs an ACK.
+    // An INVITE is left running, because its final response still needs an ACK.
     if (this.inFlight?.request.method !== 'INVITE') this.inFlight?.fail(sessionOver());
   }
 
@@ -89,7 +91,7 @@ export class Requester {
   ): Promise<SipResponse> {
     for (;;) {
       try {
-        const response = await this.takeTurn(method, bodies, options);
+        const response = await this.sendWhenAllowed(method, bodies, options);
         this.retries = 0;
         return response;
       } catch (error) {
@@ -103,7 +105,7 @@ export class Requester {
     }
   }
 
-  private async takeTurn(
+  private async sendWhenAllowed(
     method: Method,
     bodies: () => Body[],
     options?: ReinviteOptions,
@@ -117,10 +119,10 @@ export class Requester {
       const content = bodies();
       state.crossed = false;
       state.offering = method === 'INVITE' || (method === 'UPDATE' && hasSdp(content));
-      const login = new Login(this.context.credentials);
+      const digest = new DigestClient(this.core.credentials);
       const attempt = async (): Promise<SipResponse> => {
-        const answer = await this.transact(method, content, login, options);
-        return login.takesChallenge(answer) ? attempt() : answer;
+        const answer = await this.transact(method, content, digest, options);
+        return digest.acceptChallenge(answer) ? attempt() : answer;
       };
       let response = await attempt();
       if (response.status === 422 && state.timer.interval.raiseMinimum(response)) {
@@ -141,31 +143,31 @@ export class Requester {
   private async transact(
     method: Method,
     bodies: Body[],
-    login: Login,
+    digest: DigestClient,
     { uri, answer }: ReinviteOptions = {},
   ): Promise<SipResponse> {
     const { state } = this;
     const { dialog, timer } = state;
-    const { transport, clients } = this.context;
+    const { transport, clientTransactions } = this.core;
     const peer = await dialog.nextHop();
     if (state.ended) throw sessionOver();
     const lines = method === 'INFO' ? '' : state.ownLines + timer.interval.requestLines;
-    const request = login.signed(dialog.request(method, { lines, bodies }, { uri }));
-    const transaction = (this.inFlight = clients.start(request, peer));
+    const request = digest.authorize(dialog.request(method, { lines, bodies }, { uri }));
+    const transaction = (this.inFlight = clientTransactions.start(request, peer));
     transaction.reroute = dialog.reroute;
-    const acknowledger = method === 'INVITE' ? new Acknowledger(transport) : undefined;
-    transaction.onAccepted = acknowledger && (() => acknowledger.resend());
+    const ackSender = method === 'INVITE' ? new AckSender(transport) : undefined;
+    transaction.onAccepted = ackSender && (() => ackSender.resend());
     const { response } = await transaction.outcome;
     if (response.status >= 300 || method === 'INFO') return response;
     dialog.refreshTarget(response);
     if (!state.ended) timer.accepted(response);
-    await acknowledger?.send(dialog, request, () => answer?.(response));
+    await ackSender?.send(dialog, request, () => answer?.(response));
     return response;
   }
 
   /** RFC 3261 section 14.1: the two ends wait for different times, so that one gets through. */
   private glareWaitMs(): number {
-    const [leastMs, spreadMs] = this.state.dialog.facts.caller ? [2100, 1900] : [0, 2000];
+    const [leastMs, spreadMs] = this.state.dialog.params.caller ? [2100, 1900] : [0, 2000];
     return leastMs + Math.floor(Math.random() * spreadMs);
   }
 

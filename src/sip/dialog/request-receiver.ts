@@ -2,19 +2,19 @@ import { rejection, type Reply } from '../message/format.js';
 import { parseUri } from '../message/uri.js';
 import type { ServerTransaction } from '../transaction/server-transaction.js';
 import type { Body, EndCause, SessionHandler, SipRequest, SipUri } from '../types.js';
-import { guarded } from './run-handler.js';
-import type { Context } from './user-agent-core.js';
+import { runHandler } from './run-handler.js';
+import type { UserAgentCore } from './user-agent-core.js';
 import { contactOf } from './dialog.js';
-import { Answerable, tryLater } from './incoming.js';
-import { objectionToInterval } from './session-timer.js';
+import { PendingRequest, tryLater } from './incoming-request.js';
+import { rejectionForInterval } from './session-timer.js';
 import { hasSdp, type SessionState } from './session-state.js';
 
-/** The half of a session that answers the peer's requests. */
-export class Responder {
+/** Answers the peer's requests within a session (the UAS side). */
+export class RequestReceiver {
   private readonly unanswered = new Set<ServerTransaction>();
 
   constructor(
-    private readonly context: Context,
+    private readonly core: UserAgentCore,
     private readonly state: SessionState,
     private readonly handler: SessionHandler,
     private readonly endSession: (cause: EndCause) => void,
@@ -32,12 +32,12 @@ export class Responder {
     }
     if (state.ended) return transaction.respond(rejection(481));
     if (request.method === 'OPTIONS') {
-      return transaction.respond({ status: 200, lines: this.context.capabilities.lines });
+      return transaction.respond({ status: 200, lines: this.core.capabilities.lines });
     }
-    const bodies = this.context.capabilities.bodiesOf(request);
+    const bodies = this.core.capabilities.bodiesOf(request);
     if (request.method !== 'INFO') return this.modify(transaction, bodies);
     const sendOk = (answer: Body[]): void => transaction.respond({ status: 200, bodies: answer });
-    if (this.handler.info) this.ask('info', transaction, bodies, sendOk);
+    if (this.handler.info) this.callHandler('info', transaction, bodies, sendOk);
     else sendOk([]);
   }
 
@@ -71,18 +71,18 @@ export class Responder {
     const invite = request.method === 'INVITE';
     const negotiates = invite || hasSdp(bodies);
     contactOf(request);
-    const objection = objectionToInterval(request) ?? (negotiates ? this.conflict() : undefined);
-    if (objection) return transaction.respond(objection);
+    const rejected = rejectionForInterval(request) ?? (negotiates ? this.conflict() : undefined);
+    if (rejected) return transaction.respond(rejected);
     if (!invite && bodies.length === 0) return this.accept(transaction, []);
     const method = invite ? 'reinvite' : 'update';
     if (!this.handler[method]) return transaction.respond(rejection(488));
     if (invite && this.state.unacknowledged) {
-      // The peer could not send this without having had our 2xx, so its ACK was only lost.
+      // A new re-INVITE proves that the peer got our 2xx, so treat its ACK as lost.
       this.state.unacknowledged.finish();
       this.acknowledged([]);
     }
     if (negotiates) this.state.peerOffer = transaction;
-    this.ask(method, transaction, bodies, (answer) => this.accept(transaction, answer));
+    this.callHandler(method, transaction, bodies, (answer) => this.accept(transaction, answer));
   }
 
   /** RFC 3261 section 14.2 and RFC 3311 section 5.2. */
@@ -94,42 +94,47 @@ export class Responder {
     return awaitsAnswer || state.offering ? rejection(491) : undefined;
   }
 
-  private ask(
+  private callHandler(
     method: 'info' | 'reinvite' | 'update',
     transaction: ServerTransaction,
     bodies: Body[],
     sendOk: (bodies: Body[]) => void,
   ): void {
     const { handler } = this;
-    const { callId } = this.state.dialog.facts;
-    const incoming = new Answerable(transaction, this.uriOf(transaction.request), bodies, sendOk);
+    const { callId } = this.state.dialog.params;
+    const incoming = new PendingRequest(
+      transaction,
+      this.uriOf(transaction.request),
+      bodies,
+      sendOk,
+    );
     this.unanswered.add(transaction);
     transaction.onAnswered = () => {
       this.unanswered.delete(transaction);
       if (this.state.peerOffer === transaction) this.state.peerOffer = undefined;
       this.state.notify();
     };
-    guarded(this.context.log, callId, () => handler[method]?.(incoming), transaction);
+    runHandler(this.core.log, callId, () => handler[method]?.(incoming), transaction);
   }
 
   private acknowledged(bodies: Body[]): void {
     const { handler } = this;
-    const { callId } = this.state.dialog.facts;
+    const { callId } = this.state.dialog.params;
     this.state.unacknowledged = undefined;
     this.state.confirm();
-    guarded(this.context.log, callId, () => handler.ack?.(bodies));
+    runHandler(this.core.log, callId, () => handler.ack?.(bodies));
   }
 
   private bodiesOfAck(ack: SipRequest): Body[] {
     try {
-      return this.context.capabilities.bodiesOf(ack);
+      return this.core.capabilities.bodiesOf(ack);
     } catch (err) {
-      this.context.log.warn({ err, callId: ack.callId }, 'Ignored the malformed body of an ACK');
+      this.core.log.warn({ err, callId: ack.callId }, 'Ignored the malformed body of an ACK');
       return [];
     }
   }
 
-  /** The dialog has matched, so a Request-URI that can't be read stands for our Contact. */
+  /** The request matched the dialog, so an unparsable Request-URI is replaced by our Contact. */
   private uriOf(request: SipRequest): SipUri {
     try {
       return request.uri;

@@ -4,30 +4,33 @@ import {
   durationMsOf,
   extend,
   isFurther,
-  type Press,
-  type Report,
-} from './key-press.js';
+  type DtmfPress,
+  type DtmfReport,
+} from './dtmf-press.js';
 import { read16, read32, sequenceLead, type RtpPacket } from './packet.js';
 
 export const EVENT_BYTES = 4;
 const END_BIT = 0x80;
 const MAX_EVENTS_IN_PACKET = 16;
 const REMEMBERED_PRESSES = 16;
-/** A key with no report for this long has been let go. */
+/** A key with no report for this long counts as released. */
 const RELEASE_MS = 300;
-/** A press overtaken by more packets than this is not late, but numbered afresh. */
+/**
+ * A press more than this many packets behind is not reordered: the sequence numbers have restarted.
+ */
 const MAX_OVERTAKEN = 50;
 
-// A replayed capture repeats a press exactly, as a network may repeat a packet. The longer since
-// the press was last heard, the fewer reports in order it takes to believe in a second one.
+// A tool that replays a capture sends the same press twice with identical packets, which looks like
+// duplication by the network. The longer since the press's last report, the fewer reports in order
+// are needed to count it as a second press.
 const ANY_REPORT_AFTER_MS = 3000;
 const TWO_REPORTS_AFTER_MS = 500;
 const PROMPT_REPLAY_REPORTS = 4;
 const PROMPT_REPLAY_MS = 40;
 const SOONEST_REPLAY_MS = 130;
 
-function isReplay(report: Report, press: Press, nowMs: number): boolean {
-  const afterMs = (nowMs - press.heardMs) | 0;
+function isReplay(report: DtmfReport, press: DtmfPress, nowMs: number): boolean {
+  const afterMs = (nowMs - press.receivedMs) | 0;
   if (afterMs >= ANY_REPORT_AFTER_MS) return true;
   if (report.end || press.state !== 'up') return false;
   const { rerun } = press;
@@ -48,8 +51,9 @@ function isReplay(report: Report, press: Press, nowMs: number): boolean {
 }
 
 /**
- * How many events lie from `at` to `end`; 0 if it may be something else, such as audio under a number
- * whose meaning has just changed. Only the last can be unfinished (RFC 4733 2.5.1.5), and zeros may follow.
+ * The number of events from `at` to `end`, or 0 if the payload may be something else, such as audio
+ * whose payload type has just been remapped. Only the last event can be unfinished (RFC 4733
+ * 2.5.1.5), and zeros may follow it.
  */
 function eventsIn(data: Uint8Array, at: number, end: number): number {
   let last = end;
@@ -60,22 +64,22 @@ function eventsIn(data: Uint8Array, at: number, end: number): number {
   return count;
 }
 
-/** Turns telephone events (RFC 4733) into one `keyDown` and one `keyUp` for each press. */
-export class KeyEvents {
-  down: Press | undefined;
+/** Turns DTMF telephone events (RFC 4733) into one `keyDown` and one `keyUp` for each press. */
+export class DtmfReceiver {
+  down: DtmfPress | undefined;
   private clockRates: number[] = [];
   /** The last packet that was not well formed. */
-  private doubtful: Pick<Report, 'sequence' | 'timestamp' | 'code'> | undefined;
+  private lastMalformed: Pick<DtmfReport, 'sequence' | 'timestamp' | 'code'> | undefined;
 
   /** `presses` are the most recent ones, oldest first. */
   constructor(
     private readonly listener: KeyListener,
-    readonly presses: Press[],
+    readonly presses: DtmfPress[],
   ) {
     this.down = presses.find((press) => press.state === 'down');
   }
 
-  /** `clockRates` are those at which its durations may count, the likeliest first. */
+  /** `clockRates` are the possible clock rates of its durations, the likeliest first. */
   receive(packet: RtpPacket, clockRates: number[], nowMs: number): void {
     this.clockRates = clockRates;
     const { data, ssrc, sequence, marker } = packet;
@@ -99,18 +103,21 @@ export class KeyEvents {
 
   /** Ends a press whose end packets were all lost. */
   expire(nowMs: number): void {
-    if (this.down && ((nowMs - this.down.heardMs) | 0) >= RELEASE_MS) this.release();
+    if (this.down && ((nowMs - this.down.receivedMs) | 0) >= RELEASE_MS) this.release();
   }
 
-  /** Whatever follows an event, its reports share a timestamp, which packets of audio never do. */
+  /**
+   * Recognises an event with arbitrary padding: its packets share a timestamp, which audio never
+   * does.
+   */
   private isPaddedEvent({ data, payloadAt, sequence, timestamp }: RtpPacket): boolean {
-    const { doubtful: last } = this;
+    const { lastMalformed: last } = this;
     const code = data[payloadAt];
-    this.doubtful = { sequence, timestamp, code };
+    this.lastMalformed = { sequence, timestamp, code };
     return last?.timestamp === timestamp && last.code === code && last.sequence !== sequence;
   }
 
-  private take(report: Report, nowMs: number): void {
+  private take(report: DtmfReport, nowMs: number): void {
     const press = this.presses.findLast((each) => belongsTo(report, each));
     if (!press) return this.begin(report, nowMs, report.marker ? nowMs : undefined);
     if (isFurther(report, press)) {
@@ -121,12 +128,12 @@ export class KeyEvents {
     } else if (((report.timestamp - press.firstTimestamp) | 0) < 0) {
       press.firstTimestamp = report.timestamp;
     }
-    press.heardMs = nowMs;
+    press.receivedMs = nowMs;
     if (report.marker) press.markedMs ??= nowMs;
     if (press === this.down && press.latest.end) this.release();
   }
 
-  private begin(report: Report, nowMs: number, markedMs: number | undefined): void {
+  private begin(report: DtmfReport, nowMs: number, markedMs: number | undefined): void {
     const current = this.down?.latest;
     const lead =
       current?.ssrc === report.ssrc ? sequenceLead(current.sequence, report.sequence) : 0;
@@ -134,13 +141,13 @@ export class KeyEvents {
     const full = this.presses.length >= REMEMBERED_PRESSES;
     if (!overtaken || (full && this.presses[0].state !== 'up')) this.release();
     if (full) this.presses.shift();
-    const press: Press = {
+    const press: DtmfPress = {
       state: 'waiting',
       firstTimestamp: report.timestamp,
       latest: report,
       earlierDuration: 0,
       begunMs: nowMs,
-      heardMs: nowMs,
+      receivedMs: nowMs,
       clockRates: this.clockRates,
       markedMs,
     };
@@ -160,13 +167,13 @@ export class KeyEvents {
     }
   }
 
-  private announceDown(press: Press): void {
+  private announceDown(press: DtmfPress): void {
     press.state = 'down';
     this.down = press;
     this.listener.keyDown(KEYS[press.latest.code]);
   }
 
-  private announceUp(press: Press): void {
+  private announceUp(press: DtmfPress): void {
     press.state = 'up';
     this.down = undefined;
     this.listener.keyUp(KEYS[press.latest.code], durationMsOf(press));

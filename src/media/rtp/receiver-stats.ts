@@ -2,30 +2,32 @@ import { FRAME_MS } from '../codecs/codec.js';
 import { sequenceLead, type RtpPacket } from './packet.js';
 
 /** Where an audio packet stands in its stream. */
-export enum Order {
-  /** A repeat, or from a source that has been replaced. */
+export enum SequenceOrder {
+  /** A duplicate, or from an SSRC that has been replaced. */
   Unwanted,
   /** Overtaken by a later packet, or too far from the others to tell. */
   Older,
   /** The newest, with no packet missing just before it. */
   Next,
   AfterLoss,
-  /** Of a new source, or of one that began its numbers again. */
+  /** The first of a new SSRC, or after the sequence numbers restarted. */
   First,
 }
 
-type Arrival = Pick<RtpPacket, 'ssrc' | 'sequence' | 'timestamp'>;
+type PacketHeader = Pick<RtpPacket, 'ssrc' | 'sequence' | 'timestamp'>;
 
 // RFC 3550 A.1.
 export const MAX_DROPOUT = 3000;
 const MAX_MISORDER = 100;
-/** So many consecutive numbers behind the highest are a restart, however near they are. */
+/**
+ * This many consecutive sequence numbers behind the highest mean a restart, however near they are.
+ */
 const RESTART_RUN = 8;
-/** A replaced source is heard again once its successor has paused for this long. */
+/** A replaced SSRC is accepted again once the current one has been silent for this long. */
 const SOURCE_HOLD_MS = 100;
 
-/** Follows the peer's source and sequence numbers, and counts loss and jitter. Plain data. */
-export class Reception {
+/** Tracks the peer's SSRC and sequence numbers, and counts loss and jitter. Plain data. */
+export class ReceiverStats {
   ssrc = 0;
   /** With wrap-arounds counted in the upper half. */
   highest = 0;
@@ -33,10 +35,10 @@ export class Reception {
   seen = 0;
   /** Every valid packet of the call. */
   received = 0;
-  /** Of this run of sequence numbers, without repeats. */
+  /** Packets since the last restart, without duplicates. */
   counted = 0;
   timestamp = 0;
-  heardMs = 0;
+  receivedMs = 0;
   transit = 0;
   /** In sixteenths of a timestamp unit. */
   jitter = 0;
@@ -68,13 +70,13 @@ export class Reception {
     this.unitsPerMs = unitsPerMs;
   }
 
-  /** The packets come from another sender now, whatever its SSRC, and no longer from the last. */
-  forgetFormer(): void {
+  /** Call it when the source address changes, so that the previous SSRC is no longer ignored. */
+  forgetFormerSsrc(): void {
     this.formerSsrc = this.ssrc;
   }
 
   /** `unitsPerMs` is how fast the timestamps have been running. */
-  noteAudio(packet: RtpPacket, unitsPerMs: number, nowMs: number): Order {
+  noteAudio(packet: RtpPacket, unitsPerMs: number, nowMs: number): SequenceOrder {
     if (unitsPerMs !== this.unitsPerMs) {
       this.setClockRate(1000 * unitsPerMs);
       this.transit = this.transitOf(packet, nowMs);
@@ -82,31 +84,32 @@ export class Reception {
     this.received++;
     if (packet.ssrc !== this.ssrc || this.seen === 0) {
       const replaced = this.seen !== 0 && packet.ssrc === this.formerSsrc;
-      if (replaced && ((nowMs - this.heardMs) | 0) < SOURCE_HOLD_MS) return Order.Unwanted;
+      if (replaced && ((nowMs - this.receivedMs) | 0) < SOURCE_HOLD_MS)
+        return SequenceOrder.Unwanted;
       this.formerSsrc = this.ssrc;
       return this.restart(packet, nowMs);
     }
-    this.heardMs = nowMs;
+    this.receivedMs = nowMs;
     const lead = sequenceLead(packet.sequence, this.highest);
     if (lead > 0 && lead < MAX_DROPOUT) {
       this.count(lead);
       this.strayRun = 0;
       this.timestamp = packet.timestamp;
       this.noteTransit(packet, nowMs);
-      return lead === 1 ? Order.Next : Order.AfterLoss;
+      return lead === 1 ? SequenceOrder.Next : SequenceOrder.AfterLoss;
     }
     const consecutive = sequenceLead(packet.sequence, this.straySequence) === 1;
     this.strayRun = consecutive ? this.strayRun + 1 : 1;
     this.straySequence = packet.sequence;
     const far = lead > 0 || lead < -MAX_MISORDER || ((packet.timestamp - this.timestamp) | 0) > 0;
     if (this.strayRun >= (far ? 2 : RESTART_RUN)) return this.restart(packet, nowMs);
-    if (far) return Order.Older;
-    if (!this.count(lead)) return Order.Unwanted;
+    if (far) return SequenceOrder.Older;
+    if (!this.count(lead)) return SequenceOrder.Unwanted;
     this.noteTransit(packet, nowMs);
-    return Order.Older;
+    return SequenceOrder.Older;
   }
 
-  /** Events and comfort noise use up sequence numbers, but never move the stream elsewhere. */
+  /** Counts DTMF and comfort noise, which use sequence numbers but never restart the stream. */
   noteOther(packet: RtpPacket): void {
     this.received++;
     if (packet.ssrc !== this.ssrc || this.seen === 0) return;
@@ -115,10 +118,10 @@ export class Reception {
   }
 
   /**
-   * Counts a packet that the caller has placed itself. The rules for audio would take a run of
-   * packets that were sent again, or the timestamps of B-frames, for a restart.
+   * Counts a video packet that `ReorderBuffer` has classified. The rules for audio would mistake a
+   * run of retransmissions, or the timestamps of B-frames, for a restart.
    */
-  noteVideo(packet: Arrival, isFirst: boolean, nowMs: number): void {
+  noteVideo(packet: PacketHeader, isFirst: boolean, nowMs: number): void {
     if (isFirst) return void this.restart(packet, nowMs);
     const lead = sequenceLead(packet.sequence, this.highest);
     this.count(lead);
@@ -135,7 +138,7 @@ export class Reception {
     return expected > counted ? Math.floor((256 * (expected - counted)) / expected) : 0;
   }
 
-  /** Returns false for a repeat. */
+  /** Returns false for a duplicate. */
   private count(lead: number): boolean {
     if (lead > 0) {
       this.highest += lead;
@@ -149,25 +152,25 @@ export class Reception {
     return true;
   }
 
-  private restart(packet: Arrival, nowMs: number): Order {
+  private restart(packet: PacketHeader, nowMs: number): SequenceOrder {
     this.lostEarlier += this.lost;
     this.ssrc = packet.ssrc;
     this.first = this.highest = packet.sequence;
     this.seen = this.counted = 1;
     this.strayRun = this.expectedAtReport = this.countedAtReport = 0;
     this.timestamp = packet.timestamp;
-    this.heardMs = nowMs;
+    this.receivedMs = nowMs;
     this.transit = this.transitOf(packet, nowMs);
-    return Order.First;
+    return SequenceOrder.First;
   }
 
-  private transitOf(packet: Arrival, nowMs: number): number {
+  private transitOf(packet: PacketHeader, nowMs: number): number {
     return (Math.imul(nowMs, this.unitsPerMs) - packet.timestamp) | 0;
   }
 
   // RFC 3550 A.8, except that a packet is only known to have come during the last tick. The
   // transit time moves no further than it must to fit that, so our polling adds no jitter.
-  private noteTransit(packet: Arrival, nowMs: number): void {
+  private noteTransit(packet: PacketHeader, nowMs: number): void {
     const latest = (this.transitOf(packet, nowMs) - this.transit) | 0;
     const change = latest < 0 ? latest : Math.max(0, latest - FRAME_MS * this.unitsPerMs);
     this.transit = (this.transit + change) | 0;

@@ -1,10 +1,10 @@
 import { payloadStart, read16, read32, write32 } from '../packet.js';
 import { CONTROL_TAG_BYTES, type MasterKey, TAG_BYTES } from './suites.js';
 import { CONTROL_HEADER_BYTES, ENCRYPTED_BIT, INDEX_BYTES, SEQUENCES } from './transform.js';
-import { type Transform, transformFor } from './transform.js';
+import { type SrtpTransform, transformFor } from './transform.js';
 
 /** Plain data: it crosses threads. */
-export interface ProtectorState {
+export interface EncryptorState {
   key: MasterKey;
   /** The last packet index of each SSRC. */
   indexes: Map<number, number>;
@@ -12,19 +12,19 @@ export interface ProtectorState {
 }
 
 /** Encrypts and signs our packets in place. The buffer needs 14 bytes to spare. */
-export class Protector {
-  private readonly media: Transform;
-  private readonly control: Transform;
+export class SrtpEncryptor {
+  private readonly media: SrtpTransform;
+  private readonly control: SrtpTransform;
   private readonly tagBytes: number;
 
-  constructor(readonly state: ProtectorState) {
+  constructor(readonly state: EncryptorState) {
     this.media = transformFor(state.key, 'media');
     this.control = transformFor(state.key, 'control');
     this.tagBytes = TAG_BYTES[state.key.suite];
   }
 
-  static under(key: MasterKey, controlIndex = 0): Protector {
-    return new Protector({ key, indexes: new Map(), controlIndex });
+  static forKey(key: MasterKey, controlIndex = 0): SrtpEncryptor {
+    return new SrtpEncryptor({ key, indexes: new Map(), controlIndex });
   }
 
   /** Returns the new length. Packets must come in the order of their sequence numbers. */

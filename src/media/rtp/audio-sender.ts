@@ -14,12 +14,12 @@ const expanded = new Int16Array(NARROW_FRAME_SAMPLES);
 export interface SenderState {
   ssrc: number;
   sequence: number;
-  /** Of the next frame. */
+  /** The timestamp of the next frame. */
   timestamp: number;
-  /** Of the whole call, and those of them that had an earlier SSRC. */
+  /** Packets sent in the whole call, and how many of them had an earlier SSRC. */
   packets: number;
   earlierPackets: number;
-  /** Under this SSRC. */
+  /** Payload bytes sent with the current SSRC. */
   octets: number;
 }
 
@@ -36,13 +36,13 @@ export function newSenderState(): SenderState {
   };
 }
 
-/** A new source on the same timeline. Its reports count from 0 (RFC 3550 6.4.1). */
+/** A new SSRC whose timestamps continue. Its reports count from 0 (RFC 3550 6.4.1). */
 export function withNewSsrc({ timestamp, packets }: SenderState): SenderState {
   return { ...newSenderState(), timestamp, packets, earlierPackets: packets };
 }
 
 /** Turns one frame a tick into packets of the agreed length. */
-export class Sender {
+export class AudioSender {
   private readonly ssrc: number;
   private sequence: number;
   private timestamp: number;
@@ -68,7 +68,7 @@ export class Sender {
 
   constructor(
     config: StreamConfig,
-    private readonly wire: Wire,
+    private readonly transport: Wire,
     state: SenderState,
   ) {
     const { codec, payloadType } = config.format;
@@ -83,7 +83,7 @@ export class Sender {
     this.codec = codec;
     this.ptimeMs = config.ptimeMs;
     this.payloadType = payloadType;
-    this.enabled = Sender.isEnabled(config);
+    this.enabled = AudioSender.isEnabled(config);
     this.frameUnits = ((clockRate * FRAME_MS) / 1000) | 0;
     this.frameSamples = ((sampleRate * FRAME_MS) / 1000) | 0;
     // Opus has no 30 ms frame, and its receivers take any length (RFC 7587 4.2).
@@ -99,14 +99,14 @@ export class Sender {
     return config.send && config.remote !== undefined;
   }
 
-  /** Whether this sender can go on as it is under `config`. */
-  suits(config: StreamConfig): boolean {
+  /** Whether this sender can be kept unchanged for `config`. */
+  matches(config: StreamConfig): boolean {
     return (
       config.format.codec === this.codec &&
       config.format.payloadType === this.payloadType &&
       config.ptimeMs === this.ptimeMs &&
       isDeepStrictEqual(config.opus, this.opus) &&
-      Sender.isEnabled(config) === this.enabled
+      AudioSender.isEnabled(config) === this.enabled
     );
   }
 
@@ -158,7 +158,7 @@ export class Sender {
     if (this.waitingSamples >= this.packetSamples) this.sendFromWaiting(this.packetSamples);
   }
 
-  /** Sends what waits as a short packet, so that a successor leaves no hole in the timeline. */
+  /** Sends the buffered audio as a short packet, so that replacing this sender leaves no gap. */
   flush(): void {
     if (this.waitingSamples > 0) this.sendFromWaiting(this.waitingSamples);
   }
@@ -198,6 +198,6 @@ export class Sender {
     this.sequence = (this.sequence + 1) & 0xffff;
     this.packets++;
     this.octets = (this.octets + payloadBytes) | 0;
-    this.wire.sendMedia(outgoing, HEADER_BYTES + payloadBytes);
+    this.transport.sendMedia(outgoing, HEADER_BYTES + payloadBytes);
   }
 }

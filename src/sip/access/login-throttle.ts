@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { isIPv6 } from 'node:net';
-import { REMEMBERED_GUESSERS } from '../limits.js';
+import { MAX_THROTTLE_ENTRIES } from '../limits.js';
 import type { SipRequest } from '../message/message.js';
 import { parseParameterized } from '../message/syntax.js';
 import { parseVia } from '../message/via.js';
@@ -13,21 +13,21 @@ export function networkOf(address: string): string {
   return [...head, ...zeros, ...tail].slice(0, 4).join(':');
 }
 
-/** If a proxy has relayed the request, whom it says that it had it from. */
+/** The original sender of a request that a proxy relayed, from the second Via. */
 function senderBehindProxy({ headers }: SipRequest): string {
   const via = headers.list('via')[1] ?? '';
   const received = parseParameterized(via).parameters.get('received');
   return networkOf(received ?? parseVia(via)?.host ?? '');
 }
 
-/** For keys, since the peer chooses the length of their text. */
+/** Gives map keys a fixed size, since the peer controls the length of the text. */
 function hashOf(text: string): string {
   return createHash('sha256').update(text).digest('base64');
 }
 
 /** Lets each key have `burst` events at once, and after that one in each interval. */
 class LeakyBuckets {
-  /** When each bucket will be empty, in two generations. */
+  /** When each bucket will be empty. Two maps, so that the older half can be dropped at once. */
   private recent = new Map<string, number>();
   private older = new Map<string, number>();
 
@@ -42,7 +42,7 @@ class LeakyBuckets {
 
   add(key: string): void {
     this.recent.set(key, performance.now() + this.levelMs(key) + this.intervalMs);
-    if (this.recent.size < REMEMBERED_GUESSERS / 2) return;
+    if (this.recent.size < MAX_THROTTLE_ENTRIES / 2) return;
     [this.older, this.recent] = [this.recent, new Map<string, number>()];
   }
 
@@ -53,10 +53,11 @@ class LeakyBuckets {
 }
 
 /**
- * A sender behind a proxy has a smaller allowance than the proxy's address, so it can't use up that
- * of the others there. One who makes up Via headers to seem many still meets the address's limit.
+ * Limits failed logins for each source address, and more tightly for each sender behind it, so that
+ * one sender behind a proxy can't lock out the others. Forged Via headers still meet the address's
+ * limit.
  */
-class Allowances {
+class FailureLimits {
   private readonly bySender = new LeakyBuckets(10, 5000);
   private readonly bySource = new LeakyBuckets(30, 1000);
 
@@ -71,17 +72,18 @@ class Allowances {
 }
 
 /**
- * Slows the guessing of passwords from each source, whatever names it tries. A user who has logged
- * in from there has an allowance in reserve, so a guesser at other names can't keep that user out.
+ * Slows password guessing from each source, whatever user names it tries. A user who has logged in
+ * from that source has a separate limit in reserve, so guesses at other names can't lock that user
+ * out.
  */
-export class GuessThrottle {
-  private readonly allowances = new Allowances();
+export class LoginThrottle {
+  private readonly limits = new FailureLimits();
   /** Each source and user that has had the right password, the least recent first. */
   private readonly logins = new Set<string>();
 
   /**
-   * Calls `isRight` if the source may guess. `waitMs` is the same whether the reserve was drawn on
-   * or not, so that it doesn't tell which users exist.
+   * Calls `isRight` unless the source is throttled. `waitMs` is the same whether or not the user's
+   * reserve was used, so that it doesn't reveal which users exist.
    */
   attempt(
     source: string,
@@ -89,13 +91,13 @@ export class GuessThrottle {
     request: SipRequest,
     isRight: () => boolean,
   ): { admitted: boolean; waitMs: number } {
-    const { allowances, logins } = this;
+    const { limits, logins } = this;
     const [login, sender] = [hashOf(`${source} ${user}`), hashOf(senderBehindProxy(request))];
-    const waitMs = allowances.waitMs(source, sender);
-    const mayGuess = waitMs === 0 || (logins.has(login) && allowances.waitMs(login, sender) === 0);
+    const waitMs = limits.waitMs(source, sender);
+    const mayGuess = waitMs === 0 || (logins.has(login) && limits.waitMs(login, sender) === 0);
     const admitted = mayGuess && isRight();
     if (admitted) this.remember(login);
-    else if (mayGuess) allowances.charge(waitMs === 0 ? source : login, sender);
+    else if (mayGuess) limits.charge(waitMs === 0 ? source : login, sender);
     return { admitted, waitMs };
   }
 
@@ -103,6 +105,6 @@ export class GuessThrottle {
     const { logins } = this;
     logins.delete(login);
     const [oldest] = logins.add(login);
-    if (logins.size > REMEMBERED_GUESSERS) logins.delete(oldest);
+    if (logins.size > MAX_THROTTLE_ENTRIES) logins.delete(oldest);
   }
 }

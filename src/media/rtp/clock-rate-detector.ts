@@ -1,15 +1,15 @@
 import type { RtpPacket } from './packet.js';
 
-/** The clocks that senders mistake for their codec's, in units a millisecond. */
+/** The clock rates that senders use by mistake, in timestamp units a millisecond. */
 const KNOWN_RATES = [8, 16, 24, 32, 48];
-/** Fewer steps alike may be pauses of the same length. */
-const STEPS_TO_BELIEVE = 3;
+/** Equal steps needed to accept an unusual rate. Fewer could be pauses of the same length. */
+const STEPS_TO_CONFIRM = 3;
 
 /**
- * Finds how fast a peer's timestamps run. Some count G.722 or Opus in samples, against RFC 3551 4.5.2
- * and RFC 7587 4.1, and a transcoder may leave the timestamps of another codec in place.
+ * Detects the real clock rate of a peer's timestamps. Some peers count G.722 or Opus in samples,
+ * against RFC 3551 4.5.2 and RFC 7587 4.1, and a transcoder may keep another codec's timestamps.
  */
-export class TimestampRate {
+export class ClockRateDetector {
   private seen = 0;
   private run = 0;
   private lastSequence = 0;
@@ -32,6 +32,6 @@ export class TimestampRate {
     this.seen = rate | 0;
     const isUsual = rate === this.standardRate || rate === this.samplesPerMs;
     // A marker announces a pause, but some senders set it on every packet.
-    return (isUsual && !marker) || this.run >= STEPS_TO_BELIEVE ? this.seen : 0;
+    return (isUsual && !marker) || this.run >= STEPS_TO_CONFIRM ? this.seen : 0;
   }
 }

@@ -3,7 +3,13 @@ import type { Socket } from 'node:net';
 import { createServer, type Server as TlsServer, type TLSSocket } from 'node:tls';
 import { Timer } from '../../support/timer.js';
 import { HANDSHAKE_MS, MAX_HANDSHAKES } from '../limits.js';
-import { type Connection, type Door, isSecure, type Peer, type TlsOptions } from './network.js';
+import {
+  type Connection,
+  type ListenOptions,
+  isSecure,
+  type Peer,
+  type TlsOptions,
+} from './network.js';
 import { connectionOver, plainError } from './stream-connection.js';
 import { connectionOverWebSocket, webSocketUpgrader } from './web-socket.js';
 
@@ -19,24 +25,27 @@ function keyOf({ remoteAddress, remotePort, localAddress }: Socket): string {
   return `${remoteAddress} ${remotePort} ${localAddress}`;
 }
 
-/** Not the fingerprint, so that a client stays itself when its certificate is renewed. */
-function holderOf(socket: TLSSocket): string | undefined {
+/**
+ * The certificate's subject. Unlike a fingerprint, it stays the same when the certificate is
+ * renewed.
+ */
+function subjectOf(socket: TLSSocket): string | undefined {
   const certificate = socket.authorized ? socket.getPeerX509Certificate() : undefined;
   return certificate && JSON.stringify([certificate.subject, certificate.subjectAltName]);
 }
 
 /** Takes the sockets of one port through TLS, the WebSocket upgrade, or both. */
-export class Handshakes {
+export class HandshakeAcceptor {
   private readonly pending = new Map<string, Handshake>();
   private readonly upgrader: HttpServer | undefined;
   private secured: { options: TlsOptions; server: TlsServer } | undefined;
 
   constructor(
-    private readonly door: Door,
+    private readonly listenOptions: ListenOptions,
     private readonly accept: (connection: Connection) => void,
   ) {
-    if (door.protocol === 'TLS') return;
-    this.upgrader = webSocketUpgrader(door.keeper, (webSocket, socket) =>
+    if (listenOptions.protocol === 'TLS') return;
+    this.upgrader = webSocketUpgrader(listenOptions.policy, (webSocket, socket) =>
       this.finish(socket, (...ends) => connectionOverWebSocket(webSocket, ...ends)),
     );
   }
@@ -44,11 +53,11 @@ export class Handshakes {
   begin(socket: Socket, peer: Peer, localAddress: string): void {
     const abandon = (key: string, cause: string): void => {
       const abandoned = this.take(key);
-      this.door.keeper.turnedAway(abandoned?.peer.address, cause);
+      this.listenOptions.policy.reportDropped(abandoned?.peer.address, cause);
       abandoned?.socket.destroy();
     };
     if (this.pending.size >= MAX_HANDSHAKES) {
-      // The oldest goes, so that silent sockets can't keep a prompt client out.
+      // Drop the oldest, so that idle sockets can't block new clients.
       const [oldest] = this.pending.keys();
       abandon(oldest, 'Too many handshakes are under way');
     }
@@ -65,21 +74,21 @@ export class Handshakes {
     for (const key of this.pending.keys()) this.take(key)?.socket.destroy();
   }
 
-  /** One for each certificate. Those before it live on in the connections that they made. */
+  /** Makes a new server when the certificate changes. Open connections keep using the old one. */
   private tlsServer(): TlsServer {
-    const { keeper } = this.door;
-    const options = this.door.tls();
+    const { policy } = this.listenOptions;
+    const options = this.listenOptions.tls();
     if (this.secured?.options === options) return this.secured.server;
-    const requestCert = keeper.wantsCertificates;
+    const requestCert = policy.requiresCertificate;
     const server = createServer({ ...options, requestCert }, (socket) => {
       const handshake = this.pending.get(keyOf(socket));
-      if (handshake) handshake.peer = { ...handshake.peer, certificate: holderOf(socket) };
+      if (handshake) handshake.peer = { ...handshake.peer, certificate: subjectOf(socket) };
       if (this.upgrader) this.upgrader.emit('connection', socket);
       else this.finish(socket, (...ends) => connectionOver(socket, ...ends));
     });
     server.on('tlsClientError', (error, socket) => {
       const cause = String(socket.authorizationError ?? plainError(error).message);
-      keeper.turnedAway(socket.remoteAddress, `The TLS handshake failed: ${cause}`);
+      policy.reportDropped(socket.remoteAddress, `The TLS handshake failed: ${cause}`);
       socket.destroy();
     });
     this.secured = { options, server };

@@ -9,34 +9,34 @@ import {
   merged,
   ptimeFor,
   sameFormat,
-  spoken,
+  supportedFormats,
 } from './formats.js';
-import { type Format, MAX_CODECS_NAMED } from './formats.js';
+import { type SdpFormat, MAX_CODECS_NAMED } from './formats.js';
 import { opusPreferencesOf } from './opus-parameters.js';
 import { peerReceives, peerSends, quotable, type Section } from './parse.js';
 import { remoteOf } from './remote.js';
 
-export interface Agreement {
+export interface AudioAgreement {
   stream: StreamConfig;
-  /** All that the peer listed. */
-  formats: Format[];
+  /** Every format that the peer listed. */
+  formats: SdpFormat[];
   /** One codec, so that both sides send the same, and its telephone events. */
-  answerFormats: Format[];
+  answerFormats: SdpFormat[];
 }
 
-/** Our side of an exchange. */
-export interface OwnSide {
+/** Our address, codecs and payload types, for one offer and answer. */
+export interface LocalAudio {
   address: string;
   /** Best first. */
   codecs: CodecName[];
-  /** Every number that has had a meaning in this call. Packets under it may still be on their way. */
-  usedFormats: Format[];
+  /** Every payload type used so far in this call. Packets with an old one may still arrive. */
+  usedFormats: SdpFormat[];
 }
 
 const PROTOCOLS = ['RTP/AVP', 'RTP/AVPF', 'RTP/SAVP', 'RTP/SAVPF'];
 
 /** Takes an offered audio stream with the first of `codecs` that it lists, or throws a `Refusal`. */
-export function agreeToOffer(section: Section, ours: OwnSide): Agreement {
+export function agreeToOffer(section: Section, ours: LocalAudio): AudioAgreement {
   const { codecs } = ours;
   const formats = formatsOf(section);
   const [format] = commonFormats(section, formats, codecs).sort(
@@ -50,27 +50,32 @@ export function agreeToOffer(section: Section, ours: OwnSide): Agreement {
   return { stream: streamOf(section, format, formats, formats, ours), formats, answerFormats };
 }
 
-/** The stream that an answer to our offer sets up, and its formats. Throws a `Refusal` if it sets up none. */
+/**
+ * The stream and formats that the answer to our offer sets up. Throws a `Refusal` if it is
+ * unusable.
+ */
 export function agreeToAnswer(
   section: Section,
-  offered: Format[],
-  ours: OwnSide,
-): Omit<Agreement, 'answerFormats'> {
+  offered: SdpFormat[],
+  ours: LocalAudio,
+): Omit<AudioAgreement, 'answerFormats'> {
   if (section.type !== 'audio') {
     throw new Refusal(488, `The SDP answer has ${quotable(section.type)} in place of audio`);
   }
-  // An answer may leave out the rtpmap of a number that the offer explained.
+  // An answer may leave out the rtpmap of a payload type that the offer defined.
   const mapped = new Set(section.rtpmaps.map(({ payload }) => Number(payload)));
   const formats = formatsOf(section).map((format) => {
     const meant = offered.find(({ payloadType }) => payloadType === format.payloadType);
     return meant && !mapped.has(format.payloadType) ? meant : format;
   });
-  // We send the answer's first codec (RFC 3264 7), though it may begin with one that we left out.
+  // Send the answer's first codec (RFC 3264 7), but prefer one that we offered.
   const common = commonFormats(section, formats, ours.codecs);
   const format =
     common.find(({ codec }) => offered.some(({ name }) => name === codec)) ?? common[0];
-  // The peer should send what it answered, and under our numbers (5.1). Some do neither.
-  const isAnswered = (each: Format): boolean => formats.some((theirs) => sameFormat(theirs, each));
+  // The peer should send the codecs that it answered, with our payload types (5.1). Some peers do
+  // neither, so accept the formats of both sides.
+  const isAnswered = (each: SdpFormat): boolean =>
+    formats.some((theirs) => sameFormat(theirs, each));
   const inbound = distinct([...offered.filter(isAnswered), ...formats, ...offered]);
   return { stream: streamOf(section, format, formats, inbound, ours), formats };
 }
@@ -98,9 +103,13 @@ export function checkProtocol(section: Section, medium: 'Audio' | 'Video'): void
   }
 }
 
-function commonFormats(section: Section, formats: Format[], codecs: CodecName[]): PayloadFormat[] {
+function commonFormats(
+  section: Section,
+  formats: SdpFormat[],
+  codecs: CodecName[],
+): PayloadFormat[] {
   checkProtocol(section, 'Audio');
-  const common = spoken(formats, codecs);
+  const common = supportedFormats(formats, codecs);
   if (common.length > 0) return common;
   const theirs = formats.slice(0, MAX_CODECS_NAMED).map((f) => `${f.name}/${f.clockRate}`);
   throw new Refusal(
@@ -109,13 +118,13 @@ function commonFormats(section: Section, formats: Format[], codecs: CodecName[])
   );
 }
 
-/** `theirs` is what the peer listed, and `inbound` all that either side did, the likeliest first. */
+/** `theirs` is the peer's formats. `inbound` is the formats of both sides, the likeliest first. */
 function streamOf(
   section: Section,
   format: PayloadFormat,
-  theirs: Format[],
-  inbound: Format[],
-  { address, codecs, usedFormats }: OwnSide,
+  theirs: SdpFormat[],
+  inbound: SdpFormat[],
+  { address, codecs, usedFormats }: LocalAudio,
 ): StreamConfig {
   const all = merged(inbound, usedFormats);
   const events = eventsFor(format.codec, theirs);
@@ -129,7 +138,7 @@ function streamOf(
     ...(format.codec === 'opus' && {
       opus: opusPreferencesOf(section, format.payloadType, ptimeMs),
     }),
-    receiveFormats: spoken(all, codecs),
+    receiveFormats: supportedFormats(all, codecs),
     eventFormats: eventFormats.map(({ payloadType, clockRate }) => ({ payloadType, clockRate })),
     ptimeMs,
     ...(remote && { remote }),

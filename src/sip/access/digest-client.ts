@@ -11,7 +11,7 @@ import {
   parseDigest,
 } from './digest.js';
 
-const MOST_RETRIES = 4;
+const MAX_CHALLENGES = 4;
 const ANSWER_HEADERS = {
   'WWW-Authenticate': 'Authorization',
   'Proxy-Authenticate': 'Proxy-Authorization',
@@ -59,24 +59,27 @@ function answerTo(
   return `${answerHeader}: Digest ${quoted.join(', ')}, ${tokens}\r\n`;
 }
 
-/** Answers the challenges that one request of ours meets (RFC 3261 sections 22.2 and 22.3). */
-export class Login {
+/** Answers the digest challenges to one of our requests (RFC 3261 sections 22.2 and 22.3). */
+export class DigestClient {
   private readonly challenges = new Map<string, Challenge>();
   private retries = 0;
 
   constructor(private readonly credentials: Credentials | undefined) {}
 
-  /** True if the request is worth sending again. A password that was refused is not. */
-  takesChallenge(response: SipResponse): boolean {
+  /**
+   * Stores the response's challenges. True if the request should be retried; false if the password
+   * was rejected.
+   */
+  acceptChallenge(response: SipResponse): boolean {
     if (!this.credentials || (response.status !== 401 && response.status !== 407)) return false;
     const fresh = [...challengesIn(response)].filter(
       ([key, { fields }]) => !this.challenges.has(key) || fields.stale?.toLowerCase() === 'true',
     );
     for (const [key, challenge] of fresh) this.challenges.set(key, challenge);
-    return fresh.length > 0 && ++this.retries <= MOST_RETRIES;
+    return fresh.length > 0 && ++this.retries <= MAX_CHALLENGES;
   }
 
-  signed(request: OutgoingRequest): OutgoingRequest {
+  authorize(request: OutgoingRequest): OutgoingRequest {
     const { credentials, challenges } = this;
     if (!credentials || challenges.size === 0) return request;
     const lines = [...challenges.values()].map((each) => answerTo(each, credentials, request));

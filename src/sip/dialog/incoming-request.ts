@@ -16,7 +16,7 @@ export function tryLater(): Reply {
 }
 
 /** A request as the application sees it. */
-export class Incoming implements IncomingRequest {
+export class BaseIncomingRequest implements IncomingRequest {
   readonly callId: string;
   readonly source: Peer;
   // Made on demand: it is costly, and a request that is answered at once never needs it.
@@ -56,7 +56,7 @@ export class Incoming implements IncomingRequest {
   }
 }
 
-export class Answerable extends Incoming implements AnswerableRequest {
+export class PendingRequest extends BaseIncomingRequest implements AnswerableRequest {
   constructor(
     transaction: ServerTransaction,
     uri: SipUri,

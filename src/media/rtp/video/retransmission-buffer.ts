@@ -4,15 +4,15 @@ const HISTORY_BYTES = 256 * 1024;
 const HISTORY_PACKETS = 512;
 const HISTORY_MS = 1000;
 /** So that NACKs cannot make us send more than a few times the stream. */
-const MOST_RESENDS = 3;
+const MAX_RESENDS = 3;
 
 /**
- * The last packets as they went out. Under SRTP they are kept encrypted: to encrypt one again would
- * read as a wrap of the sequence numbers, and the peer could decrypt nothing after it.
+ * Recently sent packets, for answering NACKs. Under SRTP they are stored encrypted: encrypting one
+ * again would count as a sequence wrap, and the peer could decrypt nothing after it.
  */
-export class SendHistory {
+export class RetransmissionBuffer {
   private readonly ring = new Uint8Array(HISTORY_BYTES);
-  /** Positions count on through the ring's turns. */
+  /** The write position. It keeps rising when the ring wraps. */
   private end = 0;
   private readonly slots = Array.from({ length: HISTORY_PACKETS }, () => ({
     sequence: -1,
@@ -21,14 +21,14 @@ export class SendHistory {
     sentMs: 0,
     resends: 0,
   }));
-  private readonly asked = new Set<number>();
+  private readonly requested = new Set<number>();
 
-  keep(sequence: number, packet: Uint8Array, bytes: number, nowMs: number): void {
+  store(sequence: number, packet: Uint8Array, bytes: number, nowMs: number): void {
     const room = HISTORY_BYTES - (this.end % HISTORY_BYTES);
     if (bytes > room) this.end += room;
     this.ring.set(packet.subarray(0, bytes), this.end % HISTORY_BYTES);
     const slot = this.slots[sequence % HISTORY_PACKETS];
-    if (this.asked.size > 0) this.asked.delete(slot.sequence);
+    if (this.requested.size > 0) this.requested.delete(slot.sequence);
     slot.sequence = sequence;
     slot.position = this.end;
     slot.bytes = bytes;
@@ -37,15 +37,15 @@ export class SendHistory {
     this.end += bytes;
   }
 
-  ask(sequence: number): void {
+  request(sequence: number): void {
     const slot = this.slots[sequence % HISTORY_PACKETS];
-    if (slot.sequence === sequence && slot.resends < MOST_RESENDS) this.asked.add(sequence);
+    if (slot.sequence === sequence && slot.resends < MAX_RESENDS) this.requested.add(sequence);
   }
 
-  /** The next packet that was asked for and is still here. It is valid until the next `keep`. */
+  /** The next NACKed packet that is still stored. It is valid until the next `store`. */
   take(nowMs: number): Uint8Array | undefined {
-    for (const sequence of this.asked) {
-      this.asked.delete(sequence);
+    for (const sequence of this.requested) {
+      this.requested.delete(sequence);
       const slot = this.slots[sequence % HISTORY_PACKETS];
       if (nowMs - slot.sentMs > HISTORY_MS || this.end - slot.position > HISTORY_BYTES) continue;
       slot.resends++;

@@ -9,8 +9,8 @@ const narrowFrame = new Int16Array(NARROW_FRAME_SAMPLES);
 const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** A jitter buffer with the decoders for the codecs of one sample rate and clock rate. */
-export class Receiver extends JitterBuffer {
-  /** The payload type that is arriving, and its decoder. They spare the usual packet a search. */
+export class AudioReceiver extends JitterBuffer {
+  /** The current payload type and its decoder, cached so that most packets need no lookup. */
   payloadType = -1;
   decoder: Decoder | undefined = undefined;
   private readonly isWide: boolean;

@@ -7,7 +7,10 @@ export function defaultPortOf(protocol: Protocol): number {
   return protocol === 'TLS' ? 5061 : 5060;
 }
 
-/** Where responses go when not to `source` itself: its address, at the Via's port. */
+/**
+ * Where a response goes without `rport` or an open connection: the source address, at the Via's
+ * port.
+ */
 export function responseAddressOf({ via }: SipRequest, source: Peer): Peer {
   if (!via) return source;
   const { protocol, address, localAddress } = source;
@@ -15,9 +18,10 @@ export function responseAddressOf({ via }: SipRequest, source: Peer): Peer {
   return protocol === 'TLS' ? { ...peer, name: via.host } : peer;
 }
 
-/** What to connect to `uri` with, in a call that has used `usual` so far. Throws 503. */
+/** The transport for `uri`, in a call that has used `usual` so far. Throws a 503 `Refusal`. */
 export function protocolFor(uri: SipUri, usual: Protocol): Protocol {
-  // Its Contact is a made-up name under .invalid (RFC 7118 appendix B).
+  // A WebSocket client can't be dialled: its Contact is a name under .invalid (RFC 7118 appendix
+  // B).
   if (isWebSocket(usual)) throw new Refusal(503, 'The WebSocket is closed');
   const named = uri.parameters.get('transport')?.toUpperCase() ?? usual;
   if (named !== 'UDP' && named !== 'TCP' && named !== 'TLS') {

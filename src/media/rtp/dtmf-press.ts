@@ -3,13 +3,16 @@ import { FRAME_MS } from '../codecs/codec.js';
 import { sequenceLead } from './packet.js';
 
 const FULL_SEGMENT = 0xffff;
-/** Reports that came within less than this came in a burst, which shows no length. */
+/**
+ * Reports that span less than this arrived in a burst, so their timing says nothing of the
+ * duration.
+ */
 const SHORTEST_TIMED_MS = 40;
 /** Further apart than this, there is room for the end of one press and the start of another. */
 const MAX_FIRST_SLIDE_PACKETS = 6;
 
 /** One event of one packet. Timestamps and durations are in timestamp units. */
-export interface Report {
+export interface DtmfReport {
   ssrc: number;
   sequence: number;
   marker: boolean;
@@ -19,18 +22,18 @@ export interface Report {
   end: boolean;
 }
 
-export interface Press {
+export interface DtmfPress {
   /** `waiting`: its first report came while a later key was down. */
   state: 'waiting' | 'down' | 'up';
   firstTimestamp: number;
-  /** The report that got furthest. */
-  latest: Report;
+  /** The newest report, by sequence number. */
+  latest: DtmfReport;
   /** The length of the segments before the latest. */
   earlierDuration: number;
   /** When its first and its last report came. */
   begunMs: number;
-  heardMs: number;
-  /** Those at which its durations may count, the likeliest first. */
+  receivedMs: number;
+  /** The possible clock rates of its durations, the likeliest first. */
   clockRates: number[];
   /** When its opening report, the one with the marker, first came. */
   markedMs?: number;
@@ -38,7 +41,7 @@ export interface Press {
   rerun?: { fromMarker: boolean; afterMs: number; startMs: number; count: number; last: number };
 }
 
-export function isFurther(report: Report, { latest }: Press): boolean {
+export function isFurther(report: DtmfReport, { latest }: DtmfPress): boolean {
   const lead = sequenceLead(report.sequence, latest.sequence);
   if (lead !== 0) return lead > 0;
   const shift = (report.timestamp - latest.timestamp) | 0;
@@ -46,7 +49,7 @@ export function isFurther(report: Report, { latest }: Press): boolean {
   return report.duration > latest.duration || (report.end && !latest.end);
 }
 
-export function belongsTo(report: Report, press: Press): boolean {
+export function belongsTo(report: DtmfReport, press: DtmfPress): boolean {
   const { latest } = press;
   if (report.ssrc !== latest.ssrc || report.code !== latest.code) return false;
   const shift = (report.timestamp - latest.timestamp) | 0;
@@ -73,19 +76,19 @@ export function belongsTo(report: Report, press: Press): boolean {
 }
 
 /**
- * Events that are listed at 8000 Hz beside Opus count at that rate on some phones, and at the
- * audio's on others. The time for which the reports kept coming shows which.
+ * With Opus, some phones count the duration of 8000 Hz events at 8000 Hz, and others at the audio's
+ * clock rate. This picks the rate that best matches how long the reports kept arriving.
  */
-export function durationMsOf(press: Press): number {
+export function durationMsOf(press: DtmfPress): number {
   const units = press.earlierDuration + press.latest.duration;
   const durations = press.clockRates.map((clockRate) => Math.round((1000 * units) / clockRate));
-  const lastedMs = (press.heardMs - press.begunMs) | 0;
+  const lastedMs = (press.receivedMs - press.begunMs) | 0;
   if (lastedMs < SHORTEST_TIMED_MS) return durations[0];
   const error = (ms: number): number => Math.abs(Math.log(ms / (lastedMs + FRAME_MS)));
   return durations.reduce((best, ms) => (error(ms) < error(best) ? ms : best));
 }
 
-export function extend(press: Press, report: Report): void {
+export function extend(press: DtmfPress, report: DtmfReport): void {
   const { latest } = press;
   const shift = (report.timestamp - latest.timestamp) | 0;
   // A duration that starts again under a new timestamp is a new segment (2.5.2.3).

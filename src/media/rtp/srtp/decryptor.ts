@@ -2,14 +2,16 @@ import { hasVersion2, isRtcp, payloadStart, read16, read32, sequenceLead } from 
 import { isFresh, markSeen, newWindow, type ReplayWindow } from './replay-window.js';
 import { CONTROL_TAG_BYTES, type MasterKey, TAG_BYTES } from './suites.js';
 import { CONTROL_HEADER_BYTES, ENCRYPTED_BIT, INDEX_BYTES, SEQUENCES } from './transform.js';
-import { MAX_SRTP_BYTES, type Transform, transformFor } from './transform.js';
+import { MAX_SRTP_BYTES, type SrtpTransform, transformFor } from './transform.js';
 
-/** Under one key. Further ones are refused: to forget an SSRC would let its packets be replayed. */
+/**
+ * The most SSRCs for one key. More are rejected, because evicting one would allow replays of it.
+ */
 export const MAX_SOURCES = 256;
 const REFUSED = -1;
 
 /** Plain data: it crosses threads. Only an authentic packet changes it. */
-export interface VerifierState {
+export interface DecryptorState {
   key: MasterKey;
   media: Map<number, ReplayWindow>;
   control: Map<number, ReplayWindow>;
@@ -18,14 +20,14 @@ export interface VerifierState {
 }
 
 /** Checks and decrypts the peer's packets. */
-export class Verifier {
-  private readonly media: Transform;
-  private readonly control: Transform;
+export class SrtpDecryptor {
+  private readonly media: SrtpTransform;
+  private readonly control: SrtpTransform;
   private readonly tagBytes: number;
   private readonly mediaTrailerBytes: number;
   private readonly controlTrailerBytes: number;
 
-  constructor(readonly state: VerifierState) {
+  constructor(readonly state: DecryptorState) {
     const { key } = state;
     this.media = transformFor(key, 'media');
     this.control = transformFor(key, 'control');
@@ -38,13 +40,13 @@ export class Verifier {
    * A new key starts the rollover count at 0 (RFC 4568 6.4), or at 1 if the packets before a wrap
    * were lost. Some peers count on from the `former` key instead (RFC 3711 3.3.1).
    */
-  static under(key: MasterKey, former?: Verifier): Verifier {
+  static forKey(key: MasterKey, former?: SrtpDecryptor): SrtpDecryptor {
     const indexes = [...(former?.state.media.values() ?? [])].map(({ highest }) => highest);
     const reached = Math.floor(Math.max(0, ...indexes) / SEQUENCES);
-    // A key that was only for a hold has seen no packet, and knows no more than it began with.
+    // If the former key saw no packets, as during a hold, inherit its candidate rollover counts.
     const inherited = indexes.length === 0 ? (former?.state.firstRollovers ?? []) : [];
     const firstRollovers = [...new Set([0, 1, reached, reached + 1, ...inherited])];
-    return new Verifier({ key, media: new Map(), control: new Map(), firstRollovers });
+    return new SrtpDecryptor({ key, media: new Map(), control: new Map(), firstRollovers });
   }
 
   /** Whether `unprotect` would take the packet. Changes nothing. */

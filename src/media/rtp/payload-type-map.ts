@@ -1,6 +1,6 @@
 import { CODECS, type CodecName } from '../codecs/codec.js';
 import { KEYS } from '../../support/keys.js';
-import { EVENT_BYTES } from './key-events.js';
+import { EVENT_BYTES } from './dtmf-receiver.js';
 import { type RtpPacket, sequenceLead } from './packet.js';
 import type { StreamConfig } from './stream-config.js';
 
@@ -22,10 +22,10 @@ function looksLikeEvent({ data, payloadAt, payloadBytes }: RtpPacket): boolean {
 }
 
 /**
- * What the peer's payload type numbers stand for. An answer may give a number another meaning than
- * the offer did, and peers send under either (RFC 3264 5.1), so then the packet itself must tell.
+ * Maps incoming payload types to codecs. An answer may map a payload type differently from the
+ * offer, and peers send with either mapping (RFC 3264 5.1). Then the packet's content decides.
  */
-export class PayloadTypes {
+export class PayloadTypeMap {
   private readonly meanings = new Map<number, Meanings>();
   /** The last packet that could have been either Opus or a codec of fixed size. */
   private readonly last = { sequence: 0, timestamp: 0, bytes: 0, isOpus: false };
@@ -42,7 +42,7 @@ export class PayloadTypes {
     return !!meanings && meanings.codecs.length + meanings.eventClockRates.length > 1;
   }
 
-  /** Nothing if the packet is not audio that we take. */
+  /** Undefined if the packet is not audio in a negotiated codec. */
   codecOf(packet: RtpPacket): CodecName | undefined {
     const meanings = this.meanings.get(packet.payloadType);
     if (!meanings || (meanings.eventClockRates.length > 0 && looksLikeEvent(packet))) return;
@@ -51,7 +51,7 @@ export class PayloadTypes {
     return this.isOpus(packet) ? 'opus' : codecs[codecs[0] === 'opus' ? 1 : 0];
   }
 
-  /** The rates at which telephone events under this number may count, the likeliest first. */
+  /** The possible clock rates of telephone events with this payload type, the likeliest first. */
   eventClockRates(payloadType: number): number[] | undefined {
     const rates = this.meanings.get(payloadType)?.eventClockRates;
     return rates?.length ? rates : undefined;
@@ -63,7 +63,7 @@ export class PayloadTypes {
     return meanings;
   }
 
-  /** Any bytes may pass for Opus, but the others advance the timestamp by one for each byte. */
+  /** Any payload could be Opus, but the other codecs advance the timestamp by one for each byte. */
   private isOpus({ sequence, timestamp, payloadBytes }: RtpPacket): boolean {
     const { last } = this;
     const step = (timestamp - last.timestamp) | 0;

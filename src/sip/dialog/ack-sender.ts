@@ -4,8 +4,8 @@ import type { Transport } from '../transport/transport.js';
 import type { Body } from '../types.js';
 import type { Dialog } from './dialog.js';
 
-/** The ACK for a 2xx, which is sent again for each repeat of it (RFC 3261 section 13.2.2.4). */
-export class Acknowledger {
+/** Sends the ACK for a 2xx, and again for each retransmitted 2xx (RFC 3261 section 13.2.2.4). */
+export class AckSender {
   private transmit: (() => Promise<void>) | undefined;
 
   constructor(private readonly transport: Transport) {}
@@ -22,7 +22,8 @@ export class Acknowledger {
     } finally {
       const ack = { ...dialog.request('ACK', { bodies }, { sequence }), authorization };
       const branch = uniqueBranch();
-      // The hop is looked up each time, since the first ACK may have gone with its connection.
+      // Looks up the next hop each time: the first ACK may have been lost because its connection
+      // closed.
       this.transmit = async () => {
         const peer = await dialog.nextHop();
         this.transport.send(formatRequest(ack, peer.protocol, branch), peer);
@@ -32,7 +33,7 @@ export class Acknowledger {
   }
 
   resend(): void {
-    // A peer that can't be reached ends the call for want of the ACK.
+    // A failure needs no handling: the peer ends the call when it gets no ACK.
     this.transmit?.().catch(() => undefined);
   }
 }

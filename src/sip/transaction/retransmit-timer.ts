@@ -1,13 +1,15 @@
 import { Timer } from '../../support/timer.js';
 import { T1_MS, TRANSACTION_TIMEOUT_MS } from '../limits.js';
 
-/** Resends at doubling intervals and gives up after 64 × T1: timers A and B, E and F, G and H. */
-export class Resender {
+/**
+ * Retransmits at doubling intervals, and times out after 64 × T1: timers A and B, E and F, G and H.
+ */
+export class RetransmitTimer {
   private readonly timer = new Timer();
   private intervalMs = T1_MS;
   private remainingMs = TRANSACTION_TIMEOUT_MS;
 
-  /** Without `resend`, as on a stream, only the deadline runs. */
+  /** Without `resend`, as on a reliable transport, only the timeout runs. */
   constructor(
     private readonly resend: (() => void) | undefined,
     private readonly longestIntervalMs: number,
@@ -16,7 +18,7 @@ export class Resender {
     this.schedule();
   }
 
-  /** The peer has the request, so ask again only at the longest interval. */
+  /** After a provisional response, retransmits only at the longest interval. */
   slowDown(): void {
     this.intervalMs = this.longestIntervalMs;
   }

@@ -6,10 +6,10 @@ const SWEEP_MS = 1000;
 const GENERATIONS = TRANSACTION_TIMEOUT_MS / SWEEP_MS + 1;
 
 /**
- * What is left of finished transactions. Each entry stays for 32 to 33 s, which covers timers D,
- * I, J, L and M, and all of them share one timer.
+ * Remembers completed transactions, so that retransmissions are recognised. Each entry stays for 32
+ * to 33 s, which covers timers D, I, J, L and M. All entries share one timer.
  */
-export class Lingering<T> {
+export class CompletedTransactions<T> {
   private readonly entries = new Map<string, T>();
   /** The keys added in each sweep period, newest first. */
   private generations: string[][] = [[]];

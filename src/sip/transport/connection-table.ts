@@ -1,13 +1,13 @@
 import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
 import { IDLE_CONNECTION_MS, MAX_CONNECTIONS, PARTIAL_MESSAGE_MS } from '../limits.js';
-import { parseDatagram, type Parsed } from '../message/parse.js';
-import { type FrameListener, Framer } from './framer.js';
+import { parseDatagram, type ParsedMessage } from '../message/parse.js';
+import { type FramerListener, Framer } from './framer.js';
 import { type Connection, isWebSocket, type Peer } from './network.js';
 
 export interface TransportListener {
-  message(parsed: Parsed, source: Peer): void;
-  /** Without an `error`, the peer closed it in good order. */
+  message(parsed: ParsedMessage, source: Peer): void;
+  /** Without an `error`, the peer closed it cleanly. */
   connectionClosed(peer: Peer, error: Error | undefined): void;
   carriesCall(peer: Peer): boolean;
 }
@@ -15,13 +15,15 @@ export interface TransportListener {
 const PING = Buffer.from('\r\n\r\n');
 const PONG = Buffer.from('\r\n');
 
-/** With the name, since a certificate that was verified for one says nothing about another. */
+/**
+ * Includes the TLS host name, because a connection verified for one name is not valid for another.
+ */
 function keyOf({ protocol, address, port, name = '' }: Peer): string {
   return `${protocol} ${address} ${port} ${name}`;
 }
 
 /** Each WebSocket message is one SIP message, which needs no Content-Length (RFC 7118 5.1). */
-function unframed(listener: FrameListener): Pick<Framer, 'inMessage' | 'push'> {
+function unframed(listener: FramerListener): Pick<Framer, 'inMessage' | 'push'> {
   const push = (bytes: Buffer): void => {
     const parsed = parseDatagram(bytes);
     if (parsed) listener.message(parsed);
@@ -36,7 +38,7 @@ export function samePeer(a: Peer, b: Peer): boolean {
 }
 
 /** The open connections, whichever side opened them, by the address of their far end. */
-export class Connections {
+export class ConnectionTable {
   private readonly open = new Map<string, { connection: Connection; timer: Timer }>();
 
   constructor(
@@ -75,7 +77,7 @@ export class Connections {
         else this.drop(key);
       });
     let sameMessage = false;
-    const frames: FrameListener = {
+    const frames: FramerListener = {
       message: (parsed) => {
         sameMessage = false;
         this.listener.message(parsed, peer);

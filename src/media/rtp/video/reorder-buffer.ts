@@ -1,15 +1,17 @@
 import { sequenceLead } from '../packet.js';
-import { MAX_DROPOUT, type Reception } from '../reception.js';
+import { MAX_DROPOUT, type ReceiverStats } from '../receiver-stats.js';
 
-const MOST_HELD = 1024;
-/** How far back a repeat is recognised. A power of two. */
+const MAX_HELD = 1024;
+/** How many packets back a duplicate is recognised. A power of two. */
 const REMEMBERED = 1024;
-/** A source that has paused this long gives way to any other, and its old numbers to new ones. */
+/**
+ * After this much silence, another SSRC takes over at once, and old sequence numbers may be reused.
+ */
 const PAUSE_MS = 1000;
 /** Two packets this near to each other show that a new run has begun (RFC 3550 A.1). */
 const NEAR = 8;
-/** For more than this, a refresh frame is the cheaper repair. */
-const MOST_MISSING = 256;
+/** With more packets missing than this, a keyframe is cheaper than NACKs. */
+const MAX_MISSING = 256;
 const NACK_REPEAT_MS = 100;
 
 export interface VideoPacket {
@@ -18,15 +20,15 @@ export interface VideoPacket {
   timestamp: number;
   marker: boolean;
   payloadType: number;
-  /** Absent from padding and other payload types, which only use up a number. */
+  /** Undefined for padding and other payload types, which only use up a sequence number. */
   payload: Uint8Array | undefined;
   arrivedMs: number;
 }
 
-export interface OrderListener {
+export interface ReorderListener {
   /** The payload may be a view of the socket's buffer. */
   packet(packet: VideoPacket): void;
-  /** Packets are lost ahead of the next. */
+  /** Packets were lost before the next one. */
   gap(): void;
   /** The next packet is the first of a source, or of new sequence numbers. */
   restart(): void;
@@ -36,34 +38,36 @@ function copyOf(packet: VideoPacket): VideoPacket {
   return { ...packet, payload: packet.payload && Buffer.from(packet.payload) };
 }
 
-/** Follows one source and passes its packets on in order, once each. Only a gap makes any wait. */
-export class PacketOrder {
+/** Delivers one SSRC's packets in order, without duplicates. Packets are held only behind a gap. */
+export class ReorderBuffer {
   private ssrc: number | undefined = undefined;
   private formerSsrc: number | undefined = undefined;
   private next = 0;
-  private heardMs = -Infinity;
-  /** In order. `askedMs` is when those missing just ahead of one were last asked for. */
-  private held: { packet: VideoPacket; askedMs: number }[] = [];
-  /** Of the packets before `next`, by sequence number. NaN for one that never came. */
+  private receivedMs = -Infinity;
+  /** In sequence order. `nackedMs` is when the gap just before that packet was last NACKed. */
+  private held: { packet: VideoPacket; nackedMs: number }[] = [];
+  /**
+   * The timestamps of the packets before `next`, by sequence number. NaN for one that never came.
+   */
   private readonly timestamps = new Float64Array(REMEMBERED);
   private stray: VideoPacket | undefined = undefined;
 
   constructor(
-    private readonly reception: Reception,
-    private readonly listener: OrderListener,
+    private readonly stats: ReceiverStats,
+    private readonly listener: ReorderListener,
   ) {}
 
   get hasSource(): boolean {
     return this.ssrc !== undefined;
   }
 
-  /** The packets come from another sender now, whatever its SSRC, and no longer from the last. */
-  forgetFormer(): void {
+  /** Call it when the source address changes, so that the previous SSRC is no longer ignored. */
+  forgetFormerSsrc(): void {
     this.formerSsrc = undefined;
   }
 
   add(packet: VideoPacket): void {
-    const paused = packet.arrivedMs - this.heardMs >= PAUSE_MS;
+    const paused = packet.arrivedMs - this.receivedMs >= PAUSE_MS;
     if (packet.ssrc !== this.ssrc) {
       if (!packet.payload) return;
       if (paused) this.restart(packet);
@@ -85,15 +89,15 @@ export class PacketOrder {
     while (held.length > staying) this.skipGap();
   }
 
-  /** The sequence numbers to ask for now, the oldest first. */
+  /** The sequence numbers to NACK now, the oldest first. */
   takeMissing(nowMs: number): number[] {
     const missing: number[] = [];
     let from = this.next;
     for (const entry of this.held) {
       const count = sequenceLead(entry.packet.sequence, from);
-      if (count > 0 && nowMs - entry.askedMs >= NACK_REPEAT_MS) {
-        if (missing.length + count > MOST_MISSING) break;
-        entry.askedMs = nowMs;
+      if (count > 0 && nowMs - entry.nackedMs >= NACK_REPEAT_MS) {
+        if (missing.length + count > MAX_MISSING) break;
+        entry.nackedMs = nowMs;
         for (let i = 0; i < count; i++) missing.push((from + i) & 0xffff);
       }
       from = entry.packet.sequence + 1;
@@ -106,14 +110,14 @@ export class PacketOrder {
     let at = held.length;
     while (at > 0 && sequenceLead(held[at - 1].packet.sequence, packet.sequence) > 0) at--;
     if (at > 0 && held[at - 1].packet.sequence === packet.sequence) return;
-    this.heardMs = packet.arrivedMs;
-    this.reception.noteVideo(packet, false, packet.arrivedMs);
+    this.receivedMs = packet.arrivedMs;
+    this.stats.noteVideo(packet, false, packet.arrivedMs);
     if (lead === 0) {
       this.pass(packet);
       this.passHeld();
     } else {
-      held.splice(at, 0, { packet: copyOf(packet), askedMs: held.at(at)?.askedMs ?? -Infinity });
-      if (held.length > MOST_HELD) this.skipGap();
+      held.splice(at, 0, { packet: copyOf(packet), nackedMs: held.at(at)?.nackedMs ?? -Infinity });
+      if (held.length > MAX_HELD) this.skipGap();
     }
   }
 
@@ -124,7 +128,7 @@ export class PacketOrder {
       !stray ||
       lead === 0 ||
       Math.abs(lead) > NEAR ||
-      this.heardMs > stray.arrivedMs + PAUSE_MS
+      this.receivedMs > stray.arrivedMs + PAUSE_MS
     ) {
       this.stray = copyOf(packet);
       return;
@@ -136,11 +140,11 @@ export class PacketOrder {
   private restart(packet: VideoPacket): void {
     if (packet.ssrc !== this.ssrc) this.formerSsrc = this.ssrc;
     this.ssrc = packet.ssrc;
-    this.heardMs = packet.arrivedMs;
+    this.receivedMs = packet.arrivedMs;
     this.held = [];
     this.stray = undefined;
     this.timestamps.fill(NaN);
-    this.reception.noteVideo(packet, true, packet.arrivedMs);
+    this.stats.noteVideo(packet, true, packet.arrivedMs);
     this.listener.restart();
     this.pass(packet);
   }
