@@ -47,10 +47,7 @@ export class DelayControl {
     this.resetWindow(WINDOW_TICKS);
   }
 
-  /**
-   * Measures afresh after the stream began or jumped, when the delay says nothing about the
-   * network.
-   */
+  /** Call it when the stream begins or jumps: the delay then says nothing about the network. */
   restart(): void {
     this.surplus = 0;
     this.settling = true;

@@ -3,10 +3,7 @@ import { FRAME_MS } from '../codecs/codec.js';
 import { sequenceLead } from './packet.js';
 
 const FULL_SEGMENT = 0xffff;
-/**
- * Reports that span less than this arrived in a burst, so their timing says nothing of the
- * duration.
- */
+/** Reports that span less than this came in a burst, so their timing shows no duration. */
 const SHORTEST_TIMED_MS = 40;
 /** Further apart than this, there is room for the end of one press and the start of another. */
 const MAX_FIRST_SLIDE_PACKETS = 6;

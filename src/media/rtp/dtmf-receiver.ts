@@ -15,9 +15,7 @@ const MAX_EVENTS_IN_PACKET = 16;
 const REMEMBERED_PRESSES = 16;
 /** A key with no report for this long counts as released. */
 const RELEASE_MS = 300;
-/**
- * A press more than this many packets behind is not reordered: the sequence numbers have restarted.
- */
+/** A press further behind than this is not reordered: the sequence numbers have restarted. */
 const MAX_OVERTAKEN = 50;
 
 // A tool that replays a capture sends the same press twice with identical packets, which looks like
@@ -106,10 +104,7 @@ export class DtmfReceiver {
     if (this.down && ((nowMs - this.down.receivedMs) | 0) >= RELEASE_MS) this.release();
   }
 
-  /**
-   * Recognises an event with arbitrary padding: its packets share a timestamp, which audio never
-   * does.
-   */
+  /** Detects an event with any padding: its packets share a timestamp, unlike audio packets. */
   private isPaddedEvent({ data, payloadAt, sequence, timestamp }: RtpPacket): boolean {
     const { lastMalformed: last } = this;
     const code = data[payloadAt];

@@ -8,10 +8,7 @@ const RING_SAMPLES = 8192;
 /** This many packets in a row that miss the buffer mean that the sender's clock has moved. */
 const MAX_MISSES = 3;
 
-/**
- * A fixed-delay jitter buffer for fax: modem signals survive a gap better than stretching or
- * concealment.
- */
+/** A fixed-delay jitter buffer for fax: modems survive a gap better than stretched audio. */
 export class FixedBuffer {
   private readonly ring = new Int16Array(RING_SAMPLES);
   private ssrc: number | undefined = undefined;

@@ -62,9 +62,7 @@ export class JitterBuffer {
     return this.slack / this.samplesPerMs;
   }
 
-  /**
-   * The playout position in the peer's audio, from an arbitrary origin. Undefined while stopped.
-   */
+  /** The playout position in the peer's audio, from any origin. Undefined while stopped. */
   get playedMs(): number | undefined {
     return this.running ? this.playout.position / this.samplesPerMs : undefined;
   }

@@ -19,9 +19,7 @@ type PacketHeader = Pick<RtpPacket, 'ssrc' | 'sequence' | 'timestamp'>;
 // RFC 3550 A.1.
 export const MAX_DROPOUT = 3000;
 const MAX_MISORDER = 100;
-/**
- * This many consecutive sequence numbers behind the highest mean a restart, however near they are.
- */
+/** This many consecutive sequence numbers behind the highest mean a restart, however near. */
 const RESTART_RUN = 8;
 /** A replaced SSRC is accepted again once the current one has been silent for this long. */
 const SOURCE_HOLD_MS = 100;

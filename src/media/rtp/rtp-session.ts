@@ -159,9 +159,7 @@ export class RtpSession {
     this.stats.forgetFormerSsrc();
   }
 
-  /**
-   * Sends any buffered audio, ends without an RTCP BYE, and returns the state for another thread.
-   */
+  /** Flushes the audio, ends without an RTCP BYE, and returns the state for another thread. */
   carry(): CarriedState {
     const { packetsLate, concealedMs } = this.quality();
     if (!this.closed) this.sender.flush();

@@ -66,10 +66,7 @@ export class DigestClient {
 
   constructor(private readonly credentials: Credentials | undefined) {}
 
-  /**
-   * Stores the response's challenges. True if the request should be retried; false if the password
-   * was rejected.
-   */
+  /** Stores the challenges. True if a retry may succeed, so false for a rejected password. */
   acceptChallenge(response: SipResponse): boolean {
     if (!this.credentials || (response.status !== 401 && response.status !== 407)) return false;
     const fresh = [...challengesIn(response)].filter(

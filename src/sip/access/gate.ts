@@ -42,9 +42,7 @@ export class AccessControl implements ConnectionPolicy {
     return this.addresses.isEmpty || this.addresses.has(address);
   }
 
-  /**
-   * The origin is checked because any web page can make a browser at an allowed address connect.
-   */
+  /** Needed because any web page can make a browser at an allowed address connect. */
   allowsOrigin(origin: string): boolean {
     return this.origins.length > 0 ? this.origins.includes(origin) : this.requiresPassword;
   }

@@ -70,6 +70,7 @@ export class RequestReceiver {
     const { request } = transaction;
     const invite = request.method === 'INVITE';
     const negotiates = invite || hasSdp(bodies);
+    // Throws a `Refusal` if the Contact is malformed.
     contactOf(request);
     const rejected = rejectionForInterval(request) ?? (negotiates ? this.conflict() : undefined);
     if (rejected) return transaction.respond(rejected);

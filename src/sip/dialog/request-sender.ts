@@ -31,9 +31,7 @@ export class RequestSender {
   private readonly queue = new SerialQueue();
   private draining = false;
   private inFlight: ClientTransaction | undefined;
-  /**
-   * Counted since the last success, so that a peer that rejects everything can't stall the queue.
-   */
+  /** Since the last success, so that a peer that rejects everything can't stall the queue. */
   private retries = 0;
   private retrying = true;
   /** Resolved to end a wait before a retry. Made on demand, since few sessions ever retry. */

@@ -106,9 +106,7 @@ export class DialogSession implements Session, ConfirmedDialog {
     runHandler(this.core.log, this.callId, notifyEnded);
   }
 
-  /**
-   * The dialog is kept until our BYE is answered, so that a crossing BYE from the peer gets 200.
-   */
+  /** Keeps the dialog until our BYE is answered, so that a crossing BYE gets 200. */
   private async sendBye(): Promise<void> {
     const { clientTransactions, sessions, credentials, log } = this.core;
     try {

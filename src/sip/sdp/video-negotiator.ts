@@ -60,9 +60,7 @@ export class VideoNegotiator {
     return this.agreed?.index;
   }
 
-  /**
-   * Selects the offered stream to accept, without changing any state. An `obstacle` declines all.
-   */
+  /** Selects the stream to accept, without changing any state. An `obstacle` declines all. */
   select(sections: Section[], policy: SrtpPolicy, obstacle: string | undefined): VideoSelection {
     if (this.codecs.length === 0) obstacle ??= 'Video is off on this server';
     if (obstacle) return { taken: undefined, causes: [obstacle] };
@@ -81,9 +79,7 @@ export class VideoNegotiator {
     return selection;
   }
 
-  /**
-   * Commits to the selected stream and writes it into `media`, unless `port` is 0. Any other ends.
-   */
+  /** Writes the selected stream into `media`, unless `port` is 0. Any other video ends. */
   answer(
     selection: VideoSelection | undefined,
     sections: Section[],

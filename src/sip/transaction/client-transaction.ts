@@ -118,9 +118,7 @@ export class ClientTransaction {
     return new RetransmitTimer(resend, longestMs, () => this.timeOut());
   }
 
-  /**
-   * Keeps the branch and CSeq, so that a peer that already has the request sees a retransmission.
-   */
+  /** Keeps the branch and CSeq, so that a peer that has the request sees a retransmission. */
   private async sendAgain(error: Error | undefined): Promise<void> {
     // The first failure may come from a stale connection, so only a later one marks the peer
     // unreachable.

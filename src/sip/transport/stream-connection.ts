@@ -13,9 +13,7 @@ export function withTcpOptions<T extends Socket>(socket: T): T {
   return socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
 }
 
-/**
- * Reduces an OpenSSL error to its reason: the full message is mostly codes and source file names.
- */
+/** Reduces an OpenSSL error to its reason: the full message is mostly codes and file names. */
 export function plainError(error: Error): Error {
   return 'library' in error && 'reason' in error ? new Error(String(error.reason)) : error;
 }

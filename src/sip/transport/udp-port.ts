@@ -33,9 +33,7 @@ function hostCalledBy(datagram: Buffer): string | undefined {
 export class UdpPort implements Listener {
   private main!: DatagramSocket;
   private readonly byAddress = new Map<string, DatagramSocket>();
-  /**
-   * Addresses found after start-up. Each promise resolves when the bind has succeeded or failed.
-   */
+  /** Addresses found after start-up. Each promise resolves when its bind succeeds or fails. */
   private readonly lateBinds = new Map<string, Promise<void>>();
   private aliases = 0;
   private scannedAtMs = -Infinity;

@@ -22,7 +22,7 @@ const range = (count, from = 0) => Array.from({ length: count }, (_, i) => from 
 const steps = (values) => values.slice(1).map((value, i) => (value - values[i]) | 0);
 
 /** A session on a clock of its own, with all that it sends and tells. */
-function station(changes = {}, carried = undefined) {
+function endpoint(changes = {}, carried = undefined) {
   const config = {
     format: FORMATS.VP8,
     payloadType: 96,
@@ -35,7 +35,7 @@ function station(changes = {}, carried = undefined) {
     ...changes,
   };
   const srtp = config.srtp && new SrtpSession(config.srtp);
-  const it = { config, nowMs: START_MS, media: [], control: [], frames: [], wishes: 0 };
+  const it = { config, nowMs: START_MS, media: [], control: [], frames: [], keyframeRequests: 0 };
   const resendMedia = (packet, bytes) => it.media.push(Buffer.from(packet.subarray(0, bytes)));
   const wire = {
     resendMedia,
@@ -47,7 +47,7 @@ function station(changes = {}, carried = undefined) {
   };
   const listener = {
     frame: (frame, arrivedMs) => it.frames.push({ ...frame, arrivedMs }),
-    refreshWanted: () => it.wishes++,
+    refreshWanted: () => it.keyframeRequests++,
   };
   const session = new VideoSession(config, wire, listener, 'the-audio-name', it.nowMs, carried);
   session.wanted = true;
@@ -144,7 +144,7 @@ function nack(mediaSourceSsrc, lost) {
 
 describe('receiving video', () => {
   test('packets in order give a frame at once, across both wraps', () => {
-    const us = station();
+    const us = endpoint();
     const film = camera({ sequence: 65532 });
     for (const id of range(4)) {
       const frame = vp8(id, { key: id === 0, bytes: 3000, timestamp: (id - 2) * FRAME_UNITS });
@@ -159,7 +159,7 @@ describe('receiving video', () => {
   });
 
   test('packets that are two ticks late, or come twice, do no harm', () => {
-    const us = station();
+    const us = endpoint();
     const film = camera();
     const first = film(key(0, THREE_PACKETS));
     const [a, b, c] = film(vp8(1, THREE_PACKETS));
@@ -171,7 +171,7 @@ describe('receiving video', () => {
   });
 
   test('with no markers, a frame ends at the next timestamp', () => {
-    const us = station();
+    const us = endpoint();
     us.watch(...[key(0, THREE_PACKETS), vp8(1), vp8(2)].map(camera({ marks: false })));
     expect(us.ids()).toEqual([0, 1]);
   });
@@ -182,7 +182,7 @@ describe('receiving video', () => {
     ['its last packet', [0, 1]],
     ['all of it', []],
   ])('when a frame loses %s, nothing comes until the refresh that PLI asks for', ([, kept]) => {
-    const us = station();
+    const us = endpoint();
     const frames = [key(0), vp8(1, THREE_PACKETS), vp8(2), vp8(3), vp8(4), key(5), vp8(6)];
     const packets = frames.map(camera());
     us.watch(
@@ -198,7 +198,7 @@ describe('receiving video', () => {
   });
 
   test('a keyframe just after a loss makes a request needless', () => {
-    const us = station();
+    const us = endpoint();
     const [first, , third] = [key(0), vp8(1), key(2)].map(camera());
     us.watch(first, third, [], []);
     expect(us.ids()).toEqual([0, 2]);
@@ -206,7 +206,7 @@ describe('receiving video', () => {
   });
 
   test('joining in the middle of a frame asks for a keyframe by FIR', () => {
-    const us = station();
+    const us = endpoint();
     const [first, ...rest] = [key(0, THREE_PACKETS), vp8(1), key(2)].map(camera());
     us.watch(first.slice(1), ...rest);
     expect(us.ids()).toEqual([2]);
@@ -214,7 +214,7 @@ describe('receiving video', () => {
   });
 
   test('padding and other payload types use up numbers inside a frame', () => {
-    const us = station();
+    const us = endpoint();
     const film = camera();
     const { data } = key(0);
     const padding = film.packet.bind(null, Buffer.of(0, 0, 0, 4), { timestamp: 77 });
@@ -238,7 +238,7 @@ describe('receiving video', () => {
     ['numbers that it has just used', { sequence: 103 }, 0],
     ['numbers just before its first, after a pause', { sequence: 60 }, 1500],
   ])('a sender that restarts with %s stays in step with the clock', ([, anew, pauseMs]) => {
-    const us = station();
+    const us = endpoint();
     us.watch(
       ...range(10)
         .map((id) => vp8(id, { key: id === 0 }))
@@ -253,7 +253,7 @@ describe('receiving video', () => {
   });
 
   test('neither a stray packet nor the tail of a replaced source breaks the stream', () => {
-    const us = station();
+    const us = endpoint();
     const [old, next] = [camera(), camera({ ssrc: 5 })];
     us.watch(old(key(0)), camera({ ssrc: 6 })(key(50)), camera({ sequence: 9000 })(key(51)));
     us.watch(old(vp8(1)), next(key(2, THREE_PACKETS)), old(key(52, THREE_PACKETS)), next(vp8(3)));
@@ -266,7 +266,7 @@ describe('receiving video', () => {
     ['a jump of half a second', (id) => id * 3600 + (id > 9 ? 45_000 : 0)],
     ['a jump back by an hour', (id) => id * 3600 - (id > 9 ? 324e6 : 0)],
   ])('timestamps return to the clock after %s', ([, timestampOf]) => {
-    const us = station();
+    const us = endpoint();
     const frames = range(750).map((id) => vp8(id, { key: !id, timestamp: timestampOf(id) }));
     us.watch(...frames.map(camera()));
     const { timestamp, arrivedMs } = us.frames[749];
@@ -275,7 +275,7 @@ describe('receiving video', () => {
   });
 
   test('a frame of more than 1 MiB counts as lost', () => {
-    const us = station();
+    const us = endpoint();
     const frames = [key(0, { bytes: 1e6 }), vp8(1, { bytes: 1.05e6 }), vp8(2), key(3)];
     us.watch(...frames.map(camera()));
     expect(us.ids()).toEqual([0, 3]);
@@ -283,7 +283,7 @@ describe('receiving video', () => {
   });
 
   test('no more than 1,024 packets wait behind a missing one', () => {
-    const us = station();
+    const us = endpoint();
     const [first, , ...later] = range(1027)
       .map((i) => key(i & 255, { timestamp: i }))
       .map(camera());
@@ -294,7 +294,7 @@ describe('receiving video', () => {
   });
 
   test('nothing is given or asked for while we do not receive', () => {
-    const us = station({ receive: false });
+    const us = endpoint({ receive: false });
     const film = camera();
     us.session.askForRefresh(us.nowMs);
     us.watch(film(key(0)), film(vp8(1)));
@@ -308,7 +308,7 @@ describe('receiving video', () => {
   test.for(Object.keys(FORMATS))('unwanted %s is followed, but not repaired', (codec, context) => {
     needs(context, 'ffmpeg');
     const format = FORMATS[codec];
-    const us = station({ format, feedback: ALL_FEEDBACK });
+    const us = endpoint({ format, feedback: ALL_FEEDBACK });
     const packets = clip(codec).map(camera({ format }));
     us.session.wanted = false;
     us.watch(...packets.slice(0, 7).with(2, []));
@@ -334,11 +334,11 @@ describe('receiving video', () => {
     });
     const film = camera({ format });
     const frames = clip('H264');
-    const us = station({ format });
+    const us = endpoint({ format });
     us.session.wanted = false;
     us.watch(film(frames[0]).toSpliced(3, 1), [], film(bare(frames[5])));
     us.session.reconfigure({ ...us.config, format: { ...format, packetizationMode: 0 } });
-    const successor = station({ format }, structuredClone(us.session.carry()));
+    const successor = endpoint({ format }, structuredClone(us.session.carry()));
     successor.watch(film(bare(frames[10])));
     expect(successor.frames).toMatchObject([{ data: frames[10].data }]);
   });
@@ -348,7 +348,7 @@ describe('receiving video', () => {
     const format = FORMATS.H264;
     const film = camera({ format });
     const [smaller] = videoFrames('H264', { size: '64x48', frames: 1 });
-    const us = station({ format });
+    const us = endpoint({ format });
     us.watch(film(clip('H264')[0]), film({ ...smaller, timestamp: 3600 }).slice(1), [], []);
     us.watch(film({ ...smaller, timestamp: 14_400 }));
     expect(us.frames.map(({ refresh }) => refresh.width)).toEqual([176, 64]);
@@ -357,7 +357,7 @@ describe('receiving video', () => {
 
 describe('asking for a keyframe', () => {
   function watching(changes) {
-    const us = station(changes);
+    const us = endpoint(changes);
     const film = camera();
     us.hear(film(key(0)));
     return { us, film, ask: () => us.session.askForRefresh(us.nowMs) };
@@ -443,7 +443,7 @@ describe('asking for a keyframe', () => {
 
 describe('sending video', () => {
   test('sources are joined into one stream, each from a keyframe, B-frames as spaced', () => {
-    const us = station();
+    const us = endpoint();
     const play = (origin, order) =>
       order.map((n, i) => {
         const taken = us.send(vp8(i, { key: n === 0, timestamp: origin + n * FRAME_UNITS }));
@@ -465,7 +465,7 @@ describe('sending video', () => {
   });
 
   test('a flood of frames that stand still does not push the timeline far ahead', () => {
-    const us = station();
+    const us = endpoint();
     for (let tick = 0; tick < 20; tick++) {
       for (let i = 0; i < 100; i++) us.send(key(0, { timestamp: -100 * tick - i }));
       us.pass(20);
@@ -480,7 +480,7 @@ describe('sending video', () => {
   });
 
   test('a tick sends no more than it may, and a cut lets a begun frame finish', () => {
-    const us = station();
+    const us = endpoint();
     [key(0, THREE_PACKETS), vp8(1), vp8(2)].forEach(us.send);
     expect(us.session.tick(us.nowMs, 2)).toBe(2);
     us.session.cut(true);
@@ -494,47 +494,47 @@ describe('sending video', () => {
     ['too much', (us) => range(3, 2).forEach((id) => us.send(vp8(id, { bytes: 800_000 })))],
     ['too long', (us) => us.pass(1100, 0)],
   ])('when %s waits, whole frames are dropped and a refresh is wanted', ([, overflow]) => {
-    const us = station();
+    const us = endpoint();
     [key(0, THREE_PACKETS), vp8(1)].forEach(us.send);
     us.pass(20, 1);
     overflow(us);
-    expect(us.wishes).toBe(1);
+    expect(us.keyframeRequests).toBe(1);
     expect([vp8(5), key(6)].map(us.send)).toEqual([false, true]);
     us.pass(20);
     expect(us.media.map((packet) => packet.at(-1))).toEqual([0, 0, 0, 6]);
   });
 
   test('a queue that overflows goes on from a keyframe that it holds', () => {
-    const us = station();
+    const us = endpoint();
     us.send(key(0));
     us.pass(600, 0);
     [vp8(15), key(16), vp8(17)].forEach(us.send);
     us.pass(600, 0);
     us.pass(20);
-    expect([us.media.map((packet) => packet.at(-1)), us.wishes]).toEqual([[16, 17], 0]);
+    expect([us.media.map((packet) => packet.at(-1)), us.keyframeRequests]).toEqual([[16, 17], 0]);
   });
 
   test('after a frame that cannot be carried, only a keyframe is taken', () => {
-    const us = station();
+    const us = endpoint();
     const frames = [key(0), vp8(1, { bytes: 2 ** 20 + 1 }), vp8(2), { ...key(3), codec: 'H263' }];
     expect([...frames, key(4)].map(us.send)).toEqual([true, false, false, false, true]);
   });
 
   test('hold, a new payload type and a move keep the SSRC, sequence and timeline', () => {
-    const us = station();
+    const us = endpoint();
     us.send(key(0));
     us.pass(40);
     us.session.reconfigure({ ...us.config, rtcpMux: true });
     us.send(vp8(1));
     us.pass(40);
     us.session.reconfigure({ ...us.config, send: false });
-    expect([us.send(key(2)), us.wishes]).toEqual([false, 0]);
+    expect([us.send(key(2)), us.keyframeRequests]).toEqual([false, 0]);
     us.pass(40);
     us.session.reconfigure({ ...us.config, payloadType: 100 });
-    expect([us.send(vp8(3)), us.wishes]).toEqual([false, 1]);
+    expect([us.send(vp8(3)), us.keyframeRequests]).toEqual([false, 1]);
     us.send(key(3, THREE_PACKETS));
     us.pass(20, 1);
-    const successor = station({ payloadType: 100 }, structuredClone(us.session.carry()));
+    const successor = endpoint({ payloadType: 100 }, structuredClone(us.session.carry()));
     us.session.close();
     successor.nowMs = us.nowMs + 20;
     expect([vp8(4), key(99)].map(successor.send)).toEqual([false, true]);
@@ -549,7 +549,7 @@ describe('sending video', () => {
   });
 
   test('sender reports tie the timeline to the clock, and the last has a BYE', () => {
-    const us = station();
+    const us = endpoint();
     us.send(key(0, { timestamp: 31_337 }));
     us.pass(4000);
     const [{ ssrc, timestamp }] = us.sent();
@@ -568,7 +568,7 @@ describe('sending video', () => {
 
 describe("the peer's feedback", () => {
   function sending(changes, frame = key(0, THREE_PACKETS)) {
-    const us = station(changes);
+    const us = endpoint(changes);
     us.send(frame);
     us.pass(20);
     const [first] = us.media;
@@ -591,7 +591,10 @@ describe("the peer's feedback", () => {
   ])('%s counts as %i request', ([, count, request]) => {
     const { us, ssrc } = sending();
     us.hear(request(ssrc));
-    expect([us.wishes, us.session.quality().refreshRequestsReceived]).toEqual([count, count]);
+    expect([us.keyframeRequests, us.session.quality().refreshRequestsReceived]).toEqual([
+      count,
+      count,
+    ]);
   });
 
   test('a repeated FIR counts only if it has gone unanswered, or the answer was lost', () => {
@@ -599,7 +602,7 @@ describe("the peer's feedback", () => {
     const wishesAfter = (ms, number) => {
       us.pass(ms);
       us.hear(fir(ssrc, number));
-      return us.wishes;
+      return us.keyframeRequests;
     };
     expect([wishesAfter(0, 7), wishesAfter(200, 7), wishesAfter(400, 7)]).toEqual([1, 1, 2]);
     us.pass(400);
@@ -645,7 +648,7 @@ describe("the peer's feedback", () => {
     us.hear(nack(ssrc, [sequence + 1]));
     us.send(vp8(1));
     us.pass(20);
-    const peer = station();
+    const peer = endpoint();
     const srtp = new SrtpSession({ ours, theirs: ours });
     peer.hear(us.media.map((data) => data.subarray(0, srtp.unprotect(data, data.length, 0))));
     expect(peer.frames.map(({ data }) => data)).toEqual([key(0, THREE_PACKETS).data, vp8(1).data]);
@@ -661,7 +664,7 @@ function clip(codec) {
 function overBadNetwork(frames, { seed, loss, repeats, mostDelayMs, nack }) {
   const random = seededRandom(seed);
   const changes = { format: FORMATS[frames[0].codec], feedback: { ...ALL_FEEDBACK, nack } };
-  const [from, to] = [station(changes), station(changes)];
+  const [from, to] = [endpoint(changes), endpoint(changes)];
   let flying = [];
   const launch = (data, target) => {
     if (random() < repeats) launch(data, target);
@@ -731,7 +734,7 @@ describe('video over a bad network', () => {
       )
       .map(([first, second, low, few, any]) => Buffer.of(first, second, 0, low, ...few, ...any));
     const check = (datagrams) => {
-      const us = station({ feedback: ALL_FEEDBACK });
+      const us = endpoint({ feedback: ALL_FEEDBACK });
       us.watch(datagrams);
       us.pass(1000);
       us.hear(camera()(key(200, THREE_PACKETS)));

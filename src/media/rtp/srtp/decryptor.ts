@@ -4,9 +4,7 @@ import { CONTROL_TAG_BYTES, type MasterKey, TAG_BYTES } from './suites.js';
 import { CONTROL_HEADER_BYTES, ENCRYPTED_BIT, INDEX_BYTES, SEQUENCES } from './transform.js';
 import { MAX_SRTP_BYTES, type SrtpTransform, transformFor } from './transform.js';
 
-/**
- * The most SSRCs for one key. More are rejected, because evicting one would allow replays of it.
- */
+/** SSRCs for one key. More are rejected, because evicting one would allow replays of it. */
 export const MAX_SOURCES = 256;
 const REFUSED = -1;
 

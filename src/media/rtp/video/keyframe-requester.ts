@@ -18,9 +18,7 @@ export class KeyframeRequester {
   firIsOutstanding = false;
   sent = 0;
 
-  /**
-   * Starts a request unless one is pending. `start` replaces `loss`, whose PLI a sender may ignore.
-   */
+  /** Starts a request unless one is pending. `start` replaces `loss`: a PLI may be ignored. */
   request(reason: KeyframeReason): void {
     if (this.reason === reason || this.reason === 'start') return;
     this.reason = reason;

@@ -4,9 +4,7 @@ import { MAX_DROPOUT, type ReceiverStats } from '../receiver-stats.js';
 const MAX_HELD = 1024;
 /** How many packets back a duplicate is recognised. A power of two. */
 const REMEMBERED = 1024;
-/**
- * After this much silence, another SSRC takes over at once, and old sequence numbers may be reused.
- */
+/** After this much silence, another SSRC takes over at once, and sequence numbers may repeat. */
 const PAUSE_MS = 1000;
 /** Two packets this near to each other show that a new run has begun (RFC 3550 A.1). */
 const NEAR = 8;
@@ -46,9 +44,7 @@ export class ReorderBuffer {
   private receivedMs = -Infinity;
   /** In sequence order. `nackedMs` is when the gap just before that packet was last NACKed. */
   private held: { packet: VideoPacket; nackedMs: number }[] = [];
-  /**
-   * The timestamps of the packets before `next`, by sequence number. NaN for one that never came.
-   */
+  /** Timestamps of the packets before `next`, by sequence number. NaN for a lost packet. */
   private readonly timestamps = new Float64Array(REMEMBERED);
   private stray: VideoPacket | undefined = undefined;
 

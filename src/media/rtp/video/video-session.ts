@@ -13,9 +13,7 @@ export type { VideoWire };
 export interface VideoListener {
   /** The frame's timestamp is on our clock, whatever the peer's timestamps do. */
   frame(frame: VideoFrame, arrivedMs: number): void;
-  /**
-   * The peer needs a keyframe: it sent FIR or PLI, our send queue overflowed, or the SDP changed.
-   */
+  /** The peer sent FIR or PLI, our send queue overflowed, or new SDP has broken its picture. */
   refreshWanted(): void;
 }
 
