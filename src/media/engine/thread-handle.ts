@@ -5,6 +5,7 @@ import type { BackendChoice } from './sockets/backends.js';
 import type { BackendName } from './sockets/socket.js';
 import type { MediaPriority } from './thread/priority.js';
 import { Semaphore } from '../../support/semaphore.js';
+import { TurnBatch } from '../../support/turn-batch.js';
 import type { CodecName } from '../codecs/codec.js';
 
 const MOST_OPEN_QUESTIONS = 64;
@@ -46,7 +47,10 @@ export class ThreadHandle {
   readonly closing = new Semaphore(MOST_CLOSING_LEGS);
   alive = true;
   private link!: ThreadLink;
-  private outbox: Command[] = [];
+  /** Under load one turn of the event loop serves many calls, and their commands share one message. */
+  private readonly outbox = new TurnBatch<Command>((commands) => {
+    if (this.alive) this.link.post(commands);
+  });
   private readonly askers: ((answer: Report | undefined) => void)[] = [];
 
   static async start(
@@ -79,13 +83,7 @@ export class ThreadHandle {
   }
 
   send(command: Command): void {
-    if (!this.alive || this.outbox.push(command) > 1) return;
-    // Under load one turn of the event loop serves many calls, and they share one message.
-    setImmediate(() => {
-      const commands = this.outbox;
-      this.outbox = [];
-      if (this.alive) this.link.post(commands);
-    });
+    if (this.alive) this.outbox.add(command);
   }
 
   /** Resolves with nothing if the thread is dead, or has left too many questions unanswered. */
