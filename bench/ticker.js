@@ -10,7 +10,7 @@ const BATCH_LEGS = 32;
 export function serveInBatches(backend, legs, serve, frame) {
   for (let first = 0; first < legs.length; first += BATCH_LEGS) {
     const end = Math.min(first + BATCH_LEGS, legs.length);
-    for (let i = first; i < end; i++) legs[i].socket.expect?.();
+    for (let i = first; i < end; i++) legs[i].socket.prepareRead?.();
     backend.collect();
     for (let i = first; i < end; i++) serve(legs[i], frame);
     backend.flush();

@@ -81,7 +81,7 @@ export function simulatedThreads(network, threads = []) {
     threads.push({ kill: () => close().then(() => events.died('killed by the test')) });
     return {
       backend: backend.name,
-      post: (commands) => send(commands, (copy) => thread.obey(copy)),
+      post: (commands) => send(commands, (copy) => thread.handleCommands(copy)),
       close,
     };
   };

@@ -2,12 +2,12 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { openBackend } from '../../dist/media/engine/sockets/backends.js';
 
-const backend = await openBackend(workerData.name, workerData.ledger);
+const backend = await openBackend(workerData.name, workerData.resources);
 const sockets = await Promise.all([0, 0, 0].map((port) => backend.open('127.0.0.1', port)));
 for (const socket of sockets) socket.setPeer({ address: '127.0.0.1', port: socket.port });
 
 function wake() {
-  for (const socket of sockets) socket.expect?.();
+  for (const socket of sockets) socket.prepareRead?.();
   backend.collect();
   for (const socket of sockets) {
     socket.poll({ receive() {} });

@@ -3,14 +3,14 @@ import type { Report } from './messages.js';
 import type { PortPool } from './port-pool.js';
 
 // Other programs may hold ports of our range; past this many in a row, the range is the problem.
-const MOST_BUSY_PORTS = 200;
+const MAX_BUSY_PORTS = 200;
 
 /** Has a thread try one pair after another. Gives the port that it bound, or why there is none. */
 export async function bindPair(
   ports: PortPool,
   open: (port: number) => Promise<Report | undefined>,
 ): Promise<number | Refusal> {
-  for (let tries = Math.min(MOST_BUSY_PORTS, ports.size); tries > 0; tries--) {
+  for (let tries = Math.min(MAX_BUSY_PORTS, ports.size); tries > 0; tries--) {
     const port = ports.take();
     if (port === undefined) break;
     const report = await open(port);

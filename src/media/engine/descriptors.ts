@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 
 const SPARE_SHARE = 1 / 4;
-const FEWEST_SPARE = 128;
+const MIN_SPARE = 128;
 const DESCRIPTORS_PER_LEG = 2;
 
 /** The process's limit, or Infinity where the system doesn't tell. */
@@ -16,6 +16,6 @@ export function openFileLimit(): number {
 }
 
 export function legsThatFit(openFiles: number): number {
-  const forPorts = Math.min(openFiles * (1 - SPARE_SHARE), openFiles - FEWEST_SPARE);
+  const forPorts = Math.min(openFiles * (1 - SPARE_SHARE), openFiles - MIN_SPARE);
   return Math.max(1, Math.floor(forPorts / DESCRIPTORS_PER_LEG));
 }

@@ -9,15 +9,15 @@ import type {
   RecordRules,
   Report,
   RoomCommand,
-  Sequel,
-  StageCommand,
+  LoadStatus,
+  EndpointCommand,
 } from './messages.js';
 import { addressed } from './messages.js';
-import type { Resident, ThreadHandle } from './thread-handle.js';
+import type { ReportHandler, ThreadHandle } from './thread-handle.js';
 
 /** A prompt being played. Its methods do nothing once it has finished. */
 export interface Playback {
-  append(items: PlaybackItem[], sequel: Sequel): void;
+  append(items: PlaybackItem[], loadStatus: LoadStatus): void;
   skip(byMs: number): void;
   stop(): void;
   readonly finished: Promise<PlaybackResult>;
@@ -29,13 +29,17 @@ export interface Capture {
 }
 
 /** `atMs` is when the frame is shown, from the recording's first audio sample. */
-export type VideoSink = (frame: VideoFrame, atMs: number) => void;
+export type VideoFrameListener = (frame: VideoFrame, atMs: number) => void;
 
 /** A leg or a room, as something to play to and record from: one playback and one capture at a time. */
-export abstract class EndpointHandle implements Resident {
+export abstract class EndpointHandle implements ReportHandler {
   private playing: { end: Deferred<PlaybackResult>; onNeedsItems: () => void } | undefined;
   private recording:
-    | { end: Deferred<CaptureResult>; onAudio: (pcm: Int16Array) => void; onVideo?: VideoSink }
+    | {
+        end: Deferred<CaptureResult>;
+        onAudio: (pcm: Int16Array) => void;
+        onVideo?: VideoFrameListener;
+      }
     | undefined;
   /** Set when the media thread no longer has it. */
   protected gone = false;
@@ -46,19 +50,19 @@ export abstract class EndpointHandle implements Resident {
     /** Its media has stopped for good, through no doing of the caller's. */
     private readonly onLost: (cause: string) => void,
   ) {
-    thread.residents.set(id, this);
+    thread.endpoints.set(id, this);
   }
 
   play(rules: PlayRules, onNeedsItems: () => void): Playback {
     const playing = { end: deferred<PlaybackResult>(), onNeedsItems };
-    const send = (command: StageCommand): void => {
+    const send = (command: EndpointCommand): void => {
       if (this.playing === playing) this.send(command);
     };
     this.playing = playing;
     send({ type: 'play', rules });
-    if (this.gone) this.abandonWork();
+    if (this.gone) this.abortPlayAndRecord();
     return {
-      append: (items, sequel) => send({ type: 'append', items, sequel }),
+      append: (items, loadStatus) => send({ type: 'append', items, loadStatus }),
       skip: (byMs) => send({ type: 'skip', byMs }),
       stop: () => send({ type: 'stop-playing' }),
       finished: playing.end.promise,
@@ -69,11 +73,15 @@ export abstract class EndpointHandle implements Resident {
    * `onAudio` gets 8 kHz audio in real time, silence included. `onVideo` gets frames of one codec of
    * `rules.video`, the first a refresh frame.
    */
-  record(rules: RecordRules, onAudio: (pcm: Int16Array) => void, onVideo?: VideoSink): Capture {
+  record(
+    rules: RecordRules,
+    onAudio: (pcm: Int16Array) => void,
+    onVideo?: VideoFrameListener,
+  ): Capture {
     const recording = { end: deferred<CaptureResult>(), onAudio, onVideo };
     this.recording = recording;
     this.send({ type: 'record', rules });
-    if (this.gone) this.abandonWork();
+    if (this.gone) this.abortPlayAndRecord();
     return {
       stop: () => {
         if (this.recording === recording) this.send({ type: 'stop-recording' });
@@ -82,7 +90,7 @@ export abstract class EndpointHandle implements Resident {
     };
   }
 
-  hear(report: Report): void {
+  handleReport(report: Report): void {
     switch (report.type) {
       case 'needs-items':
         return this.playing?.onNeedsItems();
@@ -99,31 +107,31 @@ export abstract class EndpointHandle implements Resident {
         this.recording = undefined;
         return;
       case 'fault':
-        return this.lose(report.detail);
+        return this.fail(report.detail);
       default:
     }
   }
 
   threadDied(): void {
-    this.lose('its media thread died');
+    this.fail('its media thread died');
   }
 
-  protected send(command: StageCommand | LegCommand | RoomCommand): void {
+  protected send(command: EndpointCommand | LegCommand | RoomCommand): void {
     this.thread.send(addressed(command, this.id));
   }
 
   /** Resolves when what is now being played and recorded has ended. */
-  protected async workDone(): Promise<void> {
+  protected async playAndRecordEnded(): Promise<void> {
     await Promise.all([this.playing?.end.promise, this.recording?.end.promise]);
   }
 
-  protected lose(cause: string): void {
+  protected fail(cause: string): void {
     if (this.gone) return;
-    this.abandonWork();
+    this.abortPlayAndRecord();
     this.onLost(cause);
   }
 
-  protected abandonWork(): void {
+  protected abortPlayAndRecord(): void {
     this.gone = true;
     this.playing?.end.resolve({ ending: 'stopped', durationMs: 0, offsetMs: 0 });
     this.recording?.end.resolve({ ending: 'stopped', keepSamples: Infinity });

@@ -5,7 +5,7 @@ import { Timer } from '../../support/timer.js';
 import { legsThatFit, openFileLimit } from './descriptors.js';
 import { type LegEvents, MediaLeg } from './media-leg.js';
 import { MediaRoom, type RoomEvents } from './media-room.js';
-import type { JitterSurvey, LegReading, Question, Report } from './messages.js';
+import type { JitterSurvey, LegReading, Query, Report } from './messages.js';
 import { PortPool, type PortRange } from './port-pool.js';
 import type { BackendName } from './sockets/socket.js';
 import { threadForLeg, threadForRoom, unlessOverloaded } from './thread-choice.js';
@@ -15,7 +15,7 @@ import { SLOT_MS } from './thread/schedule.js';
 
 const RESTART_RETRY_MS = 1000;
 // A thread that is stuck must not keep the others' figures from being seen.
-const LONGEST_ANSWER_MS = 2000;
+const QUERY_TIMEOUT_MS = 2000;
 
 export type { LegReading };
 
@@ -39,7 +39,7 @@ export class Engine {
   private readonly threads: ThreadHandle[] = [];
   private readonly ports: PortPool;
   private readonly restarts = new Set<Promise<void>>();
-  private readonly unfilled = new Set<number>();
+  private readonly awaitingRestart = new Set<number>();
   private readonly retry = new Timer();
   private readonly openFiles = openFileLimit();
   private lastId = 0;
@@ -56,7 +56,9 @@ export class Engine {
 
   static async start(options: EngineOptions, startThread: StartThread, log: Log): Promise<Engine> {
     const engine = new Engine(options, startThread, log);
-    const starts = Array.from({ length: options.workers }, (_, index) => engine.fill(index));
+    const starts = Array.from({ length: options.workers }, (_, index) =>
+      engine.startThreadAt(index),
+    );
     const failure = (await Promise.allSettled(starts)).find(({ status }) => status === 'rejected');
     if (failure?.status !== 'rejected') return engine;
     await engine.close();
@@ -72,17 +74,17 @@ export class Engine {
   }
 
   threadStats(): ThreadStats[] {
-    return this.threads.map(({ alive, load, residents }) => {
+    return this.threads.map(({ alive, load, endpoints }) => {
       if (!alive) return { load: 0, legs: 0 };
-      const legs = [...residents.values()].filter((each) => each instanceof MediaLeg).length;
+      const legs = [...endpoints.values()].filter((each) => each instanceof MediaLeg).length;
       return { load: Math.min(1, load.sustained), legs };
     });
   }
 
   /** By `MediaLeg.id`. A leg that has ended, or is between two threads, is left out. */
   async inspect(legIds: readonly number[]): Promise<Map<number, LegReading>> {
-    const answers = await this.askThreads(({ residents }) => {
-      const legs = legIds.filter((id) => residents.has(id));
+    const answers = await this.askThreads(({ endpoints }) => {
+      const legs = legIds.filter((id) => endpoints.has(id));
       return legs.length > 0 ? { type: 'inspect', legs } : undefined;
     });
     const readings = answers.flatMap((each) => (each.type === 'inspected' ? each.readings : []));
@@ -91,14 +93,14 @@ export class Engine {
 
   /** Has the threads add the traffic of calls still up to `meters`, and report their jitter. */
   async survey(): Promise<JitterSurvey[]> {
-    const answers = await this.askThreads(({ residents }) =>
-      residents.size > 0 ? { type: 'survey' } : undefined,
+    const answers = await this.askThreads(({ endpoints }) =>
+      endpoints.size > 0 ? { type: 'survey' } : undefined,
     );
     return answers.flatMap((each) => (each.type === 'surveyed' ? each.jitter : []));
   }
 
   usage(): { ports: number; legsAndRooms: number } {
-    const legsAndRooms = this.threads.reduce((sum, thread) => sum + thread.residents.size, 0);
+    const legsAndRooms = this.threads.reduce((sum, thread) => sum + thread.endpoints.size, 0);
     return { ports: this.ports.taken, legsAndRooms };
   }
 
@@ -130,22 +132,22 @@ export class Engine {
   }
 
   private async askThreads(
-    questionFor: (thread: ThreadHandle) => Question | undefined,
+    queryFor: (thread: ThreadHandle) => Query | undefined,
   ): Promise<Report[]> {
     const answers: Report[] = [];
     const asking = this.threads.map(async (thread) => {
-      const question = questionFor(thread);
-      const answer = question && (await thread.ask(question));
+      const query = queryFor(thread);
+      const answer = query && (await thread.ask(query));
       if (answer) answers.push(answer);
     });
     await untilOrAfter(
       Promise.all(asking).then(() => undefined),
-      LONGEST_ANSWER_MS,
+      QUERY_TIMEOUT_MS,
     );
     return answers;
   }
 
-  private async fill(index: number): Promise<void> {
+  private async startThreadAt(index: number): Promise<void> {
     const phaseMs = (SLOT_MS * index) / this.options.workers;
     const options = { ...this.options, phaseMs, meter: this.meters[index].memory };
     this.threads[index] = await ThreadHandle.start(this.startThread, options, (cause) => {
@@ -157,12 +159,13 @@ export class Engine {
 
   private replace(index: number): void {
     if (this.closed) return;
-    const restart = this.fill(index)
+    const restart = this.startThreadAt(index)
       .catch((error: unknown) => {
         this.log.error({ thread: index, cause: messageOf(error) }, 'A media thread did not start');
-        this.unfilled.add(index);
+        this.awaitingRestart.add(index);
         this.retry.set(RESTART_RETRY_MS, () => {
-          for (const each of [...this.unfilled]) if (this.unfilled.delete(each)) this.replace(each);
+          for (const each of [...this.awaitingRestart])
+            if (this.awaitingRestart.delete(each)) this.replace(each);
         });
       })
       .finally(() => this.restarts.delete(restart));

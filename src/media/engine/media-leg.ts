@@ -125,20 +125,20 @@ export class MediaLeg extends EndpointHandle {
   approach(room: MediaRoom): Promise<void> {
     return this.changes.run(async () => {
       if (this.gone || this.thread === room.thread) return;
-      const packed = await this.ask({ type: 'pack' });
-      if (packed?.type !== 'packed') return;
-      this.thread.residents.delete(this.id);
+      const suspended = await this.ask({ type: 'suspend' });
+      if (suspended?.type !== 'suspended') return;
+      this.thread.endpoints.delete(this.id);
       this.thread = room.thread;
-      this.thread.residents.set(this.id, this);
+      this.thread.endpoints.set(this.id, this);
       const report = await this.ask({
         type: 'open-leg',
         port: this.port,
         host: this.host,
-        luggage: packed.luggage,
+        migrated: suspended.migrated,
       });
       if (report?.type !== 'opened') {
         this.releasePorts();
-        return this.lose('its RTP port could not be moved to another thread');
+        return this.fail('its RTP port could not be moved to another thread');
       }
       if (this.stream) this.configure(this.stream);
       if (this.video) this.configureVideo(this.video);
@@ -147,31 +147,31 @@ export class MediaLeg extends EndpointHandle {
   }
 
   /** Joins a room that it has approached, or changes how it sits there. */
-  seat(room: MediaRoom, seat: SeatSettings): void {
-    this.send({ type: 'seat', room: room.id, seat });
+  seat(room: MediaRoom, settings: SeatSettings): void {
+    this.send({ type: 'join', room: room.id, settings });
   }
 
   unseat(): void {
-    this.send({ type: 'unseat' });
+    this.send({ type: 'leave' });
   }
 
   close(): Promise<MediaQuality | undefined> {
     return this.changes.run(async () => {
       const ask = (): Promise<Report | undefined> => this.ask({ type: 'close-leg' });
       const report = this.port === 0 ? undefined : await this.thread.closing.run(ask);
-      this.thread.residents.delete(this.id);
+      this.thread.endpoints.delete(this.id);
       this.releasePorts();
-      this.abandonWork();
+      this.abortPlayAndRecord();
       return report?.type === 'closed' ? report.quality : undefined;
     });
   }
 
-  override hear(report: Report): void {
+  override handleReport(report: Report): void {
     switch (report.type) {
       case 'opened':
       case 'open-failed':
       case 'video-closed':
-      case 'packed':
+      case 'suspended':
       case 'closed':
         return this.answer?.resolve(report);
       case 'key-down':
@@ -185,7 +185,7 @@ export class MediaLeg extends EndpointHandle {
       case 'media-timeout':
         return this.expectsMedia ? this.events.mediaTimeout() : undefined;
       default:
-        return super.hear(report);
+        return super.handleReport(report);
     }
   }
 

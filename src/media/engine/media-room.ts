@@ -25,9 +25,9 @@ export class MediaRoom extends EndpointHandle {
     this.send({ type: 'watch-talkers', on });
   }
 
-  override hear(report: Report): void {
+  override handleReport(report: Report): void {
     if (report.type === 'talkers') this.events.talkers(report.legs);
-    else super.hear(report);
+    else super.handleReport(report);
   }
 
   close(): void {
@@ -35,9 +35,9 @@ export class MediaRoom extends EndpointHandle {
     this.closed = true;
     this.send({ type: 'close-room' });
     // The thread still holds the end of a recording, which it sends as it closes the room.
-    void this.workDone().then(() => {
-      this.thread.residents.delete(this.id);
-      this.abandonWork();
+    void this.playAndRecordEnded().then(() => {
+      this.thread.endpoints.delete(this.id);
+      this.abortPlayAndRecord();
     });
   }
 }

@@ -8,7 +8,7 @@ import type { SrtpState } from '../rtp/srtp/srtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
 import type { VideoConfig } from '../rtp/video/video-config.js';
 import type { CarriedVideo } from '../rtp/video/video-session.js';
-import type { KeyState } from './key-state.js';
+import type { DtmfState } from './dtmf-state.js';
 import type { Peer } from './sockets/socket.js';
 import type { SourceSelector } from './thread/source-selector.js';
 
@@ -56,7 +56,7 @@ export interface PlayRules {
 }
 
 /** What follows the items sent so far: more of them, nothing, or an item that failed to load. */
-export type Sequel = 'more' | 'end' | 'failure';
+export type LoadStatus = 'more' | 'end' | 'failure';
 
 export interface PlaybackResult {
   ending: 'finished' | 'reached-failure' | 'stopped';
@@ -85,28 +85,28 @@ export interface CaptureResult {
 }
 
 /** What an offer and answer mean to a pair of ports. */
-export type PortTerms = Pick<
+export type TransportConfig = Pick<
   StreamConfig,
   'remote' | 'rtcpMux' | 'srtp' | 'send' | 'receive' | 't38'
 >;
 
-export interface PortLuggage {
+export interface TransportState {
   srtp?: SrtpState;
   selector?: Partial<SourceSelector>;
-  terms?: PortTerms;
+  negotiated?: TransportConfig;
   controlSource?: Peer;
 }
 
-export interface VideoLuggage extends PortLuggage {
+export interface VideoChannelState extends TransportState {
   port: number;
   session?: CarriedVideo;
 }
 
 /** What a leg takes along to another thread. */
-export interface Luggage extends PortLuggage {
+export interface LegMigrationState extends TransportState {
   rtp?: CarriedState;
-  keys?: KeyState;
-  video?: VideoLuggage;
+  keys?: DtmfState;
+  video?: VideoChannelState;
   lastVideoQuality?: MediaQuality['video'];
   onHold: boolean;
 }
@@ -150,15 +150,15 @@ export interface JitterSurvey {
 /** The id of questions to the thread itself, and of its answers, which come in the same order. */
 export const THREAD_ID = 0;
 
-export type Question = { type: 'inspect'; legs: number[] } | { type: 'survey' };
+export type Query = { type: 'inspect'; legs: number[] } | { type: 'survey' };
 
-export type Answer =
+export type QueryResult =
   { type: 'inspected'; readings: LegReading[] } | { type: 'surveyed'; jitter: JitterSurvey };
 
 /** For a leg or a room. Each `play` gets one `played`, and each `record` one `recorded`. */
-export type StageCommand =
+export type EndpointCommand =
   | { type: 'play'; rules: PlayRules }
-  | { type: 'append'; items: PlaybackItem[]; sequel: Sequel }
+  | { type: 'append'; items: PlaybackItem[]; loadStatus: LoadStatus }
   | { type: 'skip'; byMs: number }
   | { type: 'stop-playing' }
   | { type: 'record'; rules: RecordRules }
@@ -174,23 +174,23 @@ export type VideoCommand =
   | { type: 'close-video' };
 
 export type LegCommand =
-  | { type: 'open-leg'; port: number; host?: string; luggage?: Luggage }
+  | { type: 'open-leg'; port: number; host?: string; migrated?: LegMigrationState }
   | { type: 'stream'; stream: StreamConfig }
   | { type: 'watch-signals'; region: ToneRegion | undefined }
-  | { type: 'seat'; room: number; seat: SeatSettings }
+  | { type: 'join'; room: number; settings: SeatSettings }
   | { type: 'fax'; on: boolean }
   | { type: 'fax-send'; signal: FaxSignal }
-  | { type: 'unseat' }
+  | { type: 'leave' }
   | VideoCommand
-  | { type: 'pack' }
+  | { type: 'suspend' }
   | { type: 'close-leg' };
 
 export type RoomCommand =
   { type: 'open-room' } | { type: 'watch-talkers'; on: boolean } | { type: 'close-room' };
 
-export type Command = { id: number } & (StageCommand | LegCommand | RoomCommand | Question);
+export type Command = { id: number } & (EndpointCommand | LegCommand | RoomCommand | Query);
 
-export type StageReport =
+export type EndpointReport =
   | { type: 'needs-items' }
   | { type: 'played'; result: PlaybackResult }
   | { type: 'audio'; pcm: Int16Array }
@@ -207,17 +207,17 @@ export type LegReport =
   | { type: 'fax-heard'; signal: FaxSignal }
   | { type: 'media-timeout' }
   | { type: 'video-closed' }
-  | { type: 'packed'; luggage: Luggage }
+  | { type: 'suspended'; migrated: LegMigrationState }
   | { type: 'closed'; quality: MediaQuality | undefined };
 
 export type RoomReport = { type: 'talkers'; legs: number[] };
 
-export type Report = StageReport | LegReport | RoomReport | Answer;
+export type Report = EndpointReport | LegReport | RoomReport | QueryResult;
 
 export type AddressedReport = Report & { id: number };
 
 /** Sends a report on behalf of one leg or room. */
-export type Tell = (report: Report) => void;
+export type ReportSender = (report: Report) => void;
 
 /** Changes `message`, which is made for the occasion: V8 is slow to copy objects of many shapes. */
 export function addressed<T extends object>(message: T, id: number): T & { id: number } {

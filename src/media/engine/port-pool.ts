@@ -16,7 +16,7 @@ export class PortPool {
   constructor(
     { first, last }: PortRange,
     /** How many pairs the process has descriptors for. */
-    private readonly affordable = Infinity,
+    private readonly maxPairs = Infinity,
   ) {
     const lowest = first + (first % 2);
     this.size = this.free = Math.max(0, Math.floor((last + 1 - lowest) / 2));
@@ -28,7 +28,7 @@ export class PortPool {
   }
 
   get outOfDescriptors(): boolean {
-    return this.taken >= this.affordable;
+    return this.taken >= this.maxPairs;
   }
 
   take(): number | undefined {

@@ -7,30 +7,31 @@ const COMFORTABLE_BURST = 0.8;
 // Beyond this, one more call would be heard on the others.
 const OVERLOAD = 0.92;
 // Video gets only the time that audio leaves, and once its queues overflow nobody has a picture.
-const MOST_LOAD_FOR_VIDEO = 0.65;
+const MAX_LOAD_FOR_VIDEO = 0.65;
 // A thread that seems busy with fewer than this is only being starved by other programs.
-const FEWEST_TO_OVERLOAD = 50;
+const MIN_LEGS_TO_OVERLOAD = 50;
 // A plain G.711 leg's share of a thread. It makes a leg count before the gauge has seen it.
 const LIGHTEST_LEG = 1 / 3000;
 
 export interface Candidate {
   readonly alive: boolean;
   readonly load: { readonly recent: number; readonly sustained: number; readonly video: number };
-  readonly residents: { readonly size: number };
+  readonly endpoints: { readonly size: number };
 }
 
-function busyness({ load, residents }: Candidate): number {
-  return Math.max(load.sustained, load.video) + residents.size * LIGHTEST_LEG;
+function busyness({ load, endpoints }: Candidate): number {
+  return Math.max(load.sustained, load.video) + endpoints.size * LIGHTEST_LEG;
 }
 
 export function unlessOverloaded<T extends Candidate>(thread: T): T {
-  if (thread.load.sustained < OVERLOAD || thread.residents.size < FEWEST_TO_OVERLOAD) return thread;
+  if (thread.load.sustained < OVERLOAD || thread.endpoints.size < MIN_LEGS_TO_OVERLOAD)
+    return thread;
   throw new Refusal(503, 'The media threads are fully loaded');
 }
 
-export function hasRoomForVideo({ load, residents }: Candidate): boolean {
-  if (load.video >= MOST_LOAD_FOR_VIDEO) return false;
-  return load.sustained < MOST_LOAD_FOR_VIDEO || residents.size < FEWEST_TO_OVERLOAD;
+export function hasRoomForVideo({ load, endpoints }: Candidate): boolean {
+  if (load.video >= MAX_LOAD_FOR_VIDEO) return false;
+  return load.sustained < MAX_LOAD_FOR_VIDEO || endpoints.size < MIN_LEGS_TO_OVERLOAD;
 }
 
 /** A room may grow to any size and can't move, so it gets the thread with the most to spare. */
@@ -45,9 +46,9 @@ export function threadForRoom<T extends Candidate>(threads: readonly T[]): T {
 
 /** A leg outside any room shows its cost at once, so such legs fill one thread after another. */
 export function threadForLeg<T extends Candidate>(threads: readonly T[]): T {
-  const isComfortable = ({ alive, load, residents }: T): boolean =>
+  const isComfortable = ({ alive, load, endpoints }: T): boolean =>
     alive &&
-    Math.max(load.sustained, residents.size * LIGHTEST_LEG) < COMFORTABLE_LOAD &&
+    Math.max(load.sustained, endpoints.size * LIGHTEST_LEG) < COMFORTABLE_LOAD &&
     load.video < COMFORTABLE_LOAD &&
     load.recent < COMFORTABLE_BURST;
   return threads.find(isComfortable) ?? threadForRoom(threads);

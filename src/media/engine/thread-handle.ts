@@ -1,4 +1,4 @@
-import type { AddressedReport, Command, Question, Report, ThreadSettings } from './messages.js';
+import type { AddressedReport, Command, Query, Report, ThreadSettings } from './messages.js';
 import { addressed, THREAD_ID } from './messages.js';
 import { LoadGauge } from './load-gauge.js';
 import type { BackendChoice } from './sockets/backends.js';
@@ -8,9 +8,9 @@ import { Semaphore } from '../../support/semaphore.js';
 import { TurnBatch } from '../../support/turn-batch.js';
 import type { CodecName } from '../codecs/codec.js';
 
-const MOST_OPEN_QUESTIONS = 64;
+const MAX_PENDING_QUERIES = 64;
 // Closing all the legs of a big conference in one go would make the thread's other calls stutter.
-const MOST_CLOSING_LEGS = 32;
+const MAX_CLOSING_LEGS = 32;
 
 export interface ThreadOptions extends ThreadSettings {
   rtpIo: BackendChoice;
@@ -35,23 +35,23 @@ export interface ThreadLink {
 export type StartThread = (options: ThreadOptions, events: ThreadEvents) => Promise<ThreadLink>;
 
 /** The control thread's side of a leg or a room. */
-export interface Resident {
-  hear(report: Report): void;
+export interface ReportHandler {
+  handleReport(report: Report): void;
   threadDied(): void;
 }
 
 /** Batches the commands for one media thread, and hands its reports to whom they concern. */
 export class ThreadHandle {
-  readonly residents = new Map<number, Resident>();
+  readonly endpoints = new Map<number, ReportHandler>();
   readonly load = new LoadGauge();
-  readonly closing = new Semaphore(MOST_CLOSING_LEGS);
+  readonly closing = new Semaphore(MAX_CLOSING_LEGS);
   alive = true;
   private link!: ThreadLink;
   /** Under load one turn of the event loop serves many calls, and their commands share one message. */
   private readonly outbox = new TurnBatch<Command>((commands) => {
     if (this.alive) this.link.post(commands);
   });
-  private readonly askers: ((answer: Report | undefined) => void)[] = [];
+  private readonly pendingQueries: ((answer: Report | undefined) => void)[] = [];
 
   static async start(
     startThread: StartThread,
@@ -64,14 +64,14 @@ export class ThreadHandle {
       {
         reports: (reports) => {
           for (const report of reports) {
-            if (report.id === THREAD_ID) handle.askers.shift()?.(report);
-            else handle.residents.get(report.id)?.hear(report);
+            if (report.id === THREAD_ID) handle.pendingQueries.shift()?.(report);
+            else handle.endpoints.get(report.id)?.handleReport(report);
           }
         },
         died: (cause) => {
-          handle.retire();
+          handle.markDead();
           onDeath(cause);
-          for (const resident of [...handle.residents.values()]) resident.threadDied();
+          for (const endpoint of [...handle.endpoints.values()]) endpoint.threadDied();
         },
       },
     );
@@ -87,19 +87,20 @@ export class ThreadHandle {
   }
 
   /** Resolves with nothing if the thread is dead, or has left too many questions unanswered. */
-  ask(question: Question): Promise<Report | undefined> {
-    if (!this.alive || this.askers.length >= MOST_OPEN_QUESTIONS) return Promise.resolve(undefined);
-    this.send(addressed(question, THREAD_ID));
-    return new Promise((resolve) => this.askers.push(resolve));
+  ask(query: Query): Promise<Report | undefined> {
+    if (!this.alive || this.pendingQueries.length >= MAX_PENDING_QUERIES)
+      return Promise.resolve(undefined);
+    this.send(addressed(query, THREAD_ID));
+    return new Promise((resolve) => this.pendingQueries.push(resolve));
   }
 
   async close(): Promise<void> {
-    this.retire();
+    this.markDead();
     await this.link.close();
   }
 
-  private retire(): void {
+  private markDead(): void {
     this.alive = false;
-    for (const answer of this.askers.splice(0)) answer(undefined);
+    for (const answer of this.pendingQueries.splice(0)) answer(undefined);
   }
 }

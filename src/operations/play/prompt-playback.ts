@@ -4,7 +4,7 @@ import { misfitOf } from '../../content/containers/describe.js';
 import { ContentError, ContentForbidden, withoutCredentials } from '../../content/content-error.js';
 import type { Encoding, LoadOptions } from '../../content/prompts/library.js';
 import type { Playback } from '../../media/engine/endpoint.js';
-import type { PlaybackItem, Sequel } from '../../media/engine/messages.js';
+import type { PlaybackItem, LoadStatus } from '../../media/engine/messages.js';
 import { type Deferred, deferred } from '../../support/async.js';
 import type { CallContext } from '../call-context.js';
 import type { PlayResult } from './prompt.js';
@@ -65,10 +65,10 @@ export class PromptPlayback {
       this.demand?.resolve();
     });
     this.finished = this.resultOf(this.playback);
-    void this.loadAll().then((sequel) => {
+    void this.loadAll().then((loadStatus) => {
       this.stillLoading = false;
-      if (sequel === 'failure') this.abandon();
-      this.playback?.append([], sequel);
+      if (loadStatus === 'failure') this.abandon();
+      this.playback?.append([], loadStatus);
     });
   }
 
@@ -97,7 +97,7 @@ export class PromptPlayback {
     this.loading.abort();
   }
 
-  private async loadAll(): Promise<Sequel> {
+  private async loadAll(): Promise<LoadStatus> {
     try {
       const upcoming = this.sequence.items.map((item): Upcoming => ({ item }));
       for (let count = 1; upcoming.length > 0; count++) {

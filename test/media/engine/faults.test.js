@@ -38,7 +38,7 @@ async function worldWithPair(settings) {
 
 test.for(
   ['ivr', 'conf=a'].flatMap((user) =>
-    ['expect', 'listen', 'halfTick', 'sendFrame'].map((method) => [method, user]),
+    ['prepareRead', 'listen', 'halfTick', 'sendFrame'].map((method) => [method, user]),
   ),
 )('a bug in %s of a leg in %s ends only its call', async ([method, user]) => {
   const { world, expectOnlyVictimsEnded } = await worldWithPair();

@@ -6,9 +6,9 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import {
-  createLedger,
+  createResourceTable,
   openBackend,
-  releaseLedger,
+  releaseResources,
 } from '../../../src/media/engine/sockets/backends.js';
 import { PACKETS_PER_POLL } from '../../../src/media/engine/sockets/socket.js';
 import { SetupError } from '../../../src/support/errors.js';
@@ -62,7 +62,7 @@ async function thread(name) {
   onTestFinished(() => backend.close());
   const sockets = [];
   const tick = () => {
-    for (const socket of sockets) socket.expect?.();
+    for (const socket of sockets) socket.prepareRead?.();
     backend.collect();
     for (const socket of sockets) socket.poll(socket.receiver);
     backend.flush();
@@ -198,7 +198,7 @@ describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
     await sleep(20);
     // Node reads 32 datagrams at each turn of the event loop.
     for (let turns = 0; turns < 4; turns++) await nextTurn();
-    socket.expect?.();
+    socket.prepareRead?.();
     media.backend.collect();
     socket.setPeer(far.peer);
     await far.send(socket, rtp(99));
@@ -379,16 +379,16 @@ describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
     'a thread that %s leaves nothing behind',
     async (fate) => {
       const before = kernelObjects();
-      const ledger = createLedger();
+      const resources = createResourceTable();
       const script = new URL('../../harness/socket-thread.js', import.meta.url);
-      const worker = new Worker(script, { workerData: { name, ledger } });
+      const worker = new Worker(script, { workerData: { name, resources } });
       const [ports] = await once(worker, 'message');
       const exited = new Promise((resolve) => worker.on('error', () => {}).on('exit', resolve));
       if (fate === 'throws') worker.postMessage('throw');
       else void worker.terminate();
       expect(await exited).toBe(1);
-      await releaseLedger(ledger);
-      await releaseLedger(ledger);
+      await releaseResources(resources);
+      await releaseResources(resources);
       expect(kernelObjects()).toEqual(before);
       const { backend } = await thread(name);
       for (const port of ports) await vi.waitFor(() => backend.open(HOME, port), 30_000);

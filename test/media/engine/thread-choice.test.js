@@ -10,7 +10,7 @@ import {
 function thread(legs, busyMs, forMs = 10_000) {
   const load = new LoadGauge();
   for (let ms = 0; ms < forMs; ms += 5) load.note(busyMs, 5);
-  return { alive: true, load, residents: { size: legs } };
+  return { alive: true, load, endpoints: { size: legs } };
 }
 
 test.for([

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SetupError } from '../../../support/errors.js';
 import { DgramBackend } from './dgram.js';
-import { createLedger, Ledger } from './ledger.js';
+import { createResourceTable, NativeResources } from './native-resources.js';
 import type { BackendName, SocketBackend } from './socket.js';
 
-export { createLedger, releaseLedger } from './ledger.js';
+export { createResourceTable, releaseResources } from './native-resources.js';
 
 export type BackendChoice = 'auto' | BackendName;
 
@@ -12,21 +12,21 @@ const SELF_TEST_TRIES = 200;
 
 /**
  * The sockets for the calling thread. `auto` is the cheapest back end that works here. A worker
- * passes a `ledger` from `createLedger`, so that its parent can clean up if it dies.
+ * passes a `resources` from `createResourceTable`, so that its parent can clean up if it dies.
  */
 export async function openBackend(
   choice: BackendChoice,
-  ledger: SharedArrayBuffer = createLedger(),
+  resources: SharedArrayBuffer = createResourceTable(),
 ): Promise<SocketBackend> {
   if (choice === 'dgram') return new DgramBackend();
   if (choice === 'auto') {
-    return openBackend('uring', ledger)
-      .catch(() => openBackend('libc', ledger))
+    return openBackend('uring', resources)
+      .catch(() => openBackend('libc', resources))
       .catch(() => openBackend('dgram'));
   }
   let backend: SocketBackend | undefined;
   try {
-    backend = await loadNative(choice, new Ledger(ledger));
+    backend = await loadNative(choice, new NativeResources(resources));
     await selfTest(backend);
     return backend;
   } catch (error) {
@@ -36,14 +36,17 @@ export async function openBackend(
   }
 }
 
-async function loadNative(name: 'uring' | 'libc', ledger: Ledger): Promise<SocketBackend> {
+async function loadNative(
+  name: 'uring' | 'libc',
+  resources: NativeResources,
+): Promise<SocketBackend> {
   const { platform, arch } = process;
   if (platform !== 'linux' || (arch !== 'x64' && arch !== 'arm64')) {
     throw new Error(`they need Linux on x64 or arm64, and this is ${platform} on ${arch}`);
   }
   return name === 'uring'
-    ? new (await import('./linux/uring-backend.js')).UringBackend(ledger)
-    : new (await import('./linux/libc-backend.js')).LibcBackend(ledger);
+    ? new (await import('./linux/uring-backend.js')).UringBackend(resources)
+    : new (await import('./linux/libc-backend.js')).LibcBackend(resources);
 }
 
 /** A sandbox may allow the set-up and forbid the use, so a socket sends a packet to itself. */
@@ -61,7 +64,7 @@ async function selfTest(backend: SocketBackend): Promise<void> {
   socket.send(packet, packet.length);
   backend.flush();
   for (let tries = 0; tries < SELF_TEST_TRIES; tries++) {
-    socket.expect?.();
+    socket.prepareRead?.();
     backend.collect();
     socket.poll(receiver);
     if (arrived) return socket.close();

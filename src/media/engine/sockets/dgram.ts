@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { type DscpMarker, loadDscpMarker } from '../../../support/dscp.js';
 import { addressAsSeen, familyToBind, systemError } from './addresses.js';
 import { withoutMapping, type Family } from './addresses.js';
-import { Alarm } from './alarm.js';
+import { WakeTimer } from './wake-timer.js';
 import { BURST_BYTES, MAX_PACKET_BYTES, PACKETS_PER_POLL, samePeer } from './socket.js';
 import type { MediaSocket, PacketReceiver, Peer, SocketBackend, SocketOptions } from './socket.js';
 
@@ -14,7 +14,7 @@ const BURST_PACKETS = BURST_BYTES / MAX_PACKET_BYTES;
 /** Sockets from node:dgram, which work wherever Node does. */
 export class DgramBackend implements SocketBackend {
   readonly name = 'dgram';
-  private readonly alarm = new Alarm('timer');
+  private readonly timer = new WakeTimer('timer');
   private readonly sockets = new Set<MediaSocket>();
   /** Resolves with nothing where sockets can't be marked. */
   private marker: Promise<DscpMarker | undefined> | undefined;
@@ -56,12 +56,12 @@ export class DgramBackend implements SocketBackend {
   flush(): void {}
 
   wakeAt(timeMs: number, wake: () => void): void {
-    if (!this.closed) this.alarm.set(timeMs, wake);
+    if (!this.closed) this.timer.set(timeMs, wake);
   }
 
   close(): void {
     this.closed = true;
-    this.alarm.clear();
+    this.timer.clear();
     for (const socket of this.sockets) void socket.close();
   }
 }

@@ -45,7 +45,7 @@ export interface MediaSocket {
   /** On a timed socket, during `receive`: how long ago that packet arrived. */
   waitedMs(): number;
   /** Says that a `poll` will follow the next `collect`, so that many sockets can be read at once. */
-  expect?(): void;
+  prepareRead?(): void;
   /** Hands over, in order, what has arrived, up to `PACKETS_PER_POLL`. */
   poll(receiver: PacketReceiver): void;
   /** Copies the packet; it leaves by the back end's next `flush` at the latest. Never throws. */
@@ -62,7 +62,7 @@ export interface SocketBackend {
    * `EMFILE`, and so on.
    */
   open(host: string, port: number, options?: SocketOptions): Promise<MediaSocket>;
-  /** Called after a batch of `expect`s, and before their `poll`s. */
+  /** Called after a batch of `prepareRead`s, and before their `poll`s. */
   collect(): void;
   flush(): void;
   /**

@@ -6,14 +6,14 @@ import { type ToneRegion, ToneWatcher } from '../../dsp/tones/tone-watcher.js';
 import { DEFAULT_FLOOR_POWER } from '../../rtp/rtp-session.js';
 import type { StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../../support/keys.js';
-import type { KeySource, KeyState } from '../key-state.js';
-import type { Tell } from '../messages.js';
-import type { Bus } from './bus.js';
-import { KeyTones } from './key-tones.js';
-import { Keypad, type PressListener } from './keypad.js';
-import type { Line } from './line.js';
-import { type HalfTicker, type Station, VIDEO_WEIGHT } from './schedule.js';
-import { Stage } from './stage.js';
+import type { DtmfSource, DtmfState } from '../dtmf-state.js';
+import type { ReportSender } from '../messages.js';
+import type { MixBus } from './mix-bus.js';
+import { DtmfRegenerator } from './dtmf-regenerator.js';
+import { DtmfMerger, type DtmfListener } from './dtmf-merger.js';
+import type { AudioChannel } from './audio-channel.js';
+import { type HalfTicker, type Tickable, VIDEO_WEIGHT } from './schedule.js';
+import { MediaEndpoint } from './media-endpoint.js';
 
 // This much of an in-band key has been recorded by the time it is recognised.
 const TONE_RECOGNITION_MS = 60;
@@ -25,30 +25,30 @@ const narrowFrame = new Int16Array(NARROW_FRAME_SAMPLES);
 const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** One caller's audio. It is ticked by its room, or on its own when it has none. */
-export class Leg extends Stage implements Station, HalfTicker, PressListener {
+export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfListener {
   wide = false;
   /** The power of the frame that `listen` last returned, or 0 if it returned none. */
   power = 0;
   private law: 'PCMU' | 'PCMA' | undefined = undefined;
   private readonly watcher: ToneWatcher;
   private downsampler: Downsampler | undefined = undefined;
-  private keypad: Keypad | undefined = undefined;
-  private keyTones: KeyTones | undefined = undefined;
+  private merger: DtmfMerger | undefined = undefined;
+  private regenerator: DtmfRegenerator | undefined = undefined;
   private clampsKeys = false;
   private relaysKeys = false;
   private eventIsDown = false;
   /** Waits for the stream, because until then the detector would hear the key stop. */
-  private carriedTone: KeyState['tone'] = undefined;
+  private migratedTone: DtmfState['tone'] = undefined;
 
   constructor(
     id: number,
-    tell: Tell,
-    readonly line: Line,
+    sendReport: ReportSender,
+    readonly channel: AudioChannel,
   ) {
-    super(id, tell);
+    super(id, sendReport);
     this.watcher = new ToneWatcher({
       ...this.keysFrom('tone'),
-      signal: (signal) => tell({ type: 'signal', signal }),
+      signal: (signal) => sendReport({ type: 'signal', signal }),
     });
   }
 
@@ -57,21 +57,21 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     this.wide = CODECS[codec].sampleRate === 16000;
     if (!this.wide) this.downsampler = undefined;
     this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
-    this.line.configure(stream, this.keysFrom('event'), nowMs);
-    if (this.carriedTone) this.watcher.resume(this.carriedTone);
-    this.carriedTone = undefined;
+    this.channel.configure(stream, this.keysFrom('event'), nowMs);
+    if (this.migratedTone) this.watcher.resume(this.migratedTone);
+    this.migratedTone = undefined;
   }
 
   /** Absent if no key has been pressed. */
-  carryKeys(): KeyState | undefined {
-    const { keypad, watcher, eventIsDown } = this;
-    return keypad && { keypad: keypad.state, tone: watcher.heldTone, eventIsDown };
+  saveDtmf(): DtmfState | undefined {
+    const { merger, watcher, eventIsDown } = this;
+    return merger && { merger: merger.state, tone: watcher.heldTone, eventIsDown };
   }
 
-  resumeKeys({ keypad, tone, eventIsDown }: KeyState): void {
-    this.keypad = new Keypad(this, keypad);
+  restoreDtmf({ merger, tone, eventIsDown }: DtmfState): void {
+    this.merger = new DtmfMerger(this, merger);
     this.eventIsDown = eventIsDown;
-    this.carriedTone = tone;
+    this.migratedTone = tone;
   }
 
   watchSignals(region: ToneRegion | undefined): void {
@@ -80,60 +80,60 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
 
   /** With `relaysKeys`, RFC 4733 events become tones for the room. */
   setClamps(keys: boolean, tones: boolean, relaysKeys: boolean): void {
-    if (relaysKeys && !this.relaysKeys) this.keyTones = undefined;
+    if (relaysKeys && !this.relaysKeys) this.regenerator = undefined;
     this.clampsKeys = keys;
     this.relaysKeys = relaysKeys;
     this.watcher.setClamps(keys, tones);
   }
 
   /** Drops keys that wait to be sounded. Returns when all audio received so far will have passed. */
-  disownBacklog(): number {
-    this.keyTones = undefined;
-    const quality = this.line.rtp?.quality();
+  discardBacklog(): number {
+    this.regenerator = undefined;
+    const quality = this.channel.rtp?.quality();
     if (!quality?.packetsReceived) return -Infinity;
-    return this.line.nowMs + quality.delayMs + UNCOUNTED_BACKLOG_MS;
+    return this.channel.nowMs + quality.delayMs + UNCOUNTED_BACKLOG_MS;
   }
 
   get weight(): number {
-    return this.line.video ? 1 + VIDEO_WEIGHT : 1;
+    return this.channel.video ? 1 + VIDEO_WEIGHT : 1;
   }
 
   get playing(): boolean {
     return this.player !== undefined;
   }
 
-  expect(): void {
-    this.line.expect();
+  prepareRead(): void {
+    this.channel.prepareRead();
   }
 
   tick(nowMs: number): void {
     this.listen(nowMs, false);
     this.sendPrompt(undefined, false);
-    this.line.rest();
+    this.channel.rest();
   }
 
   halfTick(): void {
-    this.line.rtp?.halfTick();
+    this.channel.rtp?.halfTick();
   }
 
   /** Takes in one frame. Returns what a room may hear of it, valid until the next leg listens. */
   listen(nowMs: number, wantsFaint: boolean): Int16Array | undefined {
-    const { line, watcher } = this;
+    const { channel, watcher } = this;
     const frame = this.wide ? wideFrame : narrowFrame;
-    line.read(nowMs);
-    line.video?.tick(nowMs, this.player, this.recordedVideo());
-    if (line.fax) return void (this.power = 0);
+    channel.read(nowMs);
+    channel.video?.tick(nowMs, this.player, this.recordedVideo());
+    if (channel.fax) return void (this.power = 0);
     let power = 0;
-    if (line.rtp) {
-      line.rtp.floorPower = wantsFaint || this.recorder ? 0 : DEFAULT_FLOOR_POWER;
-      power = line.rtp.pull(frame, nowMs);
-      if (power > 0 && line.rtp.takePause()) watcher.endKey();
+    if (channel.rtp) {
+      channel.rtp.floorPower = wantsFaint || this.recorder ? 0 : DEFAULT_FLOOR_POWER;
+      power = channel.rtp.pull(frame, nowMs);
+      if (power > 0 && channel.rtp.takePause()) watcher.endKey();
     }
     let heard = power > 0 ? watcher.hear(this.narrowed(frame), power, frame) : watcher.quiet();
-    if (this.keyTones) {
+    if (this.regenerator) {
       // While an event lasts it stands for the audio: as its tone, or clamped, as nothing.
-      this.keyTones.render(frame);
-      if (this.keyTones.idle) this.keyTones = undefined;
+      this.regenerator.render(frame);
+      if (this.regenerator.idle) this.regenerator = undefined;
       power = powerOf(this.narrowed(frame), 0, NARROW_FRAME_SAMPLES);
       heard = this.relaysKeys ? frame : undefined;
     }
@@ -149,10 +149,10 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
   /** Sends the next frame of the prompt, or silence. `gain` is the leg's output gain. */
   sendPrompt(gain: Gain | undefined, gainIsAutomatic: boolean): void {
     const { player, law } = this;
-    const { rtp } = this.line;
+    const { rtp } = this.channel;
     if (!player) {
       gain?.rest();
-      const faxFrame = this.line.fax?.nextFrame();
+      const faxFrame = this.channel.fax?.nextFrame();
       return faxFrame && law ? this.sendFrame(faxFrame) : this.sendSilence();
     }
     if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
@@ -168,37 +168,37 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     if (player.done) this.endPlaying();
   }
 
-  sendCommonMix(bus: Bus): void {
-    if (this.law) this.line.rtp?.sendG711(bus.commonPayload(this.law));
+  sendCommonMix(bus: MixBus): void {
+    if (this.law) this.channel.rtp?.sendG711(bus.commonPayload(this.law));
     else this.sendFrame(bus.commonMix());
   }
 
   sendFrame(frame: Int16Array): void {
-    this.line.rtp?.sendPcm(frame);
+    this.channel.rtp?.sendPcm(frame);
   }
 
   sendSilence(): void {
-    this.line.rtp?.sendSilence();
+    this.channel.rtp?.sendSilence();
   }
 
-  pressed(key: string, source: KeySource): void {
-    this.tell({ type: 'key-down', key });
+  pressed(key: string, source: DtmfSource): void {
+    this.sendReport({ type: 'key-down', key });
     if (this.recorder?.stopsAt(key)) {
       this.endRecording(source === 'tone' ? TONE_RECOGNITION_MS : 0);
     }
     if (source === 'event' && (this.recorder || this.relaysKeys)) {
-      (this.keyTones ??= new KeyTones()).press(key);
+      (this.regenerator ??= new DtmfRegenerator()).press(key);
     }
   }
 
   released(key: string, durationMs: number): void {
-    this.keyTones?.release();
-    this.tell({ type: 'key-up', key, durationMs });
+    this.regenerator?.release();
+    this.sendReport({ type: 'key-up', key, durationMs });
   }
 
   /** The rest of a key from before the take is stored as silence, or it would count as speech. */
   private recordFrame(recordsKeys: boolean, power: number): void {
-    const keySounds = this.watcher.keyIsDown || this.eventIsDown || this.keyTones !== undefined;
+    const keySounds = this.watcher.keyIsDown || this.eventIsDown || this.regenerator !== undefined;
     if (power > 0 && (recordsKeys || !keySounds)) this.record(narrowFrame, power);
     else this.record(undefined, 0);
   }
@@ -208,15 +208,15 @@ export class Leg extends Stage implements Station, HalfTicker, PressListener {
     return narrowFrame;
   }
 
-  private keysFrom(source: KeySource): KeyListener {
+  private keysFrom(source: DtmfSource): KeyListener {
     return {
       keyDown: (key) => {
         if (source === 'event') this.eventIsDown = true;
-        (this.keypad ??= new Keypad(this)).down(key, source, this.line.nowMs);
+        (this.merger ??= new DtmfMerger(this)).down(key, source, this.channel.nowMs);
       },
       keyUp: (key, durationMs) => {
         if (source === 'event') this.eventIsDown = false;
-        this.keypad?.up(key, source, durationMs, this.line.nowMs);
+        this.merger?.up(key, source, durationMs, this.channel.nowMs);
       },
     };
   }

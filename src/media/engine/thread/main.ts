@@ -10,18 +10,21 @@ import { SetupError } from '../../../support/errors.js';
 import { LoadGauge } from '../load-gauge.js';
 import type { Command } from '../messages.js';
 import { openBackend } from '../sockets/backends.js';
-import type { Greeting, WorkerSetup } from '../worker-link.js';
+import type { StartupMessage, WorkerSetup } from '../worker-link.js';
 import { MediaThread } from './media-thread.js';
 import { raisePriority } from './priority.js';
 
-async function run(port: MessagePort, { options, ledger, timeOrigin }: WorkerSetup): Promise<void> {
+async function run(
+  port: MessagePort,
+  { options, resources, timeOrigin }: WorkerSetup,
+): Promise<void> {
   // Loading a codec at its first call would be heard on all the others.
   await Promise.all(options.codecs.map(prepareCodec));
-  const backend = await openBackend(options.rtpIo, ledger);
-  const claim = await raisePriority(options.mediaPriority, new LoadGauge(options.gauge));
+  const backend = await openBackend(options.rtpIo, resources);
+  const priority = await raisePriority(options.mediaPriority, new LoadGauge(options.gauge));
 
   const take = (message: Command[] | 'quit'): void => {
-    if (message !== 'quit') return thread.obey(message);
+    if (message !== 'quit') return thread.handleCommands(message);
     // Not from within a tick.
     queueMicrotask(() => {
       backend.close();
@@ -32,17 +35,17 @@ async function run(port: MessagePort, { options, ledger, timeOrigin }: WorkerSet
   const thread = new MediaThread(backend, options, clock, {
     post: (reports) => port.postMessage(reports),
     deliverWaiting: () => {
-      claim?.review();
+      priority?.review();
       for (let next; (next = receiveMessageOnPort(port));) take(next.message as Command[] | 'quit');
     },
   });
   port.on('message', take);
-  port.postMessage({ backend: backend.name } satisfies Greeting);
+  port.postMessage({ backend: backend.name } satisfies StartupMessage);
 }
 
 try {
   await run(parentPort!, workerData as WorkerSetup);
 } catch (error) {
   if (!(error instanceof SetupError)) throw error;
-  parentPort!.postMessage({ problem: error.message } satisfies Greeting);
+  parentPort!.postMessage({ problem: error.message } satisfies StartupMessage);
 }

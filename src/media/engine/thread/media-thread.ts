@@ -3,7 +3,7 @@ import type {
   Command,
   LegReading,
   SeatSettings,
-  Tell,
+  ReportSender,
   ThreadSettings,
   VideoCommand,
 } from '../messages.js';
@@ -18,7 +18,7 @@ import { Room } from './room.js';
 import { type Clock, Schedule } from './schedule.js';
 
 /** How a media thread reaches the control thread. */
-export interface Uplink {
+export interface ControlLink {
   post(reports: AddressedReport[]): void;
   /** Delivers the commands that came while the thread slept, without waiting for its event loop. */
   deliverWaiting(): void;
@@ -37,53 +37,53 @@ export class MediaThread {
     backend: SocketBackend,
     private readonly settings: ThreadSettings,
     clock: Clock,
-    private readonly uplink: Uplink,
+    private readonly controlLink: ControlLink,
   ) {
     const meter = new ThreadMeter(settings.meter);
     this.schedule = new Schedule(backend, clock, new LoadGauge(settings.gauge), meter, () =>
-      uplink.deliverWaiting(),
+      controlLink.deliverWaiting(),
     );
     this.opener = new Opener(backend, settings, meter, this.schedule);
   }
 
-  obey(commands: Command[]): void {
+  handleCommands(commands: Command[]): void {
     for (const command of commands) {
       try {
-        this.obeyOne(command);
+        this.handleCommand(command);
       } catch (error) {
         (this.legs.get(command.id) ?? this.rooms.get(command.id))?.fail(error);
       }
     }
   }
 
-  private obeyOne(command: Command): void {
+  private handleCommand(command: Command): void {
     const { id } = command;
     const leg = this.legs.get(id);
     const room = this.rooms.get(id);
     switch (command.type) {
       case 'open-leg':
-        return reportOpening(this.openLeg(id, command), this.teller(id));
+        return reportOpening(this.openLeg(id, command), this.reportSender(id));
       case 'stream':
         leg?.configure(command.stream, this.schedule.nowMs);
-        return leg && this.place(leg);
+        return leg && this.reschedule(leg);
       case 'watch-signals':
         return leg?.watchSignals(command.region);
       case 'fax':
-        return leg?.line.setFax(command.on);
+        return leg?.channel.setFax(command.on);
       case 'fax-send':
-        return leg?.line.sendFax(command.signal);
-      case 'seat':
-        return leg && this.seat(leg, this.rooms.get(command.room), command.seat);
-      case 'unseat':
-        return leg && this.unseat(leg);
+        return leg?.channel.sendFax(command.signal);
+      case 'join':
+        return leg && this.join(leg, this.rooms.get(command.room), command.settings);
+      case 'leave':
+        return leg && this.leave(leg);
       case 'open-video':
       case 'video':
       case 'refresh-video':
       case 'close-video':
         return leg && this.obeyVideo(leg, command);
-      case 'pack':
+      case 'suspend':
       case 'close-leg':
-        return leg && void this.removeLeg(leg, command.type === 'pack');
+        return leg && void this.removeLeg(leg, command.type === 'suspend');
       case 'open-room':
         return this.openRoom(id);
       case 'watch-talkers':
@@ -91,11 +91,11 @@ export class MediaThread {
       case 'close-room':
         return room && this.closeRoom(room);
       case 'inspect':
-        return this.teller(id)({ type: 'inspected', readings: this.inspect(command.legs) });
+        return this.reportSender(id)({ type: 'inspected', readings: this.inspect(command.legs) });
       case 'survey':
-        return this.teller(id)({ type: 'surveyed', jitter: survey(this.legs.values()) });
+        return this.reportSender(id)({ type: 'surveyed', jitter: survey(this.legs.values()) });
       default:
-        return (leg ?? room)?.obey(command);
+        return (leg ?? room)?.handleCommand(command);
     }
   }
 
@@ -104,92 +104,95 @@ export class MediaThread {
     return legs.map((leg) => readingOf(leg, this.roomOf.get(leg)));
   }
 
-  private teller(id: number): Tell {
+  private reportSender(id: number): ReportSender {
     return (report) => {
       if (this.outbox.push(addressed(report, id)) > 1) return;
       queueMicrotask(() => {
         const reports = this.outbox;
         this.outbox = [];
-        this.uplink.post(reports);
+        this.controlLink.post(reports);
       });
     };
   }
 
   private obeyVideo(leg: Leg, command: VideoCommand): void {
-    const { video, rtp } = leg.line;
+    const { video, rtp } = leg.channel;
     switch (command.type) {
       case 'open-video': {
         const opening = this.opener
           .openVideo(leg, command.host, command.port)
           .then(() => this.noteVideo(leg));
-        return reportOpening(opening, this.teller(leg.id));
+        return reportOpening(opening, this.reportSender(leg.id));
       }
       case 'video':
         return rtp && video?.configure(command.config, rtp.cname, this.schedule.nowMs);
       case 'refresh-video':
         return video?.refreshWanted();
       case 'close-video':
-        void leg.line.closeVideo().then(() => this.teller(leg.id)({ type: 'video-closed' }));
+        void leg.channel
+          .closeVideo()
+          .then(() => this.reportSender(leg.id)({ type: 'video-closed' }));
         return this.noteVideo(leg);
     }
   }
 
   private async openLeg(id: number, ports: LegPorts): Promise<void> {
-    const leg = await this.opener.openLeg(id, this.teller(id), ports);
+    const leg = await this.opener.openLeg(id, this.reportSender(id), ports);
     this.legs.set(id, leg);
-    this.place(leg);
+    this.reschedule(leg);
   }
 
   private noteVideo(leg: Leg): void {
     const room = this.roomOf.get(leg);
-    const seat = room?.seatFor(leg);
-    if (seat) room?.noteVideo(seat, leg.line.video);
+    const member = room?.memberFor(leg);
+    if (member) room?.noteVideo(member, leg.channel.video);
   }
 
   private async removeLeg(leg: Leg, moving: boolean): Promise<void> {
-    const tell = this.teller(leg.id);
-    this.roomOf.get(leg)?.unseat(leg);
+    const sendReport = this.reportSender(leg.id);
+    this.roomOf.get(leg)?.leave(leg);
     this.roomOf.delete(leg);
     this.legs.delete(leg.id);
     this.schedule.remove(leg);
     this.schedule.setHalfTick(leg, undefined);
-    leg.quit();
-    const keys = moving ? leg.carryKeys() : undefined;
-    if (moving) tell({ type: 'packed', luggage: { ...(await leg.line.pack()), keys } });
-    else tell({ type: 'closed', quality: await leg.line.close() });
+    leg.stopPlayAndRecord();
+    const keys = moving ? leg.saveDtmf() : undefined;
+    if (moving)
+      sendReport({ type: 'suspended', migrated: { ...(await leg.channel.pack()), keys } });
+    else sendReport({ type: 'closed', quality: await leg.channel.close() });
   }
 
-  private seat(leg: Leg, room: Room | undefined, settings: SeatSettings): void {
+  private join(leg: Leg, room: Room | undefined, settings: SeatSettings): void {
     if (!room) return;
-    if (this.roomOf.get(leg) !== room) this.roomOf.get(leg)?.unseat(leg);
+    if (this.roomOf.get(leg) !== room) this.roomOf.get(leg)?.leave(leg);
     this.roomOf.set(leg, room);
-    room.seat(leg, settings);
-    this.place(leg);
+    room.join(leg, settings);
+    this.reschedule(leg);
   }
 
-  private unseat(leg: Leg): void {
-    this.roomOf.get(leg)?.unseat(leg);
+  private leave(leg: Leg): void {
+    this.roomOf.get(leg)?.leave(leg);
     this.roomOf.delete(leg);
-    this.place(leg);
+    this.reschedule(leg);
   }
 
   /** Has a leg ticked by its room, or else by the schedule. */
-  private place(leg: Leg): void {
+  private reschedule(leg: Leg): void {
     const room = this.roomOf.get(leg);
     if (room || leg.failed) this.schedule.remove(leg);
     else this.schedule.add(leg);
-    this.schedule.setHalfTick(leg, leg.line.rtp?.needsHalfTick ? (room ?? leg) : undefined);
+    this.schedule.setHalfTick(leg, leg.channel.rtp?.needsHalfTick ? (room ?? leg) : undefined);
   }
 
   private openRoom(id: number): void {
-    const room = new Room(id, this.teller(id), this.settings.mixedTalkers);
+    const room = new Room(id, this.reportSender(id), this.settings.mixedTalkers);
     this.rooms.set(id, room);
     this.schedule.add(room);
   }
 
   private closeRoom(room: Room): void {
-    for (const leg of room.legs()) this.unseat(leg);
-    room.quit();
+    for (const leg of room.legs()) this.leave(leg);
+    room.stopPlayAndRecord();
     this.rooms.delete(room.id);
     this.schedule.remove(room);
   }

@@ -1,13 +1,13 @@
 import { messageOf, systemCodeOf } from '../../../support/errors.js';
-import type { LegCommand, Tell, ThreadSettings, VideoLuggage } from '../messages.js';
+import type { LegCommand, ReportSender, ThreadSettings, VideoChannelState } from '../messages.js';
 import type { SocketBackend, SocketOptions } from '../sockets/socket.js';
 import type { ThreadMeter } from '../thread-meter.js';
 import { Leg } from './leg.js';
-import { Line } from './line.js';
-import type { Sockets } from './port-pair.js';
+import { AudioChannel } from './audio-channel.js';
+import type { Sockets } from './rtp-transport.js';
 import type { Schedule } from './schedule.js';
 import { Pacer } from './video/pacer.js';
-import { VideoLine } from './video/video-line.js';
+import { VideoChannel } from './video/video-channel.js';
 
 export type LegPorts = Extract<LegCommand, { type: 'open-leg' }>;
 
@@ -23,16 +23,20 @@ export class Opener {
     private readonly schedule: Schedule,
   ) {}
 
-  async openLeg(id: number, tell: Tell, { port, host, luggage }: LegPorts): Promise<Leg> {
+  async openLeg(
+    id: number,
+    sendReport: ReportSender,
+    { port, host, migrated }: LegPorts,
+  ): Promise<Leg> {
     const sockets = await this.bind(host, port, { dscp: this.settings.dscpAudio });
-    const line = new Line(sockets, this.settings, this.meter, tell, luggage);
-    const leg = new Leg(id, tell, line);
-    if (luggage?.keys) leg.resumeKeys(luggage.keys);
+    const channel = new AudioChannel(sockets, this.settings, this.meter, sendReport, migrated);
+    const leg = new Leg(id, sendReport, channel);
+    if (migrated?.keys) leg.restoreDtmf(migrated.keys);
     try {
-      if (luggage?.video) await this.openVideo(leg, host, luggage.video.port, luggage.video);
+      if (migrated?.video) await this.openVideo(leg, host, migrated.video.port, migrated.video);
       return leg;
     } catch (error) {
-      await line.close();
+      await channel.close();
       throw error;
     }
   }
@@ -41,11 +45,11 @@ export class Opener {
     leg: Leg,
     host: string | undefined,
     port: number,
-    luggage?: VideoLuggage,
+    migrated?: VideoChannelState,
   ): Promise<void> {
     const sockets = await this.bind(host, port, { bursty: true, dscp: this.settings.dscpVideo });
     this.schedule.spareTimeWork = this.pacer ??= new Pacer(this.backend);
-    leg.line.video = new VideoLine(leg, sockets, this.settings.latch, this.pacer, luggage);
+    leg.channel.video = new VideoChannel(leg, sockets, this.settings.latch, this.pacer, migrated);
   }
 
   private async bind(
@@ -64,9 +68,10 @@ export class Opener {
   }
 }
 
-export function reportOpening(opening: Promise<void>, tell: Tell): void {
+export function reportOpening(opening: Promise<void>, sendReport: ReportSender): void {
   opening.then(
-    () => tell({ type: 'opened' }),
-    (error) => tell({ type: 'open-failed', code: systemCodeOf(error), detail: messageOf(error) }),
+    () => sendReport({ type: 'opened' }),
+    (error) =>
+      sendReport({ type: 'open-failed', code: systemCodeOf(error), detail: messageOf(error) }),
   );
 }

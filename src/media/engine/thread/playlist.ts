@@ -1,5 +1,5 @@
 import { clamp } from '../../codecs/saturate.js';
-import type { PlaybackItem, PlayRules, Sequel } from '../messages.js';
+import type { PlaybackItem, PlayRules, LoadStatus } from '../messages.js';
 
 export const SAMPLES_PER_MS = 8;
 // More items are asked for when less than this is left to play.
@@ -26,7 +26,7 @@ export class Playlist {
   ended = false;
   private readonly items: PlaybackItem[] = [];
   private total = 0;
-  private sequel: Sequel = 'more';
+  private loadStatus: LoadStatus = 'more';
   private asked = false;
   private started = false;
   /** A skip has led to a place that isn't loaded, and may prove to be past the end. */
@@ -45,17 +45,17 @@ export class Playlist {
   }
 
   get failed(): boolean {
-    return this.sequel === 'failure';
+    return this.loadStatus === 'failure';
   }
 
-  append(items: PlaybackItem[], sequel: Sequel): void {
+  append(items: PlaybackItem[], loadStatus: LoadStatus): void {
     for (const item of items) {
       this.items.push(item);
       this.total += lengthOf(item);
     }
-    this.sequel = sequel;
+    this.loadStatus = loadStatus;
     this.asked = false;
-    if (sequel === 'end' && !this.started && this.total > 0) this.offset %= this.total;
+    if (loadStatus === 'end' && !this.started && this.total > 0) this.offset %= this.total;
     this.locate();
   }
 
@@ -65,7 +65,7 @@ export class Playlist {
     this.position += samples;
     this.left -= samples;
     if (this.left <= 0) this.locate();
-    else if (this.sequel === 'more') this.askIfLow();
+    else if (this.loadStatus === 'more') this.askIfLow();
   }
 
   /** Jumps, within the sequence's bounds; past its end, nothing more is played (6.4.2). */
@@ -98,7 +98,7 @@ export class Playlist {
       }
       start += length;
     }
-    if (this.sequel !== 'more') this.endRound();
+    if (this.loadStatus !== 'more') this.endRound();
   }
 
   private select(item: PlaybackItem, position: number, length: number): void {
@@ -124,7 +124,7 @@ export class Playlist {
   }
 
   private askIfLow(): void {
-    if (this.asked || this.sequel !== 'more' || this.total - this.offset > LOW_WATER_SAMPLES)
+    if (this.asked || this.loadStatus !== 'more' || this.total - this.offset > LOW_WATER_SAMPLES)
       return;
     this.asked = true;
     this.askForItems();

@@ -13,7 +13,7 @@ const YIELDING_LOAD = 0.85;
 const RECLAIMING_LOAD = 0.75;
 
 /** Keeps a thread real-time while it leaves time for others. */
-export class RealTimeClaim {
+export class RealTimePriority {
   private held = true;
 
   constructor(
@@ -32,7 +32,7 @@ export class RealTimeClaim {
 export async function raisePriority(
   wanted: MediaPriority,
   load: LoadGauge,
-): Promise<RealTimeClaim | undefined> {
+): Promise<RealTimePriority | undefined> {
   if (wanted === 'normal' || process.platform !== 'linux') return undefined;
   try {
     setPriority(MEDIA_NICENESS);
@@ -41,5 +41,5 @@ export async function raisePriority(
   }
   if (wanted === 'high') return undefined;
   const native = await import('../sockets/linux/scheduling.js').catch(() => undefined);
-  return native?.setRealTime(true) ? new RealTimeClaim(native.setRealTime, load) : undefined;
+  return native?.setRealTime(true) ? new RealTimePriority(native.setRealTime, load) : undefined;
 }

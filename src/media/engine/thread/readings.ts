@@ -3,19 +3,19 @@ import { powerToDbm0 } from '../../dsp/level.js';
 import type { JitterSurvey, LegReading } from '../messages.js';
 import type { Leg } from './leg.js';
 import type { Room } from './room.js';
-import { SPEECH_POWER } from './seat.js';
+import { SPEECH_POWER } from './room-member.js';
 import { videoReadingOf } from './video/video-reading.js';
 
 export function readingOf(leg: Leg, room: Room | undefined): LegReading {
-  const seat = room?.seatFor(leg);
-  const { video } = leg.line;
+  const member = room?.memberFor(leg);
+  const { video } = leg.channel;
   return {
     id: leg.id,
     levelDbm0: leg.power > 0 ? powerToDbm0(leg.power) : undefined,
-    talking: seat ? seat.talking : leg.power >= SPEECH_POWER,
-    mixed: seat?.chosen ?? false,
-    quality: leg.line.quality(),
-    watching: video?.tuner.watching?.leg.id,
+    talking: member ? member.talking : leg.power >= SPEECH_POWER,
+    mixed: member?.chosen ?? false,
+    quality: leg.channel.quality(),
+    watching: video?.sourceSelector.watching?.leg.id,
     video: video && videoReadingOf(video, room),
   };
 }
@@ -24,7 +24,7 @@ export function readingOf(leg: Leg, room: Room | undefined): LegReading {
 export function survey(legs: Iterable<Leg>): JitterSurvey {
   const jitter = { streams: 0, sumMs: 0, worstMs: 0 };
   for (const leg of legs) {
-    const quality = leg.line.countTraffic();
+    const quality = leg.channel.countTraffic();
     if (!quality?.packetsReceived) continue;
     jitter.streams++;
     jitter.sumMs += quality.jitterMs;

@@ -1,8 +1,8 @@
 import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { dbm0ToPower } from '../../dsp/level.js';
-import type { CaptureResult, RecordRules, Tell } from '../messages.js';
+import type { CaptureResult, RecordRules, ReportSender } from '../messages.js';
 import { SAMPLES_PER_MS } from './playlist.js';
-import type { Stage } from './stage.js';
+import type { MediaEndpoint } from './media-endpoint.js';
 import { VideoRecorder } from './video/video-recorder.js';
 
 const SPEECH_POWER = dbm0ToPower(-40);
@@ -27,7 +27,7 @@ export class Recorder {
 
   constructor(
     readonly rules: RecordRules,
-    private readonly tell: Tell,
+    private readonly sendReport: ReportSender,
   ) {
     this.lateKeysMs = new Map(Object.entries(rules.lateKeysMs ?? {}));
   }
@@ -42,10 +42,12 @@ export class Recorder {
   }
 
   /** Made only when there is video to record. */
-  videoFor(stage: Stage): VideoRecorder | undefined {
+  videoFor(endpoint: MediaEndpoint): VideoRecorder | undefined {
     const codecs = this.rules.video;
     if (this.video || !codecs?.length) return this.video;
-    return (this.video = new VideoRecorder(codecs, this.tell, (error) => stage.fail(error)));
+    return (this.video = new VideoRecorder(codecs, this.sendReport, (error) =>
+      endpoint.fail(error),
+    ));
   }
 
   /** Called on every tick, without a frame when nothing came, so that it keeps real time. */
@@ -79,12 +81,12 @@ export class Recorder {
       Math.round(this.rules.durationMs * SAMPLES_PER_MS),
     );
     const result = { ending: this.ending ?? 'stopped', keepSamples: Math.max(0, wanted) };
-    this.tell({ type: 'recorded', result });
+    this.sendReport({ type: 'recorded', result });
   }
 
   private sendChunk(): void {
     if (this.filled === 0) return;
-    this.tell({ type: 'audio', pcm: this.chunk.subarray(0, this.filled) });
+    this.sendReport({ type: 'audio', pcm: this.chunk.subarray(0, this.filled) });
     this.chunk = new Int16Array(CHUNK_SAMPLES);
     this.filled = 0;
   }

@@ -1,37 +1,37 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { powerOf } from '../../dsp/level.js';
 import { Limiter } from '../../dsp/limiter.js';
-import type { SeatSettings, Tell } from '../messages.js';
-import { Bus } from './bus.js';
+import type { SeatSettings, ReportSender } from '../messages.js';
+import { MixBus } from './mix-bus.js';
 import type { Leg } from './leg.js';
-import { type Station, VIDEO_WEIGHT } from './schedule.js';
-import { Seat } from './seat.js';
-import { chooseTalkers } from './selection.js';
-import { Stage } from './stage.js';
-import { Switcher } from './video/switcher.js';
-import type { VideoLine } from './video/video-line.js';
-import { Voice } from './voice.js';
+import { type Tickable, VIDEO_WEIGHT } from './schedule.js';
+import { RoomMember } from './room-member.js';
+import { chooseTalkers } from './talker-selection.js';
+import { MediaEndpoint } from './media-endpoint.js';
+import { VideoSwitcher } from './video/video-switcher.js';
+import type { VideoChannel } from './video/video-channel.js';
+import { MixInput } from './mix-input.js';
 
 // An empty room counts for something, so that rooms which fill up later are spread out too.
 const EMPTY_WEIGHT = 3;
 
-const narrowBus = new Bus(false);
-const wideBus = new Bus(true);
+const narrowBus = new MixBus(false);
+const wideBus = new MixBus(true);
 const narrowPrompt = new Int16Array(NARROW_FRAME_SAMPLES);
 const widePrompt = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** A conference's mixer. Its legs are read, mixed and sent within one slot, for the least delay. */
-export class Room extends Stage implements Station {
-  private readonly seats: Seat[] = [];
-  private readonly seatOf = new Map<number, Seat>();
+export class Room extends MediaEndpoint implements Tickable {
+  private readonly members: RoomMember[] = [];
+  private readonly membersById = new Map<number, RoomMember>();
   /** The seats that have sound on this tick, or had it lately. */
-  private readonly active: Seat[] = [];
+  private readonly active: RoomMember[] = [];
   private readonly narrowLimiter = new Limiter();
   private readonly wideLimiter = new Limiter();
-  private readonly promptVoice = new Voice();
+  private readonly promptInput = new MixInput();
   /** The voices of legs that left in mid-word, which still have to fade out. */
-  private readonly departed: Voice[] = [];
-  switcher: Switcher | undefined = undefined;
+  private readonly fadingOut: MixInput[] = [];
+  switcher: VideoSwitcher | undefined = undefined;
   private ticks = 0;
   private teamsChanged = false;
   /** The talkers last reported; absent while nobody asks. */
@@ -39,60 +39,60 @@ export class Room extends Stage implements Station {
 
   constructor(
     id: number,
-    tell: Tell,
+    sendReport: ReportSender,
     private readonly mixedTalkers: number,
   ) {
-    super(id, tell);
+    super(id, sendReport);
   }
 
   get weight(): number {
-    return Math.max(this.seats.length + (this.switcher?.size ?? 0) * VIDEO_WEIGHT, EMPTY_WEIGHT);
+    return Math.max(this.members.length + (this.switcher?.size ?? 0) * VIDEO_WEIGHT, EMPTY_WEIGHT);
   }
 
-  seat(leg: Leg, settings: SeatSettings): void {
-    const known = this.seatOf.get(leg.id);
+  join(leg: Leg, settings: SeatSettings): void {
+    const known = this.membersById.get(leg.id);
     this.teamsChanged ||= settings.teammates.length > 0 || known?.teammates !== undefined;
-    const seat = known ?? new Seat(leg, settings);
+    const member = known ?? new RoomMember(leg, settings);
     if (known) known.configure(settings);
-    else this.seats.push(seat);
-    this.seatOf.set(leg.id, seat);
-    this.noteVideo(seat, leg.line.video);
+    else this.members.push(member);
+    this.membersById.set(leg.id, member);
+    this.noteVideo(member, leg.channel.video);
   }
 
   /** Called when a seat's video comes or goes, and when its settings change. */
-  noteVideo(seat: Seat, video: VideoLine | undefined): void {
-    if (video) return (this.switcher ??= new Switcher(this.seats)).admit(seat, video);
-    this.switcher?.dismiss(seat);
+  noteVideo(member: RoomMember, video: VideoChannel | undefined): void {
+    if (video) return (this.switcher ??= new VideoSwitcher(this.members)).update(member, video);
+    this.switcher?.remove(member);
     if (this.switcher?.size === 0) this.switcher = undefined;
   }
 
-  unseat(leg: Leg): void {
-    const seat = this.seatOf.get(leg.id);
-    if (!seat) return;
-    this.seats.splice(this.seats.indexOf(seat), 1);
-    this.seatOf.delete(leg.id);
-    this.teamsChanged ||= seat.teammates !== undefined;
-    if (seat.roomVoice?.sounding) this.departed.push(seat.roomVoice);
-    this.noteVideo(seat, undefined);
+  leave(leg: Leg): void {
+    const member = this.membersById.get(leg.id);
+    if (!member) return;
+    this.members.splice(this.members.indexOf(member), 1);
+    this.membersById.delete(leg.id);
+    this.teamsChanged ||= member.teammates !== undefined;
+    if (member.roomInput?.sounding) this.fadingOut.push(member.roomInput);
+    this.noteVideo(member, undefined);
     leg.setClamps(false, false, false);
   }
 
-  seatFor(leg: Leg): Seat | undefined {
-    return this.seatOf.get(leg.id);
+  memberFor(leg: Leg): RoomMember | undefined {
+    return this.membersById.get(leg.id);
   }
 
   legs(): Leg[] {
-    return this.seats.map((seat) => seat.leg);
+    return this.members.map((member) => member.leg);
   }
 
   watchTalkers(on: boolean): void {
     this.reported = on ? [] : undefined;
   }
 
-  expect(): void {
-    for (const { leg } of this.seats) {
+  prepareRead(): void {
+    for (const { leg } of this.members) {
       try {
-        leg.expect();
+        leg.prepareRead();
       } catch (error) {
         leg.fail(error);
       }
@@ -100,35 +100,35 @@ export class Room extends Stage implements Station {
   }
 
   tick(nowMs: number): void {
-    const { seats, active } = this;
-    for (let seat = active.pop(); seat; seat = active.pop()) {
-      seat.mixed = seat.whispered = undefined;
+    const { members, active } = this;
+    for (let member = active.pop(); member; member = active.pop()) {
+      member.mixed = member.sentToTeam = undefined;
     }
     this.ticks++;
     if (this.teamsChanged) this.linkTeams();
     let anyWide = false;
-    for (const seat of seats) {
+    for (const member of members) {
       try {
-        if (!seat.leg.failed && seat.listen(nowMs)) active.push(seat);
+        if (!member.leg.failed && member.listen(nowMs)) active.push(member);
       } catch (error) {
-        seat.leg.fail(error);
+        member.leg.fail(error);
       }
-      anyWide ||= seat.leg.wide;
+      anyWide ||= member.leg.wide;
     }
     chooseTalkers(active, this.mixedTalkers);
     this.switcher?.tick(active, this.player, this.recordedVideo());
 
     narrowBus.begin(this.narrowLimiter);
     if (anyWide) wideBus.begin(this.wideLimiter);
-    for (const seat of active) {
-      seat.contribute(anyWide);
-      addToBuses(seat.mixed, anyWide);
+    for (const member of active) {
+      member.contribute(anyWide);
+      addToBuses(member.mixed, anyWide);
     }
-    for (let voice = this.departed.pop(); voice; voice = this.departed.pop()) {
-      addToBuses(voice.take(undefined, anyWide), anyWide);
+    for (let input = this.fadingOut.pop(); input; input = this.fadingOut.pop()) {
+      addToBuses(input.update(undefined, anyWide), anyWide);
     }
     this.mixPrompt(anyWide);
-    for (const seat of seats) if (!seat.leg.failed) this.serve(seat);
+    for (const member of members) if (!member.leg.failed) this.sendMix(member);
 
     if (this.recorder) {
       const mix = narrowBus.commonMix();
@@ -141,44 +141,44 @@ export class Room extends Stage implements Station {
   }
 
   /** A bug in one leg's codec or prompt is no reason to end the room. */
-  private serve(seat: Seat): void {
+  private sendMix(member: RoomMember): void {
     try {
-      seat.serve(seat.leg.wide ? wideBus : narrowBus, this.ticks);
-      seat.leg.line.rest();
+      member.sendMix(member.leg.wide ? wideBus : narrowBus, this.ticks);
+      member.leg.channel.rest();
     } catch (error) {
-      seat.leg.fail(error);
+      member.leg.fail(error);
     }
   }
 
   private mixPrompt(anyWide: boolean): void {
     const frame = anyWide ? widePrompt : narrowPrompt;
     this.player?.render(frame);
-    addToBuses(this.promptVoice.take(this.player && frame, anyWide), anyWide);
+    addToBuses(this.promptInput.update(this.player && frame, anyWide), anyWide);
     if (this.player?.done) this.endPlaying();
   }
 
   private linkTeams(): void {
     this.teamsChanged = false;
-    for (const seat of this.seats) {
-      const teammates = seat.settings.teammates.flatMap((id) => this.seatOf.get(id) ?? []);
-      seat.teammates = teammates.length > 0 ? teammates : undefined;
+    for (const member of this.members) {
+      const teammates = member.settings.teammates.flatMap((id) => this.membersById.get(id) ?? []);
+      member.teammates = teammates.length > 0 ? teammates : undefined;
     }
   }
 
   private reportTalkers(reported: number[]): void {
     let talkers = 0;
     let changed = false;
-    for (const seat of this.active) {
-      if (seat.talking && reported[talkers++] !== seat.leg.id) changed = true;
+    for (const member of this.active) {
+      if (member.talking && reported[talkers++] !== member.leg.id) changed = true;
     }
     if (!changed && talkers === reported.length) return;
-    this.reported = this.active.filter((seat) => seat.talking).map((seat) => seat.leg.id);
-    this.tell({ type: 'talkers', legs: this.reported });
+    this.reported = this.active.filter((member) => member.talking).map((member) => member.leg.id);
+    this.sendReport({ type: 'talkers', legs: this.reported });
   }
 }
 
-function addToBuses(voice: Voice | undefined, anyWide: boolean): void {
-  if (!voice) return;
-  narrowBus.add(voice);
-  if (anyWide) wideBus.add(voice);
+function addToBuses(input: MixInput | undefined, anyWide: boolean): void {
+  if (!input) return;
+  narrowBus.add(input);
+  if (anyWide) wideBus.add(input);
 }

@@ -16,11 +16,11 @@ export const VIDEO_WEIGHT = 3;
 const SLOT_MARGIN_MS = 1;
 
 /** A room, or a leg outside any room: something that does its work once a frame. */
-export interface Station {
+export interface Tickable {
   /** Roughly how many legs' worth of work a tick is. */
   readonly weight: number;
   /** Says which sockets the tick will read. */
-  expect(): void;
+  prepareRead(): void;
   tick(nowMs: number): void;
   /** Told of a bug in its own tick, after which it is never ticked again. */
   fail(error: unknown): void;
@@ -47,15 +47,15 @@ export interface Clock {
 /** The drift-free tick. Stations are spread over slots, so that packets don't leave in one burst. */
 export class Schedule {
   spareTimeWork: SpareTimeWork | undefined = undefined;
-  private readonly slots = Array.from({ length: SLOTS }, () => new Set<Station>());
+  private readonly slots = Array.from({ length: SLOTS }, () => new Set<Tickable>());
   /** Of each slot's stations when it last ran, with those added since. */
   private readonly weights = new Array<number>(SLOTS).fill(0);
-  private readonly slotOf = new Map<Station, number>();
+  private readonly slotOf = new Map<Tickable, number>();
   private readonly halves = Array.from({ length: SLOTS }, () => new Set<HalfTicker>());
   /** The number of the next wake-up, counted from the zero of the shared clock. */
   private turn = 0;
   private running = false;
-  private readonly batch: Station[] = [];
+  private readonly batch: Tickable[] = [];
 
   constructor(
     private readonly backend: SocketBackend,
@@ -69,27 +69,27 @@ export class Schedule {
     return Math.round(performance.now() + this.clock.offsetMs);
   }
 
-  add(station: Station): void {
-    if (this.slotOf.has(station)) return;
+  add(tickable: Tickable): void {
+    if (this.slotOf.has(tickable)) return;
     const slot = this.weights.indexOf(Math.min(...this.weights));
-    this.weights[slot] += station.weight;
-    this.slots[slot].add(station);
-    this.slotOf.set(station, slot);
+    this.weights[slot] += tickable.weight;
+    this.slots[slot].add(tickable);
+    this.slotOf.set(tickable, slot);
     if (this.running) return;
     this.running = true;
     this.turn = this.turnAfterNow();
     this.sleep();
   }
 
-  remove(station: Station): void {
-    this.slots[this.slotOf.get(station) ?? 0].delete(station);
-    this.slotOf.delete(station);
+  remove(tickable: Tickable): void {
+    this.slots[this.slotOf.get(tickable) ?? 0].delete(tickable);
+    this.slotOf.delete(tickable);
   }
 
-  /** Has `ticker` run half a frame after `station` from now on, or never without a station. */
-  setHalfTick(ticker: HalfTicker, station: Station | undefined): void {
+  /** Has `ticker` run half a frame after `tickable` from now on, or never without a station. */
+  setHalfTick(ticker: HalfTicker, tickable: Tickable | undefined): void {
     for (const half of this.halves) half.delete(ticker);
-    const slot = station && this.slotOf.get(station);
+    const slot = tickable && this.slotOf.get(tickable);
     if (slot !== undefined) this.halves[(slot + SLOTS / 2) % SLOTS].add(ticker);
   }
 
@@ -119,10 +119,10 @@ export class Schedule {
     this.turn++;
     this.running = this.slotOf.size > 0;
     if (this.running) this.sleep();
-    else this.rest();
+    else this.goIdle();
   };
 
-  private rest(): void {
+  private goIdle(): void {
     this.gauge.reset();
     this.weights.fill(0);
   }
@@ -138,15 +138,15 @@ export class Schedule {
     }
     let total = 0;
     let batchedAt = 0;
-    for (const station of this.slots[slot]) {
+    for (const tickable of this.slots[slot]) {
       try {
-        station.expect();
+        tickable.prepareRead();
       } catch (error) {
-        this.expel(station, error);
+        this.removeFailed(tickable, error);
         continue;
       }
-      this.batch.push(station);
-      if ((total += station.weight) - batchedAt < BATCH_WEIGHT) continue;
+      this.batch.push(tickable);
+      if ((total += tickable.weight) - batchedAt < BATCH_WEIGHT) continue;
       this.runBatch(nowMs);
       batchedAt = total;
     }
@@ -154,19 +154,19 @@ export class Schedule {
     this.runBatch(nowMs);
   }
 
-  private expel(station: Station, error: unknown): void {
-    this.remove(station);
-    station.fail(error);
+  private removeFailed(tickable: Tickable, error: unknown): void {
+    this.remove(tickable);
+    tickable.fail(error);
   }
 
   private runBatch(nowMs: number): void {
     const { batch } = this;
     this.backend.collect();
-    for (const station of batch) {
+    for (const tickable of batch) {
       try {
-        station.tick(nowMs);
+        tickable.tick(nowMs);
       } catch (error) {
-        this.expel(station, error);
+        this.removeFailed(tickable, error);
       }
     }
     this.backend.flush();

@@ -8,7 +8,7 @@ const OVERLAP_MS = 1000;
 const STRAY_PAUSE_MS = 5000;
 /** After the SDP's address has changed: how long the new device has to send its first packet. */
 const CHANGEOVER_MS = 10_000;
-const MOST_RIVALS = 8;
+const MAX_REJECTED_SOURCES = 8;
 
 /** How likely a source is to be the caller. A higher rank takes the stream from a lower at once. */
 enum Rank {
@@ -27,7 +27,7 @@ enum Rank {
 }
 
 /** A source that has been turned away. */
-interface Rival extends Peer {
+interface RejectedSource extends Peer {
   /** When its present run of packets began, and when the latest came. */
   sinceMs: number;
   lastMs: number;
@@ -45,7 +45,7 @@ export class SourceSelector {
   expected: Peer | undefined = undefined;
   hasHeardExpected = false;
   returning: Peer | undefined = undefined;
-  rivals: Rival[] = [];
+  rejectedSources: RejectedSource[] = [];
   changeover: { atMs: number; former: Peer | undefined; earlier: Peer[] } | undefined = undefined;
 
   /** With `latch`, a source may have any address, and keeps the stream through its pauses. */
@@ -55,11 +55,11 @@ export class SourceSelector {
   expect(address: Peer, nowMs: number): boolean {
     if (samePeer(address, this.expected)) return false;
     const former = this.source ?? this.returning ?? this.expected;
-    if (former) this.changeover = { atMs: nowMs, former, earlier: this.rivals };
+    if (former) this.changeover = { atMs: nowMs, former, earlier: this.rejectedSources };
     this.expected = address;
     this.source = this.returning = undefined;
     this.hasHeardExpected = false;
-    this.rivals = [];
+    this.rejectedSources = [];
     return true;
   }
 
@@ -85,7 +85,7 @@ export class SourceSelector {
     }
     this.source = from;
     this.hasHeardExpected ||= rank === Rank.Expected;
-    this.rivals = this.rivals.filter((rival) => !samePeer(rival, from));
+    this.rejectedSources = this.rejectedSources.filter((rejected) => !samePeer(rejected, from));
     return true;
   }
 
@@ -104,15 +104,15 @@ export class SourceSelector {
 
   /** Notes a rival. True for a stray, and for the tail of the stream before a change of address. */
   private mustWait(from: Peer, rank: Rank, heardMs: number, nowMs: number): boolean {
-    let rival = this.rivals.find((each) => samePeer(each, from));
-    if (!rival) {
-      rival = { ...from, sinceMs: nowMs, lastMs: nowMs, isStray: false };
-      if (this.rivals.push(rival) > MOST_RIVALS) this.rivals.shift();
+    let rejected = this.rejectedSources.find((each) => samePeer(each, from));
+    if (!rejected) {
+      rejected = { ...from, sinceMs: nowMs, lastMs: nowMs, isStray: false };
+      if (this.rejectedSources.push(rejected) > MAX_REJECTED_SOURCES) this.rejectedSources.shift();
     }
-    if (nowMs - rival.lastMs > PAUSE_MS) rival.sinceMs = nowMs;
-    rival.lastMs = nowMs;
-    rival.isStray ||= this.source !== undefined && heardMs - rival.sinceMs > OVERLAP_MS;
-    if (rival.isStray) return this.hasHeardExpected || nowMs - heardMs < STRAY_PAUSE_MS;
+    if (nowMs - rejected.lastMs > PAUSE_MS) rejected.sinceMs = nowMs;
+    rejected.lastMs = nowMs;
+    rejected.isStray ||= this.source !== undefined && heardMs - rejected.sinceMs > OVERLAP_MS;
+    if (rejected.isStray) return this.hasHeardExpected || nowMs - heardMs < STRAY_PAUSE_MS;
     return rank <= Rank.Earlier && nowMs - this.changeover!.atMs < PAUSE_MS;
   }
 }

@@ -1,5 +1,5 @@
 import { MAX_PACKET_BYTES } from '../socket.js';
-import { SOCKADDR_BYTES } from './endpoint.js';
+import { SOCKADDR_BYTES } from './sockaddr.js';
 import { Memory, writeAddress } from './libc.js';
 import type { Ring } from './ring.js';
 

@@ -1,6 +1,6 @@
 import { familyToBind, systemError } from '../addresses.js';
-import { Alarm } from '../alarm.js';
-import type { Ledger } from '../ledger.js';
+import { WakeTimer } from '../wake-timer.js';
+import type { NativeResources } from '../native-resources.js';
 import {
   BURST_BYTES,
   MAX_PACKET_BYTES,
@@ -9,8 +9,8 @@ import {
   type SocketBackend,
   type SocketOptions,
 } from '../socket.js';
-import { Batch, copyPacket } from './batch.js';
-import { Endpoint, SOCKADDR_BYTES } from './endpoint.js';
+import { ReceiveBatch, copyPacket } from './receive-batch.js';
+import { Sockaddr, SOCKADDR_BYTES } from './sockaddr.js';
 import { AF_INET, AF_INET6, checked, libc, Memory } from './libc.js';
 import { LibcSocket, type BoundPort, type SocketOwner } from './libc-socket.js';
 
@@ -29,16 +29,16 @@ const IPV6_TCLASS = 67;
 /** The C library's sockets, read when polled: one system call for each poll and each send. */
 export class LibcBackend implements SocketBackend, SocketOwner {
   readonly name: BackendName = 'libc';
-  readonly batch = new Batch();
+  readonly batch = new ReceiveBatch();
   protected closed = false;
   private readonly sockets = new Map<number, LibcSocket>();
-  private readonly alarm = new Alarm('exact');
+  private readonly timer = new WakeTimer('exact');
   /** A sockaddr, then a packet or an integer argument. */
   private readonly scratch = new Memory(SOCKADDR_BYTES + MAX_PACKET_BYTES);
   private readonly sockaddr = this.scratch.pointer();
   private readonly data = this.scratch.pointer(SOCKADDR_BYTES);
 
-  constructor(private readonly ledger: Ledger) {}
+  constructor(private readonly resources: NativeResources) {}
 
   open(host: string, port: number, options: SocketOptions = {}): Promise<MediaSocket> {
     return new Promise((resolve) => {
@@ -56,17 +56,17 @@ export class LibcBackend implements SocketBackend, SocketOwner {
   flush(): void {}
 
   wakeAt(timeMs: number, wake: () => void): void {
-    if (!this.closed) this.alarm.set(timeMs, wake);
+    if (!this.closed) this.timer.set(timeMs, wake);
   }
 
   close(): void {
-    this.alarm.clear();
+    this.timer.clear();
     for (const socket of this.sockets.values()) void socket.close();
     this.closed = true;
   }
 
   /** A failure, such as a full buffer or no route, loses the packet as the network might. */
-  transmit(fd: number, to: Endpoint, packet: Uint8Array, bytes: number): void {
+  transmit(fd: number, to: Sockaddr, packet: Uint8Array, bytes: number): void {
     to.write(this.scratch.words, 0);
     copyPacket(packet, bytes, this.scratch.bytes, SOCKADDR_BYTES);
     libc.sendto(fd, this.data, bytes, 0, this.sockaddr, to.sockaddrBytes);
@@ -74,7 +74,7 @@ export class LibcBackend implements SocketBackend, SocketOwner {
 
   release(fd: number): void {
     this.sockets.delete(fd);
-    this.ledger.removeDescriptor(fd);
+    this.resources.removeDescriptor(fd);
     libc.close(fd);
   }
 
@@ -84,11 +84,11 @@ export class LibcBackend implements SocketBackend, SocketOwner {
 
   private bind(host: string, port: number, { bursty, timed, dscp }: SocketOptions): BoundPort {
     const family = familyToBind(host, port);
-    const local = new Endpoint(family);
+    const local = new Sockaddr(family);
     local.parse(host, port);
     const type = SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
     const fd = checked(libc.socket(family === 4 ? AF_INET : AF_INET6, type, 0), 'socket');
-    this.ledger.addDescriptor(fd);
+    this.resources.addDescriptor(fd);
     const { words } = this.scratch;
     const integer = SOCKADDR_BYTES / 4;
     const set = (level: number, option: number, value: number): number => {
@@ -110,7 +110,7 @@ export class LibcBackend implements SocketBackend, SocketOwner {
       local.read(words, 0);
       return { fd, family, port: local.port };
     } catch (error) {
-      this.ledger.removeDescriptor(fd);
+      this.resources.removeDescriptor(fd);
       libc.close(fd);
       throw error;
     }

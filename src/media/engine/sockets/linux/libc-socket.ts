@@ -1,8 +1,8 @@
 import type { Family } from '../addresses.js';
 import { MAX_PACKET_BYTES, PACKETS_PER_POLL, samePeer } from '../socket.js';
 import type { MediaSocket, PacketReceiver, Peer } from '../socket.js';
-import type { Batch } from './batch.js';
-import { Endpoint } from './endpoint.js';
+import type { ReceiveBatch } from './receive-batch.js';
+import { Sockaddr } from './sockaddr.js';
 import { libc, MSG_DONTWAIT } from './libc.js';
 
 export interface BoundPort {
@@ -13,8 +13,8 @@ export interface BoundPort {
 
 /** What a socket needs from its back end. */
 export interface SocketOwner {
-  readonly batch: Batch;
-  transmit(fd: number, to: Endpoint, packet: Uint8Array, bytes: number): void;
+  readonly batch: ReceiveBatch;
+  transmit(fd: number, to: Sockaddr, packet: Uint8Array, bytes: number): void;
   release(fd: number): void;
 }
 
@@ -30,12 +30,12 @@ export class LibcSocket implements MediaSocket {
   readonly port: number;
   protected closed = false;
   private hasPeer = false;
-  private readonly peer: Endpoint;
+  private readonly peer: Sockaddr;
   /** The same object as `peer` for as long as the two agree, which spares each packet a cache miss. */
-  private source: Endpoint;
+  private source: Sockaddr;
   private peerAsSet: Peer | undefined = undefined;
   /** The last other sender, kept so that a stray stream makes no garbage. */
-  private stranger: { endpoint: Endpoint; peer: Peer } | undefined = undefined;
+  private stranger: { endpoint: Sockaddr; peer: Peer } | undefined = undefined;
 
   constructor(
     { fd, family, port }: BoundPort,
@@ -43,7 +43,7 @@ export class LibcSocket implements MediaSocket {
   ) {
     this.fd = fd;
     this.port = port;
-    this.source = this.peer = new Endpoint(family);
+    this.source = this.peer = new Sockaddr(family);
   }
 
   setPeer(peer: Peer | undefined): void {
@@ -57,7 +57,7 @@ export class LibcSocket implements MediaSocket {
 
   setSource(source: Peer | undefined): void {
     if (source && samePeer(source, this.peerAsSet)) return void (this.source = this.peer);
-    this.source = new Endpoint(this.peer.family);
+    this.source = new Sockaddr(this.peer.family);
     if (source) this.source.parse(source.address, source.port);
   }
 
@@ -109,7 +109,7 @@ export class LibcSocket implements MediaSocket {
     if (bytes > MAX_PACKET_BYTES || !this.hasPeer) return false;
     if (this.source.matches(words, at)) return true;
     if (!this.stranger?.endpoint.matches(words, at)) {
-      const endpoint = new Endpoint(this.peer.family);
+      const endpoint = new Sockaddr(this.peer.family);
       endpoint.read(words, at);
       this.stranger = { endpoint, peer: { address: endpoint.address, port: endpoint.port } };
     }

@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import type { Ledger, Mapping } from '../ledger.js';
+import type { NativeResources, Mapping } from '../native-resources.js';
 import { checked, errno, libc, Memory, viewOf } from './libc.js';
 
 // From linux/io_uring.h.
@@ -69,7 +69,7 @@ export class Ring {
   private prepared = 0;
 
   constructor(
-    private readonly ledger: Ledger,
+    private readonly resources: NativeResources,
     private readonly handler: CompletionHandler,
   ) {
     const { words: params, address } = new Memory(120);
@@ -78,7 +78,7 @@ export class Ring {
       SETUP_CQSIZE | SETUP_SUBMIT_ALL | SETUP_SINGLE_ISSUER | SETUP_DEFER_TASKRUN;
     const fd = libc.syscall(SYS_SETUP, SUBMISSIONS, address, 0, 0, 0, 0);
     this.fd = checked(fd, 'io_uring_setup, which needs Linux 6.1 and is off in many containers');
-    ledger.addDescriptor(fd);
+    resources.addDescriptor(fd);
     this.sqHead = params[PARAMS.sqHead] >> 2;
     this.sqTail = params[PARAMS.sqTail] >> 2;
     this.cqHead = params[PARAMS.cqHead] >> 2;
@@ -150,10 +150,10 @@ export class Ring {
   /** The ring must not be used after this. */
   close(): void {
     for (const mapping of this.mappings) {
-      this.ledger.removeMapping(mapping);
+      this.resources.removeMapping(mapping);
       libc.munmap(mapping.address, mapping.bytes);
     }
-    this.ledger.removeDescriptor(this.fd);
+    this.resources.removeDescriptor(this.fd);
     libc.close(this.fd);
   }
 
@@ -171,7 +171,7 @@ export class Ring {
     const result = libc.mmap(0, bytes, PROT_READ_WRITE, MAP_SHARED, this.fd, offset);
     const mapping = { address: checked(Number(result), 'mmap'), bytes };
     this.mappings.push(mapping);
-    this.ledger.addMapping(mapping);
+    this.resources.addMapping(mapping);
     return new Int32Array(viewOf(mapping.address, bytes));
   }
 }

@@ -1,9 +1,9 @@
 import { constants } from 'node:os';
-import type { Ledger } from '../ledger.js';
+import type { NativeResources } from '../native-resources.js';
 import { MAX_PACKET_BYTES, type BackendName } from '../socket.js';
-import { copyPacket, NAME_LENGTH } from './batch.js';
+import { copyPacket, NAME_LENGTH } from './receive-batch.js';
 import { BufferPool } from './buffer-pool.js';
-import { SOCKADDR_BYTES, type Endpoint } from './endpoint.js';
+import { SOCKADDR_BYTES, type Sockaddr } from './sockaddr.js';
 import { Memory, MSG_DONTWAIT, writeAddress } from './libc.js';
 import { LibcBackend } from './libc-backend.js';
 import type { BoundPort } from './libc-socket.js';
@@ -41,10 +41,10 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
   private readonly outbox = new Memory(OUTBOX_BYTES);
   private outboxBytes = 0;
 
-  constructor(ledger: Ledger) {
-    super(ledger);
+  constructor(resources: NativeResources) {
+    super(resources);
     this.receiveHeader.words[NAME_LENGTH] = SOCKADDR_BYTES;
-    this.ring = new Ring(ledger, this);
+    this.ring = new Ring(resources, this);
     try {
       this.pool = new BufferPool(this.ring);
     } catch (error) {
@@ -74,7 +74,7 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     this.ring.close();
   }
 
-  override transmit(fd: number, to: Endpoint, packet: Uint8Array, bytes: number): void {
+  override transmit(fd: number, to: Sockaddr, packet: Uint8Array, bytes: number): void {
     if (this.outboxBytes + SOCKADDR_BYTES + MAX_PACKET_BYTES > OUTBOX_BYTES) this.flush();
     const { outbox, outboxBytes: sockaddr, ring } = this;
     const data = sockaddr + SOCKADDR_BYTES;

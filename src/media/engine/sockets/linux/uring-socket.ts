@@ -29,7 +29,7 @@ export class UringSocket extends LibcSocket {
     this.pool = backend.pool;
   }
 
-  expect(): void {
+  prepareRead(): void {
     if (!this.closed && this.queued === 0) this.backend.request(this.fd);
   }
 

@@ -2,7 +2,7 @@ import { clamp } from '../../../codecs/saturate.js';
 import { VIDEO_UNITS_PER_MS } from '../../../codecs/video/frame.js';
 
 const WINDOW_MS = 2000;
-const MOST_SAMPLES = 64;
+const MAX_SAMPLES = 64;
 // Arrivals are known only to the tick, so a smaller error is not worth uneven frames.
 const TOLERANCE_MS = 25;
 // An error is made up for by playing this much faster or slower.
@@ -52,7 +52,7 @@ export class LipSync {
     this.sourceMs += ((timestamp - this.timestamp) | 0) / VIDEO_UNITS_PER_MS;
     this.timestamp = timestamp;
     samples.push({ heardMs, offsetMs: heardMs - this.sourceMs });
-    while (samples.length > MOST_SAMPLES || samples[0].heardMs < heardMs - WINDOW_MS) {
+    while (samples.length > MAX_SAMPLES || samples[0].heardMs < heardMs - WINDOW_MS) {
       samples.shift();
     }
     return this.sourceMs;

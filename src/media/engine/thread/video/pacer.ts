@@ -1,6 +1,6 @@
 import type { SocketBackend } from '../../sockets/socket.js';
 import type { SpareTimeWork } from '../schedule.js';
-import type { VideoLine } from './video-line.js';
+import type { VideoChannel } from './video-channel.js';
 
 // Both for each slot of 5 ms. In full packets, 490 Mbit/s for a thread and 30 for one receiver.
 export const PACKETS_PER_SLOT = 256;
@@ -16,26 +16,26 @@ const LEAST_WORK_MS = 0.25;
  */
 export class Pacer implements SpareTimeWork {
   /** The lines that have had a tick, and those that may have packets to send. */
-  readonly toServe = new Set<VideoLine>();
-  readonly toTransmit = new Set<VideoLine>();
+  readonly toProcess = new Set<VideoChannel>();
+  readonly toTransmit = new Set<VideoChannel>();
 
   constructor(private readonly backend: SocketBackend) {}
 
   run(untilMs: number): number {
-    if (this.toServe.size === 0 && this.toTransmit.size === 0) return 0;
-    this.serve(Math.max(untilMs, performance.now() + LEAST_WORK_MS));
+    if (this.toProcess.size === 0 && this.toTransmit.size === 0) return 0;
+    this.process(Math.max(untilMs, performance.now() + LEAST_WORK_MS));
     const sent = this.transmit(Math.max(untilMs, performance.now() + LEAST_WORK_MS));
     this.backend.flush();
     return sent / PACKETS_PER_SLOT;
   }
 
-  private serve(untilMs: number): void {
-    for (const line of this.toServe) {
-      this.toServe.delete(line);
+  private process(untilMs: number): void {
+    for (const channel of this.toProcess) {
+      this.toProcess.delete(channel);
       try {
-        if (!line.leg.failed) line.serve();
+        if (!channel.leg.failed) channel.process();
       } catch (error) {
-        line.fail(error);
+        channel.fail(error);
       }
       if (performance.now() >= untilMs) return;
     }
@@ -46,12 +46,12 @@ export class Pacer implements SpareTimeWork {
     let turns = toTransmit.size;
     let budget = PACKETS_PER_SLOT;
     let unflushed = 0;
-    for (const line of toTransmit) {
+    for (const channel of toTransmit) {
       if (turns === 0 || budget === 0) break;
       const share = Math.min(PACKETS_PER_TURN, Math.ceil(budget / turns--));
-      const sent = sendFrom(line, share);
-      toTransmit.delete(line);
-      if (sent === share) toTransmit.add(line);
+      const sent = sendFrom(channel, share);
+      toTransmit.delete(channel);
+      if (sent === share) toTransmit.add(channel);
       budget -= sent;
       if ((unflushed += sent) >= PACKETS_PER_FLUSH) {
         this.backend.flush();
@@ -63,11 +63,11 @@ export class Pacer implements SpareTimeWork {
   }
 }
 
-function sendFrom(line: VideoLine, mostPackets: number): number {
+function sendFrom(channel: VideoChannel, mostPackets: number): number {
   try {
-    return line.leg.failed ? 0 : line.transmit(mostPackets);
+    return channel.leg.failed ? 0 : channel.transmit(mostPackets);
   } catch (error) {
-    line.fail(error);
+    channel.fail(error);
     return 0;
   }
 }

@@ -1,37 +1,37 @@
 import type { VideoReading } from '../../messages.js';
 import type { Room } from '../room.js';
-import { STALLED_MS } from './switcher.js';
-import { VideoLine } from './video-line.js';
+import { STALLED_MS } from './video-switcher.js';
+import { VideoChannel } from './video-channel.js';
 
-function cameraOf(line: VideoLine, room: Room | undefined): VideoReading['camera'] {
-  const { config, session, leg, nowMs } = line;
+function cameraOf(channel: VideoChannel, room: Room | undefined): VideoReading['camera'] {
+  const { config, session, leg, nowMs } = channel;
   if (!config?.receive || !session) return 'off';
   if (nowMs - session.lastFrameMs >= STALLED_MS) return 'stalled';
-  const seat = room?.seatFor(leg);
-  if (!seat) return 'on';
-  if (leg.line.onHold) return 'held';
-  return seat.isPublic ? 'on' : 'hidden';
+  const member = room?.memberFor(leg);
+  if (!member) return 'on';
+  if (leg.channel.onHold) return 'held';
+  return member.isPublic ? 'on' : 'hidden';
 }
 
-function screenOf(line: VideoLine, room: Room | undefined): VideoReading['screen'] {
-  if (!line.takesVideo) return 'off';
-  if (line.projector.showing) return 'prompt';
-  if (line.tuner.watching) return 'participant';
-  if (line.tuner.awaited) return 'waiting';
-  const seat = room?.seatFor(line.leg);
-  if (!seat) return 'idle';
-  if (seat.parked) return 'parked';
-  return room?.switcher?.hasSourceBeside(seat) ? 'incompatible' : 'no-sender';
+function screenOf(channel: VideoChannel, room: Room | undefined): VideoReading['screen'] {
+  if (!channel.takesVideo) return 'off';
+  if (channel.promptSender.showing) return 'prompt';
+  if (channel.sourceSelector.watching) return 'participant';
+  if (channel.sourceSelector.pending) return 'waiting';
+  const member = room?.memberFor(channel.leg);
+  if (!member) return 'idle';
+  if (member.parked) return 'parked';
+  return room?.switcher?.hasSourceBeside(member) ? 'incompatible' : 'no-sender';
 }
 
-export function videoReadingOf(line: VideoLine, room: Room | undefined): VideoReading {
-  const traits = line.session?.traits;
-  const viewers = [...line.audience].filter(
-    ({ screen, watching }) => watching === line && screen instanceof VideoLine,
+export function videoReadingOf(channel: VideoChannel, room: Room | undefined): VideoReading {
+  const traits = channel.session?.traits;
+  const viewers = [...channel.subscribers].filter(
+    ({ sink, watching }) => watching === channel && sink instanceof VideoChannel,
   );
   return {
-    camera: cameraOf(line, room),
-    screen: screenOf(line, room),
+    camera: cameraOf(channel, room),
+    screen: screenOf(channel, room),
     viewers: viewers.length,
     width: traits?.width,
     height: traits?.height,

@@ -1,19 +1,19 @@
 import type { VideoCodec, VideoFrame } from '../../../codecs/video/frame.js';
-import type { Tell } from '../../messages.js';
+import type { ReportSender } from '../../messages.js';
 import { LipSync } from './lip-sync.js';
-import { type Screen, Tuner } from './tuner.js';
-import type { VideoLine } from './video-line.js';
+import { type VideoSink, VideoSourceSelector } from './video-source-selector.js';
+import type { VideoChannel } from './video-channel.js';
 
 // A refresh frame is big and comes late, so a source's first frames wait for others to show how late.
 const SETTLING_MS = 600;
-const MOST_HELD_FRAMES = 64;
+const MAX_HELD_FRAMES = 64;
 // Frames are let go as others come, or this much later if none does.
 const GRACE_MS = 200;
 
 /** Passes the video of a recording to the control thread, each frame with its place in the audio. */
-export class VideoRecorder implements Screen {
+export class VideoRecorder implements VideoSink {
   readonly kind = 'recording';
-  readonly tuner: Tuner = new Tuner(this);
+  readonly sourceSelector: VideoSourceSelector = new VideoSourceSelector(this);
   private sync: LipSync | undefined = undefined;
   private readonly held: { frame: VideoFrame; sourceMs: number; dueMs: number }[] = [];
   /** Where this tick's audio begins in the recording. */
@@ -24,7 +24,7 @@ export class VideoRecorder implements Screen {
   constructor(
     /** Narrows to the codec of the first frame. */
     private codecs: VideoCodec[],
-    private readonly tell: Tell,
+    private readonly sendReport: ReportSender,
     readonly fail: (error: unknown) => void,
   ) {}
 
@@ -34,7 +34,7 @@ export class VideoRecorder implements Screen {
     this.release(positionMs - GRACE_MS);
   }
 
-  accepts({ config, sourceFormat }: VideoLine): boolean {
+  accepts({ config, sourceFormat }: VideoChannel): boolean {
     return !!config?.receive && !!sourceFormat && this.codecs.includes(sourceFormat.codec);
   }
 
@@ -43,8 +43,8 @@ export class VideoRecorder implements Screen {
     this.sync = undefined;
   }
 
-  show(frame: VideoFrame, source: VideoLine, arrivedMs: number): void {
-    const { delayMs = 0, playedMs } = source.leg.line.rtp ?? {};
+  writeFrame(frame: VideoFrame, source: VideoChannel, arrivedMs: number): void {
+    const { delayMs = 0, playedMs } = source.leg.channel.rtp ?? {};
     const heardMs = this.positionMs - (source.nowMs - arrivedMs) + delayMs;
     if (!this.sync) {
       this.codecs = [frame.codec];
@@ -55,12 +55,12 @@ export class VideoRecorder implements Screen {
     // A frame waits until its audio has been played, as the jitter buffer may yet drop some.
     const dueMs = Math.max(heardMs, this.holdUntilMs);
     this.held.push({ frame, sourceMs: this.sync.note(frame.timestamp, heardMs), dueMs });
-    this.release(this.held.length < MOST_HELD_FRAMES ? this.positionMs : Infinity);
+    this.release(this.held.length < MAX_HELD_FRAMES ? this.positionMs : Infinity);
   }
 
   /** Sends the frames that it still holds. */
   finish(): void {
-    this.tuner.choose(undefined);
+    this.sourceSelector.select(undefined);
   }
 
   private release(untilMs: number): void {
@@ -72,7 +72,7 @@ export class VideoRecorder implements Screen {
       // Posting a view would copy the whole of its buffer.
       const isView = frame.data.byteLength < frame.data.buffer.byteLength;
       const own = isView ? { ...frame, data: new Uint8Array(frame.data) } : frame;
-      this.tell({ type: 'video-frame', frame: own, atMs });
+      this.sendReport({ type: 'video-frame', frame: own, atMs });
     }
   }
 }

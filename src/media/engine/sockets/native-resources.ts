@@ -5,8 +5,8 @@ const MAPPING_BYTES = MAX_MAPPINGS * 2 * Float64Array.BYTES_PER_ELEMENT;
 // One bit for each descriptor that Linux allows a process by default (fs.nr_open).
 const DESCRIPTOR_BYTES = 2 ** 20 / 8;
 
-/** Memory in which one thread's back end lists what it holds. See `releaseLedger`. */
-export function createLedger(): SharedArrayBuffer {
+/** Memory in which one thread's back end lists what it holds. See `releaseResources`. */
+export function createResourceTable(): SharedArrayBuffer {
   return new SharedArrayBuffer(MAPPING_BYTES + DESCRIPTOR_BYTES);
 }
 
@@ -15,10 +15,10 @@ export function createLedger(): SharedArrayBuffer {
  * only after the thread's `exit` event. The kernel takes a dead thread's io_uring apart in the
  * background, so its ports may stay busy for a moment longer.
  */
-export async function releaseLedger(memory: SharedArrayBuffer): Promise<void> {
-  const ledger = new Ledger(memory);
-  for (const fd of ledger.takeDescriptors()) closeSync(fd);
-  const mappings = ledger.takeMappings();
+export async function releaseResources(memory: SharedArrayBuffer): Promise<void> {
+  const resources = new NativeResources(memory);
+  for (const fd of resources.takeDescriptors()) closeSync(fd);
+  const mappings = resources.takeMappings();
   if (mappings.length === 0) return;
   const { libc } = await import('./linux/libc.js');
   for (const { address, bytes } of mappings) libc.munmap(address, bytes);
@@ -33,7 +33,7 @@ export interface Mapping {
  * An entry is added after the thing is made and removed before it is freed, so that wherever the
  * thread stops, nothing is freed twice.
  */
-export class Ledger {
+export class NativeResources {
   private readonly mappings: Float64Array;
   private readonly descriptors: Uint8Array;
 

@@ -5,7 +5,7 @@ const LONGEST_BLOCK_MS = 20;
  * One pending wake-up. Node's timers are good to a millisecond at best, so an exact alarm blocks the
  * thread for the last stretch. That suits only sockets that the event loop does not serve.
  */
-export class Alarm {
+export class WakeTimer {
   private readonly neverSignalled = new Int32Array(new SharedArrayBuffer(4));
   private readonly blockMs: number;
   private immediate: NodeJS.Immediate | undefined;
@@ -21,7 +21,7 @@ export class Alarm {
     this.clear();
     this.timeMs = timeMs;
     this.wake = wake;
-    this.approach();
+    this.arm();
   }
 
   clear(): void {
@@ -30,16 +30,16 @@ export class Alarm {
     this.immediate = this.timeout = this.wake = undefined;
   }
 
-  private approach(): void {
+  private arm(): void {
     const leftMs = this.timeMs - performance.now() - this.blockMs;
-    if (leftMs > 0) this.timeout = setTimeout(this.ring, Math.ceil(leftMs));
-    else this.immediate = setImmediate(this.ring);
+    if (leftMs > 0) this.timeout = setTimeout(this.fire, Math.ceil(leftMs));
+    else this.immediate = setImmediate(this.fire);
   }
 
-  private readonly ring = (): void => {
+  private readonly fire = (): void => {
     this.immediate = this.timeout = undefined;
     let leftMs = this.timeMs - performance.now();
-    if (leftMs > this.blockMs) return this.approach();
+    if (leftMs > this.blockMs) return this.arm();
     for (; leftMs > 0; leftMs = this.timeMs - performance.now()) {
       Atomics.wait(this.neverSignalled, 0, 0, leftMs);
     }

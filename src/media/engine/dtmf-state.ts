@@ -1,19 +1,19 @@
 import type { HeldTone } from '../dsp/tones/tone-watcher.js';
 
-export type KeySource = 'event' | 'tone';
+export type DtmfSource = 'event' | 'tone';
 
-export interface KeypadState {
+export interface DtmfMergerState {
   /** For each key, until when a tone is only the echo of its event. */
   eventUntilMs: Map<string, number>;
   /** For each key, until when an event only repeats a tone that has been reported. */
   toneUntilMs: Map<string, number>;
   /** The press in progress, and the source that will end it. */
-  held: { key: string; source: KeySource; sinceMs: number } | undefined;
+  held: { key: string; source: DtmfSource; sinceMs: number } | undefined;
 }
 
 /** What a leg takes to another thread, so that a press which spans the move stays one press. */
-export interface KeyState {
-  keypad: KeypadState;
+export interface DtmfState {
+  merger: DtmfMergerState;
   tone: HeldTone | undefined;
   eventIsDown: boolean;
 }

@@ -3,23 +3,23 @@ import { isRtcp } from '../../../rtp/packet.js';
 import { formatAsSent, relays } from '../../../rtp/video/fit.js';
 import type { VideoConfig, VideoFormat } from '../../../rtp/video/video-config.js';
 import { type VideoListener, VideoSession } from '../../../rtp/video/video-session.js';
-import type { VideoLuggage } from '../../messages.js';
+import type { VideoChannelState } from '../../messages.js';
 import { PACKETS_PER_POLL, type Peer, samePeer } from '../../sockets/socket.js';
 import type { VideoTraffic } from '../../thread-meter.js';
 import type { Leg } from '../leg.js';
 import type { Player } from '../player.js';
-import { PortPair, type Sockets } from '../port-pair.js';
+import { RtpTransport, type Sockets } from '../rtp-transport.js';
 import type { Pacer } from './pacer.js';
-import { Projector } from './projector.js';
-import { type Screen, Tuner } from './tuner.js';
+import { VideoPromptSender } from './video-prompt-sender.js';
+import { type VideoSink, VideoSourceSelector } from './video-source-selector.js';
 import type { VideoRecorder } from './video-recorder.js';
 
 // 60 Mbit/s in full packets. The rest of a burst waits in the socket for the next tick.
-const MOST_POLLS_PER_TICK = 4;
-const MOST_UNSPLIT_FRAMES = 64;
+const MAX_POLLS_PER_TICK = 4;
+const MAX_QUEUED_FRAMES = 64;
 
 /** A leg's video: its ports and session, as a source for others and as a screen of its own. */
-export class VideoLine extends PortPair implements VideoListener, Screen {
+export class VideoChannel extends RtpTransport implements VideoListener, VideoSink {
   /** These three are absent until its offer and answer are complete. */
   config: VideoConfig | undefined = undefined;
   session: VideoSession | undefined = undefined;
@@ -29,23 +29,23 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
   /** Whether its room may show it. */
   isSource = false;
   /** Those who get its frames, or wait for its next refresh frame. */
-  readonly audience = new Set<Tuner>();
+  readonly subscribers = new Set<VideoSourceSelector>();
   /** Set it to have the peer asked for a refresh frame. */
-  refreshDue = false;
+  keyframeDue = false;
   /** The last tick on which all that had arrived was read. */
   drainedMs = -Infinity;
   /** Brings it a room's video. */
-  readonly tuner: Tuner = new Tuner(this);
+  readonly sourceSelector: VideoSourceSelector = new VideoSourceSelector(this);
   /** Brings it a prompt's. */
-  readonly projector: Projector = new Projector(this);
+  readonly promptSender: VideoPromptSender = new VideoPromptSender(this);
   /** `sourceFormat` as the SDP has it, before any frame has shown that it needs more. */
   private receivedFormat: VideoFormat | undefined = undefined;
-  private recording: Tuner | undefined = undefined;
+  private recording: VideoSourceSelector | undefined = undefined;
   private packetsRead = 0;
   /** Where its packets go, and how many it had sent before they went there. */
   private sentTo: { peer: Peer | undefined; after: number } = { peer: undefined, after: 0 };
   /** Cutting a frame into packets for a whole room at once would take longer than a slot. */
-  private readonly unsplit: VideoFrame[] = [];
+  private readonly queuedFrames: VideoFrame[] = [];
   /** How much of the session's traffic is in a thread's totals. */
   private counted: VideoTraffic | undefined = undefined;
 
@@ -54,9 +54,9 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
     sockets: Sockets,
     latch: boolean,
     private readonly pacer: Pacer,
-    private luggage: VideoLuggage | undefined,
+    private migrated: VideoChannelState | undefined,
   ) {
-    super(sockets, latch, luggage);
+    super(sockets, latch, migrated);
   }
 
   get takesVideo(): boolean {
@@ -67,52 +67,52 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
   configure(config: VideoConfig, cname: string, nowMs: number): void {
     const kind = JSON.stringify({ ...config.format, parameterSets: undefined });
     if (kind !== this.kind) {
-      this.tuner.choose(undefined);
+      this.sourceSelector.select(undefined);
       this.cut(true);
     }
     this.nowMs = nowMs;
     this.config = config;
     this.kind = kind;
-    this.connect(config);
+    this.applyConfig(config);
     if (this.session) this.session.reconfigure(config);
-    else this.session = new VideoSession(config, this, this, cname, nowMs, this.luggage?.session);
+    else this.session = new VideoSession(config, this, this, cname, nowMs, this.migrated?.session);
     this.counted ??= this.session.quality();
     this.followFormat(this.session.receivedFormat);
     this.noteDestination();
-    this.luggage = undefined;
+    this.migrated = undefined;
   }
 
   /** Once a tick, ahead of the audio. It only takes notes: the pacer has the work done later. */
   tick(nowMs: number, player: Player | undefined, recorder: VideoRecorder | undefined): void {
     this.nowMs = nowMs;
-    this.projector.cue(player);
-    this.recording = recorder?.tuner;
-    recorder?.tuner.choose(recorder.accepts(this) ? this : undefined);
-    this.pacer.toServe.add(this);
+    this.promptSender.follow(player);
+    this.recording = recorder?.sourceSelector;
+    recorder?.sourceSelector.select(recorder.accepts(this) ? this : undefined);
+    this.pacer.toProcess.add(this);
   }
 
   /** A tick's work, but for the sending of frames. */
-  serve(): void {
+  process(): void {
     const { session, nowMs } = this;
     if (!session) return;
     // Only a refresh frame shows which screens a source fits, so one is asked for even with none.
-    session.wanted = this.audience.size > 0 || (this.isSource && !session.traits);
+    session.wanted = this.subscribers.size > 0 || (this.isSource && !session.traits);
     if (!this.rtcpMux) this.pollControl();
-    for (let polls = 0; polls < MOST_POLLS_PER_TICK && this.drainedMs < nowMs; polls++) {
+    for (let polls = 0; polls < MAX_POLLS_PER_TICK && this.drainedMs < nowMs; polls++) {
       this.packetsRead = 0;
       this.media.poll(this);
       if (this.packetsRead < PACKETS_PER_POLL) this.drainedMs = nowMs;
     }
     this.followFormat(session.receivedFormat);
-    if (this.refreshDue && session.wanted) session.askForRefresh(nowMs);
-    this.refreshDue = false;
-    this.projector.project();
+    if (this.keyframeDue && session.wanted) session.askForRefresh(nowMs);
+    this.keyframeDue = false;
+    this.promptSender.sendDueFrames();
     session.tick(nowMs, 0);
   }
 
   /** Returns how many it sent. */
   transmit(mostPackets: number): number {
-    for (let frame = this.unsplit.shift(); frame; frame = this.unsplit.shift()) {
+    for (let frame = this.queuedFrames.shift(); frame; frame = this.queuedFrames.shift()) {
       if (!this.session?.send(frame, this.nowMs)) this.refreshWanted();
     }
     return this.session?.tick(this.nowMs, mostPackets) ?? 0;
@@ -135,31 +135,32 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
 
   frame(frame: VideoFrame, arrivedMs: number): void {
     if (this.session) this.followFormat(this.session.receivedFormat);
-    if (frame.refresh) this.refreshDue = false;
+    if (frame.refresh) this.keyframeDue = false;
     this.sourceFormat &&= formatAsSent(this.sourceFormat, frame);
-    for (const tuner of this.audience) tuner.take(this, frame, arrivedMs);
+    for (const sourceSelector of this.subscribers)
+      sourceSelector.receiveFrame(this, frame, arrivedMs);
   }
 
   refreshWanted(): void {
-    if (this.tuner.watching) this.tuner.watching.refreshDue = true;
-    else this.projector.refreshWanted();
+    if (this.sourceSelector.watching) this.sourceSelector.watching.keyframeDue = true;
+    else this.promptSender.requestKeyframe();
   }
 
-  accepts({ sourceFormat, session }: VideoLine): boolean {
+  accepts({ sourceFormat, session }: VideoChannel): boolean {
     const { config } = this;
     return !!sourceFormat && !!config && relays(sourceFormat, session?.traits, config.format);
   }
 
   cut(dropWaiting: boolean): void {
-    this.unsplit.length = 0;
-    this.projector.interrupt();
+    this.queuedFrames.length = 0;
+    this.promptSender.interrupt();
     this.session?.cut(dropWaiting);
   }
 
-  show(frame: VideoFrame): void {
+  writeFrame(frame: VideoFrame): void {
     // The session then refuses all but a refresh frame, and so one is asked for.
-    if (this.unsplit.length === MOST_UNSPLIT_FRAMES) this.cut(true);
-    this.unsplit.push(frame);
+    if (this.queuedFrames.length === MAX_QUEUED_FRAMES) this.cut(true);
+    this.queuedFrames.push(frame);
     this.pacer.toTransmit.add(this);
   }
 
@@ -175,27 +176,27 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
 
   countTraffic(): void {
     const { session, counted } = this;
-    if (session && counted) this.leg.line.meter.noteVideo(session.quality(), counted);
+    if (session && counted) this.leg.channel.meter.noteVideo(session.quality(), counted);
   }
 
   /** From now on nobody in its room sees it. A recording of the leg alone goes on. */
   hide(): void {
     this.isSource = false;
-    this.loseAudience(this.recording);
+    this.dropSubscribers(this.recording);
   }
 
   /** Frees the ports without telling the peer, for the session to go on from another thread. */
-  async pack(): Promise<VideoLuggage> {
-    const luggage: VideoLuggage = { port: this.media.port };
+  async pack(): Promise<VideoChannelState> {
+    const migrated: VideoChannelState = { port: this.media.port };
     await this.end((session) => {
-      Object.assign(luggage, { session: session.carry() }, this.carryPorts());
+      Object.assign(migrated, { session: session.carry() }, this.saveTransport());
     });
-    return luggage;
+    return migrated;
   }
 
   close(): Promise<void> {
     return this.end((session) => {
-      this.leg.line.lastVideoQuality = session.quality();
+      this.leg.channel.lastVideoQuality = session.quality();
       session.close();
     });
   }
@@ -204,7 +205,7 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
     return this.session;
   }
 
-  protected take(packet: Uint8Array, bytes: number): void {
+  protected receivePlain(packet: Uint8Array, bytes: number): void {
     this.session?.receive(packet, bytes, this.nowMs);
     // It may have asked for packets again.
     if (isRtcp(packet)) this.pacer.toTransmit.add(this);
@@ -222,7 +223,7 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
 
   private followFormat(format: VideoFormat): void {
     if (format === this.receivedFormat) return;
-    if (format.codec !== this.receivedFormat?.codec) this.loseAudience(undefined);
+    if (format.codec !== this.receivedFormat?.codec) this.dropSubscribers(undefined);
     this.sourceFormat = this.receivedFormat = format;
   }
 
@@ -232,13 +233,14 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
     this.sentTo = { peer, after: this.session?.quality().packetsSent ?? 0 };
   }
 
-  private loseAudience(spared: Tuner | undefined): void {
-    for (const tuner of this.audience) if (tuner !== spared) tuner.lose(this);
+  private dropSubscribers(spared: VideoSourceSelector | undefined): void {
+    for (const sourceSelector of this.subscribers)
+      if (sourceSelector !== spared) sourceSelector.drop(this);
   }
 
   private end(finish: (session: VideoSession) => void): Promise<void> {
-    this.loseAudience(undefined);
-    this.tuner.choose(undefined);
+    this.dropSubscribers(undefined);
+    this.sourceSelector.select(undefined);
     try {
       if (this.session) finish(this.session);
       this.countTraffic();
@@ -246,7 +248,7 @@ export class VideoLine extends PortPair implements VideoListener, Screen {
       this.fail(error);
     }
     this.session = undefined;
-    this.pacer.toServe.delete(this);
+    this.pacer.toProcess.delete(this);
     this.pacer.toTransmit.delete(this);
     return this.closePorts();
   }

@@ -1,35 +1,35 @@
-import type { KeypadState, KeySource } from '../key-state.js';
+import type { DtmfMergerState, DtmfSource } from '../dtmf-state.js';
 
 // How long after the end of a gateway's event the tone that it failed to remove may start, and the
 // other way round. The tone can be the later by more, as it waits in the jitter buffer.
 const SAME_PRESS_MS = { event: 600, tone: 300 };
 
-export interface PressListener {
-  pressed(key: string, source: KeySource): void;
+export interface DtmfListener {
+  pressed(key: string, source: DtmfSource): void;
   /** Comes a second time, with the true length, for an event that follows its own tone. */
   released(key: string, durationMs: number): void;
 }
 
 /** Merges RFC 4733 events and in-band tones, so that a press sent both ways counts once. */
-export class Keypad {
-  private readonly eventUntilMs: KeypadState['eventUntilMs'];
-  private readonly toneUntilMs: KeypadState['toneUntilMs'];
-  private held: KeypadState['held'];
+export class DtmfMerger {
+  private readonly eventUntilMs: DtmfMergerState['eventUntilMs'];
+  private readonly toneUntilMs: DtmfMergerState['toneUntilMs'];
+  private held: DtmfMergerState['held'];
 
   constructor(
-    private readonly listener: PressListener,
-    carried?: KeypadState,
+    private readonly listener: DtmfListener,
+    carried?: DtmfMergerState,
   ) {
     this.eventUntilMs = new Map(carried?.eventUntilMs);
     this.toneUntilMs = new Map(carried?.toneUntilMs);
     this.held = carried?.held;
   }
 
-  get state(): KeypadState {
+  get state(): DtmfMergerState {
     return { eventUntilMs: this.eventUntilMs, toneUntilMs: this.toneUntilMs, held: this.held };
   }
 
-  down(key: string, source: KeySource, nowMs: number): void {
+  down(key: string, source: DtmfSource, nowMs: number): void {
     if (source === 'tone') {
       if (nowMs <= (this.eventUntilMs.get(key) ?? -1)) return;
       this.toneUntilMs.set(key, Infinity);
@@ -47,7 +47,7 @@ export class Keypad {
     this.listener.pressed(key, source);
   }
 
-  up(key: string, source: KeySource, durationMs: number, nowMs: number): void {
+  up(key: string, source: DtmfSource, durationMs: number, nowMs: number): void {
     const until = source === 'event' ? this.eventUntilMs : this.toneUntilMs;
     if (until.has(key)) until.set(key, nowMs + SAME_PRESS_MS[source]);
     if (this.held?.key !== key || this.held.source !== source) return;

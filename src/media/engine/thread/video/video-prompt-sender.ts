@@ -3,7 +3,7 @@ import { VIDEO_UNITS_PER_MS, type VideoTrack } from '../../../codecs/video/frame
 import { takes } from '../../../rtp/video/fit.js';
 import type { Player } from '../player.js';
 import { SAMPLES_PER_MS } from '../playlist.js';
-import type { VideoLine } from './video-line.js';
+import type { VideoChannel } from './video-channel.js';
 
 // A picture in the middle of a track is reached from the refresh frame before, if it is this near.
 const CATCH_UP_FRAMES = 90;
@@ -14,7 +14,7 @@ const CATCH_UP_MS = 40;
 const REPLAY_INTERVAL_MS = 1000;
 
 /** Where a prompt's audio was on one tick. */
-interface Cue {
+interface PromptPosition {
   track: VideoTrack;
   positionMs: number;
   speed: number;
@@ -22,15 +22,15 @@ interface Cue {
 }
 
 /** Sends one leg the frames of a prompt that go with the audio being played. */
-export class Projector {
-  private due: Cue | undefined = undefined;
+export class VideoPromptSender {
+  private due: PromptPosition | undefined = undefined;
   /** Absent while the peer's decoder is not following the track. */
-  private last: Cue | undefined = undefined;
+  private last: PromptPosition | undefined = undefined;
   private nextFrame = 0;
   private replayWanted = false;
   private replayedMs = -Infinity;
 
-  constructor(private readonly line: VideoLine) {}
+  constructor(private readonly channel: VideoChannel) {}
 
   /** Whether this tick's prompt has video that the leg takes. */
   get showing(): boolean {
@@ -38,8 +38,8 @@ export class Projector {
   }
 
   /** Before the player gives this tick's audio. */
-  cue(player: Player | undefined): void {
-    const { config, takesVideo, nowMs } = this.line;
+  follow(player: Player | undefined): void {
+    const { config, takesVideo, nowMs } = this.channel;
     const item = player?.playlist.item;
     this.due = undefined;
     if (!player || !item?.clip?.video || !config || !takesVideo) return;
@@ -53,20 +53,20 @@ export class Projector {
     this.last = undefined;
   }
 
-  refreshWanted(): void {
+  requestKeyframe(): void {
     this.replayWanted = this.last !== undefined;
   }
 
-  project(): void {
+  sendDueFrames(): void {
     const { due, last } = this;
     if (!due) return this.interrupt();
     const end = framesBefore(due.track, due.positionMs + FRAME_MS * due.speed);
     const continues = last !== undefined && follows(due, last);
     const replays = this.replayWanted && due.nowMs - this.replayedMs >= REPLAY_INTERVAL_MS;
-    const start = !continues || replays ? refreshBefore(due.track, end) : undefined;
+    const start = !continues || replays ? keyframeBefore(due.track, end) : undefined;
     if (start !== undefined) {
       // The end of the item before is still worth sending; what a replay repeats is not.
-      this.line.cut(continues);
+      this.channel.cut(continues);
       if (continues) this.replayedMs = due.nowMs;
       const behindMs = due.positionMs - due.track.showMs[start];
       this.send(due, start, end, CATCH_UP_MS / Math.max(behindMs, CATCH_UP_MS * due.speed));
@@ -75,28 +75,28 @@ export class Projector {
   }
 
   /** `pastScale` turns track time that has already been played into time on the clock. */
-  private send(cue: Cue, start: number, end: number, pastScale: number): void {
-    const { traits, data, bounds, refreshes, showMs } = cue.track;
+  private send(position: PromptPosition, start: number, end: number, pastScale: number): void {
+    const { traits, data, bounds, refreshes, showMs } = position.track;
     const { codec } = traits;
     for (let index = start; index < end; index++) {
-      const aheadMs = showMs[index] - cue.positionMs;
-      const atMs = cue.nowMs + aheadMs * (aheadMs < 0 ? pastScale : 1 / cue.speed);
+      const aheadMs = showMs[index] - position.positionMs;
+      const atMs = position.nowMs + aheadMs * (aheadMs < 0 ? pastScale : 1 / position.speed);
       const bytes = data.subarray(bounds[index], bounds[index + 1]);
       const refresh = refreshes[index] ? traits : undefined;
       if (refresh) this.replayWanted = false;
       const timestamp = Math.round(atMs * VIDEO_UNITS_PER_MS) >>> 0;
-      this.line.play({ codec, data: bytes, refresh, timestamp });
+      this.channel.play({ codec, data: bytes, refresh, timestamp });
     }
-    this.last = cue;
+    this.last = position;
     this.nextFrame = end;
   }
 }
 
-/** Whether playing on from `last`, with no jump, leads to `cue`. */
-function follows(cue: Cue, last: Cue): boolean {
-  const playedMs = cue.positionMs - last.positionMs;
-  const mostMs = (cue.nowMs - last.nowMs) * cue.speed + 1;
-  return cue.track === last.track && playedMs > 0 && playedMs <= mostMs;
+/** Whether playing on from `last`, with no jump, leads to `position`. */
+function follows(position: PromptPosition, last: PromptPosition): boolean {
+  const playedMs = position.positionMs - last.positionMs;
+  const mostMs = (position.nowMs - last.nowMs) * position.speed + 1;
+  return position.track === last.track && playedMs > 0 && playedMs <= mostMs;
 }
 
 function framesBefore({ sendMs }: VideoTrack, timeMs: number): number {
@@ -110,7 +110,7 @@ function framesBefore({ sendMs }: VideoTrack, timeMs: number): number {
 }
 
 /** The last refresh frame ahead of frame `end`, if it is near enough to catch up from. */
-function refreshBefore({ refreshes, bounds }: VideoTrack, end: number): number | undefined {
+function keyframeBefore({ refreshes, bounds }: VideoTrack, end: number): number | undefined {
   for (let index = end - 1; index >= Math.max(0, end - CATCH_UP_FRAMES); index--) {
     if (refreshes[index]) return index;
     if (bounds[end] - bounds[index] > CATCH_UP_BYTES) break;

@@ -4,10 +4,10 @@ import { writeKeyTone } from '../../dsp/tones/tone-generator.js';
 // Long enough for any receiver, however short the event was or however fast the next one came.
 const SHORTEST_TONE_FRAMES = 4;
 const GAP_FRAMES = 3;
-const MOST_WAITING = 32;
+const MAX_WAITING = 32;
 
 /** Turns RFC 4733 events back into sound, for a room that doesn't clamp them or a recording. */
-export class KeyTones {
+export class DtmfRegenerator {
   private readonly waiting: string[] = [];
   private held = false;
   /** Frames of the first waiting key so far; negative during the gap before it. */
@@ -18,7 +18,7 @@ export class KeyTones {
   }
 
   press(key: string): void {
-    if (this.waiting.length < MOST_WAITING) this.waiting.push(key);
+    if (this.waiting.length < MAX_WAITING) this.waiting.push(key);
     this.held = true;
   }
 

@@ -1,5 +1,5 @@
 import { MAX_PACKET_BYTES, PACKETS_PER_POLL } from '../socket.js';
-import { SOCKADDR_BYTES } from './endpoint.js';
+import { SOCKADDR_BYTES } from './sockaddr.js';
 import { libc, Memory, MSG_DONTWAIT, MSG_TRUNC, writeAddress } from './libc.js';
 
 // Word offsets in struct mmsghdr, which begins with a struct msghdr.
@@ -27,7 +27,7 @@ const LONGEST_WAIT_MS = 5000;
 const SLOT_BYTES = DATA_AT + MAX_PACKET_BYTES;
 
 /** The buffers for `recvmmsg`, shared by all the sockets of a thread. */
-export class Batch {
+export class ReceiveBatch {
   private readonly memory = new Memory(SLOTS_AT + PACKETS_PER_POLL * SLOT_BYTES);
   private readonly headers = this.memory.pointer();
   readonly words = this.memory.words;

@@ -1,6 +1,6 @@
 import { hasVersion2, isRtcp, read32, type Wire } from '../../rtp/packet.js';
 import { SrtpSession } from '../../rtp/srtp/srtp-session.js';
-import type { PortLuggage, PortTerms } from '../messages.js';
+import type { TransportState, TransportConfig } from '../messages.js';
 import { type MediaSocket, type PacketReceiver, type Peer, samePeer } from '../sockets/socket.js';
 import { PAUSE_MS, SourceSelector } from './source-selector.js';
 
@@ -26,7 +26,7 @@ function looksLikeUdptl(packet: Uint8Array, bytes: number): boolean {
 }
 
 /** The RTP and RTCP ports of one medium, with their peer and their encryption. */
-export abstract class PortPair implements Wire, PacketReceiver {
+export abstract class RtpTransport implements Wire, PacketReceiver {
   nowMs = 0;
   /** When a packet last came from the selected source. */
   private sourceHeardMs = 0;
@@ -37,7 +37,7 @@ export abstract class PortPair implements Wire, PacketReceiver {
   protected rtcpMux = false;
   /** Outlasts a spell without keys, so that a key that comes back goes on from its counters. */
   private lastSrtp: SrtpSession | undefined = undefined;
-  private terms: PortTerms | undefined;
+  private negotiated: TransportConfig | undefined;
   private readonly selector: SourceSelector;
   /** Where the peer's RTCP comes from, once that has been latched on to. */
   private controlSource: Peer | undefined;
@@ -51,14 +51,14 @@ export abstract class PortPair implements Wire, PacketReceiver {
   constructor(
     sockets: Sockets,
     private readonly latch: boolean,
-    luggage: PortLuggage | undefined,
+    migrated: TransportState | undefined,
   ) {
     this.media = sockets[0];
     this.control = sockets[1];
-    this.selector = Object.assign(new SourceSelector(latch), luggage?.selector);
-    this.terms = luggage?.terms;
-    this.controlSource = luggage?.controlSource;
-    this.lastSrtp = luggage?.srtp && new SrtpSession(luggage.srtp);
+    this.selector = Object.assign(new SourceSelector(latch), migrated?.selector);
+    this.negotiated = migrated?.negotiated;
+    this.controlSource = migrated?.controlSource;
+    this.lastSrtp = migrated?.srtp && new SrtpSession(migrated.srtp);
   }
 
   receive(packet: Uint8Array, bytes: number): void {
@@ -67,17 +67,17 @@ export abstract class PortPair implements Wire, PacketReceiver {
   }
 
   admits(from: Peer, packet: Uint8Array, bytes: number): boolean {
-    const { selector, terms, nowMs } = this;
-    if (!terms?.remote || !this.isMedia(packet, bytes)) return false;
+    const { selector, negotiated, nowMs } = this;
+    if (!negotiated?.remote || !this.isMedia(packet, bytes)) return false;
     // RTCP is too sparse to show whose stream this is, but it is all that some peers send.
-    if (!terms.t38 && isRtcp(packet) && (selector.source || !this.latch)) {
+    if (!negotiated.t38 && isRtcp(packet) && (selector.source || !this.latch)) {
       if (this.isPeersReport(from, selector.expected, packet, bytes)) {
         this.decrypt(packet, bytes, nowMs);
       }
       return false;
     }
     // A fax machine is silent for as long as the other side sends.
-    if (!selector.admits(from, this.sourceHeardMs, nowMs, terms.t38 ? Infinity : PAUSE_MS)) {
+    if (!selector.admits(from, this.sourceHeardMs, nowMs, negotiated.t38 ? Infinity : PAUSE_MS)) {
       return false;
     }
     if (this.latch) this.media.setPeer(from);
@@ -99,14 +99,16 @@ export abstract class PortPair implements Wire, PacketReceiver {
   protected abstract get rtpSession(): SsrcHolder | undefined;
 
   /** Gets each packet that has come, in the clear. */
-  protected abstract take(packet: Uint8Array, bytes: number, arrivedMs: number): void;
+  protected abstract receivePlain(packet: Uint8Array, bytes: number, arrivedMs: number): void;
 
   protected abstract sourceChanged(source: Peer): void;
 
   /** Where media is sent, if anywhere. */
   protected get destination(): Peer | undefined {
     const { source, returning, expected } = this.selector;
-    return this.terms?.remote && ((this.latch ? (source ?? returning) : undefined) ?? expected);
+    return (
+      this.negotiated?.remote && ((this.latch ? (source ?? returning) : undefined) ?? expected)
+    );
   }
 
   protected pollControl(): void {
@@ -114,16 +116,17 @@ export abstract class PortPair implements Wire, PacketReceiver {
   }
 
   /** Follows an offer and answer. Call it before the session does. */
-  protected connect(terms: PortTerms): void {
-    const { selector, nowMs, terms: former } = this;
-    const { remote, srtp: keys } = terms;
-    this.terms = terms;
-    this.rtcpMux = terms.rtcpMux;
+  protected applyConfig(negotiated: TransportConfig): void {
+    const { selector, nowMs, negotiated: former } = this;
+    const { remote, srtp: keys } = negotiated;
+    this.negotiated = negotiated;
+    this.rtcpMux = negotiated.rtcpMux;
 
     const moved =
       !!remote && selector.expect({ address: remote.address, port: remote.port }, nowMs);
     // A NAT forgets a port during a long hold, and some gateways send T.38 from a socket of its own.
-    const reopens = (flows(terms) && !flows(former)) || !terms.t38 !== !former?.t38;
+    const reopens =
+      (isSendrecv(negotiated) && !isSendrecv(former)) || !negotiated.t38 !== !former?.t38;
     if (reopens) selector.reopen();
     if (moved || reopens || !this.sourceHeardMs) this.sourceHeardMs = nowMs;
     if (moved) this.controlSource = undefined;
@@ -141,9 +144,9 @@ export abstract class PortPair implements Wire, PacketReceiver {
   }
 
   /** Nothing may be sent afterwards. */
-  protected carryPorts(): PortLuggage {
-    const { selector, terms, controlSource } = this;
-    return { srtp: this.lastSrtp?.carry(), selector, terms, controlSource };
+  protected saveTransport(): TransportState {
+    const { selector, negotiated, controlSource } = this;
+    return { srtp: this.lastSrtp?.carry(), selector, negotiated, controlSource };
   }
 
   protected async closePorts(): Promise<void> {
@@ -151,18 +154,18 @@ export abstract class PortPair implements Wire, PacketReceiver {
   }
 
   private get expectedControl(): Peer | undefined {
-    const remote = this.terms?.remote;
+    const remote = this.negotiated?.remote;
     return remote && { address: remote.rtcpAddress, port: remote.rtcpPort };
   }
 
   private decrypt(packet: Uint8Array, bytes: number, arrivedMs: number): void {
     const length = this.srtp ? this.srtp.unprotect(packet, bytes, this.nowMs) : bytes;
-    if (length > 0) this.take(packet, length, arrivedMs);
+    if (length > 0) this.receivePlain(packet, length, arrivedMs);
   }
 
   /** Keep-alives, forgeries and leftovers of the stream before say nothing about the source. */
   private isMedia(packet: Uint8Array, bytes: number): boolean {
-    if (this.terms?.t38) return looksLikeUdptl(packet, bytes);
+    if (this.negotiated?.t38) return looksLikeUdptl(packet, bytes);
     return this.srtp?.isAuthentic(packet, bytes) ?? looksLikeRtp(packet, bytes);
   }
 
@@ -191,6 +194,6 @@ export abstract class PortPair implements Wire, PacketReceiver {
   }
 }
 
-function flows(terms: PortTerms | undefined): boolean {
-  return !!terms?.remote && terms.send && terms.receive;
+function isSendrecv(negotiated: TransportConfig | undefined): boolean {
+  return !!negotiated?.remote && negotiated.send && negotiated.receive;
 }

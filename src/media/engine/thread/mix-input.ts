@@ -5,7 +5,7 @@ import { Downsampler, Upsampler } from '../../dsp/rate-change.js';
 const FADES_PER_FRAME = 10;
 
 /** One contribution to a mix, at whichever of the two rates its listeners need. */
-export class Voice {
+export class MixInput {
   /** Whether its last frame was real sound, so that it has yet to fade out. */
   sounding = false;
   private isWide = false;
@@ -15,7 +15,7 @@ export class Voice {
   private downsampler: Downsampler | undefined = undefined;
 
   /** Once a tick, while there is a frame or it is `sounding`. Returns itself if it has sound. */
-  take(frame: Int16Array | undefined, needsWide: boolean): this | undefined {
+  update(frame: Int16Array | undefined, needsWide: boolean): this | undefined {
     if (frame) this.copy(frame);
     else if (this.sounding) this.fadeOut();
     else return undefined;

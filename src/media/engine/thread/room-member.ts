@@ -2,9 +2,9 @@ import { Gain, type GainSetting } from '../../dsp/gain.js';
 import { dbm0ToPower, powerOf } from '../../dsp/level.js';
 import { Limiter } from '../../dsp/limiter.js';
 import type { SeatSettings } from '../messages.js';
-import type { Bus } from './bus.js';
+import type { MixBus } from './mix-bus.js';
 import type { Leg } from './leg.js';
-import { Voice } from './voice.js';
+import { MixInput } from './mix-input.js';
 
 const AUDIBLE_POWER = dbm0ToPower(-50);
 export const SPEECH_POWER = dbm0ToPower(-42);
@@ -36,7 +36,7 @@ function changed(gain: Gain | undefined, old: GainSetting, wanted: GainSetting):
 }
 
 /** A leg's place in a room: what it puts into the mix, and what it gets out. */
-export class Seat {
+export class RoomMember {
   /** Above zero while the leg has a claim to be heard. */
   loudness = 0;
   /** Of this tick's sound, while the room has to consider the seat. */
@@ -45,14 +45,14 @@ export class Seat {
   /** Whether the room has chosen it for the common mix. */
   chosen = false;
   /** This tick's sound, if the common mix has it. */
-  mixed: Voice | undefined = undefined;
+  mixed: MixInput | undefined = undefined;
   /** This tick's sound, if only teammates get it. */
-  whispered: Voice | undefined = undefined;
-  teammates: Seat[] | undefined = undefined;
+  sentToTeam: MixInput | undefined = undefined;
+  teammates: RoomMember[] | undefined = undefined;
   settings: SeatSettings;
   // Two voices, so that no sample said to the team is ever in a buffer that the room hears.
-  roomVoice: Voice | undefined = undefined;
-  private teamVoice: Voice | undefined = undefined;
+  roomInput: MixInput | undefined = undefined;
+  private teamInput: MixInput | undefined = undefined;
   private audience = Audience.Nobody;
   /** Until then, frames may date from before its audience grew. */
   private withheldUntilMs = -Infinity;
@@ -82,7 +82,7 @@ export class Seat {
     this.settings = settings;
     this.parked = settings.mixMode === 'parked';
     const audience = audienceOf(settings);
-    if (audience > this.audience) this.withheldUntilMs = this.leg.disownBacklog();
+    if (audience > this.audience) this.withheldUntilMs = this.leg.discardBacklog();
     this.audience = audience;
     const audible = audience !== Audience.Nobody;
     if (!audible) this.quietFrames = this.speechlessFrames = HANGOVER_FRAMES;
@@ -104,8 +104,11 @@ export class Seat {
     const { inputGain } = this;
     const audible = this.audience !== Audience.Nobody;
     // Once a leg is talking, or may be amplified, even its faintest frames count.
-    const said = this.leg.listen(nowMs, audible && (this.loudness > 0 || inputGain !== undefined));
-    const heard = said && audible && nowMs > this.withheldUntilMs ? said : undefined;
+    const decoded = this.leg.listen(
+      nowMs,
+      audible && (this.loudness > 0 || inputGain !== undefined),
+    );
+    const heard = decoded && audible && nowMs > this.withheldUntilMs ? decoded : undefined;
     if (!heard) inputGain?.rest();
     if (inputGain?.neutral) this.inputGain = undefined;
     if (!heard && this.loudness === 0) return false;
@@ -131,25 +134,25 @@ export class Seat {
     const frame = this.hasFrame && this.loudness > 0 ? this.frame : undefined;
     const forRoom = this.chosen ? frame : undefined;
     const forTeam = this.audience === Audience.Team ? frame : undefined;
-    if (forRoom) this.roomVoice ??= new Voice();
-    if (forTeam) this.teamVoice ??= new Voice();
-    this.mixed = this.roomVoice?.take(forRoom, needsWide);
-    this.whispered = this.teamVoice?.take(forTeam, needsWide);
+    if (forRoom) this.roomInput ??= new MixInput();
+    if (forTeam) this.teamInput ??= new MixInput();
+    this.mixed = this.roomInput?.update(forRoom, needsWide);
+    this.sentToTeam = this.teamInput?.update(forTeam, needsWide);
   }
 
   /** Sends the leg what it is to hear. `tick` is the room's count of them. */
-  serve(bus: Bus, tick: number): void {
+  sendMix(bus: MixBus, tick: number): void {
     if (this.outputGain?.neutral) this.outputGain = undefined;
     const { leg, mixed, outputGain, teammates } = this;
     // A leg that isn't parked can still be played the beep before its recording.
     if (this.parked || leg.playing)
       return leg.sendPrompt(outputGain, this.settings.outputGain.kind === 'auto');
-    const hearsWhisper = teammates !== undefined && teammates.some(isWhispering);
-    if (bus.voices === (mixed ? 1 : 0) && !hearsWhisper) {
+    const hearsTeam = teammates !== undefined && teammates.some(talksToTeam);
+    if (bus.inputs === (mixed ? 1 : 0) && !hearsTeam) {
       outputGain?.rest();
       return leg.sendSilence();
     }
-    if (!mixed && !hearsWhisper && !outputGain) return leg.sendCommonMix(bus);
+    if (!mixed && !hearsTeam && !outputGain) return leg.sendCommonMix(bus);
     this.limiter ??= new Limiter();
     // Its own mix takes over from the common one, at the same volume.
     if (this.lastPersonalTick !== tick - 1) this.limiter.follow(bus.limiter);
@@ -160,6 +163,6 @@ export class Seat {
   }
 }
 
-function isWhispering(seat: Seat): boolean {
-  return seat.whispered !== undefined;
+function talksToTeam(member: RoomMember): boolean {
+  return member.sentToTeam !== undefined;
 }

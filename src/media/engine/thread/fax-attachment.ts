@@ -2,13 +2,13 @@ import { ALAW, ULAW } from '../../codecs/g711.js';
 import { FixedBuffer } from '../../rtp/fixed-buffer.js';
 import { hasVersion2, isRtcp, read32, RtpPacket } from '../../rtp/packet.js';
 import { isG711, type StreamConfig } from '../../rtp/stream-config.js';
-import type { Tell } from '../messages.js';
+import type { ReportSender } from '../messages.js';
 
 /** The terminal's audio crosses a thread and a process, and may be this late without a gap. */
 const LEAD_FRAMES = 8;
 /** Longer than any pause inside an exchange of T.30, whose lengths matter. */
 const LONG_PAUSE_FRAMES = 15;
-const MOST_DATAGRAMS_PER_TICK = 16;
+const MAX_DATAGRAMS_PER_TICK = 16;
 
 const incoming = new RtpPacket();
 
@@ -23,14 +23,14 @@ function isLeftover(
 }
 
 /** A leg's media during a fax: passed untouched to the control thread and back, once a tick. */
-export class FaxPort {
+export class FaxAttachment {
   private readonly buffer = new FixedBuffer();
   private datagrams: Uint8Array[] = [];
   private readonly playout: Int16Array[] = [];
   private leading = true;
   private silentFrames = 0;
 
-  constructor(private readonly tell: Tell) {}
+  constructor(private readonly sendReport: ReportSender) {}
 
   receive(
     packet: Uint8Array,
@@ -39,7 +39,7 @@ export class FaxPort {
     peerSsrc: number | undefined,
   ): void {
     if (stream.t38) {
-      if (this.datagrams.length >= MOST_DATAGRAMS_PER_TICK || isLeftover(packet, stream, peerSsrc))
+      if (this.datagrams.length >= MAX_DATAGRAMS_PER_TICK || isLeftover(packet, stream, peerSsrc))
         return;
       this.datagrams.push(new Uint8Array(packet.subarray(0, bytes)));
     } else if (hasVersion2(packet, 0) && incoming.read(packet, bytes)) {
@@ -53,8 +53,8 @@ export class FaxPort {
 
   /** Once a tick. */
   report({ t38 }: StreamConfig): void {
-    if (!t38) return this.tell({ type: 'fax-heard', signal: this.buffer.pull() });
-    this.tell({ type: 'fax-heard', signal: this.datagrams });
+    if (!t38) return this.sendReport({ type: 'fax-heard', signal: this.buffer.pull() });
+    this.sendReport({ type: 'fax-heard', signal: this.datagrams });
     this.datagrams = [];
     this.playout.length = 0;
   }

@@ -12,7 +12,7 @@ export const SOCKADDR_BYTES = 32;
  *   IPv4   family, port   address
  *   IPv6   family, port   flow       address    scope
  */
-export class Endpoint {
+export class Sockaddr {
   readonly sockaddrBytes: number;
   private familyAndPort = 0;
   // Plain fields, as a typed array for each socket would cost a cache miss for each packet.

@@ -2,22 +2,22 @@ import { FRAME_MS, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { type MediaQuality, RtpSession } from '../../rtp/rtp-session.js';
 import type { StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../../support/keys.js';
-import type { FaxSignal, Luggage, Tell, ThreadSettings } from '../messages.js';
+import type { FaxSignal, LegMigrationState, ReportSender, ThreadSettings } from '../messages.js';
 import type { ThreadMeter, Traffic } from '../thread-meter.js';
-import { FaxPort } from './fax-port.js';
-import { PortPair, type Sockets } from './port-pair.js';
-import type { VideoLine } from './video/video-line.js';
+import { FaxAttachment } from './fax-attachment.js';
+import { RtpTransport, type Sockets } from './rtp-transport.js';
+import type { VideoChannel } from './video/video-channel.js';
 
 const TICKS_BETWEEN_CHORES = 1000 / FRAME_MS;
 const UNUSED_FRAME = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** A leg's two audio ports and the RTP session on them. Its video has a line of its own. */
-export class Line extends PortPair {
+export class AudioChannel extends RtpTransport {
   /** Absent until the first offer and answer are complete. */
   rtp: RtpSession | undefined = undefined;
   /** Set while a fax has the line. */
-  fax: FaxPort | undefined = undefined;
-  video: VideoLine | undefined = undefined;
+  fax: FaxAttachment | undefined = undefined;
+  video: VideoChannel | undefined = undefined;
   /** Of video that has been taken out of the call. */
   lastVideoQuality: MediaQuality['video'];
   /** The peer took our audio, and has stopped (RFC 3264 8.4). */
@@ -33,29 +33,29 @@ export class Line extends PortPair {
     sockets: Sockets,
     private readonly settings: ThreadSettings,
     readonly meter: ThreadMeter,
-    private readonly tell: Tell,
-    private luggage: Luggage | undefined,
+    private readonly sendReport: ReportSender,
+    private migrated: LegMigrationState | undefined,
   ) {
-    super(sockets, settings.latch, luggage);
-    this.lastVideoQuality = luggage?.lastVideoQuality;
-    this.onHold = luggage?.onHold ?? false;
+    super(sockets, settings.latch, migrated);
+    this.lastVideoQuality = migrated?.lastVideoQuality;
+    this.onHold = migrated?.onHold ?? false;
   }
 
   configure(stream: StreamConfig, keys: KeyListener, nowMs: number): void {
     this.nowMs = nowMs;
     this.onHold = !stream.send && (this.onHold || this.stream?.send === true);
     this.stream = stream;
-    this.connect(stream);
+    this.applyConfig(stream);
     // On hold, in either direction, a peer owes us nothing.
     this.expectingSinceMs = stream.remote && stream.send && stream.receive ? nowMs : Infinity;
     if (this.rtp) this.rtp.reconfigure(this.rtpPartOf(stream));
-    else this.rtp = new RtpSession(this.rtpPartOf(stream), this, keys, nowMs, this.luggage?.rtp);
+    else this.rtp = new RtpSession(this.rtpPartOf(stream), this, keys, nowMs, this.migrated?.rtp);
     this.counted ??= this.rtp.quality();
-    this.luggage = undefined;
+    this.migrated = undefined;
   }
 
   setFax(on: boolean): void {
-    this.fax = on ? new FaxPort(this.tell) : undefined;
+    this.fax = on ? new FaxAttachment(this.sendReport) : undefined;
     if (this.stream) this.rtp?.reconfigure(this.rtpPartOf(this.stream));
     if (this.expectingSinceMs !== Infinity) this.expectingSinceMs = this.nowMs;
   }
@@ -66,8 +66,8 @@ export class Line extends PortPair {
     for (const datagram of signal) this.media.send(datagram, datagram.length);
   }
 
-  expect(): void {
-    this.media.expect?.();
+  prepareRead(): void {
+    this.media.prepareRead?.();
   }
 
   /** Once a tick. */
@@ -102,9 +102,9 @@ export class Line extends PortPair {
   }
 
   /** Frees the ports without telling the peer, for the session to go on from another thread. */
-  async pack(): Promise<Luggage> {
+  async pack(): Promise<LegMigrationState> {
     const rtp = this.rtp?.carry();
-    const ports = this.carryPorts();
+    const ports = this.saveTransport();
     const video = this.video?.pack();
     this.video = undefined;
     await this.close();
@@ -131,7 +131,7 @@ export class Line extends PortPair {
     return this.rtp;
   }
 
-  protected take(packet: Uint8Array, bytes: number, arrivedMs: number): void {
+  protected receivePlain(packet: Uint8Array, bytes: number, arrivedMs: number): void {
     const { rtp, fax, stream } = this;
     if (!fax || !stream?.t38) rtp?.receive(packet, bytes, arrivedMs);
     if (fax && stream) fax.receive(packet, bytes, stream, rtp?.peerSsrc);
@@ -157,6 +157,6 @@ export class Line extends PortPair {
     // A fax machine is silent while it receives, and T.30 has timers of its own.
     if (this.fax || quietMs < this.settings.mediaTimeoutMs) return;
     this.expectingSinceMs = Infinity;
-    this.tell({ type: 'media-timeout' });
+    this.sendReport({ type: 'media-timeout' });
   }
 }

@@ -1,14 +1,14 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { ALAW, ULAW } from '../../codecs/g711.js';
 import type { Limiter } from '../../dsp/limiter.js';
-import type { Voice } from './voice.js';
+import type { MixInput } from './mix-input.js';
 
 /**
  * The sum of a room's voices at one rate, for one tick. What several listeners share is worked out
  * once. Rooms are mixed one after another, so a thread needs only one bus for each rate.
  */
-export class Bus {
-  voices = 0;
+export class MixBus {
+  inputs = 0;
   limiter!: Limiter;
   private readonly sum: Int32Array;
   private readonly personalSum: Int32Array;
@@ -30,15 +30,15 @@ export class Bus {
 
   /** `limiter` is the room's own, for the mix that all who are not in it hear. */
   begin(limiter: Limiter): void {
-    if (this.voices > 0) this.sum.fill(0);
+    if (this.inputs > 0) this.sum.fill(0);
     this.limiter = limiter;
-    this.voices = 0;
+    this.inputs = 0;
     this.hasCommon = this.hasUlaw = this.hasAlaw = false;
   }
 
-  add(voice: Voice): void {
-    addTo(this.sum, voice.samples(this.wide));
-    this.voices++;
+  add(input: MixInput): void {
+    addTo(this.sum, input.samples(this.wide));
+    this.inputs++;
   }
 
   /** A limiter that has missed a frame no longer knows how loud the room is. */
@@ -65,8 +65,8 @@ export class Bus {
 
   /** The mix less `own`, plus the team's whispers. The frame is the caller's until the next call. */
   personalMix(
-    own: Voice | undefined,
-    teammates: readonly { whispered: Voice | undefined }[] | undefined,
+    own: MixInput | undefined,
+    teammates: readonly { sentToTeam: MixInput | undefined }[] | undefined,
     limiter: Limiter,
   ): Int16Array {
     const { sum, personalSum } = this;
@@ -75,8 +75,8 @@ export class Bus {
       for (let i = 0; i < sum.length; i++) personalSum[i] = sum[i] - samples[i];
     } else personalSum.set(sum);
     for (let i = 0; teammates && i < teammates.length; i++) {
-      const { whispered } = teammates[i];
-      if (whispered) addTo(personalSum, whispered.samples(this.wide));
+      const { sentToTeam } = teammates[i];
+      if (sentToTeam) addTo(personalSum, sentToTeam.samples(this.wide));
     }
     limiter.process(personalSum, sum.length, this.personal);
     return this.personal;

@@ -1,10 +1,10 @@
-import type { StageCommand, Tell } from '../messages.js';
+import type { EndpointCommand, ReportSender } from '../messages.js';
 import { Player } from './player.js';
 import { Recorder } from './recorder.js';
 import type { VideoRecorder } from './video/video-recorder.js';
 
 /** What legs and rooms have in common: a prompt can be played to them, and they can be recorded. */
-export abstract class Stage {
+export abstract class MediaEndpoint {
   /** Set by a bug in its own work, after which it only waits to be closed. */
   failed = false;
   protected player: Player | undefined = undefined;
@@ -12,16 +12,16 @@ export abstract class Stage {
 
   constructor(
     readonly id: number,
-    protected readonly tell: Tell,
+    protected readonly sendReport: ReportSender,
   ) {}
 
-  obey(command: StageCommand): void {
+  handleCommand(command: EndpointCommand): void {
     switch (command.type) {
       case 'play':
-        this.player = new Player(command.rules, () => this.tell({ type: 'needs-items' }));
+        this.player = new Player(command.rules, () => this.sendReport({ type: 'needs-items' }));
         break;
       case 'append':
-        this.player?.playlist.append(command.items, command.sequel);
+        this.player?.playlist.append(command.items, command.loadStatus);
         break;
       case 'skip':
         this.player?.playlist.skip(command.byMs);
@@ -30,7 +30,7 @@ export abstract class Stage {
         this.endPlaying();
         break;
       case 'record':
-        this.recorder = new Recorder(command.rules, this.tell);
+        this.recorder = new Recorder(command.rules, this.sendReport);
         break;
       case 'stop-recording':
         this.endRecording();
@@ -40,7 +40,7 @@ export abstract class Stage {
   }
 
   /** Ends whatever is being played and recorded. */
-  quit(): void {
+  stopPlayAndRecord(): void {
     this.endPlaying();
     this.endRecording();
   }
@@ -52,11 +52,11 @@ export abstract class Stage {
     this.player = undefined;
     this.endRecording();
     const detail = error instanceof Error ? (error.stack ?? error.message) : String(error);
-    this.tell({ type: 'fault', detail });
+    this.sendReport({ type: 'fault', detail });
   }
 
   protected endPlaying(): void {
-    if (this.player) this.tell({ type: 'played', result: this.player.result() });
+    if (this.player) this.sendReport({ type: 'played', result: this.player.result() });
     this.player = undefined;
   }
 

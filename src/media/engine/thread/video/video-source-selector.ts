@@ -1,0 +1,68 @@
+import type { VideoFrame } from '../../../codecs/video/frame.js';
+import type { VideoChannel } from './video-channel.js';
+
+/** Where a leg's video can go: to another leg, or into a recording. */
+export interface VideoSink {
+  /** Screens of one kind accept the same sources. */
+  readonly kind: string;
+  accepts(source: VideoChannel): boolean;
+  /** What follows, if anything, is another source's refresh frame. */
+  cut(dropWaiting: boolean): void;
+  writeFrame(frame: VideoFrame, source: VideoChannel, arrivedMs: number): void;
+  /** Told of a bug in its own work. */
+  fail(error: unknown): void;
+}
+
+/** Feeds one screen, and changes its source only on a refresh frame (RFC 5022 5.6). */
+export class VideoSourceSelector {
+  watching: VideoChannel | undefined = undefined;
+  /** The source that it changes to at that one's next refresh frame. */
+  pending: VideoChannel | undefined = undefined;
+  private hiddenUntilMs = -Infinity;
+
+  constructor(readonly sink: VideoSink) {}
+
+  /** The present source stays until the new one has a refresh frame begun after `hiddenUntilMs`. */
+  select(source: VideoChannel | undefined, hiddenUntilMs = -Infinity): void {
+    if (source === (this.pending ?? this.watching)) return;
+    if (this.pending) this.drop(this.pending);
+    if (source === this.watching) return;
+    if (!source) return this.watching && this.drop(this.watching);
+    this.pending = source;
+    this.hiddenUntilMs = hiddenUntilMs;
+    source.subscribers.add(this);
+    source.keyframeDue = true;
+  }
+
+  /** Lets go of a source at once, with what still waits to be sent of it. */
+  drop(source: VideoChannel): void {
+    source.subscribers.delete(this);
+    if (source === this.pending) this.pending = undefined;
+    if (source !== this.watching) return;
+    this.watching = undefined;
+    try {
+      this.sink.cut(true);
+    } catch (error) {
+      this.sink.fail(error);
+    }
+  }
+
+  /** A bug in one screen is no reason to end the call of its source. */
+  receiveFrame(source: VideoChannel, frame: VideoFrame, arrivedMs: number): void {
+    try {
+      if (frame.refresh && !this.sink.accepts(source)) return this.drop(source);
+      if (source === this.pending && frame.refresh) this.switchTo(source, arrivedMs);
+      if (source === this.watching) this.sink.writeFrame(frame, source, arrivedMs);
+    } catch (error) {
+      this.sink.fail(error);
+    }
+  }
+
+  private switchTo(source: VideoChannel, arrivedMs: number): void {
+    if (arrivedMs <= this.hiddenUntilMs) return void (source.keyframeDue = true);
+    this.watching?.subscribers.delete(this);
+    this.watching = source;
+    this.pending = undefined;
+    this.sink.cut(true);
+  }
+}
