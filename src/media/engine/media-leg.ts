@@ -1,16 +1,21 @@
 import type { SignalType, ToneRegion } from '../dsp/tones/tone-watcher.js';
 import type { MediaQuality } from '../rtp/rtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
-import type { VideoConfig } from '../rtp/video/video-config.js';
 import { type Deferred, deferred, SerialQueue } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import type { KeyListener } from '../../support/keys.js';
 import { bindPair } from './bind-pair.js';
 import { EndpointHandle } from './endpoint.js';
 import type { MediaRoom } from './media-room.js';
-import type { FaxSignal, LegCommand, Report, SeatSettings } from './messages.js';
+import type {
+  AttachmentCommands,
+  AttachmentKind,
+  AttachmentReport,
+  LegCommand,
+  Report,
+  SeatSettings,
+} from './messages.js';
 import type { PortPool } from './port-pool.js';
-import { hasRoomForVideo } from './thread-choice.js';
 import type { ThreadHandle } from './thread-handle.js';
 
 export interface LegEvents extends KeyListener {
@@ -19,33 +24,43 @@ export interface LegEvents extends KeyListener {
   lost(cause: string): void;
 }
 
+/** The control thread's side of an `Attachment`: an optional feature of a leg. */
+export interface AttachmentHandle {
+  handleReport?(report: AttachmentReport): void;
+  /** The leg's thread has started its audio: after the first SDP answer, and after each move. */
+  streamStarted?(): void;
+  /** The leg has ended and its sockets are closed, so ports can go back to the pool. */
+  releasePorts?(): void;
+}
+
 /** The control thread's handle on one caller's media. */
 export class MediaLeg extends EndpointHandle {
   /** The RTP port, or 0 while it has none. */
   port = 0;
-  /** Likewise, for video. */
-  videoPort = 0;
-  video: VideoConfig | undefined;
   /** Whether the peer's silence means that it has gone. */
   expectsMedia = true;
-  private host: string | undefined;
+  /** The local address that its ports are bound to, if not the engine's. */
+  host: string | undefined;
   /** Absent until an offer has its answer. */
   stream: StreamConfig | undefined;
-  /** Video takes its RTCP name from the audio, so a thread can't start it first. */
-  private videoAwaitsAudio = false;
+  /** Absent until the first `attach`. */
+  attachments: Map<AttachmentKind, AttachmentHandle> | undefined;
+  /** Opening, moving and closing ports each wait for the thread's reply, and must not overlap. */
+  readonly changes = new SerialQueue();
   private region: ToneRegion | undefined;
-  private onFaxSignal: ((signal: FaxSignal) => void) | undefined;
-  private answer: Deferred<Report | undefined> | undefined;
-  /** Opening, moving and closing each wait for the thread, and must not overlap. */
-  private readonly changes = new SerialQueue();
+  private reply: Deferred<Report | undefined> | undefined;
 
   constructor(
     id: number,
     thread: ThreadHandle,
-    private readonly ports: PortPool,
+    readonly ports: PortPool,
     private readonly events: LegEvents,
   ) {
     super(id, thread, (cause) => events.lost(cause));
+  }
+
+  get isOpen(): boolean {
+    return !this.gone && this.port !== 0;
   }
 
   /** Binds a pair of ports, or rejects with 503. `host` is one local address of a wildcard listener. */
@@ -60,45 +75,11 @@ export class MediaLeg extends EndpointHandle {
     });
   }
 
-  /** Binds a second pair, unless it has one. False if none can be had, or its thread is too busy. */
-  openVideo(): Promise<boolean> {
-    return this.changes.run(async () => {
-      if (this.gone || this.port === 0) return false;
-      if (this.videoPort !== 0) return true;
-      if (this.ports.outOfDescriptors || !hasRoomForVideo(this.thread)) return false;
-      const bound = await bindPair(this.ports, (port) =>
-        this.ask({ type: 'open-video', port, host: this.host }),
-      );
-      if (typeof bound === 'number') this.videoPort = bound;
-      return this.videoPort !== 0;
-    });
-  }
-
-  configureVideo(config: VideoConfig): void {
-    this.video = config;
-    this.videoAwaitsAudio = !this.stream;
-    this.send({ type: 'video', config });
-  }
-
-  /** The peer has asked for a refresh frame by other means than RTCP. */
-  refreshVideo(): void {
-    this.send({ type: 'refresh-video' });
-  }
-
-  closeVideo(): Promise<void> {
-    this.video = undefined;
-    return this.changes.run(async () => {
-      if (this.videoPort === 0) return;
-      await this.ask({ type: 'close-video' });
-      this.ports.give(this.videoPort);
-      this.videoPort = 0;
-    });
-  }
-
   configure(stream: StreamConfig): void {
+    const isFirst = !this.stream;
     this.stream = stream;
-    this.send({ type: 'stream', stream });
-    if (this.videoAwaitsAudio && this.video) this.configureVideo(this.video);
+    if (isFirst) this.startStream(stream);
+    else this.send({ type: 'stream', stream });
   }
 
   watchSignals(region: ToneRegion | undefined): void {
@@ -106,19 +87,28 @@ export class MediaLeg extends EndpointHandle {
     this.send({ type: 'watch-signals', region });
   }
 
-  /** Until `stopFax`, all that the leg receives goes to `onSignal`, once a tick. */
-  startFax(onSignal: (signal: FaxSignal) => void): void {
-    this.onFaxSignal = onSignal;
-    this.send({ type: 'fax', on: true });
+  /** Has the thread make an attachment of this kind, in place of any that the leg has. */
+  attach(kind: AttachmentKind, handle: AttachmentHandle): void {
+    (this.attachments ??= new Map()).set(kind, handle);
+    this.send({ type: 'attach', kind });
   }
 
-  sendFax(signal: FaxSignal): void {
-    this.send({ type: 'fax-send', signal });
+  detach(kind: AttachmentKind): void {
+    this.attachments?.delete(kind);
+    this.send({ type: 'detach', kind });
   }
 
-  stopFax(): void {
-    this.onFaxSignal = undefined;
-    this.send({ type: 'fax', on: false });
+  /** The thread drops the command if the leg has no such attachment. */
+  sendToAttachment<K extends AttachmentKind>(kind: K, command: AttachmentCommands[K]): void {
+    this.send({ type: 'to-attachment', kind, command });
+  }
+
+  /** For a command that opens or closes ports, and so gets a reply. Call it within `changes`. */
+  askAttachment<K extends AttachmentKind>(
+    kind: K,
+    command: AttachmentCommands[K],
+  ): Promise<Report | undefined> {
+    return this.ask({ type: 'to-attachment', kind, command });
   }
 
   /** Goes to the room's thread, if it isn't there, on the same port and the same timeline. */
@@ -140,8 +130,7 @@ export class MediaLeg extends EndpointHandle {
         this.releasePorts();
         return this.fail('its RTP port could not be moved to another thread');
       }
-      if (this.stream) this.configure(this.stream);
-      if (this.video) this.configureVideo(this.video);
+      if (this.stream) this.startStream(this.stream);
       if (this.region) this.watchSignals(this.region);
     });
   }
@@ -170,18 +159,18 @@ export class MediaLeg extends EndpointHandle {
     switch (report.type) {
       case 'opened':
       case 'open-failed':
-      case 'video-closed':
+      case 'ports-closed':
       case 'suspended':
       case 'closed':
-        return this.answer?.resolve(report);
+        return this.reply?.resolve(report);
       case 'key-down':
         return this.events.keyDown(report.key);
       case 'key-up':
         return this.events.keyUp(report.key, report.durationMs);
       case 'signal':
         return this.events.signal(report.signal);
-      case 'fax-heard':
-        return this.onFaxSignal?.(report.signal);
+      case 'from-attachment':
+        return this.attachments?.get(report.kind)?.handleReport?.(report.report);
       case 'media-timeout':
         return this.expectsMedia ? this.events.mediaTimeout() : undefined;
       default:
@@ -190,21 +179,26 @@ export class MediaLeg extends EndpointHandle {
   }
 
   override threadDied(): void {
-    this.answer?.resolve(undefined);
+    this.reply?.resolve(undefined);
     super.threadDied();
   }
 
   /** Resolves with the thread's answer, or with nothing if the thread is dead. */
   private async ask(command: LegCommand): Promise<Report | undefined> {
     if (!this.thread.alive) return undefined;
-    this.answer = deferred();
+    this.reply = deferred();
     this.send(command);
-    return this.answer.promise;
+    return this.reply.promise;
+  }
+
+  private startStream(stream: StreamConfig): void {
+    this.send({ type: 'stream', stream });
+    this.attachments?.forEach((handle) => handle.streamStarted?.());
   }
 
   private releasePorts(): void {
     if (this.port !== 0) this.ports.give(this.port);
-    if (this.videoPort !== 0) this.ports.give(this.videoPort);
-    this.port = this.videoPort = 0;
+    this.port = 0;
+    this.attachments?.forEach((handle) => handle.releasePorts?.());
   }
 }

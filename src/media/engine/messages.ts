@@ -102,12 +102,17 @@ export interface VideoChannelState extends TransportState {
   session?: CarriedVideo;
 }
 
-/** What a leg takes along to another thread. */
+export interface VideoMigrationState {
+  host: string | undefined;
+  channel: VideoChannelState | undefined;
+  lastQuality: MediaQuality['video'];
+}
+
+/** What a leg takes along when it moves to another thread. */
 export interface LegMigrationState extends TransportState {
   rtp?: CarriedState;
-  keys?: DtmfState;
-  video?: VideoChannelState;
-  lastVideoQuality?: MediaQuality['video'];
+  dtmf?: DtmfState;
+  attachments?: AttachmentStates;
   onHold: boolean;
 }
 
@@ -168,20 +173,33 @@ export type EndpointCommand =
 export type FaxSignal = Int16Array | Uint8Array[];
 
 export type VideoCommand =
-  | { type: 'open-video'; port: number; host?: string }
-  | { type: 'video'; config: VideoConfig }
-  | { type: 'refresh-video' }
-  | { type: 'close-video' };
+  | { type: 'open'; port: number; host?: string }
+  | { type: 'configure'; config: VideoConfig }
+  | { type: 'send-keyframe' }
+  | { type: 'close' };
+
+/** The kinds of attachment that a leg can have, and what each is sent. A leg only passes these on. */
+export interface AttachmentCommands {
+  fax: FaxSignal;
+  video: VideoCommand;
+}
+
+export type AttachmentKind = keyof AttachmentCommands;
+export type AttachmentCommand = AttachmentCommands[AttachmentKind];
+/** What any kind of attachment sends to its handle. */
+export type AttachmentReport = FaxSignal;
+/** What any kind of attachment takes along to another thread. */
+export type AttachmentState = VideoMigrationState;
+export type AttachmentStates = { kind: AttachmentKind; state: AttachmentState }[];
 
 export type LegCommand =
   | { type: 'open-leg'; port: number; host?: string; migrated?: LegMigrationState }
   | { type: 'stream'; stream: StreamConfig }
   | { type: 'watch-signals'; region: ToneRegion | undefined }
   | { type: 'join'; room: number; settings: SeatSettings }
-  | { type: 'fax'; on: boolean }
-  | { type: 'fax-send'; signal: FaxSignal }
   | { type: 'leave' }
-  | VideoCommand
+  | { type: 'attach' | 'detach'; kind: AttachmentKind }
+  | { type: 'to-attachment'; kind: AttachmentKind; command: AttachmentCommand }
   | { type: 'suspend' }
   | { type: 'close-leg' };
 
@@ -204,9 +222,9 @@ export type LegReport =
   | { type: 'key-down'; key: string }
   | { type: 'key-up'; key: string; durationMs: number }
   | { type: 'signal'; signal: SignalType }
-  | { type: 'fax-heard'; signal: FaxSignal }
+  | { type: 'from-attachment'; kind: AttachmentKind; report: AttachmentReport }
   | { type: 'media-timeout' }
-  | { type: 'video-closed' }
+  | { type: 'ports-closed' }
   | { type: 'suspended'; migrated: LegMigrationState }
   | { type: 'closed'; quality: MediaQuality | undefined };
 

@@ -13,13 +13,13 @@ export function hasCrossed({ pagesSent, pagesReceived }: Progress): boolean {
 
 /** Joins a leg to its faxes, one after another, over whichever stream the leg has. */
 export class FaxFeed implements FaxOutput {
-  /** They last as long as the T.38 stream, since its sequence numbers must go on. */
+  /** Kept for as long as the T.38 stream, because its sequence numbers continue from fax to fax. */
   private udptl: { sender: UdptlSender; receiver: UdptlReceiver } | undefined;
   carrier: Carrier = { type: 'audio' };
 
   constructor(private readonly leg: MediaLeg) {}
 
-  /** The leg has been given this stream. */
+  /** Call it whenever the leg is given a stream. */
   follow({ t38 }: StreamConfig): void {
     this.carrier = t38 ? { type: 't38', ...t38 } : { type: 'audio' };
     if (!t38) return void (this.udptl = undefined);
@@ -29,7 +29,7 @@ export class FaxFeed implements FaxOutput {
 
   /** Resolves when `fax`, which was started on `carrier`, is over. */
   async drive(fax: Fax, carrier: Carrier): Promise<void> {
-    this.leg.startFax((signal) => {
+    const handleReport = (signal: FaxSignal): void => {
       if (carrier.type !== this.carrier.type) {
         carrier = this.carrier;
         // Gateways return to audio as soon as they have passed on the last page's confirmation.
@@ -37,26 +37,28 @@ export class FaxFeed implements FaxOutput {
         else fax.switchTo(carrier);
       }
       this.feed(fax, signal);
-    });
+    };
+    this.leg.attach('fax', { handleReport });
     await fax.result;
-    this.leg.stopFax();
+    this.leg.detach('fax');
   }
 
   audio(pcm: Int16Array): void {
-    this.leg.sendFax(pcm);
+    this.leg.sendToAttachment('fax', pcm);
   }
 
   packets(packets: OutgoingPacket[]): void {
     const sender = this.udptl?.sender;
     if (!sender || packets.length === 0) return;
-    this.leg.sendFax(
+    this.leg.sendToAttachment(
+      'fax',
       packets.flatMap(({ ifp, copies }) =>
         Array<Uint8Array>(copies).fill(new Uint8Array(sender.encode(ifp))),
       ),
     );
   }
 
-  /** A signal of the other kind was on its way when the stream changed. */
+  /** Drops a signal of the wrong kind, which was in transit when the stream changed. */
   private feed(fax: Fax, signal: FaxSignal): void {
     const receiver = this.udptl?.receiver;
     if (!Array.isArray(signal)) return receiver ? undefined : fax.hear(signal);

@@ -5,6 +5,7 @@ import { ContentError, ContentForbidden, withoutCredentials } from '../../conten
 import type { Encoding, LoadOptions } from '../../content/prompts/library.js';
 import type { Playback } from '../../media/engine/endpoint.js';
 import type { PlaybackItem, LoadStatus } from '../../media/engine/messages.js';
+import { VideoHandle } from '../../media/engine/video-handle.js';
 import { type Deferred, deferred } from '../../support/async.js';
 import type { CallContext } from '../call-context.js';
 import type { PlayResult } from './prompt.js';
@@ -163,7 +164,7 @@ export class PromptPlayback {
   /** A file's video is reported as left out only on a call that has video. */
   private logLeftOut({ video, leftOut }: Clip, url: string): void {
     const { leg, log } = this.call;
-    const format = leg?.video?.format;
+    const format = VideoHandle.of(leg)?.config?.format;
     const causes = {
       audio: leftOut?.audio,
       video: format && (video ? misfitOf(video, format) : leftOut?.video),

@@ -5,6 +5,7 @@ import type { Recording } from '../../content/recordings/recording-store.js';
 import type { VideoCodec } from '../../media/codecs/video/frame.js';
 import { sineTone } from '../../media/dsp/tones/tone-generator.js';
 import type { MediaLeg } from '../../media/engine/media-leg.js';
+import { VideoHandle } from '../../media/engine/video-handle.js';
 import { type Deferred, deferred } from '../../support/async.js';
 import type { CallContext } from '../call-context.js';
 import { isDown } from '../collect/key-buffer.js';
@@ -220,8 +221,9 @@ function whyNoVideo(leg: MediaLeg | undefined, videoCodecs: VideoCodec[]): strin
     if (!fitting) return undefined;
     return `the file can hold ${fitting}, and no talker who may be shown sent a refresh frame of it`;
   }
-  if (!leg.video?.receive) return undefined;
-  const { codec } = leg.video.format;
+  const video = VideoHandle.of(leg)?.config;
+  if (!video?.receive) return undefined;
+  const { codec } = video.format;
   return videoCodecs.includes(codec)
     ? 'no refresh frame came'
     : `the file can hold ${fitting || 'no video'}, and the call has ${codec}`;

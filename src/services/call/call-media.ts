@@ -1,4 +1,5 @@
 import type { MediaLeg } from '../../media/engine/media-leg.js';
+import { VideoHandle } from '../../media/engine/video-handle.js';
 import { carriesFax, type StreamConfig } from '../../media/rtp/stream-config.js';
 import type { Wish } from '../../sip/sdp/audio-negotiator.js';
 import type { FaxStance } from '../../sip/sdp/choice.js';
@@ -120,7 +121,7 @@ export class CallMedia implements FaxNegotiation {
   /** Takes the SDP of an ACK. Returns false if an answer was due and is missing. */
   acknowledge(answer: string | undefined): boolean {
     // The peer may have dropped the frames that reached it before our answer did.
-    if (this.answeredNewVideo) this.leg?.refreshVideo();
+    if (this.answeredNewVideo) VideoHandle.of(this.leg)?.sendKeyframe();
     if (!this.awaitsAnswer) return true;
     this.awaitsAnswer = false;
     if (!this.leg) return true;

@@ -1,5 +1,6 @@
 import type { MscmlNotification } from '../../languages/mscml/responses.js';
 import { MSCML_TYPE, writeNotification, writeResponse } from '../../languages/mscml/write.js';
+import { VideoHandle } from '../../media/engine/video-handle.js';
 import { MAX_QUEUED_REQUESTS } from '../../sip/limits.js';
 import type { AnswerableRequest, Session } from '../../sip/types.js';
 import { messageOf, Refusal } from '../../support/errors.js';
@@ -37,7 +38,7 @@ export class InfoChannel {
       }
       const received = mscmlIn(request.bodies);
       const relayed = relayedKeyIn(request.bodies);
-      if (asksForRefresh(request.bodies)) call.leg?.refreshVideo();
+      if (asksForRefresh(request.bodies)) VideoHandle.of(call.leg)?.sendKeyframe();
       if (!received && !relayed) return request.accept();
       // A 200 promises a response, so it is given only while one can be sent.
       if (!this.session.active) throw new Refusal(481, 'The call is ending');

@@ -2,10 +2,13 @@ import { ALAW, ULAW } from '../../codecs/g711.js';
 import { FixedBuffer } from '../../rtp/fixed-buffer.js';
 import { hasVersion2, isRtcp, read32, RtpPacket } from '../../rtp/packet.js';
 import { isG711, type StreamConfig } from '../../rtp/stream-config.js';
-import type { ReportSender } from '../messages.js';
+import type { FaxSignal } from '../messages.js';
+import type { PacketReceiver } from '../sockets/socket.js';
+import type { Attachment } from './attachment.js';
+import type { Leg } from './leg.js';
 
 /** The terminal's audio crosses a thread and a process, and may be this late without a gap. */
-const LEAD_FRAMES = 8;
+const PREBUFFER_FRAMES = 8;
 /** Longer than any pause inside an exchange of T.30, whose lengths matter. */
 const LONG_PAUSE_FRAMES = 15;
 const MAX_DATAGRAMS_PER_TICK = 16;
@@ -23,23 +26,32 @@ function isLeftover(
 }
 
 /** A leg's media during a fax: passed untouched to the control thread and back, once a tick. */
-export class FaxAttachment {
+export class FaxAttachment implements Attachment, PacketReceiver {
   private readonly buffer = new FixedBuffer();
   private datagrams: Uint8Array[] = [];
   private readonly playout: Int16Array[] = [];
-  private leading = true;
+  private prebuffering = true;
   private silentFrames = 0;
 
-  constructor(private readonly sendReport: ReportSender) {}
+  constructor(private readonly leg: Leg) {
+    leg.channel.setBypass(this);
+  }
 
-  receive(
-    packet: Uint8Array,
-    bytes: number,
-    stream: StreamConfig,
-    peerSsrc: number | undefined,
-  ): void {
+  handleCommand(signal: FaxSignal): void {
+    if (!Array.isArray(signal)) return this.queue(signal);
+    const { channel } = this.leg;
+    if (!channel.stream?.t38 || !channel.stream.send) return;
+    for (const datagram of signal) channel.sendRaw(datagram);
+  }
+
+  receive(packet: Uint8Array, bytes: number): void {
+    const { stream, rtp } = this.leg.channel;
+    if (!stream) return;
     if (stream.t38) {
-      if (this.datagrams.length >= MAX_DATAGRAMS_PER_TICK || isLeftover(packet, stream, peerSsrc))
+      if (
+        this.datagrams.length >= MAX_DATAGRAMS_PER_TICK ||
+        isLeftover(packet, stream, rtp?.peerSsrc)
+      )
         return;
       this.datagrams.push(new Uint8Array(packet.subarray(0, bytes)));
     } else if (hasVersion2(packet, 0) && incoming.read(packet, bytes)) {
@@ -51,25 +63,32 @@ export class FaxAttachment {
     }
   }
 
-  /** Once a tick. */
-  report({ t38 }: StreamConfig): void {
-    if (!t38) return this.sendReport({ type: 'fax-heard', signal: this.buffer.pull() });
-    this.sendReport({ type: 'fax-heard', signal: this.datagrams });
+  tick(): void {
+    const { stream } = this.leg.channel;
+    if (!stream) return;
+    const report = stream.t38 ? this.datagrams : this.buffer.pull();
+    this.leg.sendReport({ type: 'from-attachment', kind: 'fax', report });
+    if (!stream.t38) return;
     this.datagrams = [];
     this.playout.length = 0;
   }
 
-  queue(frame: Int16Array): void {
-    this.silentFrames = frame.some((sample) => sample !== 0) ? 0 : this.silentFrames + 1;
-    // The delay that a stall left behind is given up in a pause.
-    if (this.silentFrames > LONG_PAUSE_FRAMES && this.playout.length > LEAD_FRAMES) return;
-    this.playout.push(frame);
+  nextFrame(): Int16Array | undefined {
+    if (this.playout.length === 0) this.prebuffering = true;
+    else if (this.playout.length >= PREBUFFER_FRAMES) this.prebuffering = false;
+    const frame = this.prebuffering ? undefined : this.playout.shift();
+    const { stream } = this.leg.channel;
+    return stream && isG711(stream.format.codec) ? frame : undefined;
   }
 
-  /** Once a tick. Nothing means silence. */
-  nextFrame(): Int16Array | undefined {
-    if (this.playout.length === 0) this.leading = true;
-    else if (this.playout.length >= LEAD_FRAMES) this.leading = false;
-    return this.leading ? undefined : this.playout.shift();
+  close(): void {
+    this.leg.channel.setBypass(undefined);
+  }
+
+  private queue(frame: Int16Array): void {
+    this.silentFrames = frame.some((sample) => sample !== 0) ? 0 : this.silentFrames + 1;
+    // After a stall the queue is too long. Dropping silence in a long pause shortens it harmlessly.
+    if (this.silentFrames > LONG_PAUSE_FRAMES && this.playout.length > PREBUFFER_FRAMES) return;
+    this.playout.push(frame);
   }
 }

@@ -1,18 +1,19 @@
-import { CODECS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
+import { CODECS, FRAME_MS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import type { Gain } from '../../dsp/gain.js';
 import { powerOf } from '../../dsp/level.js';
 import { Downsampler } from '../../dsp/rate-change.js';
 import { type ToneRegion, ToneWatcher } from '../../dsp/tones/tone-watcher.js';
-import { DEFAULT_FLOOR_POWER } from '../../rtp/rtp-session.js';
+import { DEFAULT_FLOOR_POWER, type MediaQuality } from '../../rtp/rtp-session.js';
 import type { StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../../support/keys.js';
 import type { DtmfSource, DtmfState } from '../dtmf-state.js';
-import type { ReportSender } from '../messages.js';
+import type { AttachmentKind, LegMigrationState, ReportSender } from '../messages.js';
+import { type Attachment, Attachments } from './attachment.js';
 import type { MixBus } from './mix-bus.js';
 import { DtmfRegenerator } from './dtmf-regenerator.js';
 import { DtmfMerger, type DtmfListener } from './dtmf-merger.js';
 import type { AudioChannel } from './audio-channel.js';
-import { type HalfTicker, type Tickable, VIDEO_WEIGHT } from './schedule.js';
+import type { HalfTicker, Tickable } from './schedule.js';
 import { MediaEndpoint } from './media-endpoint.js';
 
 // This much of an in-band key has been recorded by the time it is recognised.
@@ -20,6 +21,7 @@ const TONE_RECOGNITION_MS = 60;
 // Beside the jitter buffer's delay: a packet in the socket, the rest of a long one, and a frame
 // that the clamp holds.
 const UNCOUNTED_BACKLOG_MS = 60;
+const TICKS_PER_SECOND = 1000 / FRAME_MS;
 
 const narrowFrame = new Int16Array(NARROW_FRAME_SAMPLES);
 const wideFrame = new Int16Array(WIDE_FRAME_SAMPLES);
@@ -29,6 +31,10 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
   wide = false;
   /** The power of the frame that `listen` last returned, or 0 if it returned none. */
   power = 0;
+  /** Absent while it has none, so that a plain leg pays only for checking this field. */
+  attachments: Attachments | undefined = undefined;
+  // A random start spreads the legs' RTCP work over the second.
+  private ticksToMaintenance = 1 + Math.floor(Math.random() * TICKS_PER_SECOND);
   private law: 'PCMU' | 'PCMA' | undefined = undefined;
   private readonly watcher: ToneWatcher;
   private downsampler: Downsampler | undefined = undefined;
@@ -62,10 +68,38 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     this.migratedTone = undefined;
   }
 
-  /** Absent if no key has been pressed. */
-  saveDtmf(): DtmfState | undefined {
+  attach(kind: AttachmentKind, attachment: Attachment): void {
+    (this.attachments ??= new Attachments()).add(kind, attachment);
+  }
+
+  detach(kind: AttachmentKind): void {
+    this.attachments?.remove(kind);
+    if (this.attachments?.size === 0) this.attachments = undefined;
+  }
+
+  /** Absent until the first offer and answer are complete. */
+  quality(): MediaQuality | undefined {
+    const quality = this.channel.rtp?.quality();
+    if (quality) this.attachments?.addQuality(quality);
+    return quality;
+  }
+
+  /** Frees the ports, and returns what the leg needs to continue on another thread. */
+  async suspend(): Promise<LegMigrationState> {
     const { merger, watcher, eventIsDown } = this;
-    return merger && { merger: merger.state, tone: watcher.heldTone, eventIsDown };
+    const dtmf = merger && { merger: merger.state, tone: watcher.heldTone, eventIsDown };
+    const [state, attachments] = await Promise.all([
+      this.channel.suspend(),
+      this.attachments?.suspend(),
+    ]);
+    return { ...state, dtmf, attachments };
+  }
+
+  /** Resolves with the final statistics, once the ports are free. */
+  async close(): Promise<MediaQuality | undefined> {
+    const quality = this.quality();
+    await Promise.all([this.channel.close(), this.attachments?.close()]);
+    return quality;
   }
 
   restoreDtmf({ merger, tone, eventIsDown }: DtmfState): void {
@@ -95,7 +129,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
   }
 
   get weight(): number {
-    return this.channel.video ? 1 + VIDEO_WEIGHT : 1;
+    return this.attachments ? 1 + this.attachments.weight : 1;
   }
 
   get playing(): boolean {
@@ -109,7 +143,14 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
   tick(nowMs: number): void {
     this.listen(nowMs, false);
     this.sendPrompt(undefined, false);
-    this.channel.rest();
+    this.endTick();
+  }
+
+  /** Once a tick, after sending. */
+  endTick(): void {
+    if (--this.ticksToMaintenance > 0) return;
+    this.ticksToMaintenance = TICKS_PER_SECOND;
+    this.channel.maintain(this.attachments?.lastHeardMs ?? -Infinity);
   }
 
   halfTick(): void {
@@ -121,13 +162,15 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     const { channel, watcher } = this;
     const frame = this.wide ? wideFrame : narrowFrame;
     channel.read(nowMs);
-    channel.video?.tick(nowMs, this.player, this.recordedVideo());
-    if (channel.fax) return void (this.power = 0);
     let power = 0;
     if (channel.rtp) {
       channel.rtp.floorPower = wantsFaint || this.recorder ? 0 : DEFAULT_FLOOR_POWER;
       power = channel.rtp.pull(frame, nowMs);
       if (power > 0 && channel.rtp.takePause()) watcher.endKey();
+    }
+    if (this.attachments) {
+      this.attachments.tick(nowMs, power > 0 ? frame : undefined);
+      if (channel.bypass) return void (this.power = 0);
     }
     let heard = power > 0 ? watcher.hear(this.narrowed(frame), power, frame) : watcher.quiet();
     if (this.regenerator) {
@@ -146,14 +189,14 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     return heard;
   }
 
-  /** Sends the next frame of the prompt, or silence. `gain` is the leg's output gain. */
+  /** Sends the next frame of the prompt, or an attachment's, or silence. `gain` is the leg's output gain. */
   sendPrompt(gain: Gain | undefined, gainIsAutomatic: boolean): void {
     const { player, law } = this;
     const { rtp } = this.channel;
     if (!player) {
       gain?.rest();
-      const faxFrame = this.channel.fax?.nextFrame();
-      return faxFrame && law ? this.sendFrame(faxFrame) : this.sendSilence();
+      const supplied = this.attachments?.nextFrame();
+      return supplied ? this.sendFrame(supplied) : this.sendSilence();
     }
     if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
       const frame = this.wide ? wideFrame : narrowFrame;

@@ -1,18 +1,17 @@
 import type { EndpointCommand, ReportSender } from '../messages.js';
 import { Player } from './player.js';
 import { Recorder } from './recorder.js';
-import type { VideoRecorder } from './video/video-recorder.js';
 
 /** What legs and rooms have in common: a prompt can be played to them, and they can be recorded. */
 export abstract class MediaEndpoint {
   /** Set by a bug in its own work, after which it only waits to be closed. */
   failed = false;
-  protected player: Player | undefined = undefined;
-  protected recorder: Recorder | undefined = undefined;
+  player: Player | undefined = undefined;
+  recorder: Recorder | undefined = undefined;
 
   constructor(
     readonly id: number,
-    protected readonly sendReport: ReportSender,
+    readonly sendReport: ReportSender,
   ) {}
 
   handleCommand(command: EndpointCommand): void {
@@ -30,7 +29,7 @@ export abstract class MediaEndpoint {
         this.endPlaying();
         break;
       case 'record':
-        this.recorder = new Recorder(command.rules, this.sendReport);
+        this.recorder = new Recorder(command.rules, this.sendReport, (error) => this.fail(error));
         break;
       case 'stop-recording':
         this.endRecording();
@@ -63,11 +62,6 @@ export abstract class MediaEndpoint {
   protected record(frame: Int16Array | undefined, power: number): void {
     this.recorder?.write(frame, power);
     if (this.recorder?.ending) this.endRecording();
-  }
-
-  /** Where video goes, while a recording can hold any. */
-  protected recordedVideo(): VideoRecorder | undefined {
-    return this.recorder?.videoFor(this);
   }
 
   protected endRecording(unwantedMs = 0): void {

@@ -1,18 +1,22 @@
 import type {
   AddressedReport,
+  AttachmentKind,
   Command,
+  LegCommand,
   LegReading,
   SeatSettings,
   ReportSender,
   ThreadSettings,
-  VideoCommand,
 } from '../messages.js';
 import { addressed } from '../messages.js';
 import { LoadGauge } from '../load-gauge.js';
 import type { SocketBackend } from '../sockets/socket.js';
 import { ThreadMeter } from '../thread-meter.js';
-import type { Leg } from './leg.js';
-import { type LegPorts, Opener, reportOpening } from './opener.js';
+import type { Attachment } from './attachment.js';
+import { AttachmentFactory } from './attachment-factory.js';
+import { AudioChannel } from './audio-channel.js';
+import { bindSockets, reportOpening } from './bind-sockets.js';
+import { Leg } from './leg.js';
 import { readingOf, survey } from './readings.js';
 import { Room } from './room.js';
 import { type Clock, Schedule } from './schedule.js';
@@ -30,20 +34,21 @@ export class MediaThread {
   private readonly rooms = new Map<number, Room>();
   private readonly roomOf = new Map<Leg, Room>();
   private readonly schedule: Schedule;
-  private readonly opener: Opener;
+  private readonly meter: ThreadMeter;
+  private readonly attachmentFactory: AttachmentFactory;
   private outbox: AddressedReport[] = [];
 
   constructor(
-    backend: SocketBackend,
+    private readonly backend: SocketBackend,
     private readonly settings: ThreadSettings,
     clock: Clock,
     private readonly controlLink: ControlLink,
   ) {
-    const meter = new ThreadMeter(settings.meter);
-    this.schedule = new Schedule(backend, clock, new LoadGauge(settings.gauge), meter, () =>
+    this.meter = new ThreadMeter(settings.meter);
+    this.schedule = new Schedule(backend, clock, new LoadGauge(settings.gauge), this.meter, () =>
       controlLink.deliverWaiting(),
     );
-    this.opener = new Opener(backend, settings, meter, this.schedule);
+    this.attachmentFactory = new AttachmentFactory(backend, settings, this.schedule, this.roomOf);
   }
 
   handleCommands(commands: Command[]): void {
@@ -68,19 +73,16 @@ export class MediaThread {
         return leg && this.reschedule(leg);
       case 'watch-signals':
         return leg?.watchSignals(command.region);
-      case 'fax':
-        return leg?.channel.setFax(command.on);
-      case 'fax-send':
-        return leg?.channel.sendFax(command.signal);
       case 'join':
         return leg && this.join(leg, this.rooms.get(command.room), command.settings);
       case 'leave':
         return leg && this.leave(leg);
-      case 'open-video':
-      case 'video':
-      case 'refresh-video':
-      case 'close-video':
-        return leg && this.obeyVideo(leg, command);
+      case 'attach':
+        return leg && void this.attach(leg, command.kind);
+      case 'detach':
+        return leg?.detach(command.kind);
+      case 'to-attachment':
+        return leg?.attachments?.get(command.kind)?.handleCommand(command.command);
       case 'suspend':
       case 'close-leg':
         return leg && void this.removeLeg(leg, command.type === 'suspend');
@@ -115,51 +117,47 @@ export class MediaThread {
     };
   }
 
-  private obeyVideo(leg: Leg, command: VideoCommand): void {
-    const { video, rtp } = leg.channel;
-    switch (command.type) {
-      case 'open-video': {
-        const opening = this.opener
-          .openVideo(leg, command.host, command.port)
-          .then(() => this.noteVideo(leg));
-        return reportOpening(opening, this.reportSender(leg.id));
+  /** If it fails, none of the leg's ports stay bound. */
+  private async openLeg(
+    id: number,
+    { port, host, migrated }: Extract<LegCommand, { type: 'open-leg' }>,
+  ): Promise<void> {
+    const { backend, settings } = this;
+    const sendReport = this.reportSender(id);
+    const sockets = await bindSockets(backend, host ?? settings.host, port, {
+      dscp: settings.dscpAudio,
+    });
+    const channel = new AudioChannel(sockets, settings, this.meter, sendReport, migrated);
+    const leg = new Leg(id, sendReport, channel);
+    if (migrated?.dtmf) leg.restoreDtmf(migrated.dtmf);
+    try {
+      for (const { kind, state } of migrated?.attachments ?? []) {
+        await this.attach(leg, kind).resume?.(state);
       }
-      case 'video':
-        return rtp && video?.configure(command.config, rtp.cname, this.schedule.nowMs);
-      case 'refresh-video':
-        return video?.refreshWanted();
-      case 'close-video':
-        void leg.channel
-          .closeVideo()
-          .then(() => this.reportSender(leg.id)({ type: 'video-closed' }));
-        return this.noteVideo(leg);
+    } catch (error) {
+      await leg.close();
+      throw error;
     }
-  }
-
-  private async openLeg(id: number, ports: LegPorts): Promise<void> {
-    const leg = await this.opener.openLeg(id, this.reportSender(id), ports);
     this.legs.set(id, leg);
     this.reschedule(leg);
   }
 
-  private noteVideo(leg: Leg): void {
-    const room = this.roomOf.get(leg);
-    const member = room?.memberFor(leg);
-    if (member) room?.noteVideo(member, leg.channel.video);
+  private attach(leg: Leg, kind: AttachmentKind): Attachment {
+    leg.detach(kind);
+    const attachment = this.attachmentFactory.create(kind, leg);
+    leg.attach(kind, attachment);
+    return attachment;
   }
 
   private async removeLeg(leg: Leg, moving: boolean): Promise<void> {
-    const sendReport = this.reportSender(leg.id);
     this.roomOf.get(leg)?.leave(leg);
     this.roomOf.delete(leg);
     this.legs.delete(leg.id);
     this.schedule.remove(leg);
     this.schedule.setHalfTick(leg, undefined);
     leg.stopPlayAndRecord();
-    const keys = moving ? leg.saveDtmf() : undefined;
-    if (moving)
-      sendReport({ type: 'suspended', migrated: { ...(await leg.channel.pack()), keys } });
-    else sendReport({ type: 'closed', quality: await leg.channel.close() });
+    if (moving) leg.sendReport({ type: 'suspended', migrated: await leg.suspend() });
+    else leg.sendReport({ type: 'closed', quality: await leg.close() });
   }
 
   private join(leg: Leg, room: Room | undefined, settings: SeatSettings): void {

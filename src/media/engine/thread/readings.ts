@@ -4,18 +4,19 @@ import type { JitterSurvey, LegReading } from '../messages.js';
 import type { Leg } from './leg.js';
 import type { Room } from './room.js';
 import { SPEECH_POWER } from './room-member.js';
+import { videoChannelOf } from './video/video-attachment.js';
 import { videoReadingOf } from './video/video-reading.js';
 
 export function readingOf(leg: Leg, room: Room | undefined): LegReading {
   const member = room?.memberFor(leg);
-  const { video } = leg.channel;
+  const video = videoChannelOf(leg);
   return {
     id: leg.id,
     levelDbm0: leg.power > 0 ? powerToDbm0(leg.power) : undefined,
     talking: member ? member.talking : leg.power >= SPEECH_POWER,
     mixed: member?.chosen ?? false,
-    quality: leg.channel.quality(),
-    watching: video?.sourceSelector.watching?.leg.id,
+    quality: leg.quality(),
+    watching: video?.sourceSelector.watching?.legId,
     video: video && videoReadingOf(video, room),
   };
 }
@@ -25,6 +26,7 @@ export function survey(legs: Iterable<Leg>): JitterSurvey {
   const jitter = { streams: 0, sumMs: 0, worstMs: 0 };
   for (const leg of legs) {
     const quality = leg.channel.countTraffic();
+    leg.attachments?.countTraffic();
     if (!quality?.packetsReceived) continue;
     jitter.streams++;
     jitter.sumMs += quality.jitterMs;

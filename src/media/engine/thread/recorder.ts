@@ -2,7 +2,6 @@ import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { dbm0ToPower } from '../../dsp/level.js';
 import type { CaptureResult, RecordRules, ReportSender } from '../messages.js';
 import { SAMPLES_PER_MS } from './playlist.js';
-import type { MediaEndpoint } from './media-endpoint.js';
 import { VideoRecorder } from './video/video-recorder.js';
 
 const SPEECH_POWER = dbm0ToPower(-40);
@@ -28,6 +27,7 @@ export class Recorder {
   constructor(
     readonly rules: RecordRules,
     private readonly sendReport: ReportSender,
+    private readonly fail: (error: unknown) => void,
   ) {
     this.lateKeysMs = new Map(Object.entries(rules.lateKeysMs ?? {}));
   }
@@ -41,13 +41,11 @@ export class Recorder {
     return this.recordsKeys && this.rules.stopKeys.includes(key);
   }
 
-  /** Made only when there is video to record. */
-  videoFor(endpoint: MediaEndpoint): VideoRecorder | undefined {
+  /** Made on first use. Absent if the file can hold no video. */
+  videoRecorder(): VideoRecorder | undefined {
     const codecs = this.rules.video;
     if (this.video || !codecs?.length) return this.video;
-    return (this.video = new VideoRecorder(codecs, this.sendReport, (error) =>
-      endpoint.fail(error),
-    ));
+    return (this.video = new VideoRecorder(codecs, this.sendReport, this.fail));
   }
 
   /** Called on every tick, without a frame when nothing came, so that it keeps real time. */

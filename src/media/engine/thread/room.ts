@@ -4,12 +4,12 @@ import { Limiter } from '../../dsp/limiter.js';
 import type { SeatSettings, ReportSender } from '../messages.js';
 import { MixBus } from './mix-bus.js';
 import type { Leg } from './leg.js';
-import { type Tickable, VIDEO_WEIGHT } from './schedule.js';
+import type { Tickable } from './schedule.js';
 import { RoomMember } from './room-member.js';
 import { chooseTalkers } from './talker-selection.js';
 import { MediaEndpoint } from './media-endpoint.js';
 import { VideoSwitcher } from './video/video-switcher.js';
-import type { VideoChannel } from './video/video-channel.js';
+import { VIDEO_WEIGHT, videoChannelOf } from './video/video-attachment.js';
 import { MixInput } from './mix-input.js';
 
 // An empty room counts for something, so that rooms which fill up later are spread out too.
@@ -56,14 +56,16 @@ export class Room extends MediaEndpoint implements Tickable {
     if (known) known.configure(settings);
     else this.members.push(member);
     this.membersById.set(leg.id, member);
-    this.noteVideo(member, leg.channel.video);
+    this.updateVideo(leg);
   }
 
-  /** Called when a seat's video comes or goes, and when its settings change. */
-  noteVideo(member: RoomMember, video: VideoChannel | undefined): void {
-    if (video) return (this.switcher ??= new VideoSwitcher(this.members)).update(member, video);
-    this.switcher?.remove(member);
-    if (this.switcher?.size === 0) this.switcher = undefined;
+  /** Call it when a member's video channel opens or closes, and when its settings change. */
+  updateVideo(leg: Leg): void {
+    const member = this.memberFor(leg);
+    if (!member) return;
+    const video = videoChannelOf(leg);
+    if (video) (this.switcher ??= new VideoSwitcher(this.members)).update(member, video);
+    else this.removeVideo(member);
   }
 
   leave(leg: Leg): void {
@@ -73,7 +75,7 @@ export class Room extends MediaEndpoint implements Tickable {
     this.membersById.delete(leg.id);
     this.teamsChanged ||= member.teammates !== undefined;
     if (member.roomInput?.sounding) this.fadingOut.push(member.roomInput);
-    this.noteVideo(member, undefined);
+    this.removeVideo(member);
     leg.setClamps(false, false, false);
   }
 
@@ -116,7 +118,7 @@ export class Room extends MediaEndpoint implements Tickable {
       anyWide ||= member.leg.wide;
     }
     chooseTalkers(active, this.mixedTalkers);
-    this.switcher?.tick(active, this.player, this.recordedVideo());
+    this.switcher?.tick(active, this.player, this.recorder?.videoRecorder());
 
     narrowBus.begin(this.narrowLimiter);
     if (anyWide) wideBus.begin(this.wideLimiter);
@@ -144,10 +146,15 @@ export class Room extends MediaEndpoint implements Tickable {
   private sendMix(member: RoomMember): void {
     try {
       member.sendMix(member.leg.wide ? wideBus : narrowBus, this.ticks);
-      member.leg.channel.rest();
+      member.leg.endTick();
     } catch (error) {
       member.leg.fail(error);
     }
+  }
+
+  private removeVideo(member: RoomMember): void {
+    this.switcher?.remove(member);
+    if (this.switcher?.size === 0) this.switcher = undefined;
   }
 
   private mixPrompt(anyWide: boolean): void {

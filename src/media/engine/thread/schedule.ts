@@ -10,8 +10,6 @@ const LONGEST_CATCH_UP_MS = 500;
 // So many legs are read, worked on and sent together: few system calls, yet all stays in the cache.
 const BATCH_WEIGHT = 32;
 
-/** What video adds to the weight of a leg. */
-export const VIDEO_WEIGHT = 3;
 // Left free at the end of a slot, for the last of the spare-time work and the event loop.
 const SLOT_MARGIN_MS = 1;
 

@@ -1,6 +1,5 @@
 import type { SocketBackend } from '../../sockets/socket.js';
 import type { SpareTimeWork } from '../schedule.js';
-import type { VideoChannel } from './video-channel.js';
 
 // Both for each slot of 5 ms. In full packets, 490 Mbit/s for a thread and 30 for one receiver.
 export const PACKETS_PER_SLOT = 256;
@@ -10,14 +9,23 @@ const PACKETS_PER_FLUSH = 16;
 // Serving and sending each get this much however late it is, so that video never stands still.
 const LEAST_WORK_MS = 0.25;
 
+export interface PacedChannel {
+  readonly failed: boolean;
+  /** Does a tick's work, except for sending frames. */
+  process(): void;
+  /** Returns how many packets it sent. */
+  transmit(maxPackets: number): number;
+  fail(error: unknown): void;
+}
+
 /**
  * All of a thread's video work, done in the time that a slot's audio leaves. What doesn't fit waits
  * for the next slot, where those who were left out come first.
  */
 export class Pacer implements SpareTimeWork {
   /** The lines that have had a tick, and those that may have packets to send. */
-  readonly toProcess = new Set<VideoChannel>();
-  readonly toTransmit = new Set<VideoChannel>();
+  readonly toProcess = new Set<PacedChannel>();
+  readonly toTransmit = new Set<PacedChannel>();
 
   constructor(private readonly backend: SocketBackend) {}
 
@@ -33,7 +41,7 @@ export class Pacer implements SpareTimeWork {
     for (const channel of this.toProcess) {
       this.toProcess.delete(channel);
       try {
-        if (!channel.leg.failed) channel.process();
+        if (!channel.failed) channel.process();
       } catch (error) {
         channel.fail(error);
       }
@@ -63,9 +71,9 @@ export class Pacer implements SpareTimeWork {
   }
 }
 
-function sendFrom(channel: VideoChannel, mostPackets: number): number {
+function sendFrom(channel: PacedChannel, mostPackets: number): number {
   try {
-    return channel.leg.failed ? 0 : channel.transmit(mostPackets);
+    return channel.failed ? 0 : channel.transmit(mostPackets);
   } catch (error) {
     channel.fail(error);
     return 0;

@@ -1,5 +1,6 @@
 import type { VideoFrame } from '../../../codecs/video/frame.js';
 import { isRtcp } from '../../../rtp/packet.js';
+import type { MediaQuality, RtpSession } from '../../../rtp/rtp-session.js';
 import { formatAsSent, relays } from '../../../rtp/video/fit.js';
 import type { VideoConfig, VideoFormat } from '../../../rtp/video/video-config.js';
 import { type VideoListener, VideoSession } from '../../../rtp/video/video-session.js';
@@ -7,19 +8,20 @@ import type { VideoChannelState } from '../../messages.js';
 import { PACKETS_PER_POLL, type Peer, samePeer } from '../../sockets/socket.js';
 import type { VideoTraffic } from '../../thread-meter.js';
 import type { Leg } from '../leg.js';
-import type { Player } from '../player.js';
 import { RtpTransport, type Sockets } from '../rtp-transport.js';
-import type { Pacer } from './pacer.js';
-import { VideoPromptSender } from './video-prompt-sender.js';
-import { type VideoSink, VideoSourceSelector } from './video-source-selector.js';
-import type { VideoRecorder } from './video-recorder.js';
+import type { PacedChannel, Pacer } from './pacer.js';
+import { type VideoPromptOutput, VideoPromptSender } from './video-prompt-sender.js';
+import { type VideoSink, type VideoSource, VideoSourceSelector } from './video-source-selector.js';
 
 // 60 Mbit/s in full packets. The rest of a burst waits in the socket for the next tick.
 const MAX_POLLS_PER_TICK = 4;
 const MAX_QUEUED_FRAMES = 64;
 
 /** A leg's video: its ports and session, as a source for others and as a screen of its own. */
-export class VideoChannel extends RtpTransport implements VideoListener, VideoSink {
+export class VideoChannel
+  extends RtpTransport
+  implements VideoListener, VideoSource, VideoSink, VideoPromptOutput, PacedChannel
+{
   /** These three are absent until its offer and answer are complete. */
   config: VideoConfig | undefined = undefined;
   session: VideoSession | undefined = undefined;
@@ -59,6 +61,18 @@ export class VideoChannel extends RtpTransport implements VideoListener, VideoSi
     super(sockets, latch, migrated);
   }
 
+  get legId(): number {
+    return this.leg.id;
+  }
+
+  get audio(): RtpSession | undefined {
+    return this.leg.channel.rtp;
+  }
+
+  get failed(): boolean {
+    return this.leg.failed;
+  }
+
   get takesVideo(): boolean {
     return this.config?.remote !== undefined && this.config.send;
   }
@@ -82,10 +96,11 @@ export class VideoChannel extends RtpTransport implements VideoListener, VideoSi
     this.migrated = undefined;
   }
 
-  /** Once a tick, ahead of the audio. It only takes notes: the pacer has the work done later. */
-  tick(nowMs: number, player: Player | undefined, recorder: VideoRecorder | undefined): void {
+  /** Only records what is due. The pacer does the work later, after the slot's audio. */
+  tick(nowMs: number): void {
+    const recorder = this.leg.recorder?.videoRecorder();
     this.nowMs = nowMs;
-    this.promptSender.follow(player);
+    this.promptSender.follow(this.leg.player);
     this.recording = recorder?.sourceSelector;
     recorder?.sourceSelector.select(recorder.accepts(this) ? this : undefined);
     this.pacer.toProcess.add(this);
@@ -137,8 +152,7 @@ export class VideoChannel extends RtpTransport implements VideoListener, VideoSi
     if (this.session) this.followFormat(this.session.receivedFormat);
     if (frame.refresh) this.keyframeDue = false;
     this.sourceFormat &&= formatAsSent(this.sourceFormat, frame);
-    for (const sourceSelector of this.subscribers)
-      sourceSelector.receiveFrame(this, frame, arrivedMs);
+    for (const selector of this.subscribers) selector.receiveFrame(this, frame, arrivedMs);
   }
 
   refreshWanted(): void {
@@ -146,7 +160,7 @@ export class VideoChannel extends RtpTransport implements VideoListener, VideoSi
     else this.promptSender.requestKeyframe();
   }
 
-  accepts({ sourceFormat, session }: VideoChannel): boolean {
+  accepts({ sourceFormat, session }: VideoSource): boolean {
     const { config } = this;
     return !!sourceFormat && !!config && relays(sourceFormat, session?.traits, config.format);
   }
@@ -174,6 +188,7 @@ export class VideoChannel extends RtpTransport implements VideoListener, VideoSi
     this.leg.fail(error);
   }
 
+  /** Adds the traffic since the last call to the thread's totals. */
   countTraffic(): void {
     const { session, counted } = this;
     if (session && counted) this.leg.channel.meter.noteVideo(session.quality(), counted);
@@ -186,7 +201,7 @@ export class VideoChannel extends RtpTransport implements VideoListener, VideoSi
   }
 
   /** Frees the ports without telling the peer, for the session to go on from another thread. */
-  async pack(): Promise<VideoChannelState> {
+  async suspend(): Promise<VideoChannelState> {
     const migrated: VideoChannelState = { port: this.media.port };
     await this.end((session) => {
       Object.assign(migrated, { session: session.carry() }, this.saveTransport());
@@ -194,9 +209,9 @@ export class VideoChannel extends RtpTransport implements VideoListener, VideoSi
     return migrated;
   }
 
-  close(): Promise<void> {
+  close(onFinalQuality: (quality: MediaQuality['video']) => void): Promise<void> {
     return this.end((session) => {
-      this.leg.channel.lastVideoQuality = session.quality();
+      onFinalQuality(session.quality());
       session.close();
     });
   }
@@ -234,8 +249,7 @@ export class VideoChannel extends RtpTransport implements VideoListener, VideoSi
   }
 
   private dropSubscribers(spared: VideoSourceSelector | undefined): void {
-    for (const sourceSelector of this.subscribers)
-      if (sourceSelector !== spared) sourceSelector.drop(this);
+    for (const selector of this.subscribers) if (selector !== spared) selector.drop(this);
   }
 
   private end(finish: (session: VideoSession) => void): Promise<void> {

@@ -1,9 +1,13 @@
 import { FRAME_MS } from '../../../codecs/codec.js';
-import { VIDEO_UNITS_PER_MS, type VideoTrack } from '../../../codecs/video/frame.js';
+import {
+  VIDEO_UNITS_PER_MS,
+  type VideoFrame,
+  type VideoTrack,
+} from '../../../codecs/video/frame.js';
 import { takes } from '../../../rtp/video/fit.js';
+import type { VideoConfig } from '../../../rtp/video/video-config.js';
 import type { Player } from '../player.js';
 import { SAMPLES_PER_MS } from '../playlist.js';
-import type { VideoChannel } from './video-channel.js';
 
 // A picture in the middle of a track is reached from the refresh frame before, if it is this near.
 const CATCH_UP_FRAMES = 90;
@@ -12,6 +16,15 @@ const CATCH_UP_BYTES = 256 * 1024;
 const CATCH_UP_MS = 40;
 // A peer that asks for refresh frames can have them no more often than this.
 const REPLAY_INTERVAL_MS = 1000;
+
+/** Where a prompt's frames go. */
+export interface VideoPromptOutput {
+  readonly nowMs: number;
+  readonly config: VideoConfig | undefined;
+  readonly takesVideo: boolean;
+  cut(dropWaiting: boolean): void;
+  play(frame: VideoFrame): void;
+}
 
 /** Where a prompt's audio was on one tick. */
 interface PromptPosition {
@@ -30,7 +43,7 @@ export class VideoPromptSender {
   private replayWanted = false;
   private replayedMs = -Infinity;
 
-  constructor(private readonly channel: VideoChannel) {}
+  constructor(private readonly output: VideoPromptOutput) {}
 
   /** Whether this tick's prompt has video that the leg takes. */
   get showing(): boolean {
@@ -39,7 +52,7 @@ export class VideoPromptSender {
 
   /** Before the player gives this tick's audio. */
   follow(player: Player | undefined): void {
-    const { config, takesVideo, nowMs } = this.channel;
+    const { config, takesVideo, nowMs } = this.output;
     const item = player?.playlist.item;
     this.due = undefined;
     if (!player || !item?.clip?.video || !config || !takesVideo) return;
@@ -66,7 +79,7 @@ export class VideoPromptSender {
     const start = !continues || replays ? keyframeBefore(due.track, end) : undefined;
     if (start !== undefined) {
       // The end of the item before is still worth sending; what a replay repeats is not.
-      this.channel.cut(continues);
+      this.output.cut(continues);
       if (continues) this.replayedMs = due.nowMs;
       const behindMs = due.positionMs - due.track.showMs[start];
       this.send(due, start, end, CATCH_UP_MS / Math.max(behindMs, CATCH_UP_MS * due.speed));
@@ -85,7 +98,7 @@ export class VideoPromptSender {
       const refresh = refreshes[index] ? traits : undefined;
       if (refresh) this.replayWanted = false;
       const timestamp = Math.round(atMs * VIDEO_UNITS_PER_MS) >>> 0;
-      this.channel.play({ codec, data: bytes, refresh, timestamp });
+      this.output.play({ codec, data: bytes, refresh, timestamp });
     }
     this.last = position;
     this.nextFrame = end;

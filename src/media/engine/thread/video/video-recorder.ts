@@ -1,8 +1,7 @@
 import type { VideoCodec, VideoFrame } from '../../../codecs/video/frame.js';
 import type { ReportSender } from '../../messages.js';
 import { LipSync } from './lip-sync.js';
-import { type VideoSink, VideoSourceSelector } from './video-source-selector.js';
-import type { VideoChannel } from './video-channel.js';
+import { type VideoSink, type VideoSource, VideoSourceSelector } from './video-source-selector.js';
 
 // A refresh frame is big and comes late, so a source's first frames wait for others to show how late.
 const SETTLING_MS = 600;
@@ -34,7 +33,7 @@ export class VideoRecorder implements VideoSink {
     this.release(positionMs - GRACE_MS);
   }
 
-  accepts({ config, sourceFormat }: VideoChannel): boolean {
+  accepts({ config, sourceFormat }: VideoSource): boolean {
     return !!config?.receive && !!sourceFormat && this.codecs.includes(sourceFormat.codec);
   }
 
@@ -43,8 +42,8 @@ export class VideoRecorder implements VideoSink {
     this.sync = undefined;
   }
 
-  writeFrame(frame: VideoFrame, source: VideoChannel, arrivedMs: number): void {
-    const { delayMs = 0, playedMs } = source.leg.channel.rtp ?? {};
+  writeFrame(frame: VideoFrame, source: VideoSource, arrivedMs: number): void {
+    const { delayMs = 0, playedMs } = source.audio ?? {};
     const heardMs = this.positionMs - (source.nowMs - arrivedMs) + delayMs;
     if (!this.sync) {
       this.codecs = [frame.codec];
