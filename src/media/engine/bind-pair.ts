@@ -2,10 +2,12 @@ import { Refusal } from '../../support/errors.js';
 import type { Report } from './messages.js';
 import type { PortPool } from './port-pool.js';
 
-// Other programs may hold ports of our range; past this many in a row, the range is the problem.
+// Other programs may hold ports in our range. After this many busy ports in a row, give up.
 const MAX_BUSY_PORTS = 200;
 
-/** Has a thread try one pair after another. Gives the port that it bound, or why there is none. */
+/**
+ * Tries one pair of ports after another. Resolves with the RTP port that was bound, or a refusal.
+ */
 export async function bindPair(
   ports: PortPool,
   open: (port: number) => Promise<Report | undefined>,

@@ -1,4 +1,4 @@
-// If RTP ports took every descriptor, the calls that are up could open no prompt or recording.
+// Limits RTP ports so that file descriptors remain for the prompts and recordings of running calls.
 import { readFileSync } from 'node:fs';
 
 const SPARE_SHARE = 1 / 4;

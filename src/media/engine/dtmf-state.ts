@@ -3,9 +3,9 @@ import type { HeldTone } from '../dsp/tones/tone-watcher.js';
 export type DtmfSource = 'event' | 'tone';
 
 export interface DtmfMergerState {
-  /** For each key, until when a tone is only the echo of its event. */
+  /** For each key, until when an in-band tone is a duplicate of its RFC 4733 event. */
   eventUntilMs: Map<string, number>;
-  /** For each key, until when an event only repeats a tone that has been reported. */
+  /** For each key, until when an event is a duplicate of a tone already reported. */
   toneUntilMs: Map<string, number>;
   /** The press in progress, and the source that will end it. */
   held: { key: string; source: DtmfSource; sinceMs: number } | undefined;

@@ -31,7 +31,10 @@ export interface Capture {
 /** `atMs` is when the frame is shown, from the recording's first audio sample. */
 export type VideoFrameListener = (frame: VideoFrame, atMs: number) => void;
 
-/** A leg or a room, as something to play to and record from: one playback and one capture at a time. */
+/**
+ * The control thread's handle on a `MediaEndpoint` (a leg or a room). It runs one playback and one
+ * capture at a time.
+ */
 export abstract class EndpointHandle implements ReportHandler {
   private playing: { end: Deferred<PlaybackResult>; onNeedsItems: () => void } | undefined;
   private recording:
@@ -47,7 +50,7 @@ export abstract class EndpointHandle implements ReportHandler {
   constructor(
     readonly id: number,
     public thread: ThreadHandle,
-    /** Its media has stopped for good, through no doing of the caller's. */
+    /** Called when a fault in the server has ended its media. */
     private readonly onLost: (cause: string) => void,
   ) {
     thread.endpoints.set(id, this);
@@ -70,8 +73,8 @@ export abstract class EndpointHandle implements ReportHandler {
   }
 
   /**
-   * `onAudio` gets 8 kHz audio in real time, silence included. `onVideo` gets frames of one codec of
-   * `rules.video`, the first a refresh frame.
+   * `onAudio` gets 8 kHz audio in real time, silence included. `onVideo` gets frames of one codec
+   * from `rules.video`, starting with a keyframe.
    */
   record(
     rules: RecordRules,

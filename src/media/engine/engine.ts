@@ -14,7 +14,7 @@ import { ThreadMeter } from './thread-meter.js';
 import { SLOT_MS } from './thread/schedule.js';
 
 const RESTART_RETRY_MS = 1000;
-// A thread that is stuck must not keep the others' figures from being seen.
+// A stuck thread must not hold back the statistics of the others.
 const QUERY_TIMEOUT_MS = 2000;
 
 export type { LegReading };

@@ -34,7 +34,8 @@ export class LoadGauge {
   /** Notes that `busyMs` of a slot of `slotMs` went on work. */
   note(busyMs: number, slotMs: number): void {
     const { shares } = this;
-    // A big room overruns its own slot and leaves the others empty; a stall of the host is not load.
+    // A big room may overrun its slot by up to a frame. Anything longer is a stall of the host, not
+    // load.
     const share = Math.min(busyMs / slotMs, 4);
     shares[RECENT] += ((share - shares[RECENT]) * slotMs) / RECENT_MS;
     shares[SUSTAINED] += ((share - shares[SUSTAINED]) * slotMs) / SUSTAINED_MS;

@@ -37,7 +37,7 @@ export interface AttachmentHandle {
 export class MediaLeg extends EndpointHandle {
   /** The RTP port, or 0 while it has none. */
   port = 0;
-  /** Whether the peer's silence means that it has gone. */
+  /** Whether a media timeout is passed on, as a sign that the peer has gone. */
   expectsMedia = true;
   /** The local address that its ports are bound to, if not the engine's. */
   host: string | undefined;
@@ -111,7 +111,7 @@ export class MediaLeg extends EndpointHandle {
     return this.ask({ type: 'to-attachment', kind, command });
   }
 
-  /** Goes to the room's thread, if it isn't there, on the same port and the same timeline. */
+  /** Moves to the room's thread, if it isn't there, keeping its ports and its RTP state. */
   approach(room: MediaRoom): Promise<void> {
     return this.changes.run(async () => {
       if (this.gone || this.thread === room.thread) return;
@@ -135,7 +135,7 @@ export class MediaLeg extends EndpointHandle {
     });
   }
 
-  /** Joins a room that it has approached, or changes how it sits there. */
+  /** Joins a room, or changes its settings there. The leg must already be on the room's thread. */
   seat(room: MediaRoom, settings: SeatSettings): void {
     this.send({ type: 'join', room: room.id, settings });
   }
@@ -183,7 +183,7 @@ export class MediaLeg extends EndpointHandle {
     super.threadDied();
   }
 
-  /** Resolves with the thread's answer, or with nothing if the thread is dead. */
+  /** Resolves with the thread's reply, or with nothing if the thread is dead. */
   private async ask(command: LegCommand): Promise<Report | undefined> {
     if (!this.thread.alive) return undefined;
     this.reply = deferred();

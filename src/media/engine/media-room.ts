@@ -34,7 +34,7 @@ export class MediaRoom extends EndpointHandle {
     if (this.closed) return;
     this.closed = true;
     this.send({ type: 'close-room' });
-    // The thread still holds the end of a recording, which it sends as it closes the room.
+    // Stays registered until the thread has sent the last of any recording, as it closes the room.
     void this.playAndRecordEnded().then(() => {
       this.thread.endpoints.delete(this.id);
       this.abortPlayAndRecord();

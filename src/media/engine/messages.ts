@@ -55,7 +55,7 @@ export interface PlayRules {
   offsetMs: number;
 }
 
-/** What follows the items sent so far: more of them, nothing, or an item that failed to load. */
+/** Whether more items will follow, the list is complete, or the next item failed to load. */
 export type LoadStatus = 'more' | 'end' | 'failure';
 
 export interface PlaybackResult {
@@ -70,8 +70,9 @@ export interface RecordRules {
   durationMs: number;
   stopKeys: string;
   /**
-   * For each key, how far into the take a first press of it may belong to an earlier request. Such
-   * a press is not recorded, and it is left to the control thread to end the take.
+   * For each key, how far into the recording its first press may still belong to an earlier
+   * request. Such a press is not recorded, and the control thread decides whether it ends the
+   * recording.
    */
   lateKeysMs?: Record<string, number>;
   /** The video that the file can hold. Without any, only audio is recorded. */
@@ -84,7 +85,7 @@ export interface CaptureResult {
   keepSamples: number;
 }
 
-/** What an offer and answer mean to a pair of ports. */
+/** The part of a negotiated stream that an `RtpTransport` needs. */
 export type TransportConfig = Pick<
   StreamConfig,
   'remote' | 'rtcpMux' | 'srtp' | 'send' | 'receive' | 't38'
@@ -118,9 +119,9 @@ export interface LegMigrationState extends TransportState {
 
 export interface LegReading {
   id: number;
-  /** Of the last 20 ms that came in, before any gain. Absent for silence. */
+  /** The level of the last 20 ms received, before any gain. Absent for silence. */
   levelDbm0: number | undefined;
-  /** In a room, as in a report of active talkers. Elsewhere, by the level alone. */
+  /** In a room, whether it is an active talker. Elsewhere, whether its level is that of speech. */
   talking: boolean;
   /** Whether it is among those that its room mixes. */
   mixed: boolean;
@@ -140,19 +141,19 @@ export interface VideoReading {
     'participant' | 'prompt' | 'waiting' | 'incompatible' | 'no-sender' | 'parked' | 'idle' | 'off';
   /** The legs that get its video. */
   viewers: number;
-  /** Of its last refresh frame. */
+  /** The size of its last keyframe. */
   width?: number;
   height?: number;
 }
 
-/** Over the streams that have received anything. */
+/** Jitter, over the streams that have received anything. */
 export interface JitterSurvey {
   streams: number;
   sumMs: number;
   worstMs: number;
 }
 
-/** The id of questions to the thread itself, and of its answers, which come in the same order. */
+/** The id on queries to the thread itself and on their results, which come in the same order. */
 export const THREAD_ID = 0;
 
 export type Query = { type: 'inspect'; legs: number[] } | { type: 'survey' };
@@ -237,7 +238,10 @@ export type AddressedReport = Report & { id: number };
 /** Sends a report on behalf of one leg or room. */
 export type ReportSender = (report: Report) => void;
 
-/** Changes `message`, which is made for the occasion: V8 is slow to copy objects of many shapes. */
+/**
+ * Adds the id in place, so `message` must be a fresh object. V8 is slow to copy objects of many
+ * shapes.
+ */
 export function addressed<T extends object>(message: T, id: number): T & { id: number } {
   const result = message as T & { id: number };
   result.id = id;

@@ -5,7 +5,7 @@ export interface PortRange {
 
 /**
  * Even ports for RTP, each with the next one for RTCP. A freed pair goes to the back of the queue,
- * so that it rests for as long as possible and the last call's stragglers reach nobody.
+ * so that late packets of the last call are unlikely to reach a new one.
  */
 export class PortPool {
   readonly size: number;

@@ -1,16 +1,17 @@
 // Which media thread takes a new leg or room.
 import { Refusal } from '../../support/errors.js';
 
-// Waking a thread has a price of its own, so a second one is used only once the first is this busy.
+// Each running thread costs wake-ups, so a second one is used only once the first is this busy.
 const COMFORTABLE_LOAD = 0.55;
 const COMFORTABLE_BURST = 0.8;
-// Beyond this, one more call would be heard on the others.
+// Beyond this load, one more call would make the others' audio stutter.
 const OVERLOAD = 0.92;
-// Video gets only the time that audio leaves, and once its queues overflow nobody has a picture.
+// Video runs in the time that audio leaves. If its queues overflow, every leg loses its picture.
 const MAX_LOAD_FOR_VIDEO = 0.65;
-// A thread that seems busy with fewer than this is only being starved by other programs.
+// A thread that seems busy with fewer legs than this is only being starved by other programs.
 const MIN_LEGS_TO_OVERLOAD = 50;
-// A plain G.711 leg's share of a thread. It makes a leg count before the gauge has seen it.
+// A plain G.711 leg's share of a thread. It accounts for new legs that the gauge has not yet
+// measured.
 const LIGHTEST_LEG = 1 / 3000;
 
 export interface Candidate {
@@ -44,7 +45,7 @@ export function threadForRoom<T extends Candidate>(threads: readonly T[]): T {
   return unlessOverloaded(best);
 }
 
-/** A leg outside any room shows its cost at once, so such legs fill one thread after another. */
+/** A leg outside any room adds a small, known load, so such legs fill one thread after another. */
 export function threadForLeg<T extends Candidate>(threads: readonly T[]): T {
   const isComfortable = ({ alive, load, endpoints }: T): boolean =>
     alive &&

@@ -40,7 +40,7 @@ export interface ReportHandler {
   threadDied(): void;
 }
 
-/** Batches the commands for one media thread, and hands its reports to whom they concern. */
+/** Batches the commands for one media thread, and routes its reports to their legs and rooms. */
 export class ThreadHandle {
   readonly endpoints = new Map<number, ReportHandler>();
   readonly load = new LoadGauge();
@@ -86,7 +86,7 @@ export class ThreadHandle {
     if (this.alive) this.outbox.add(command);
   }
 
-  /** Resolves with nothing if the thread is dead, or has left too many questions unanswered. */
+  /** Resolves with nothing if the thread is dead, or has too many queries pending. */
   ask(query: Query): Promise<Report | undefined> {
     if (!this.alive || this.pendingQueries.length >= MAX_PENDING_QUERIES)
       return Promise.resolve(undefined);

@@ -33,7 +33,10 @@ const TRAFFIC = LATENESS_SUM + 1;
 const VIDEO = TRAFFIC + TRAFFIC_COUNTS.length;
 const METER_BYTES = (VIDEO + VIDEO_COUNTS.length) * Float64Array.BYTES_PER_ELEMENT;
 
-/** A media thread's running totals. It writes, the control thread reads, and its successor goes on. */
+/**
+ * A media thread's running totals, in shared memory. The control thread reads them, and a restarted
+ * thread continues them.
+ */
 export class ThreadMeter {
   private readonly totals: Float64Array;
 
@@ -76,7 +79,7 @@ export class ThreadMeter {
     counted: Record<Count, number>,
   ): void {
     counts.forEach((count, index) => {
-      // A stream's loss falls when a straggler comes, but a total must never go back.
+      // A stream's loss count falls when a late packet arrives, but a total must never decrease.
       if (stream[count] <= counted[count]) return;
       this.totals[first + index] += stream[count] - counted[count];
       counted[count] = stream[count];

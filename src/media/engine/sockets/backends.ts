@@ -12,7 +12,7 @@ const SELF_TEST_TRIES = 200;
 
 /**
  * The sockets for the calling thread. `auto` is the cheapest back end that works here. A worker
- * passes a `resources` from `createResourceTable`, so that its parent can clean up if it dies.
+ * passes `resources` from `createResourceTable`, so that its parent can clean up if it dies.
  */
 export async function openBackend(
   choice: BackendChoice,

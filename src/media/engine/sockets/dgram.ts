@@ -90,7 +90,7 @@ class DgramSocket implements MediaSocket {
   ) {
     this.port = udp.address().port;
     udp.on('message', (packet, source) => this.arrive(packet, source));
-    // An ICMP error costs a packet at most, and RTP expects loss.
+    // An ICMP error costs a packet at most, and RTP tolerates loss.
     udp.on('error', () => undefined);
   }
 

@@ -5,7 +5,10 @@ const MAPPING_BYTES = MAX_MAPPINGS * 2 * Float64Array.BYTES_PER_ELEMENT;
 // One bit for each descriptor that Linux allows a process by default (fs.nr_open).
 const DESCRIPTOR_BYTES = 2 ** 20 / 8;
 
-/** Memory in which one thread's back end lists what it holds. See `releaseResources`. */
+/**
+ * Shared memory in which a thread's back end lists its descriptors and mappings. See
+ * `releaseResources`.
+ */
 export function createResourceTable(): SharedArrayBuffer {
   return new SharedArrayBuffer(MAPPING_BYTES + DESCRIPTOR_BYTES);
 }
@@ -30,8 +33,9 @@ export interface Mapping {
 }
 
 /**
- * An entry is added after the thing is made and removed before it is freed, so that wherever the
- * thread stops, nothing is freed twice.
+ * The file descriptors and memory mappings that a thread holds. An entry is added after its
+ * resource is made and removed before it is freed, so nothing is freed twice wherever the thread
+ * dies.
  */
 export class NativeResources {
   private readonly mappings: Float64Array;

@@ -4,7 +4,7 @@ export type BackendName = 'uring' | 'libc' | 'dgram';
 export const MAX_PACKET_BYTES = 2048;
 /** The most that one poll hands over. */
 export const PACKETS_PER_POLL = 32;
-/** Room for a large refresh frame. Linux grants no more than `net.core.rmem_max`. */
+/** Room for a large keyframe. Linux grants no more than `net.core.rmem_max`. */
 export const BURST_BYTES = 1024 * 1024;
 
 export interface Peer {
@@ -40,11 +40,11 @@ export interface MediaSocket {
    * socket's address family can't reach, all are dropped in both directions.
    */
   setPeer(peer: Peer | undefined): void;
-  /** Sets whose packets are taken without asking. */
+  /** Sets the source whose packets are received without a call to `admits`. */
   setSource(source: Peer | undefined): void;
   /** On a timed socket, during `receive`: how long ago that packet arrived. */
   waitedMs(): number;
-  /** Says that a `poll` will follow the next `collect`, so that many sockets can be read at once. */
+  /** Announces a `poll` after the next `collect`, so that many sockets can be read at once. */
   prepareRead?(): void;
   /** Hands over, in order, what has arrived, up to `PACKETS_PER_POLL`. */
   poll(receiver: PacketReceiver): void;

@@ -2,8 +2,9 @@
 const LONGEST_BLOCK_MS = 20;
 
 /**
- * One pending wake-up. Node's timers are good to a millisecond at best, so an exact alarm blocks the
- * thread for the last stretch. That suits only sockets that the event loop does not serve.
+ * One pending wake-up. Node's timers are accurate to a millisecond at best, so the `exact` mode
+ * blocks the thread for the last stretch. That suits only sockets that the event loop does not
+ * serve.
  */
 export class WakeTimer {
   private readonly neverSignalled = new Int32Array(new SharedArrayBuffer(4));

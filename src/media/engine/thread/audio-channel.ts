@@ -13,10 +13,10 @@ export class AudioChannel extends RtpTransport {
   stream: StreamConfig | undefined = undefined;
   /** While set, it gets the incoming packets, and no audio or DTMF is decoded from them. */
   bypass: PacketReceiver | undefined = undefined;
-  /** The peer took our audio, and has stopped (RFC 3264 8.4). */
+  /** The peer accepted our audio before, and no longer does (RFC 3264 8.4). */
   onHold: boolean;
   private expectingSinceMs = Infinity;
-  /** How much of the session's traffic is in a thread's totals. */
+  /** The part of the session's traffic that is already in the thread's totals. */
   private counted: Traffic | undefined = undefined;
 
   constructor(
@@ -35,7 +35,7 @@ export class AudioChannel extends RtpTransport {
     this.onHold = !stream.send && (this.onHold || this.stream?.send === true);
     this.stream = stream;
     this.applyConfig(stream);
-    // On hold, in either direction, a peer owes us nothing.
+    // No media timeout applies on hold, in either direction.
     this.expectingSinceMs = stream.remote && stream.send && stream.receive ? nowMs : Infinity;
     if (this.rtp) this.rtp.reconfigure(this.rtpPartOf(stream));
     else this.rtp = new RtpSession(this.rtpPartOf(stream), this, keys, nowMs, this.migrated?.rtp);

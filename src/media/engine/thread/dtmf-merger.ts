@@ -1,7 +1,8 @@
 import type { DtmfMergerState, DtmfSource } from '../dtmf-state.js';
 
-// How long after the end of a gateway's event the tone that it failed to remove may start, and the
-// other way round. The tone can be the later by more, as it waits in the jitter buffer.
+// A gateway may send one press both as an event and as a tone. This is how long after the end of
+// one the other still counts as that press. It is longer after an event, because the tone waits in
+// the jitter buffer.
 const SAME_PRESS_MS = { event: 600, tone: 300 };
 
 export interface DtmfListener {
@@ -37,7 +38,7 @@ export class DtmfMerger {
       const repeatsTone = nowMs <= (this.toneUntilMs.get(key) ?? -1);
       this.toneUntilMs.delete(key);
       this.eventUntilMs.set(key, Infinity);
-      // The event knows the press's real length; the tone may have been cut short.
+      // The event gives the press's real duration; the tone may have been cut short.
       if (repeatsTone) this.held ??= { key, source, sinceMs: nowMs };
       if (repeatsTone && this.held?.key === key) this.held.source = 'event';
       if (repeatsTone) return;

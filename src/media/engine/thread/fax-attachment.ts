@@ -7,9 +7,12 @@ import type { PacketReceiver } from '../sockets/socket.js';
 import type { Attachment } from './attachment.js';
 import type { Leg } from './leg.js';
 
-/** The terminal's audio crosses a thread and a process, and may be this late without a gap. */
+/**
+ * The fax terminal's audio crosses a thread and a process. This much is buffered to hide the
+ * jitter.
+ */
 const PREBUFFER_FRAMES = 8;
-/** Longer than any pause inside an exchange of T.30, whose lengths matter. */
+/** Longer than any pause within a T.30 exchange. Those must keep their length. */
 const LONG_PAUSE_FRAMES = 15;
 const MAX_DATAGRAMS_PER_TICK = 16;
 

@@ -18,8 +18,8 @@ import { MediaEndpoint } from './media-endpoint.js';
 
 // This much of an in-band key has been recorded by the time it is recognised.
 const TONE_RECOGNITION_MS = 60;
-// Beside the jitter buffer's delay: a packet in the socket, the rest of a long one, and a frame
-// that the clamp holds.
+// Audio in flight besides the jitter buffer's: a packet in the socket, the rest of a long packet,
+// and the frame that the DTMF clamp delays.
 const UNCOUNTED_BACKLOG_MS = 60;
 const TICKS_PER_SECOND = 1000 / FRAME_MS;
 
@@ -43,7 +43,10 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
   private clampsKeys = false;
   private relaysKeys = false;
   private eventIsDown = false;
-  /** Waits for the stream, because until then the detector would hear the key stop. */
+  /**
+   * A tone in progress during a move. It is restored with the stream: any sooner, the detector
+   * would get silence and end the key.
+   */
   private migratedTone: DtmfState['tone'] = undefined;
 
   constructor(
@@ -120,7 +123,10 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     this.watcher.setClamps(keys, tones);
   }
 
-  /** Drops keys that wait to be sounded. Returns when all audio received so far will have passed. */
+  /**
+   * Drops DTMF that waits to be regenerated. Returns the time by which all audio received so far
+   * will have been played out.
+   */
   discardBacklog(): number {
     this.regenerator = undefined;
     const quality = this.channel.rtp?.quality();
@@ -157,7 +163,10 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     this.channel.rtp?.halfTick();
   }
 
-  /** Takes in one frame. Returns what a room may hear of it, valid until the next leg listens. */
+  /**
+   * Reads and decodes one frame. Returns what a room may hear of it, in a buffer that all legs
+   * share.
+   */
   listen(nowMs: number, wantsFaint: boolean): Int16Array | undefined {
     const { channel, watcher } = this;
     const frame = this.wide ? wideFrame : narrowFrame;
@@ -174,13 +183,14 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     }
     let heard = power > 0 ? watcher.hear(this.narrowed(frame), power, frame) : watcher.quiet();
     if (this.regenerator) {
-      // While an event lasts it stands for the audio: as its tone, or clamped, as nothing.
+      // During an RFC 4733 event its tone replaces the audio, or silence does if DTMF is clamped.
       this.regenerator.render(frame);
       if (this.regenerator.idle) this.regenerator = undefined;
       power = powerOf(this.narrowed(frame), 0, NARROW_FRAME_SAMPLES);
       heard = this.relaysKeys ? frame : undefined;
     }
-    // A gateway may leave scraps of the tone beside its event, too broken to be recognised.
+    // A gateway may leave fragments of the tone beside its event, too short for the clamp to
+    // detect.
     if (this.eventIsDown && this.clampsKeys) heard = undefined;
     if (this.recorder) this.recordFrame(this.recorder.recordsKeys, power);
     // After a change of codec the clamp may still give back a frame at the old rate.
@@ -201,7 +211,8 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
       const frame = this.wide ? wideFrame : narrowFrame;
       player.render(frame);
-      // RFC 5022 6.1.1: a fixed gain is the prompt's baseline; an automatic one steps aside.
+      // RFC 5022 6.1.1: a relative prompt gain adds to a fixed output gain, but replaces an
+      // automatic one.
       const { gainMode } = player;
       if (gainMode === 'unset' || (gainMode === 'relative' && !gainIsAutomatic)) {
         gain?.process(frame, frame.length);
@@ -239,7 +250,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     this.sendReport({ type: 'key-up', key, durationMs });
   }
 
-  /** The rest of a key from before the take is stored as silence, or it would count as speech. */
+  /** A key pressed before the recording began is stored as silence, or it would count as speech. */
   private recordFrame(recordsKeys: boolean, power: number): void {
     const keySounds = this.watcher.keyIsDown || this.eventIsDown || this.regenerator !== undefined;
     if (power > 0 && (recordsKeys || !keySounds)) this.record(narrowFrame, power);

@@ -18,14 +18,14 @@ async function run(
   port: MessagePort,
   { options, resources, timeOrigin }: WorkerSetup,
 ): Promise<void> {
-  // Loading a codec at its first call would be heard on all the others.
+  // Loading a codec on first use would stall every other call on the thread.
   await Promise.all(options.codecs.map(prepareCodec));
   const backend = await openBackend(options.rtpIo, resources);
   const priority = await raisePriority(options.mediaPriority, new LoadGauge(options.gauge));
 
   const take = (message: Command[] | 'quit'): void => {
     if (message !== 'quit') return thread.handleCommands(message);
-    // Not from within a tick.
+    // Deferred, because this may be running inside a tick.
     queueMicrotask(() => {
       backend.close();
       port.close();

@@ -4,7 +4,7 @@ import { Recorder } from './recorder.js';
 
 /** What legs and rooms have in common: a prompt can be played to them, and they can be recorded. */
 export abstract class MediaEndpoint {
-  /** Set by a bug in its own work, after which it only waits to be closed. */
+  /** Set after an exception in its own work. It then only waits to be closed. */
   failed = false;
   player: Player | undefined = undefined;
   recorder: Recorder | undefined = undefined;

@@ -174,7 +174,7 @@ export class MediaThread {
     this.reschedule(leg);
   }
 
-  /** Has a leg ticked by its room, or else by the schedule. */
+  /** A leg in a room is ticked by that room, and any other by the schedule. */
   private reschedule(leg: Leg): void {
     const room = this.roomOf.get(leg);
     if (room || leg.failed) this.schedule.remove(leg);

@@ -4,8 +4,9 @@ import type { Limiter } from '../../dsp/limiter.js';
 import type { MixInput } from './mix-input.js';
 
 /**
- * The sum of a room's voices at one rate, for one tick. What several listeners share is worked out
- * once. Rooms are mixed one after another, so a thread needs only one bus for each rate.
+ * The sum of a room's inputs at one sample rate, for one tick. The common mix is limited and
+ * encoded once for all its listeners. Rooms are mixed one after another, so a thread needs only one
+ * bus for each rate.
  */
 export class MixBus {
   inputs = 0;
@@ -28,7 +29,9 @@ export class MixBus {
     this.personal = new Int16Array(samples);
   }
 
-  /** `limiter` is the room's own, for the mix that all who are not in it hear. */
+  /**
+   * `limiter` is the room's own, for the common mix: what every leg hears that is not itself mixed.
+   */
   begin(limiter: Limiter): void {
     if (this.inputs > 0) this.sum.fill(0);
     this.limiter = limiter;
@@ -41,7 +44,7 @@ export class MixBus {
     this.inputs++;
   }
 
-  /** A limiter that has missed a frame no longer knows how loud the room is. */
+  /** Resets the limiter if it missed this frame, because its gain is then out of date. */
   end(): void {
     if (!this.hasCommon) this.limiter.reset();
   }
@@ -63,7 +66,7 @@ export class MixBus {
     return this.alaw;
   }
 
-  /** The mix less `own`, plus the team's whispers. The frame is the caller's until the next call. */
+  /** The mix-minus: the sum without `own`, plus private teammates. Valid until the next call. */
   personalMix(
     own: MixInput | undefined,
     teammates: readonly { sentToTeam: MixInput | undefined }[] | undefined,

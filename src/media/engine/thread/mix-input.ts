@@ -1,12 +1,12 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { Downsampler, Upsampler } from '../../dsp/rate-change.js';
 
-// A voice fades in and out within 2 ms: no click, and nothing missing from a word.
+// An input fades in and out within 2 ms: long enough to avoid a click, too short to clip a word.
 const FADES_PER_FRAME = 10;
 
 /** One contribution to a mix, at whichever of the two rates its listeners need. */
 export class MixInput {
-  /** Whether its last frame was real sound, so that it has yet to fade out. */
+  /** Whether its last frame had audio, so that it has yet to fade out. */
   sounding = false;
   private isWide = false;
   private readonly narrow = new Int16Array(NARROW_FRAME_SAMPLES);
@@ -23,7 +23,7 @@ export class MixInput {
     const own = this.samples(this.isWide);
     if (this.isWide) (this.downsampler ??= new Downsampler()).process(own, this.narrow);
     else if (needsWide) (this.upsampler ??= new Upsampler()).process(own, this.samples(true));
-    // A filter that misses a frame would bring back old sound.
+    // After a missed frame the filter's history is stale, so it is discarded.
     else this.upsampler = undefined;
     return this;
   }
@@ -44,8 +44,8 @@ export class MixInput {
   }
 
   /**
-   * Mirrors the end of the last frame, which its listeners have heard already. What the leg has
-   * said since may not be for them. The silence that follows empties the filters.
+   * Fades out on a mirror image of the last frame's end. Newer audio can't be used, because the leg
+   * may have been muted since. The silence after the fade flushes the filters.
    */
   private fadeOut(): void {
     const own = this.samples(this.isWide);

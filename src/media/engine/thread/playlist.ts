@@ -12,8 +12,8 @@ function lengthOf(item: PlaybackItem): number {
 }
 
 /**
- * The place reached in a sequence of items that may still be loading, with its offset, repetitions
- * and the pauses between them (RFC 5022 6.1.1). Lengths are in 8 kHz samples.
+ * The position in a sequence of items that may still be loading, with its offset, repetitions and
+ * the pauses between them (RFC 5022 6.1.1). Lengths are in 8 kHz samples.
  */
 export class Playlist {
   /** What is due now. Absent at the end, and while the next item is still loading. */

@@ -1,4 +1,4 @@
-// A media thread's claim on the processor. Only Linux has a priority for each thread.
+// A media thread's scheduling priority. Only Linux has one for each thread.
 import { setPriority } from 'node:os';
 import type { LoadGauge } from '../load-gauge.js';
 
@@ -8,11 +8,11 @@ export type MediaPriority = 'realtime' | 'high' | 'normal';
 export type SetRealTime = (on: boolean) => boolean;
 
 const MEDIA_NICENESS = -10;
-// A real-time thread that never rests would starve the control thread, which must end its calls.
+// A saturated real-time thread would starve the control thread, which is needed to end calls.
 const YIELDING_LOAD = 0.85;
 const RECLAIMING_LOAD = 0.75;
 
-/** Keeps a thread real-time while it leaves time for others. */
+/** Keeps a thread in the real-time class for as long as its load leaves time for others. */
 export class RealTimePriority {
   private held = true;
 
@@ -28,7 +28,10 @@ export class RealTimePriority {
   }
 }
 
-/** Takes as much of `wanted` as the process is allowed. All works without it, only less evenly. */
+/**
+ * Raises the priority as far towards `wanted` as the process may. Without it, packets leave with
+ * more jitter.
+ */
 export async function raisePriority(
   wanted: MediaPriority,
   load: LoadGauge,
@@ -37,7 +40,7 @@ export async function raisePriority(
   try {
     setPriority(MEDIA_NICENESS);
   } catch {
-    // A process may be allowed the real-time class and not this.
+    // A process may be allowed the real-time class but not a negative nice value.
   }
   if (wanted === 'high') return undefined;
   const native = await import('../sockets/linux/scheduling.js').catch(() => undefined);

@@ -1,4 +1,4 @@
-// What a media thread works out only when it is asked.
+// Statistics that a media thread computes only on request.
 import { powerToDbm0 } from '../../dsp/level.js';
 import type { JitterSurvey, LegReading } from '../messages.js';
 import type { Leg } from './leg.js';

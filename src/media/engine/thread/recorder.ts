@@ -13,7 +13,10 @@ const CHUNK_SAMPLES = 10 * NARROW_FRAME_SAMPLES;
 export class Recorder {
   /** Set once the recording has ended by itself. */
   ending: CaptureResult['ending'] | undefined;
-  /** False until a key is pressed in this take. Before that, a key's sound is from an earlier press. */
+  /**
+   * False until a key is pressed during this recording. Before that, any DTMF is from an earlier
+   * press.
+   */
   recordsKeys = false;
   private readonly lateKeysMs: Map<string, number>;
   private chunk = new Int16Array(CHUNK_SAMPLES);
@@ -32,11 +35,12 @@ export class Recorder {
     this.lateKeysMs = new Map(Object.entries(rules.lateKeysMs ?? {}));
   }
 
-  /** Takes note of a new press, and returns whether it ends the take. */
+  /** Notes a new key press, and returns whether it ends the recording. */
   stopsAt(key: string): boolean {
     const lateMs = this.lateKeysMs.get(key) ?? -Infinity;
     this.lateKeysMs.delete(key);
-    // The take's clock moves by whole frames, so it may be one ahead of the control thread's.
+    // The recording's clock moves by whole frames, so it may be one frame ahead of the control
+    // thread's.
     this.recordsKeys = this.samples / SAMPLES_PER_MS > lateMs + FRAME_MS;
     return this.recordsKeys && this.rules.stopKeys.includes(key);
   }

@@ -8,7 +8,7 @@ import { MixInput } from './mix-input.js';
 
 const AUDIBLE_POWER = dbm0ToPower(-50);
 export const SPEECH_POWER = dbm0ToPower(-42);
-// A talker keeps their place through a pause between words, of up to half a second.
+// A talker stays in the mix through a pause of up to half a second.
 const HANGOVER_FRAMES = 25;
 // Loudness jumps up at once and falls by 15 dB a second.
 const LOUDNESS_DECAY = 0.933;
@@ -35,11 +35,11 @@ function changed(gain: Gain | undefined, old: GainSetting, wanted: GainSetting):
   return new Gain(wanted, gain?.factor ?? 1);
 }
 
-/** A leg's place in a room: what it puts into the mix, and what it gets out. */
+/** A leg in a room: what it puts into the mix, and what it gets out. */
 export class RoomMember {
-  /** Above zero while the leg has a claim to be heard. */
+  /** The peak-held power that talkers are ranked by. 0 once the hangover has run out. */
   loudness = 0;
-  /** Of this tick's sound, while the room has to consider the seat. */
+  /** The power of this tick's frame. Valid only while `listen` returns true. */
   power = 0;
   parked = false;
   /** Whether the room has chosen it for the common mix. */
@@ -50,15 +50,18 @@ export class RoomMember {
   sentToTeam: MixInput | undefined = undefined;
   teammates: RoomMember[] | undefined = undefined;
   settings: SeatSettings;
-  // Two voices, so that no sample said to the team is ever in a buffer that the room hears.
+  // Separate inputs, so that audio meant for the team is never in a buffer that the room hears.
   roomInput: MixInput | undefined = undefined;
   private teamInput: MixInput | undefined = undefined;
   private audience = Audience.Nobody;
-  /** Until then, frames may date from before its audience grew. */
+  /**
+   * Frames are dropped until then: they may have been spoken while the leg was still muted or
+   * private.
+   */
   private withheldUntilMs = -Infinity;
   private quietFrames = HANGOVER_FRAMES;
   private speechlessFrames = HANGOVER_FRAMES;
-  /** A copy of what the leg said on this tick. */
+  /** A copy of this tick's decoded frame. */
   private frame: Int16Array | undefined = undefined;
   private hasFrame = false;
   private limiter: Limiter | undefined = undefined;
@@ -99,7 +102,7 @@ export class RoomMember {
     return this.chosen && this.speechlessFrames < HANGOVER_FRAMES;
   }
 
-  /** Takes in the leg's frame. Returns whether the room has to consider this seat at all. */
+  /** Reads the leg's frame. Returns whether this member is a candidate for the mix. */
   listen(nowMs: number): boolean {
     const { inputGain } = this;
     const audible = this.audience !== Audience.Nobody;
@@ -129,7 +132,7 @@ export class RoomMember {
     return true;
   }
 
-  /** Readies this tick's sound, once the room has made its choice. */
+  /** Fills this tick's mix inputs, once the room has chosen its talkers. */
   contribute(needsWide: boolean): void {
     const frame = this.hasFrame && this.loudness > 0 ? this.frame : undefined;
     const forRoom = this.chosen ? frame : undefined;
@@ -140,7 +143,7 @@ export class RoomMember {
     this.sentToTeam = this.teamInput?.update(forTeam, needsWide);
   }
 
-  /** Sends the leg what it is to hear. `tick` is the room's count of them. */
+  /** Sends the leg its mix or its prompt. `tick` is the room's tick count. */
   sendMix(bus: MixBus, tick: number): void {
     if (this.outputGain?.neutral) this.outputGain = undefined;
     const { leg, mixed, outputGain, teammates } = this;
@@ -154,7 +157,8 @@ export class RoomMember {
     }
     if (!mixed && !hearsTeam && !outputGain) return leg.sendCommonMix(bus);
     this.limiter ??= new Limiter();
-    // Its own mix takes over from the common one, at the same volume.
+    // On a change from the common mix to its own, the limiter's gain carries over, so the volume
+    // doesn't jump.
     if (this.lastPersonalTick !== tick - 1) this.limiter.follow(bus.limiter);
     this.lastPersonalTick = tick;
     const frame = bus.personalMix(mixed, teammates, this.limiter);

@@ -12,7 +12,7 @@ import { VideoSwitcher } from './video/video-switcher.js';
 import { VIDEO_WEIGHT, videoChannelOf } from './video/video-attachment.js';
 import { MixInput } from './mix-input.js';
 
-// An empty room counts for something, so that rooms which fill up later are spread out too.
+// An empty room has some weight, so that rooms which fill up later are spread over the slots too.
 const EMPTY_WEIGHT = 3;
 
 const narrowBus = new MixBus(false);
@@ -24,12 +24,12 @@ const widePrompt = new Int16Array(WIDE_FRAME_SAMPLES);
 export class Room extends MediaEndpoint implements Tickable {
   private readonly members: RoomMember[] = [];
   private readonly membersById = new Map<number, RoomMember>();
-  /** The seats that have sound on this tick, or had it lately. */
+  /** The members that have sound on this tick, or had it lately. */
   private readonly active: RoomMember[] = [];
   private readonly narrowLimiter = new Limiter();
   private readonly wideLimiter = new Limiter();
   private readonly promptInput = new MixInput();
-  /** The voices of legs that left in mid-word, which still have to fade out. */
+  /** The inputs of legs that left while talking, which still have to fade out. */
   private readonly fadingOut: MixInput[] = [];
   switcher: VideoSwitcher | undefined = undefined;
   private ticks = 0;
@@ -142,7 +142,7 @@ export class Room extends MediaEndpoint implements Tickable {
     else this.wideLimiter.reset();
   }
 
-  /** A bug in one leg's codec or prompt is no reason to end the room. */
+  /** A bug in one leg's codec or prompt ends only that leg. */
   private sendMix(member: RoomMember): void {
     try {
       member.sendMix(member.leg.wide ? wideBus : narrowBus, this.ticks);

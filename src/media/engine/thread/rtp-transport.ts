@@ -6,7 +6,7 @@ import { PAUSE_MS, SourceSelector } from './source-selector.js';
 
 export type Sockets = [media: MediaSocket, control: MediaSocket];
 
-/** What a pair of ports needs of the RTP session on it. */
+/** What a transport needs of the RTP session on it. */
 export interface SsrcHolder {
   readonly ssrc: number;
   /** Absent until the peer has sent media. */
@@ -35,7 +35,9 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
   protected readonly media: MediaSocket;
   private readonly control: MediaSocket;
   protected rtcpMux = false;
-  /** Outlasts a spell without keys, so that a key that comes back goes on from its counters. */
+  /**
+   * Kept while the stream is unencrypted, so that a key which returns continues with its counters.
+   */
   private lastSrtp: SrtpSession | undefined = undefined;
   private negotiated: TransportConfig | undefined;
   private readonly selector: SourceSelector;
@@ -69,14 +71,16 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
   admits(from: Peer, packet: Uint8Array, bytes: number): boolean {
     const { selector, negotiated, nowMs } = this;
     if (!negotiated?.remote || !this.isMedia(packet, bytes)) return false;
-    // RTCP is too sparse to show whose stream this is, but it is all that some peers send.
+    // RTCP is too infrequent to select a source by. It is still read, because some peers send
+    // nothing else.
     if (!negotiated.t38 && isRtcp(packet) && (selector.source || !this.latch)) {
       if (this.isPeersReport(from, selector.expected, packet, bytes)) {
         this.decrypt(packet, bytes, nowMs);
       }
       return false;
     }
-    // A fax machine is silent for as long as the other side sends.
+    // A fax machine is silent while the other side sends, so on T.38 no pause frees the stream for
+    // another source.
     if (!selector.admits(from, this.sourceHeardMs, nowMs, negotiated.t38 ? Infinity : PAUSE_MS)) {
       return false;
     }
@@ -98,7 +102,7 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
   /** Absent until the first offer and answer are complete. */
   protected abstract get rtpSession(): SsrcHolder | undefined;
 
-  /** Gets each packet that has come, in the clear. */
+  /** Gets each admitted packet, decrypted. */
   protected abstract receivePlain(packet: Uint8Array, bytes: number, arrivedMs: number): void;
 
   protected abstract sourceChanged(source: Peer): void;
@@ -115,7 +119,7 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
     this.control.poll(this.controlReceiver);
   }
 
-  /** Follows an offer and answer. Call it before the session does. */
+  /** Applies an offer and answer. Call it before reconfiguring the session. */
   protected applyConfig(negotiated: TransportConfig): void {
     const { selector, nowMs, negotiated: former } = this;
     const { remote, srtp: keys } = negotiated;
@@ -124,7 +128,8 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
 
     const moved =
       !!remote && selector.expect({ address: remote.address, port: remote.port }, nowMs);
-    // A NAT forgets a port during a long hold, and some gateways send T.38 from a socket of its own.
+    // The source port may change: a NAT drops its binding during a long hold, and some gateways
+    // send T.38 from another socket.
     const reopens =
       (isSendrecv(negotiated) && !isSendrecv(former)) || !negotiated.t38 !== !former?.t38;
     if (reopens) selector.reopen();
@@ -143,7 +148,7 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
     if ((srtp.rekey(keys, nowMs) || moved) && hasRolledOver) this.rtpSession?.changeSsrc();
   }
 
-  /** Nothing may be sent afterwards. */
+  /** For a move to another thread. Nothing may be sent afterwards, or SRTP would reuse an index. */
   protected saveTransport(): TransportState {
     const { selector, negotiated, controlSource } = this;
     return { srtp: this.lastSrtp?.carry(), selector, negotiated, controlSource };
@@ -163,7 +168,7 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
     if (length > 0) this.receivePlain(packet, length, arrivedMs);
   }
 
-  /** Keep-alives, forgeries and leftovers of the stream before say nothing about the source. */
+  /** Keep-alives, forgeries and late packets of the previous stream must not select a source. */
   private isMedia(packet: Uint8Array, bytes: number): boolean {
     if (this.negotiated?.t38) return looksLikeUdptl(packet, bytes);
     return this.srtp?.isAuthentic(packet, bytes) ?? looksLikeRtp(packet, bytes);
@@ -176,7 +181,10 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
     return true;
   }
 
-  /** From elsewhere than `expected`, a plain report must be by the stream that we hear, or about ours. */
+  /**
+   * Unencrypted RTCP from another address than `expected` must carry the peer's SSRC, or report on
+   * ours.
+   */
   private isPeersReport(
     from: Peer,
     expected: Peer | undefined,

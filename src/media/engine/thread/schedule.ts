@@ -7,7 +7,8 @@ const SLOTS = 4;
 export const SLOT_MS = FRAME_MS / SLOTS;
 // After a longer stall, sending all that was missed would only flood the callers.
 const LONGEST_CATCH_UP_MS = 500;
-// So many legs are read, worked on and sent together: few system calls, yet all stays in the cache.
+// This many legs are read, processed and sent together: few system calls, yet all stays in the CPU
+// cache.
 const BATCH_WEIGHT = 32;
 
 // Left free at the end of a slot, for the last of the spare-time work and the event loop.
@@ -17,10 +18,12 @@ const SLOT_MARGIN_MS = 1;
 export interface Tickable {
   /** Roughly how many legs' worth of work a tick is. */
   readonly weight: number;
-  /** Says which sockets the tick will read. */
+  /**
+   * Announces the sockets that the tick will read, so that the back end can read them in one batch.
+   */
   prepareRead(): void;
   tick(nowMs: number): void;
-  /** Told of a bug in its own tick, after which it is never ticked again. */
+  /** Called after an exception in its tick. It is never ticked again. */
   fail(error: unknown): void;
 }
 
@@ -42,11 +45,14 @@ export interface Clock {
   phaseMs: number;
 }
 
-/** The drift-free tick. Stations are spread over slots, so that packets don't leave in one burst. */
+/**
+ * The drift-free 20 ms clock. Legs and rooms are spread over four slots, so that packets don't
+ * leave in one burst.
+ */
 export class Schedule {
   spareTimeWork: SpareTimeWork | undefined = undefined;
   private readonly slots = Array.from({ length: SLOTS }, () => new Set<Tickable>());
-  /** Of each slot's stations when it last ran, with those added since. */
+  /** Each slot's total weight when it last ran, plus what was added since. */
   private readonly weights = new Array<number>(SLOTS).fill(0);
   private readonly slotOf = new Map<Tickable, number>();
   private readonly halves = Array.from({ length: SLOTS }, () => new Set<HalfTicker>());
@@ -84,7 +90,10 @@ export class Schedule {
     this.slotOf.delete(tickable);
   }
 
-  /** Has `ticker` run half a frame after `tickable` from now on, or never without a station. */
+  /**
+   * From now on, runs `ticker` half a frame after `tickable`. Without a `tickable`, stops running
+   * it.
+   */
   setHalfTick(ticker: HalfTicker, tickable: Tickable | undefined): void {
     for (const half of this.halves) half.delete(ticker);
     const slot = tickable && this.slotOf.get(tickable);

@@ -4,7 +4,9 @@ import { type Peer, samePeer } from '../sockets/socket.js';
 export const PAUSE_MS = 500;
 /** When a peer changes its port, the old and the new stream overlap for less than this. */
 const OVERLAP_MS = 1000;
-/** A stray stream may be the caller's after all, if another took its place and has now stopped. */
+/**
+ * Once the selected source has been silent this long, a stray stream may be the caller's after all.
+ */
 const STRAY_PAUSE_MS = 5000;
 /** After the SDP's address has changed: how long the new device has to send its first packet. */
 const CHANGEOVER_MS = 10_000;
@@ -15,7 +17,7 @@ enum Rank {
   None,
   /** It had the stream before the SDP's address changed. */
   Former,
-  /** It was sending before then, and was not heard. */
+  /** It was already sending, and being rejected, before the SDP's address changed. */
   Earlier,
   /** Only when latching. */
   OtherAddress,
@@ -26,12 +28,12 @@ enum Rank {
   Expected,
 }
 
-/** A source that has been turned away. */
+/** A source whose packets have been dropped. */
 interface RejectedSource extends Peer {
   /** When its present run of packets began, and when the latest came. */
   sinceMs: number;
   lastMs: number;
-  /** It sent beside the source in use, so it is not that one on a new port. */
+  /** It sent at the same time as the selected source, so it is not that source on a new port. */
   isStray: boolean;
 }
 
@@ -63,7 +65,10 @@ export class SourceSelector {
     return true;
   }
 
-  /** The peer may go on from another port. Its last source still comes first, if it sends again. */
+  /**
+   * Lets the peer continue from another port. Its last source still has priority, if it sends
+   * again.
+   */
   reopen(): void {
     this.returning = this.source ?? this.returning;
     this.source = undefined;
@@ -102,7 +107,10 @@ export class SourceSelector {
     return hasAddress ? Rank.OtherPort : Rank.OtherAddress;
   }
 
-  /** Notes a rival. True for a stray, and for the tail of the stream before a change of address. */
+  /**
+   * Records a candidate source. True for a stray, and for late packets from before a change of
+   * address.
+   */
   private mustWait(from: Peer, rank: Rank, heardMs: number, nowMs: number): boolean {
     let rejected = this.rejectedSources.find((each) => samePeer(each, from));
     if (!rejected) {

@@ -1,4 +1,5 @@
-// A challenger must be 3 dB louder than the talker it displaces, or equals would take turns.
+// A new talker must be 3 dB louder than the one it displaces, or two equally loud ones would
+// alternate.
 const DISPLACING_RATIO = 2;
 
 export interface Candidate {

@@ -98,7 +98,7 @@ export class LibcBackend implements SocketBackend, SocketOwner {
     try {
       if (family === 6) checked(set(IPPROTO_IPV6, IPV6_V6ONLY, 0), 'setsockopt');
       if (bursty) checked(set(SOL_SOCKET, SO_RCVBUF, BURST_BYTES), 'setsockopt');
-      // A sandbox that refuses one of these costs no call.
+      // Errors are ignored: a call works without these options, which a sandbox may refuse.
       if (timed) set(SOL_SOCKET, SO_TIMESTAMP, 1);
       if (dscp) set(IPPROTO_IP, IP_TOS, dscp << 2);
       if (dscp && family === 6) set(IPPROTO_IPV6, IPV6_TCLASS, dscp << 2);

@@ -18,7 +18,10 @@ export interface SocketOwner {
   release(fd: number): void;
 }
 
-/** More than a socket's buffer holds by default; a bound, as a flood would never let it end. */
+/**
+ * Bounds the draining of a socket, which a flood would make endless. More than its buffer holds by
+ * default.
+ */
 const MAX_DISCARDED_PACKETS = 512;
 
 /**
@@ -48,7 +51,8 @@ export class LibcSocket implements MediaSocket {
 
   setPeer(peer: Peer | undefined): void {
     if (this.closed) return;
-    // Sources are judged when polled, so what came while there was no peer must not pass now.
+    // Sources are checked when polled, so packets that arrived while there was no peer are
+    // discarded now.
     if (!this.hasPeer) this.discardWaiting();
     this.hasPeer = peer !== undefined && this.peer.parse(peer.address, peer.port);
     this.peerAsSet = peer;

@@ -22,7 +22,7 @@ const CONTROL_BYTES = 32;
 const SECONDS_WORD = 4;
 const MICROSECONDS_WORD = 6;
 const DATA_AT = 128;
-/** Any longer, and the system's clock has been set in between. */
+/** A longer wait means that the system clock was set in between. */
 const LONGEST_WAIT_MS = 5000;
 const SLOT_BYTES = DATA_AT + MAX_PACKET_BYTES;
 

@@ -77,7 +77,7 @@ export class Sockaddr {
     words[at + 5] = this.address3;
   }
 
-  /** Never, before it has been given an address. */
+  /** Always false until it has been given an address. */
   matches(words: Int32Array, at: number): boolean {
     if (words[at] !== this.familyAndPort) return false;
     if (this.family === 4) return words[at + 1] === this.address0;

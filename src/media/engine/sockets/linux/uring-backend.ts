@@ -88,7 +88,8 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     entries[at + SQE.length] = bytes;
     writeAddress(entries, at + SQE.address2, outbox.address + sockaddr);
     entries[at + SQE.addressLength] = to.sockaddrBytes;
-    // So it succeeds or fails during `submit`: order is kept, and the outbox is free afterwards.
+    // With MSG_DONTWAIT the send ends during `submit`, so order is kept and the outbox is free
+    // afterwards.
     entries[at + SQE.messageFlags] = MSG_DONTWAIT;
   }
 
@@ -105,8 +106,8 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     const { ring } = this;
     const at = ring.prepare(RECEIVE, fd, fd);
     writeAddress(ring.entries, at + SQE.address, this.receiveHeader.address);
-    // So it takes what is there and ends, all during `submit`. A receive left waiting would cost
-    // the kernel a wake-up for each packet.
+    // With MSG_DONTWAIT the receive takes what is there and ends during `submit`. One left waiting
+    // would cost the kernel a wake-up for each packet.
     ring.entries[at + SQE.messageFlags] = MSG_DONTWAIT;
     if (++this.requests === REQUESTS_AT_ONCE) this.collect();
   }

@@ -1,13 +1,16 @@
 import { type RoomMember, SPEECH_POWER } from '../room-member.js';
 
-// All in ticks of 20 ms. A claim to the floor is this much speech, which a cough falls short of.
+// Times are in ticks of 20 ms. Becoming the active speaker takes this much speech, which is more
+// than a cough.
 const MIN_SPEECH_TICKS = 14;
-// A longer pause ends a stretch of speech. A shorter one costs a claim half its length.
+// A longer pause resets a talker's speech time. A shorter one reduces it by half the pause's
+// length.
 const PAUSE_TICKS = 25;
-// One who has talked over the holder for this long, or is only noisy, must wait out a longer pause.
+// A leg that has overlapped the speaker this long may be only noisy, so it must wait for a longer
+// pause.
 const LONG_OVERLAP_TICKS = 50;
 const LONG_OVERLAP_WAIT_TICKS = 30;
-// To take the floor from one who is still talking, a voice must be 3 dB louder.
+// To displace a speaker who is still talking, a talker must be 3 dB louder.
 const DISPLACING_RATIO = 2;
 const LEVEL_SMOOTHING = 0.1;
 
@@ -15,25 +18,32 @@ interface Talker {
   /** The mean power of its recent speech. */
   level: number;
   spokeAt: number;
-  /** How long it has been speaking, and for how much of that it has drowned out the holder. */
+  /**
+   * How long it has been speaking, and for how much of that it was louder than the active speaker.
+   */
   speechTicks: number;
   leadTicks: number;
-  /** When it last took the floor, or 0. */
+  /** The tick on which it last became the active speaker, or 0. */
   activeSince: number;
 }
 
-/** Who is a room's loudest talker, with hysteresis, and who were before (RFC 5022 5.6). */
+/**
+ * Tracks a room's active speaker, with hysteresis, and the order of the earlier ones (RFC 5022
+ * 5.6).
+ */
 export class ActiveSpeaker {
   private readonly talkers = new WeakMap<RoomMember, Talker>();
   private current: Talker | undefined = undefined;
   private ticks = 0;
 
-  /** Higher for one who had the floor more recently; 0 for one who never did. */
+  /** Higher for a more recent active speaker; 0 for a member that never was one. */
   rankOf(member: RoomMember): number {
     return this.talkers.get(member)?.activeSince ?? 0;
   }
 
-  /** Once a tick, with the seats that have sound. Returns whether the floor has changed hands. */
+  /**
+   * Once a tick, with the members that have sound. Returns whether the active speaker has changed.
+   */
   listen(active: readonly RoomMember[]): boolean {
     this.ticks++;
     let winner: Talker | undefined;
@@ -51,7 +61,7 @@ export class ActiveSpeaker {
     if (!winner) return false;
     this.current = winner;
     winner.activeSince = this.ticks;
-    // A lead over the last holder says nothing about the new one.
+    // Leads were measured against the previous speaker, so they start again.
     for (const member of active) {
       const talker = this.talkers.get(member);
       if (talker) talker.leadTicks = 0;

@@ -7,15 +7,16 @@ const MAX_SAMPLES = 64;
 const TOLERANCE_MS = 25;
 // An error is made up for by playing this much faster or slower.
 const SLEW = 0.2;
-// Frames whose audio was dropped are rushed through, as none can go back in time.
+// After the jitter buffer drops audio, video plays this much faster to catch up, since frame times
+// can't go back.
 const RUSH = 0.95;
 // The jitter buffer never moves this far at once: the audio's position has wrapped or begun anew.
 const LONGEST_SHIFT_MS = 1000;
 
 /**
- * Ties one source's timestamps to a recording's time. Each frame suggests an offset: where the audio
- * that arrived with it is in the recording. Frames come late far more often than early, so the lower
- * quartile of the recent suggestions is followed.
+ * Maps one source's RTP timestamps to a recording's time. Each frame gives an estimate of the
+ * offset, from the position of the audio that arrived with it. Frames are late far more often than
+ * early, so the lower quartile of the recent estimates is used.
  */
 export class LipSync {
   private readonly samples: { heardMs: number; offsetMs: number }[] = [];
@@ -33,8 +34,8 @@ export class LipSync {
   }
 
   /**
-   * `lagMs` is the recording's position less the audio's own. It changes when the jitter buffer adds
-   * or drops delay, and the picture must follow at once, not when the suggestions have turned.
+   * `lagMs` is the recording's position minus the audio's own. It changes when the jitter buffer
+   * adds or drops delay, and the video must follow at once, without waiting for new estimates.
    */
   followAudio(lagMs: number | undefined): void {
     const shiftMs = (lagMs ?? NaN) - (this.audioLagMs ?? NaN);

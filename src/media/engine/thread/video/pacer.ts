@@ -4,9 +4,10 @@ import type { SpareTimeWork } from '../schedule.js';
 // Both for each slot of 5 ms. In full packets, 490 Mbit/s for a thread and 30 for one receiver.
 export const PACKETS_PER_SLOT = 256;
 const PACKETS_PER_TURN = 16;
-// A back end may do the real work of sending only when flushed, and the clock must see that.
+// A back end may send only when flushed. Flushing often makes that time count against the deadline.
 const PACKETS_PER_FLUSH = 16;
-// Serving and sending each get this much however late it is, so that video never stands still.
+// Processing and sending each get this much time however late the slot is, so that video never
+// stalls.
 const LEAST_WORK_MS = 0.25;
 
 export interface PacedChannel {
@@ -19,11 +20,11 @@ export interface PacedChannel {
 }
 
 /**
- * All of a thread's video work, done in the time that a slot's audio leaves. What doesn't fit waits
- * for the next slot, where those who were left out come first.
+ * Does all of a thread's video work, in the time left after a slot's audio. Channels that don't fit
+ * go first in the next slot.
  */
 export class Pacer implements SpareTimeWork {
-  /** The lines that have had a tick, and those that may have packets to send. */
+  /** The channels that have had a tick, and those that may have packets to send. */
   readonly toProcess = new Set<PacedChannel>();
   readonly toTransmit = new Set<PacedChannel>();
 

@@ -17,7 +17,10 @@ import { type VideoSink, type VideoSource, VideoSourceSelector } from './video-s
 const MAX_POLLS_PER_TICK = 4;
 const MAX_QUEUED_FRAMES = 64;
 
-/** A leg's video: its ports and session, as a source for others and as a screen of its own. */
+/**
+ * A leg's two video ports and their RTP session. It is a source for other legs, and a sink for
+ * their video.
+ */
 export class VideoChannel
   extends RtpTransport
   implements VideoListener, VideoSource, VideoSink, VideoPromptOutput, PacedChannel
@@ -25,30 +28,30 @@ export class VideoChannel
   /** These three are absent until its offer and answer are complete. */
   config: VideoConfig | undefined = undefined;
   session: VideoSession | undefined = undefined;
-  /** What the peer's frames need of a screen. */
   sourceFormat: VideoFormat | undefined = undefined;
   kind = '';
   /** Whether its room may show it. */
   isSource = false;
-  /** Those who get its frames, or wait for its next refresh frame. */
   readonly subscribers = new Set<VideoSourceSelector>();
-  /** Set it to have the peer asked for a refresh frame. */
   keyframeDue = false;
-  /** The last tick on which all that had arrived was read. */
+  /** The last tick on which the socket was read until empty. */
   drainedMs = -Infinity;
-  /** Brings it a room's video. */
+  /** Feeds it the video of another leg in its room. */
   readonly sourceSelector: VideoSourceSelector = new VideoSourceSelector(this);
-  /** Brings it a prompt's. */
+  /** Feeds it the video of a prompt. */
   readonly promptSender: VideoPromptSender = new VideoPromptSender(this);
-  /** `sourceFormat` as the SDP has it, before any frame has shown that it needs more. */
+  /**
+   * The format according to the SDP. `sourceFormat` differs once frames have shown that they need
+   * more.
+   */
   private receivedFormat: VideoFormat | undefined = undefined;
   private recording: VideoSourceSelector | undefined = undefined;
   private packetsRead = 0;
-  /** Where its packets go, and how many it had sent before they went there. */
+  /** The current destination, and the count of packets sent when it was set. */
   private sentTo: { peer: Peer | undefined; after: number } = { peer: undefined, after: 0 };
-  /** Cutting a frame into packets for a whole room at once would take longer than a slot. */
+  /** Not yet packetised: doing that for a whole room at once would take longer than a slot. */
   private readonly queuedFrames: VideoFrame[] = [];
-  /** How much of the session's traffic is in a thread's totals. */
+  /** The part of the session's traffic that is already in the thread's totals. */
   private counted: VideoTraffic | undefined = undefined;
 
   constructor(
@@ -77,7 +80,7 @@ export class VideoChannel
     return this.config?.remote !== undefined && this.config.send;
   }
 
-  /** `cname` is the audio's, by which the peer knows to keep the two in step (RFC 3550 6.5.1). */
+  /** `cname` is the audio's, which tells the peer to synchronise the two (RFC 3550 6.5.1). */
   configure(config: VideoConfig, cname: string, nowMs: number): void {
     const kind = JSON.stringify({ ...config.format, parameterSets: undefined });
     if (kind !== this.kind) {
@@ -106,11 +109,11 @@ export class VideoChannel
     this.pacer.toProcess.add(this);
   }
 
-  /** A tick's work, but for the sending of frames. */
   process(): void {
     const { session, nowMs } = this;
     if (!session) return;
-    // Only a refresh frame shows which screens a source fits, so one is asked for even with none.
+    // Only a keyframe shows which sinks can take a source, so one is requested even without
+    // subscribers.
     session.wanted = this.subscribers.size > 0 || (this.isSource && !session.traits);
     if (!this.rtcpMux) this.pollControl();
     for (let polls = 0; polls < MAX_POLLS_PER_TICK && this.drainedMs < nowMs; polls++) {
@@ -125,7 +128,6 @@ export class VideoChannel
     session.tick(nowMs, 0);
   }
 
-  /** Returns how many it sent. */
   transmit(mostPackets: number): number {
     for (let frame = this.queuedFrames.shift(); frame; frame = this.queuedFrames.shift()) {
       if (!this.session?.send(frame, this.nowMs)) this.refreshWanted();
@@ -172,7 +174,7 @@ export class VideoChannel
   }
 
   writeFrame(frame: VideoFrame): void {
-    // The session then refuses all but a refresh frame, and so one is asked for.
+    // After the cut the session accepts only a keyframe, which makes `transmit` request one.
     if (this.queuedFrames.length === MAX_QUEUED_FRAMES) this.cut(true);
     this.queuedFrames.push(frame);
     this.pacer.toTransmit.add(this);
@@ -200,7 +202,7 @@ export class VideoChannel
     this.dropSubscribers(this.recording);
   }
 
-  /** Frees the ports without telling the peer, for the session to go on from another thread. */
+  /** Frees the ports without an RTCP BYE, so that the session can continue on another thread. */
   async suspend(): Promise<VideoChannelState> {
     const migrated: VideoChannelState = { port: this.media.port };
     await this.end((session) => {
@@ -222,11 +224,11 @@ export class VideoChannel
 
   protected receivePlain(packet: Uint8Array, bytes: number): void {
     this.session?.receive(packet, bytes, this.nowMs);
-    // It may have asked for packets again.
+    // The RTCP may have been a NACK, which queues retransmissions.
     if (isRtcp(packet)) this.pacer.toTransmit.add(this);
   }
 
-  /** A peer behind NAT has missed all that was sent before its source was latched on to. */
+  /** A peer behind NAT has missed all that was sent before latching, so it needs a new keyframe. */
   protected sourceChanged(): void {
     const { peer, after } = this.sentTo;
     this.session?.sourceChanged();

@@ -9,12 +9,14 @@ import type { VideoConfig } from '../../../rtp/video/video-config.js';
 import type { Player } from '../player.js';
 import { SAMPLES_PER_MS } from '../playlist.js';
 
-// A picture in the middle of a track is reached from the refresh frame before, if it is this near.
+// To start mid-track, the frames since the previous keyframe are sent first, if they are within
+// these limits.
 const CATCH_UP_FRAMES = 90;
 const CATCH_UP_BYTES = 256 * 1024;
-// The frames on the way are stamped within this time, so that the picture is not left behind.
+// Those catch-up frames get timestamps within this span, so that the picture doesn't lag behind the
+// audio.
 const CATCH_UP_MS = 40;
-// A peer that asks for refresh frames can have them no more often than this.
+// A peer's keyframe requests are served no more often than this.
 const REPLAY_INTERVAL_MS = 1000;
 
 /** Where a prompt's frames go. */
@@ -50,7 +52,7 @@ export class VideoPromptSender {
     return this.due !== undefined;
   }
 
-  /** Before the player gives this tick's audio. */
+  /** Notes the player's position. Call it before the player renders this tick's audio. */
   follow(player: Player | undefined): void {
     const { config, takesVideo, nowMs } = this.output;
     const item = player?.playlist.item;
@@ -78,7 +80,8 @@ export class VideoPromptSender {
     const replays = this.replayWanted && due.nowMs - this.replayedMs >= REPLAY_INTERVAL_MS;
     const start = !continues || replays ? keyframeBefore(due.track, end) : undefined;
     if (start !== undefined) {
-      // The end of the item before is still worth sending; what a replay repeats is not.
+      // Packets still queued are dropped on a replay, which repeats them, but not at the start of a
+      // new item.
       this.output.cut(continues);
       if (continues) this.replayedMs = due.nowMs;
       const behindMs = due.positionMs - due.track.showMs[start];
@@ -122,7 +125,7 @@ function framesBefore({ sendMs }: VideoTrack, timeMs: number): number {
   return low;
 }
 
-/** The last refresh frame ahead of frame `end`, if it is near enough to catch up from. */
+/** The last keyframe before frame `end`, if it is near enough to catch up from. */
 function keyframeBefore({ refreshes, bounds }: VideoTrack, end: number): number | undefined {
   for (let index = end - 1; index >= Math.max(0, end - CATCH_UP_FRAMES); index--) {
     if (refreshes[index]) return index;

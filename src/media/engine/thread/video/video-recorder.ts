@@ -3,10 +3,11 @@ import type { ReportSender } from '../../messages.js';
 import { LipSync } from './lip-sync.js';
 import { type VideoSink, type VideoSource, VideoSourceSelector } from './video-source-selector.js';
 
-// A refresh frame is big and comes late, so a source's first frames wait for others to show how late.
+// A keyframe is big and arrives late, so a source's first frames are held until later ones show the
+// true delay.
 const SETTLING_MS = 600;
 const MAX_HELD_FRAMES = 64;
-// Frames are let go as others come, or this much later if none does.
+// Held frames are released when a new one arrives, or this long after they are due.
 const GRACE_MS = 200;
 
 /** Passes the video of a recording to the control thread, each frame with its place in the audio. */

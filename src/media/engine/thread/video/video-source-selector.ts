@@ -21,26 +21,26 @@ export interface VideoSource {
 
 /** Where a leg's video can go: to another leg, or into a recording. */
 export interface VideoSink {
-  /** Screens of one kind accept the same sources. */
+  /** Sinks of one kind accept the same sources. */
   readonly kind: string;
   accepts(source: VideoSource): boolean;
-  /** What follows, if anything, is another source's refresh frame. */
+  /** Ends the current source's video. The next frame, if any, is a keyframe. */
   cut(dropWaiting: boolean): void;
   writeFrame(frame: VideoFrame, source: VideoSource, arrivedMs: number): void;
-  /** Told of a bug in its own work. */
+  /** Called after an exception in its own work. */
   fail(error: unknown): void;
 }
 
-/** Feeds one screen, and changes its source only on a refresh frame (RFC 5022 5.6). */
+/** Feeds one sink, and changes its source only on a keyframe (RFC 5022 5.6). */
 export class VideoSourceSelector {
   watching: VideoSource | undefined = undefined;
-  /** The source that it changes to at that one's next refresh frame. */
+  /** The source that it will switch to, at that source's next keyframe. */
   pending: VideoSource | undefined = undefined;
   private hiddenUntilMs = -Infinity;
 
   constructor(readonly sink: VideoSink) {}
 
-  /** The present source stays until the new one has a refresh frame begun after `hiddenUntilMs`. */
+  /** The current source stays until the new one has a keyframe that began after `hiddenUntilMs`. */
   select(source: VideoSource | undefined, hiddenUntilMs = -Infinity): void {
     if (source === (this.pending ?? this.watching)) return;
     if (this.pending) this.drop(this.pending);
@@ -52,7 +52,7 @@ export class VideoSourceSelector {
     source.keyframeDue = true;
   }
 
-  /** Lets go of a source at once, with what still waits to be sent of it. */
+  /** Unsubscribes from a source at once, and discards what is still queued from it. */
   drop(source: VideoSource): void {
     source.subscribers.delete(this);
     if (source === this.pending) this.pending = undefined;
@@ -65,7 +65,7 @@ export class VideoSourceSelector {
     }
   }
 
-  /** A bug in one screen is no reason to end the call of its source. */
+  /** A bug in a sink ends the sink's call, not the source's. */
   receiveFrame(source: VideoSource, frame: VideoFrame, arrivedMs: number): void {
     try {
       if (frame.refresh && !this.sink.accepts(source)) return this.drop(source);

@@ -11,7 +11,7 @@ import type { VideoRecorder } from './video-recorder.js';
 /** A source that has sent no video for this long is passed over. */
 export const STALLED_MS = 2000;
 
-/** A seat with video, and all about it that the last choice rested on. */
+/** A room member with video, and the facts that the last assignment was based on. */
 interface VideoMember {
   readonly member: RoomMember;
   readonly channel: VideoChannel;
@@ -38,14 +38,14 @@ export class VideoSwitcher {
     return this.entries.size;
   }
 
-  /** Whether the video of any other seat could be shown, to a leg that takes its format. */
+  /** Whether any other member's video could be shown, given a leg that takes its format. */
   hasSourceBeside(own: RoomMember): boolean {
     return this.members.some(
       (member) => member !== own && this.entries.get(member)?.channel.isSource,
     );
   }
 
-  /** Takes a new seat or new settings into account. Whoever is hidden by them is cut at once. */
+  /** Adds a member, or applies its new settings. If they hide it, its video stops at once. */
   update(member: RoomMember, channel: VideoChannel): void {
     const hidden = { hiddenMs: channel.nowMs, clearedMs: Infinity, isViewer: false };
     const entry = this.entries.get(member) ?? { member, channel, ...hidden };
@@ -93,7 +93,7 @@ export class VideoSwitcher {
       channel.takesVideo && !member.parked && !channel.promptSender.showing && !leg.failed;
     const traits = session?.traits;
     const sameRole = isSource === channel.isSource && isViewer === entry.isViewer;
-    // Each refresh frame brings new traits, which are seldom different.
+    // Each keyframe brings a new traits object, which seldom differs from the last.
     const sameTraits = traits === entry.traits || isDeepStrictEqual(traits, entry.traits);
     entry.traits = traits;
     if (sameRole && sameTraits && format === entry.format) return;
@@ -104,10 +104,10 @@ export class VideoSwitcher {
     this.stale = true;
   }
 
-  /** The sources are searched once for each kind of screen, not for each screen. */
+  /** The sources are searched once for each kind of sink, not once for each sink. */
   private assign(): void {
     this.stale = false;
-    // One that has never sent a refresh frame may never do so, and comes last.
+    // A source that has never sent a keyframe may never do so, and comes last.
     const rankOf = ({ member, traits }: VideoMember): number =>
       traits ? this.activeSpeaker.rankOf(member) : -1;
     const sources = this.members
@@ -129,7 +129,7 @@ export class VideoSwitcher {
   }
 }
 
-/** The second is for the first to watch. */
+/** Two, because the best source can't be shown its own video. */
 function bestTwo(sources: VideoMember[], sink: VideoSink): VideoMember[] {
   const best: VideoMember[] = [];
   for (const source of sources) if (sink.accepts(source.channel) && best.push(source) === 2) break;
