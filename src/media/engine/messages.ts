@@ -10,7 +10,7 @@ import type { VideoConfig } from '../rtp/video/video-config.js';
 import type { CarriedVideo } from '../rtp/video/video-session.js';
 import type { DtmfState } from './dtmf-state.js';
 import type { Peer } from './sockets/socket.js';
-import type { SourceSelector } from './thread/source-selector.js';
+import type { SourceAddressSelector } from './thread/source-address-selector.js';
 
 export interface ThreadSettings {
   host: string;
@@ -93,7 +93,7 @@ export type TransportConfig = Pick<
 
 export interface TransportState {
   srtp?: SrtpState;
-  selector?: Partial<SourceSelector>;
+  selector?: Partial<SourceAddressSelector>;
   negotiated?: TransportConfig;
   controlSource?: Peer;
 }

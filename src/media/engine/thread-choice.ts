@@ -14,29 +14,29 @@ const MIN_LEGS_TO_OVERLOAD = 50;
 // measured.
 const LIGHTEST_LEG = 1 / 3000;
 
-export interface Candidate {
+export interface ThreadCandidate {
   readonly alive: boolean;
   readonly load: { readonly recent: number; readonly sustained: number; readonly video: number };
   readonly endpoints: { readonly size: number };
 }
 
-function busyness({ load, endpoints }: Candidate): number {
+function busyness({ load, endpoints }: ThreadCandidate): number {
   return Math.max(load.sustained, load.video) + endpoints.size * LIGHTEST_LEG;
 }
 
-export function unlessOverloaded<T extends Candidate>(thread: T): T {
+export function unlessOverloaded<T extends ThreadCandidate>(thread: T): T {
   if (thread.load.sustained < OVERLOAD || thread.endpoints.size < MIN_LEGS_TO_OVERLOAD)
     return thread;
   throw new Refusal(503, 'The media threads are fully loaded');
 }
 
-export function hasRoomForVideo({ load, endpoints }: Candidate): boolean {
+export function hasRoomForVideo({ load, endpoints }: ThreadCandidate): boolean {
   if (load.video >= MAX_LOAD_FOR_VIDEO) return false;
   return load.sustained < MAX_LOAD_FOR_VIDEO || endpoints.size < MIN_LEGS_TO_OVERLOAD;
 }
 
 /** A room may grow to any size and can't move, so it gets the thread with the most to spare. */
-export function threadForRoom<T extends Candidate>(threads: readonly T[]): T {
+export function threadForRoom<T extends ThreadCandidate>(threads: readonly T[]): T {
   let best: T | undefined;
   for (const thread of threads) {
     if (thread.alive && (!best || busyness(thread) < busyness(best))) best = thread;
@@ -46,7 +46,7 @@ export function threadForRoom<T extends Candidate>(threads: readonly T[]): T {
 }
 
 /** A leg outside any room adds a small, known load, so such legs fill one thread after another. */
-export function threadForLeg<T extends Candidate>(threads: readonly T[]): T {
+export function threadForLeg<T extends ThreadCandidate>(threads: readonly T[]): T {
   const isComfortable = ({ alive, load, endpoints }: T): boolean =>
     alive &&
     Math.max(load.sustained, endpoints.size * LIGHTEST_LEG) < COMFORTABLE_LOAD &&

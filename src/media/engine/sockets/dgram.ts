@@ -86,7 +86,7 @@ class DgramSocket implements MediaSocket {
   constructor(
     private readonly udp: Socket,
     private readonly family: Family,
-    private readonly mostUnread: number,
+    private readonly maxUnread: number,
   ) {
     this.port = udp.address().port;
     udp.on('message', (packet, source) => this.arrive(packet, source));
@@ -141,7 +141,7 @@ class DgramSocket implements MediaSocket {
     if (!peer || packet.length > MAX_PACKET_BYTES) return;
     const from = { address: address.includes(':') ? withoutMapping(address) : address, port };
     // A flood from elsewhere must leave room for the peer.
-    const room = address === peer.address ? this.mostUnread : this.mostUnread / 2;
+    const room = address === peer.address ? this.maxUnread : this.maxUnread / 2;
     if (this.queue.length < room) this.queue.push({ packet, from, arrivedMs: performance.now() });
   }
 }

@@ -2,7 +2,7 @@ import { hasVersion2, isRtcp, read32, type Wire } from '../../rtp/packet.js';
 import { SrtpSession } from '../../rtp/srtp/srtp-session.js';
 import type { TransportState, TransportConfig } from '../messages.js';
 import { type MediaSocket, type PacketReceiver, type Peer, samePeer } from '../sockets/socket.js';
-import { PAUSE_MS, SourceSelector } from './source-selector.js';
+import { PAUSE_MS, SourceAddressSelector } from './source-address-selector.js';
 
 export type Sockets = [media: MediaSocket, control: MediaSocket];
 
@@ -40,7 +40,7 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
    */
   private lastSrtp: SrtpSession | undefined = undefined;
   private negotiated: TransportConfig | undefined;
-  private readonly selector: SourceSelector;
+  private readonly selector: SourceAddressSelector;
   /** Where the peer's RTCP comes from, once that has been latched on to. */
   private controlSource: Peer | undefined;
   private readonly controlReceiver: PacketReceiver = {
@@ -57,7 +57,7 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
   ) {
     this.media = sockets[0];
     this.control = sockets[1];
-    this.selector = Object.assign(new SourceSelector(latch), migrated?.selector);
+    this.selector = Object.assign(new SourceAddressSelector(latch), migrated?.selector);
     this.negotiated = migrated?.negotiated;
     this.controlSource = migrated?.controlSource;
     this.lastSrtp = migrated?.srtp && new SrtpSession(migrated.srtp);

@@ -2,14 +2,14 @@
 // alternate.
 const DISPLACING_RATIO = 2;
 
-export interface Candidate {
+export interface TalkerCandidate {
   readonly loudness: number;
   readonly settings: { readonly mixMode: string };
   chosen: boolean;
 }
 
 /** Marks who is in the common mix: every `preferred` talker, and the loudest few of the rest. */
-export function chooseTalkers(candidates: readonly Candidate[], places: number): void {
+export function chooseTalkers(candidates: readonly TalkerCandidate[], places: number): void {
   let taken = 0;
   for (const candidate of candidates) {
     const { mixMode } = candidate.settings;
@@ -18,8 +18,8 @@ export function chooseTalkers(candidates: readonly Candidate[], places: number):
     else if (candidate.chosen && ++taken > places) candidate.chosen = false;
   }
   for (let round = 0; round < places; round++) {
-    let challenger: Candidate | undefined;
-    let weakest: Candidate | undefined;
+    let challenger: TalkerCandidate | undefined;
+    let weakest: TalkerCandidate | undefined;
     for (const candidate of candidates) {
       if (candidate.settings.mixMode !== 'full') continue;
       if (!candidate.chosen) {

@@ -72,9 +72,9 @@ export class Pacer implements SpareTimeWork {
   }
 }
 
-function sendFrom(channel: PacedChannel, mostPackets: number): number {
+function sendFrom(channel: PacedChannel, maxPackets: number): number {
   try {
-    return channel.failed ? 0 : channel.transmit(mostPackets);
+    return channel.failed ? 0 : channel.transmit(maxPackets);
   } catch (error) {
     channel.fail(error);
     return 0;

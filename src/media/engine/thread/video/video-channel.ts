@@ -128,11 +128,11 @@ export class VideoChannel
     session.tick(nowMs, 0);
   }
 
-  transmit(mostPackets: number): number {
+  transmit(maxPackets: number): number {
     for (let frame = this.queuedFrames.shift(); frame; frame = this.queuedFrames.shift()) {
       if (!this.session?.send(frame, this.nowMs)) this.refreshWanted();
     }
-    return this.session?.tick(this.nowMs, mostPackets) ?? 0;
+    return this.session?.tick(this.nowMs, maxPackets) ?? 0;
   }
 
   override receive(packet: Uint8Array, bytes: number): void {

@@ -41,7 +41,7 @@ interface RejectedSource extends Peer {
  * Decides which one source a media port listens to. The SDP says only where the peer receives
  * (RFC 3264 5.1), and behind an SBC every call has the same address. Plain data: it crosses threads.
  */
-export class SourceSelector {
+export class SourceAddressSelector {
   /** Absent until a packet has been admitted. */
   source: Peer | undefined = undefined;
   expected: Peer | undefined = undefined;
