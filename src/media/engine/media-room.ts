@@ -25,19 +25,19 @@ export class MediaRoom extends EndpointHandle {
     this.send({ type: 'watch-talkers', on });
   }
 
-  override hear(report: Report): void {
+  override handleReport(report: Report): void {
     if (report.type === 'talkers') this.events.talkers(report.legs);
-    else super.hear(report);
+    else super.handleReport(report);
   }
 
   close(): void {
     if (this.closed) return;
     this.closed = true;
     this.send({ type: 'close-room' });
-    // The thread still holds the end of a recording, which it sends as it closes the room.
-    void this.workDone().then(() => {
-      this.thread.residents.delete(this.id);
-      this.abandonWork();
+    // Stays registered until the thread has sent the last of any recording, as it closes the room.
+    void this.playAndRecordEnded().then(() => {
+      this.thread.endpoints.delete(this.id);
+      this.abortPlayAndRecord();
     });
   }
 }

@@ -8,9 +8,9 @@ import type { SrtpState } from '../rtp/srtp/srtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
 import type { VideoConfig } from '../rtp/video/video-config.js';
 import type { CarriedVideo } from '../rtp/video/video-session.js';
-import type { KeyState } from './key-state.js';
+import type { DtmfState } from './dtmf-state.js';
 import type { Peer } from './sockets/socket.js';
-import type { SourceSelector } from './thread/source-selector.js';
+import type { SourceAddressSelector } from './thread/source-address-selector.js';
 
 export interface ThreadSettings {
   host: string;
@@ -55,8 +55,8 @@ export interface PlayRules {
   offsetMs: number;
 }
 
-/** What follows the items sent so far: more of them, nothing, or an item that failed to load. */
-export type Sequel = 'more' | 'end' | 'failure';
+/** Whether more items will follow, the list is complete, or the next item failed to load. */
+export type LoadStatus = 'more' | 'end' | 'failure';
 
 export interface PlaybackResult {
   ending: 'finished' | 'reached-failure' | 'stopped';
@@ -70,8 +70,9 @@ export interface RecordRules {
   durationMs: number;
   stopKeys: string;
   /**
-   * For each key, how far into the take a first press of it may belong to an earlier request. Such
-   * a press is not recorded, and it is left to the control thread to end the take.
+   * For each key, how far into the recording its first press may still belong to an earlier
+   * request. Such a press is not recorded, and the control thread decides whether it ends the
+   * recording.
    */
   lateKeysMs?: Record<string, number>;
   /** The video that the file can hold. Without any, only audio is recorded. */
@@ -84,38 +85,43 @@ export interface CaptureResult {
   keepSamples: number;
 }
 
-/** What an offer and answer mean to a pair of ports. */
-export type PortTerms = Pick<
+/** The part of a negotiated stream that an `RtpTransport` needs. */
+export type TransportConfig = Pick<
   StreamConfig,
   'remote' | 'rtcpMux' | 'srtp' | 'send' | 'receive' | 't38'
 >;
 
-export interface PortLuggage {
+export interface TransportState {
   srtp?: SrtpState;
-  selector?: Partial<SourceSelector>;
-  terms?: PortTerms;
+  selector?: Partial<SourceAddressSelector>;
+  negotiated?: TransportConfig;
   controlSource?: Peer;
 }
 
-export interface VideoLuggage extends PortLuggage {
+export interface VideoChannelState extends TransportState {
   port: number;
   session?: CarriedVideo;
 }
 
-/** What a leg takes along to another thread. */
-export interface Luggage extends PortLuggage {
+export interface VideoMigrationState {
+  host: string | undefined;
+  channel: VideoChannelState | undefined;
+  lastQuality: MediaQuality['video'];
+}
+
+/** What a leg takes along when it moves to another thread. */
+export interface LegMigrationState extends TransportState {
   rtp?: CarriedState;
-  keys?: KeyState;
-  video?: VideoLuggage;
-  lastVideoQuality?: MediaQuality['video'];
+  dtmf?: DtmfState;
+  attachments?: AttachmentStates;
   onHold: boolean;
 }
 
 export interface LegReading {
   id: number;
-  /** Of the last 20 ms that came in, before any gain. Absent for silence. */
+  /** The level of the last 20 ms received, before any gain. Absent for silence. */
   levelDbm0: number | undefined;
-  /** In a room, as in a report of active talkers. Elsewhere, by the level alone. */
+  /** In a room, whether it is an active talker. Elsewhere, whether its level is that of speech. */
   talking: boolean;
   /** Whether it is among those that its room mixes. */
   mixed: boolean;
@@ -135,30 +141,30 @@ export interface VideoReading {
     'participant' | 'prompt' | 'waiting' | 'incompatible' | 'no-sender' | 'parked' | 'idle' | 'off';
   /** The legs that get its video. */
   viewers: number;
-  /** Of its last refresh frame. */
+  /** The size of its last keyframe. */
   width?: number;
   height?: number;
 }
 
-/** Over the streams that have received anything. */
+/** Jitter, over the streams that have received anything. */
 export interface JitterSurvey {
   streams: number;
   sumMs: number;
   worstMs: number;
 }
 
-/** The id of questions to the thread itself, and of its answers, which come in the same order. */
+/** The id on queries to the thread itself and on their results, which come in the same order. */
 export const THREAD_ID = 0;
 
-export type Question = { type: 'inspect'; legs: number[] } | { type: 'survey' };
+export type Query = { type: 'inspect'; legs: number[] } | { type: 'survey' };
 
-export type Answer =
+export type QueryResult =
   { type: 'inspected'; readings: LegReading[] } | { type: 'surveyed'; jitter: JitterSurvey };
 
 /** For a leg or a room. Each `play` gets one `played`, and each `record` one `recorded`. */
-export type StageCommand =
+export type EndpointCommand =
   | { type: 'play'; rules: PlayRules }
-  | { type: 'append'; items: PlaybackItem[]; sequel: Sequel }
+  | { type: 'append'; items: PlaybackItem[]; loadStatus: LoadStatus }
   | { type: 'skip'; byMs: number }
   | { type: 'stop-playing' }
   | { type: 'record'; rules: RecordRules }
@@ -168,29 +174,42 @@ export type StageCommand =
 export type FaxSignal = Int16Array | Uint8Array[];
 
 export type VideoCommand =
-  | { type: 'open-video'; port: number; host?: string }
-  | { type: 'video'; config: VideoConfig }
-  | { type: 'refresh-video' }
-  | { type: 'close-video' };
+  | { type: 'open'; port: number; host?: string }
+  | { type: 'configure'; config: VideoConfig }
+  | { type: 'send-keyframe' }
+  | { type: 'close' };
+
+/** The kinds of attachment that a leg can have, and what each is sent. A leg only passes these on. */
+export interface AttachmentCommands {
+  fax: FaxSignal;
+  video: VideoCommand;
+}
+
+export type AttachmentKind = keyof AttachmentCommands;
+export type AttachmentCommand = AttachmentCommands[AttachmentKind];
+/** What any kind of attachment sends to its handle. */
+export type AttachmentReport = FaxSignal;
+/** What any kind of attachment takes along to another thread. */
+export type AttachmentState = VideoMigrationState;
+export type AttachmentStates = { kind: AttachmentKind; state: AttachmentState }[];
 
 export type LegCommand =
-  | { type: 'open-leg'; port: number; host?: string; luggage?: Luggage }
+  | { type: 'open-leg'; port: number; host?: string; migrated?: LegMigrationState }
   | { type: 'stream'; stream: StreamConfig }
   | { type: 'watch-signals'; region: ToneRegion | undefined }
-  | { type: 'seat'; room: number; seat: SeatSettings }
-  | { type: 'fax'; on: boolean }
-  | { type: 'fax-send'; signal: FaxSignal }
-  | { type: 'unseat' }
-  | VideoCommand
-  | { type: 'pack' }
+  | { type: 'join'; room: number; settings: SeatSettings }
+  | { type: 'leave' }
+  | { type: 'attach' | 'detach'; kind: AttachmentKind }
+  | { type: 'to-attachment'; kind: AttachmentKind; command: AttachmentCommand }
+  | { type: 'suspend' }
   | { type: 'close-leg' };
 
 export type RoomCommand =
   { type: 'open-room' } | { type: 'watch-talkers'; on: boolean } | { type: 'close-room' };
 
-export type Command = { id: number } & (StageCommand | LegCommand | RoomCommand | Question);
+export type Command = { id: number } & (EndpointCommand | LegCommand | RoomCommand | Query);
 
-export type StageReport =
+export type EndpointReport =
   | { type: 'needs-items' }
   | { type: 'played'; result: PlaybackResult }
   | { type: 'audio'; pcm: Int16Array }
@@ -204,22 +223,25 @@ export type LegReport =
   | { type: 'key-down'; key: string }
   | { type: 'key-up'; key: string; durationMs: number }
   | { type: 'signal'; signal: SignalType }
-  | { type: 'fax-heard'; signal: FaxSignal }
+  | { type: 'from-attachment'; kind: AttachmentKind; report: AttachmentReport }
   | { type: 'media-timeout' }
-  | { type: 'video-closed' }
-  | { type: 'packed'; luggage: Luggage }
+  | { type: 'ports-closed' }
+  | { type: 'suspended'; migrated: LegMigrationState }
   | { type: 'closed'; quality: MediaQuality | undefined };
 
 export type RoomReport = { type: 'talkers'; legs: number[] };
 
-export type Report = StageReport | LegReport | RoomReport | Answer;
+export type Report = EndpointReport | LegReport | RoomReport | QueryResult;
 
 export type AddressedReport = Report & { id: number };
 
 /** Sends a report on behalf of one leg or room. */
-export type Tell = (report: Report) => void;
+export type ReportSender = (report: Report) => void;
 
-/** Changes `message`, which is made for the occasion: V8 is slow to copy objects of many shapes. */
+/**
+ * Adds the id in place, so `message` must be a fresh object. V8 is slow to copy objects of many
+ * shapes.
+ */
 export function addressed<T extends object>(message: T, id: number): T & { id: number } {
   const result = message as T & { id: number };
   result.id = id;

@@ -5,7 +5,7 @@ export interface PortRange {
 
 /**
  * Even ports for RTP, each with the next one for RTCP. A freed pair goes to the back of the queue,
- * so that it rests for as long as possible and the last call's stragglers reach nobody.
+ * so that late packets of the last call are unlikely to reach a new one.
  */
 export class PortPool {
   readonly size: number;
@@ -16,7 +16,7 @@ export class PortPool {
   constructor(
     { first, last }: PortRange,
     /** How many pairs the process has descriptors for. */
-    private readonly affordable = Infinity,
+    private readonly maxPairs = Infinity,
   ) {
     const lowest = first + (first % 2);
     this.size = this.free = Math.max(0, Math.floor((last + 1 - lowest) / 2));
@@ -28,7 +28,7 @@ export class PortPool {
   }
 
   get outOfDescriptors(): boolean {
-    return this.taken >= this.affordable;
+    return this.taken >= this.maxPairs;
   }
 
   take(): number | undefined {

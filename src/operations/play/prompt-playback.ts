@@ -4,7 +4,8 @@ import { misfitOf } from '../../content/containers/describe.js';
 import { ContentError, ContentForbidden, withoutCredentials } from '../../content/content-error.js';
 import type { Encoding, LoadOptions } from '../../content/prompts/library.js';
 import type { Playback } from '../../media/engine/endpoint.js';
-import type { PlaybackItem, Sequel } from '../../media/engine/messages.js';
+import type { PlaybackItem, LoadStatus } from '../../media/engine/messages.js';
+import { VideoHandle } from '../../media/engine/video-handle.js';
 import { type Deferred, deferred } from '../../support/async.js';
 import type { CallContext } from '../call-context.js';
 import type { PlayResult } from './prompt.js';
@@ -65,10 +66,10 @@ export class PromptPlayback {
       this.demand?.resolve();
     });
     this.finished = this.resultOf(this.playback);
-    void this.loadAll().then((sequel) => {
+    void this.loadAll().then((loadStatus) => {
       this.stillLoading = false;
-      if (sequel === 'failure') this.abandon();
-      this.playback?.append([], sequel);
+      if (loadStatus === 'failure') this.abandon();
+      this.playback?.append([], loadStatus);
     });
   }
 
@@ -97,7 +98,7 @@ export class PromptPlayback {
     this.loading.abort();
   }
 
-  private async loadAll(): Promise<Sequel> {
+  private async loadAll(): Promise<LoadStatus> {
     try {
       const upcoming = this.sequence.items.map((item): Upcoming => ({ item }));
       for (let count = 1; upcoming.length > 0; count++) {
@@ -163,7 +164,7 @@ export class PromptPlayback {
   /** A file's video is reported as left out only on a call that has video. */
   private logLeftOut({ video, leftOut }: Clip, url: string): void {
     const { leg, log } = this.call;
-    const format = leg?.video?.format;
+    const format = VideoHandle.of(leg)?.config?.format;
     const causes = {
       audio: leftOut?.audio,
       video: format && (video ? misfitOf(video, format) : leftOut?.video),

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { type DscpMarker, loadDscpMarker } from '../../../support/dscp.js';
 import { addressAsSeen, familyToBind, systemError } from './addresses.js';
 import { withoutMapping, type Family } from './addresses.js';
-import { Alarm } from './alarm.js';
+import { WakeTimer } from './wake-timer.js';
 import { BURST_BYTES, MAX_PACKET_BYTES, PACKETS_PER_POLL, samePeer } from './socket.js';
 import type { MediaSocket, PacketReceiver, Peer, SocketBackend, SocketOptions } from './socket.js';
 
@@ -14,7 +14,7 @@ const BURST_PACKETS = BURST_BYTES / MAX_PACKET_BYTES;
 /** Sockets from node:dgram, which work wherever Node does. */
 export class DgramBackend implements SocketBackend {
   readonly name = 'dgram';
-  private readonly alarm = new Alarm('timer');
+  private readonly timer = new WakeTimer('timer');
   private readonly sockets = new Set<MediaSocket>();
   /** Resolves with nothing where sockets can't be marked. */
   private marker: Promise<DscpMarker | undefined> | undefined;
@@ -56,12 +56,12 @@ export class DgramBackend implements SocketBackend {
   flush(): void {}
 
   wakeAt(timeMs: number, wake: () => void): void {
-    if (!this.closed) this.alarm.set(timeMs, wake);
+    if (!this.closed) this.timer.set(timeMs, wake);
   }
 
   close(): void {
     this.closed = true;
-    this.alarm.clear();
+    this.timer.clear();
     for (const socket of this.sockets) void socket.close();
   }
 }
@@ -86,11 +86,11 @@ class DgramSocket implements MediaSocket {
   constructor(
     private readonly udp: Socket,
     private readonly family: Family,
-    private readonly mostUnread: number,
+    private readonly maxUnread: number,
   ) {
     this.port = udp.address().port;
     udp.on('message', (packet, source) => this.arrive(packet, source));
-    // An ICMP error costs a packet at most, and RTP expects loss.
+    // An ICMP error costs a packet at most, and RTP tolerates loss.
     udp.on('error', () => undefined);
   }
 
@@ -141,7 +141,7 @@ class DgramSocket implements MediaSocket {
     if (!peer || packet.length > MAX_PACKET_BYTES) return;
     const from = { address: address.includes(':') ? withoutMapping(address) : address, port };
     // A flood from elsewhere must leave room for the peer.
-    const room = address === peer.address ? this.mostUnread : this.mostUnread / 2;
+    const room = address === peer.address ? this.maxUnread : this.maxUnread / 2;
     if (this.queue.length < room) this.queue.push({ packet, from, arrivedMs: performance.now() });
   }
 }

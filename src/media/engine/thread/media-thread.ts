@@ -1,24 +1,28 @@
 import type {
   AddressedReport,
+  AttachmentKind,
   Command,
+  LegCommand,
   LegReading,
   SeatSettings,
-  Tell,
+  ReportSender,
   ThreadSettings,
-  VideoCommand,
 } from '../messages.js';
 import { addressed } from '../messages.js';
 import { LoadGauge } from '../load-gauge.js';
 import type { SocketBackend } from '../sockets/socket.js';
 import { ThreadMeter } from '../thread-meter.js';
-import type { Leg } from './leg.js';
-import { type LegPorts, Opener, reportOpening } from './opener.js';
+import type { Attachment } from './attachment.js';
+import { AttachmentFactory } from './attachment-factory.js';
+import { AudioChannel } from './audio-channel.js';
+import { bindSockets, reportOpening } from './bind-sockets.js';
+import { Leg } from './leg.js';
 import { readingOf, survey } from './readings.js';
 import { Room } from './room.js';
 import { type Clock, Schedule } from './schedule.js';
 
 /** How a media thread reaches the control thread. */
-export interface Uplink {
+export interface ControlLink {
   post(reports: AddressedReport[]): void;
   /** Delivers the commands that came while the thread slept, without waiting for its event loop. */
   deliverWaiting(): void;
@@ -30,60 +34,58 @@ export class MediaThread {
   private readonly rooms = new Map<number, Room>();
   private readonly roomOf = new Map<Leg, Room>();
   private readonly schedule: Schedule;
-  private readonly opener: Opener;
+  private readonly meter: ThreadMeter;
+  private readonly attachmentFactory: AttachmentFactory;
   private outbox: AddressedReport[] = [];
 
   constructor(
-    backend: SocketBackend,
+    private readonly backend: SocketBackend,
     private readonly settings: ThreadSettings,
     clock: Clock,
-    private readonly uplink: Uplink,
+    private readonly controlLink: ControlLink,
   ) {
-    const meter = new ThreadMeter(settings.meter);
-    this.schedule = new Schedule(backend, clock, new LoadGauge(settings.gauge), meter, () =>
-      uplink.deliverWaiting(),
+    this.meter = new ThreadMeter(settings.meter);
+    this.schedule = new Schedule(backend, clock, new LoadGauge(settings.gauge), this.meter, () =>
+      controlLink.deliverWaiting(),
     );
-    this.opener = new Opener(backend, settings, meter, this.schedule);
+    this.attachmentFactory = new AttachmentFactory(backend, settings, this.schedule, this.roomOf);
   }
 
-  obey(commands: Command[]): void {
+  handleCommands(commands: Command[]): void {
     for (const command of commands) {
       try {
-        this.obeyOne(command);
+        this.handleCommand(command);
       } catch (error) {
         (this.legs.get(command.id) ?? this.rooms.get(command.id))?.fail(error);
       }
     }
   }
 
-  private obeyOne(command: Command): void {
+  private handleCommand(command: Command): void {
     const { id } = command;
     const leg = this.legs.get(id);
     const room = this.rooms.get(id);
     switch (command.type) {
       case 'open-leg':
-        return reportOpening(this.openLeg(id, command), this.teller(id));
+        return reportOpening(this.openLeg(id, command), this.reportSender(id));
       case 'stream':
         leg?.configure(command.stream, this.schedule.nowMs);
-        return leg && this.place(leg);
+        return leg && this.reschedule(leg);
       case 'watch-signals':
         return leg?.watchSignals(command.region);
-      case 'fax':
-        return leg?.line.setFax(command.on);
-      case 'fax-send':
-        return leg?.line.sendFax(command.signal);
-      case 'seat':
-        return leg && this.seat(leg, this.rooms.get(command.room), command.seat);
-      case 'unseat':
-        return leg && this.unseat(leg);
-      case 'open-video':
-      case 'video':
-      case 'refresh-video':
-      case 'close-video':
-        return leg && this.obeyVideo(leg, command);
-      case 'pack':
+      case 'join':
+        return leg && this.join(leg, this.rooms.get(command.room), command.settings);
+      case 'leave':
+        return leg && this.leave(leg);
+      case 'attach':
+        return leg && void this.attach(leg, command.kind);
+      case 'detach':
+        return leg?.detach(command.kind);
+      case 'to-attachment':
+        return leg?.attachments?.get(command.kind)?.handleCommand(command.command);
+      case 'suspend':
       case 'close-leg':
-        return leg && void this.removeLeg(leg, command.type === 'pack');
+        return leg && void this.removeLeg(leg, command.type === 'suspend');
       case 'open-room':
         return this.openRoom(id);
       case 'watch-talkers':
@@ -91,11 +93,11 @@ export class MediaThread {
       case 'close-room':
         return room && this.closeRoom(room);
       case 'inspect':
-        return this.teller(id)({ type: 'inspected', readings: this.inspect(command.legs) });
+        return this.reportSender(id)({ type: 'inspected', readings: this.inspect(command.legs) });
       case 'survey':
-        return this.teller(id)({ type: 'surveyed', jitter: survey(this.legs.values()) });
+        return this.reportSender(id)({ type: 'surveyed', jitter: survey(this.legs.values()) });
       default:
-        return (leg ?? room)?.obey(command);
+        return (leg ?? room)?.handleCommand(command);
     }
   }
 
@@ -104,92 +106,91 @@ export class MediaThread {
     return legs.map((leg) => readingOf(leg, this.roomOf.get(leg)));
   }
 
-  private teller(id: number): Tell {
+  private reportSender(id: number): ReportSender {
     return (report) => {
       if (this.outbox.push(addressed(report, id)) > 1) return;
       queueMicrotask(() => {
         const reports = this.outbox;
         this.outbox = [];
-        this.uplink.post(reports);
+        this.controlLink.post(reports);
       });
     };
   }
 
-  private obeyVideo(leg: Leg, command: VideoCommand): void {
-    const { video, rtp } = leg.line;
-    switch (command.type) {
-      case 'open-video': {
-        const opening = this.opener
-          .openVideo(leg, command.host, command.port)
-          .then(() => this.noteVideo(leg));
-        return reportOpening(opening, this.teller(leg.id));
+  /** If it fails, none of the leg's ports stay bound. */
+  private async openLeg(
+    id: number,
+    { port, host, migrated }: Extract<LegCommand, { type: 'open-leg' }>,
+  ): Promise<void> {
+    const { backend, settings } = this;
+    const sendReport = this.reportSender(id);
+    const sockets = await bindSockets(backend, host ?? settings.host, port, {
+      dscp: settings.dscpAudio,
+    });
+    const channel = new AudioChannel(sockets, settings, this.meter, sendReport, migrated);
+    const leg = new Leg(id, sendReport, channel);
+    if (migrated?.dtmf) leg.restoreDtmf(migrated.dtmf);
+    try {
+      for (const { kind, state } of migrated?.attachments ?? []) {
+        await this.attach(leg, kind).resume?.(state);
       }
-      case 'video':
-        return rtp && video?.configure(command.config, rtp.cname, this.schedule.nowMs);
-      case 'refresh-video':
-        return video?.refreshWanted();
-      case 'close-video':
-        void leg.line.closeVideo().then(() => this.teller(leg.id)({ type: 'video-closed' }));
-        return this.noteVideo(leg);
+    } catch (error) {
+      await leg.close();
+      throw error;
     }
-  }
-
-  private async openLeg(id: number, ports: LegPorts): Promise<void> {
-    const leg = await this.opener.openLeg(id, this.teller(id), ports);
     this.legs.set(id, leg);
-    this.place(leg);
+    this.reschedule(leg);
   }
 
-  private noteVideo(leg: Leg): void {
-    const room = this.roomOf.get(leg);
-    const seat = room?.seatFor(leg);
-    if (seat) room?.noteVideo(seat, leg.line.video);
+  private attach(leg: Leg, kind: AttachmentKind): Attachment {
+    leg.detach(kind);
+    const attachment = this.attachmentFactory.create(kind, leg);
+    leg.attach(kind, attachment);
+    return attachment;
   }
 
   private async removeLeg(leg: Leg, moving: boolean): Promise<void> {
-    const tell = this.teller(leg.id);
-    this.roomOf.get(leg)?.unseat(leg);
+    this.roomOf.get(leg)?.leave(leg);
     this.roomOf.delete(leg);
     this.legs.delete(leg.id);
     this.schedule.remove(leg);
     this.schedule.setHalfTick(leg, undefined);
-    leg.quit();
-    const keys = moving ? leg.carryKeys() : undefined;
-    if (moving) tell({ type: 'packed', luggage: { ...(await leg.line.pack()), keys } });
-    else tell({ type: 'closed', quality: await leg.line.close() });
+    leg.stopPlayAndRecord();
+    if (moving) leg.sendReport({ type: 'suspended', migrated: await leg.suspend() });
+    else leg.sendReport({ type: 'closed', quality: await leg.close() });
   }
 
-  private seat(leg: Leg, room: Room | undefined, settings: SeatSettings): void {
+  private join(leg: Leg, room: Room | undefined, settings: SeatSettings): void {
     if (!room) return;
-    if (this.roomOf.get(leg) !== room) this.roomOf.get(leg)?.unseat(leg);
+    if (this.roomOf.get(leg) !== room) this.roomOf.get(leg)?.leave(leg);
     this.roomOf.set(leg, room);
-    room.seat(leg, settings);
-    this.place(leg);
+    room.join(leg, settings);
+    this.reschedule(leg);
   }
 
-  private unseat(leg: Leg): void {
-    this.roomOf.get(leg)?.unseat(leg);
+  private leave(leg: Leg): void {
+    this.roomOf.get(leg)?.leave(leg);
     this.roomOf.delete(leg);
-    this.place(leg);
+    this.reschedule(leg);
   }
 
-  /** Has a leg ticked by its room, or else by the schedule. */
-  private place(leg: Leg): void {
+  /** A leg in a room is ticked by that room, and any other by the schedule. */
+  private reschedule(leg: Leg): void {
     const room = this.roomOf.get(leg);
     if (room || leg.failed) this.schedule.remove(leg);
     else this.schedule.add(leg);
-    this.schedule.setHalfTick(leg, leg.line.rtp?.needsHalfTick ? (room ?? leg) : undefined);
+    this.schedule.setHalfTick(leg, leg.channel.rtp?.needsHalfTick ? (room ?? leg) : undefined);
   }
 
   private openRoom(id: number): void {
-    const room = new Room(id, this.teller(id), this.settings.mixedTalkers);
+    const room = new Room(id, this.reportSender(id), this.settings.mixedTalkers);
     this.rooms.set(id, room);
     this.schedule.add(room);
   }
 
   private closeRoom(room: Room): void {
-    for (const leg of room.legs()) this.unseat(leg);
-    room.quit();
+    for (const leg of room.legs()) this.leave(leg);
+    room.stopPlayAndRecord();
     this.rooms.delete(room.id);
     this.schedule.remove(room);
   }

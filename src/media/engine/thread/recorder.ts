@@ -1,8 +1,7 @@
 import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { dbm0ToPower } from '../../dsp/level.js';
-import type { CaptureResult, RecordRules, Tell } from '../messages.js';
+import type { CaptureResult, RecordRules, ReportSender } from '../messages.js';
 import { SAMPLES_PER_MS } from './playlist.js';
-import type { Stage } from './stage.js';
 import { VideoRecorder } from './video/video-recorder.js';
 
 const SPEECH_POWER = dbm0ToPower(-40);
@@ -14,7 +13,10 @@ const CHUNK_SAMPLES = 10 * NARROW_FRAME_SAMPLES;
 export class Recorder {
   /** Set once the recording has ended by itself. */
   ending: CaptureResult['ending'] | undefined;
-  /** False until a key is pressed in this take. Before that, a key's sound is from an earlier press. */
+  /**
+   * False until a key is pressed during this recording. Before that, any DTMF is from an earlier
+   * press.
+   */
   recordsKeys = false;
   private readonly lateKeysMs: Map<string, number>;
   private chunk = new Int16Array(CHUNK_SAMPLES);
@@ -27,25 +29,27 @@ export class Recorder {
 
   constructor(
     readonly rules: RecordRules,
-    private readonly tell: Tell,
+    private readonly sendReport: ReportSender,
+    private readonly fail: (error: unknown) => void,
   ) {
     this.lateKeysMs = new Map(Object.entries(rules.lateKeysMs ?? {}));
   }
 
-  /** Takes note of a new press, and returns whether it ends the take. */
+  /** Notes a new key press, and returns whether it ends the recording. */
   stopsAt(key: string): boolean {
     const lateMs = this.lateKeysMs.get(key) ?? -Infinity;
     this.lateKeysMs.delete(key);
-    // The take's clock moves by whole frames, so it may be one ahead of the control thread's.
+    // The recording's clock moves by whole frames, so it may be one frame ahead of the control
+    // thread's.
     this.recordsKeys = this.samples / SAMPLES_PER_MS > lateMs + FRAME_MS;
     return this.recordsKeys && this.rules.stopKeys.includes(key);
   }
 
-  /** Made only when there is video to record. */
-  videoFor(stage: Stage): VideoRecorder | undefined {
+  /** Made on first use. Absent if the file can hold no video. */
+  videoRecorder(): VideoRecorder | undefined {
     const codecs = this.rules.video;
     if (this.video || !codecs?.length) return this.video;
-    return (this.video = new VideoRecorder(codecs, this.tell, (error) => stage.fail(error)));
+    return (this.video = new VideoRecorder(codecs, this.sendReport, this.fail));
   }
 
   /** Called on every tick, without a frame when nothing came, so that it keeps real time. */
@@ -79,12 +83,12 @@ export class Recorder {
       Math.round(this.rules.durationMs * SAMPLES_PER_MS),
     );
     const result = { ending: this.ending ?? 'stopped', keepSamples: Math.max(0, wanted) };
-    this.tell({ type: 'recorded', result });
+    this.sendReport({ type: 'recorded', result });
   }
 
   private sendChunk(): void {
     if (this.filled === 0) return;
-    this.tell({ type: 'audio', pcm: this.chunk.subarray(0, this.filled) });
+    this.sendReport({ type: 'audio', pcm: this.chunk.subarray(0, this.filled) });
     this.chunk = new Int16Array(CHUNK_SAMPLES);
     this.filled = 0;
   }

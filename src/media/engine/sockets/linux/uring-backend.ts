@@ -1,9 +1,9 @@
 import { constants } from 'node:os';
-import type { Ledger } from '../ledger.js';
+import type { NativeResources } from '../native-resources.js';
 import { MAX_PACKET_BYTES, type BackendName } from '../socket.js';
-import { copyPacket, NAME_LENGTH } from './batch.js';
+import { copyPacket, NAME_LENGTH } from './receive-batch.js';
 import { BufferPool } from './buffer-pool.js';
-import { SOCKADDR_BYTES, type Endpoint } from './endpoint.js';
+import { SOCKADDR_BYTES, type Sockaddr } from './sockaddr.js';
 import { Memory, MSG_DONTWAIT, writeAddress } from './libc.js';
 import { LibcBackend } from './libc-backend.js';
 import type { BoundPort } from './libc-socket.js';
@@ -41,10 +41,10 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
   private readonly outbox = new Memory(OUTBOX_BYTES);
   private outboxBytes = 0;
 
-  constructor(ledger: Ledger) {
-    super(ledger);
+  constructor(resources: NativeResources) {
+    super(resources);
     this.receiveHeader.words[NAME_LENGTH] = SOCKADDR_BYTES;
-    this.ring = new Ring(ledger, this);
+    this.ring = new Ring(resources, this);
     try {
       this.pool = new BufferPool(this.ring);
     } catch (error) {
@@ -74,7 +74,7 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     this.ring.close();
   }
 
-  override transmit(fd: number, to: Endpoint, packet: Uint8Array, bytes: number): void {
+  override transmit(fd: number, to: Sockaddr, packet: Uint8Array, bytes: number): void {
     if (this.outboxBytes + SOCKADDR_BYTES + MAX_PACKET_BYTES > OUTBOX_BYTES) this.flush();
     const { outbox, outboxBytes: sockaddr, ring } = this;
     const data = sockaddr + SOCKADDR_BYTES;
@@ -88,7 +88,8 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     entries[at + SQE.length] = bytes;
     writeAddress(entries, at + SQE.address2, outbox.address + sockaddr);
     entries[at + SQE.addressLength] = to.sockaddrBytes;
-    // So it succeeds or fails during `submit`: order is kept, and the outbox is free afterwards.
+    // With MSG_DONTWAIT the send ends during `submit`, so order is kept and the outbox is free
+    // afterwards.
     entries[at + SQE.messageFlags] = MSG_DONTWAIT;
   }
 
@@ -105,8 +106,8 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     const { ring } = this;
     const at = ring.prepare(RECEIVE, fd, fd);
     writeAddress(ring.entries, at + SQE.address, this.receiveHeader.address);
-    // So it takes what is there and ends, all during `submit`. A receive left waiting would cost
-    // the kernel a wake-up for each packet.
+    // With MSG_DONTWAIT the receive takes what is there and ends during `submit`. One left waiting
+    // would cost the kernel a wake-up for each packet.
     ring.entries[at + SQE.messageFlags] = MSG_DONTWAIT;
     if (++this.requests === REQUESTS_AT_ONCE) this.collect();
   }

@@ -1,41 +1,50 @@
 import type { SocketBackend } from '../../sockets/socket.js';
 import type { SpareTimeWork } from '../schedule.js';
-import type { VideoLine } from './video-line.js';
 
 // Both for each slot of 5 ms. In full packets, 490 Mbit/s for a thread and 30 for one receiver.
 export const PACKETS_PER_SLOT = 256;
 const PACKETS_PER_TURN = 16;
-// A back end may do the real work of sending only when flushed, and the clock must see that.
+// A back end may send only when flushed. Flushing often makes that time count against the deadline.
 const PACKETS_PER_FLUSH = 16;
-// Serving and sending each get this much however late it is, so that video never stands still.
+// Processing and sending each get this much time however late the slot is, so that video never
+// stalls.
 const LEAST_WORK_MS = 0.25;
 
+export interface PacedChannel {
+  readonly failed: boolean;
+  /** Does a tick's work, except for sending frames. */
+  process(): void;
+  /** Returns how many packets it sent. */
+  transmit(maxPackets: number): number;
+  fail(error: unknown): void;
+}
+
 /**
- * All of a thread's video work, done in the time that a slot's audio leaves. What doesn't fit waits
- * for the next slot, where those who were left out come first.
+ * Does all of a thread's video work, in the time left after a slot's audio. Channels that don't fit
+ * go first in the next slot.
  */
 export class Pacer implements SpareTimeWork {
-  /** The lines that have had a tick, and those that may have packets to send. */
-  readonly toServe = new Set<VideoLine>();
-  readonly toTransmit = new Set<VideoLine>();
+  /** The channels that have had a tick, and those that may have packets to send. */
+  readonly toProcess = new Set<PacedChannel>();
+  readonly toTransmit = new Set<PacedChannel>();
 
   constructor(private readonly backend: SocketBackend) {}
 
   run(untilMs: number): number {
-    if (this.toServe.size === 0 && this.toTransmit.size === 0) return 0;
-    this.serve(Math.max(untilMs, performance.now() + LEAST_WORK_MS));
+    if (this.toProcess.size === 0 && this.toTransmit.size === 0) return 0;
+    this.process(Math.max(untilMs, performance.now() + LEAST_WORK_MS));
     const sent = this.transmit(Math.max(untilMs, performance.now() + LEAST_WORK_MS));
     this.backend.flush();
     return sent / PACKETS_PER_SLOT;
   }
 
-  private serve(untilMs: number): void {
-    for (const line of this.toServe) {
-      this.toServe.delete(line);
+  private process(untilMs: number): void {
+    for (const channel of this.toProcess) {
+      this.toProcess.delete(channel);
       try {
-        if (!line.leg.failed) line.serve();
+        if (!channel.failed) channel.process();
       } catch (error) {
-        line.fail(error);
+        channel.fail(error);
       }
       if (performance.now() >= untilMs) return;
     }
@@ -46,12 +55,12 @@ export class Pacer implements SpareTimeWork {
     let turns = toTransmit.size;
     let budget = PACKETS_PER_SLOT;
     let unflushed = 0;
-    for (const line of toTransmit) {
+    for (const channel of toTransmit) {
       if (turns === 0 || budget === 0) break;
       const share = Math.min(PACKETS_PER_TURN, Math.ceil(budget / turns--));
-      const sent = sendFrom(line, share);
-      toTransmit.delete(line);
-      if (sent === share) toTransmit.add(line);
+      const sent = sendFrom(channel, share);
+      toTransmit.delete(channel);
+      if (sent === share) toTransmit.add(channel);
       budget -= sent;
       if ((unflushed += sent) >= PACKETS_PER_FLUSH) {
         this.backend.flush();
@@ -63,11 +72,11 @@ export class Pacer implements SpareTimeWork {
   }
 }
 
-function sendFrom(line: VideoLine, mostPackets: number): number {
+function sendFrom(channel: PacedChannel, maxPackets: number): number {
   try {
-    return line.leg.failed ? 0 : line.transmit(mostPackets);
+    return channel.failed ? 0 : channel.transmit(maxPackets);
   } catch (error) {
-    line.fail(error);
+    channel.fail(error);
     return 0;
   }
 }

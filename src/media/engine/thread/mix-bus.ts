@@ -1,14 +1,15 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { ALAW, ULAW } from '../../codecs/g711.js';
 import type { Limiter } from '../../dsp/limiter.js';
-import type { Voice } from './voice.js';
+import type { MixInput } from './mix-input.js';
 
 /**
- * The sum of a room's voices at one rate, for one tick. What several listeners share is worked out
- * once. Rooms are mixed one after another, so a thread needs only one bus for each rate.
+ * The sum of a room's inputs at one sample rate, for one tick. The common mix is limited and
+ * encoded once for all its listeners. Rooms are mixed one after another, so a thread needs only one
+ * bus for each rate.
  */
-export class Bus {
-  voices = 0;
+export class MixBus {
+  inputs = 0;
   limiter!: Limiter;
   private readonly sum: Int32Array;
   private readonly personalSum: Int32Array;
@@ -28,20 +29,22 @@ export class Bus {
     this.personal = new Int16Array(samples);
   }
 
-  /** `limiter` is the room's own, for the mix that all who are not in it hear. */
+  /**
+   * `limiter` is the room's own, for the common mix: what every leg hears that is not itself mixed.
+   */
   begin(limiter: Limiter): void {
-    if (this.voices > 0) this.sum.fill(0);
+    if (this.inputs > 0) this.sum.fill(0);
     this.limiter = limiter;
-    this.voices = 0;
+    this.inputs = 0;
     this.hasCommon = this.hasUlaw = this.hasAlaw = false;
   }
 
-  add(voice: Voice): void {
-    addTo(this.sum, voice.samples(this.wide));
-    this.voices++;
+  add(input: MixInput): void {
+    addTo(this.sum, input.samples(this.wide));
+    this.inputs++;
   }
 
-  /** A limiter that has missed a frame no longer knows how loud the room is. */
+  /** Resets the limiter if it missed this frame, because its gain is then out of date. */
   end(): void {
     if (!this.hasCommon) this.limiter.reset();
   }
@@ -63,10 +66,10 @@ export class Bus {
     return this.alaw;
   }
 
-  /** The mix less `own`, plus the team's whispers. The frame is the caller's until the next call. */
+  /** The mix-minus: the sum without `own`, plus private teammates. Valid until the next call. */
   personalMix(
-    own: Voice | undefined,
-    teammates: readonly { whispered: Voice | undefined }[] | undefined,
+    own: MixInput | undefined,
+    teammates: readonly { sentToTeam: MixInput | undefined }[] | undefined,
     limiter: Limiter,
   ): Int16Array {
     const { sum, personalSum } = this;
@@ -75,8 +78,8 @@ export class Bus {
       for (let i = 0; i < sum.length; i++) personalSum[i] = sum[i] - samples[i];
     } else personalSum.set(sum);
     for (let i = 0; teammates && i < teammates.length; i++) {
-      const { whispered } = teammates[i];
-      if (whispered) addTo(personalSum, whispered.samples(this.wide));
+      const { sentToTeam } = teammates[i];
+      if (sentToTeam) addTo(personalSum, sentToTeam.samples(this.wide));
     }
     limiter.process(personalSum, sum.length, this.personal);
     return this.personal;

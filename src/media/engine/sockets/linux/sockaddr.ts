@@ -12,7 +12,7 @@ export const SOCKADDR_BYTES = 32;
  *   IPv4   family, port   address
  *   IPv6   family, port   flow       address    scope
  */
-export class Endpoint {
+export class Sockaddr {
   readonly sockaddrBytes: number;
   private familyAndPort = 0;
   // Plain fields, as a typed array for each socket would cost a cache miss for each packet.
@@ -77,7 +77,7 @@ export class Endpoint {
     words[at + 5] = this.address3;
   }
 
-  /** Never, before it has been given an address. */
+  /** Always false until it has been given an address. */
   matches(words: Int32Array, at: number): boolean {
     if (words[at] !== this.familyAndPort) return false;
     if (this.family === 4) return words[at + 1] === this.address0;

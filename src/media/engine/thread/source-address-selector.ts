@@ -4,18 +4,20 @@ import { type Peer, samePeer } from '../sockets/socket.js';
 export const PAUSE_MS = 500;
 /** When a peer changes its port, the old and the new stream overlap for less than this. */
 const OVERLAP_MS = 1000;
-/** A stray stream may be the caller's after all, if another took its place and has now stopped. */
+/**
+ * Once the selected source has been silent this long, a stray stream may be the caller's after all.
+ */
 const STRAY_PAUSE_MS = 5000;
 /** After the SDP's address has changed: how long the new device has to send its first packet. */
 const CHANGEOVER_MS = 10_000;
-const MOST_RIVALS = 8;
+const MAX_REJECTED_SOURCES = 8;
 
 /** How likely a source is to be the caller. A higher rank takes the stream from a lower at once. */
 enum Rank {
   None,
   /** It had the stream before the SDP's address changed. */
   Former,
-  /** It was sending before then, and was not heard. */
+  /** It was already sending, and being rejected, before the SDP's address changed. */
   Earlier,
   /** Only when latching. */
   OtherAddress,
@@ -26,12 +28,12 @@ enum Rank {
   Expected,
 }
 
-/** A source that has been turned away. */
-interface Rival extends Peer {
+/** A source whose packets have been dropped. */
+interface RejectedSource extends Peer {
   /** When its present run of packets began, and when the latest came. */
   sinceMs: number;
   lastMs: number;
-  /** It sent beside the source in use, so it is not that one on a new port. */
+  /** It sent at the same time as the selected source, so it is not that source on a new port. */
   isStray: boolean;
 }
 
@@ -39,13 +41,13 @@ interface Rival extends Peer {
  * Decides which one source a media port listens to. The SDP says only where the peer receives
  * (RFC 3264 5.1), and behind an SBC every call has the same address. Plain data: it crosses threads.
  */
-export class SourceSelector {
+export class SourceAddressSelector {
   /** Absent until a packet has been admitted. */
   source: Peer | undefined = undefined;
   expected: Peer | undefined = undefined;
   hasHeardExpected = false;
   returning: Peer | undefined = undefined;
-  rivals: Rival[] = [];
+  rejectedSources: RejectedSource[] = [];
   changeover: { atMs: number; former: Peer | undefined; earlier: Peer[] } | undefined = undefined;
 
   /** With `latch`, a source may have any address, and keeps the stream through its pauses. */
@@ -55,15 +57,18 @@ export class SourceSelector {
   expect(address: Peer, nowMs: number): boolean {
     if (samePeer(address, this.expected)) return false;
     const former = this.source ?? this.returning ?? this.expected;
-    if (former) this.changeover = { atMs: nowMs, former, earlier: this.rivals };
+    if (former) this.changeover = { atMs: nowMs, former, earlier: this.rejectedSources };
     this.expected = address;
     this.source = this.returning = undefined;
     this.hasHeardExpected = false;
-    this.rivals = [];
+    this.rejectedSources = [];
     return true;
   }
 
-  /** The peer may go on from another port. Its last source still comes first, if it sends again. */
+  /**
+   * Lets the peer continue from another port. Its last source still has priority, if it sends
+   * again.
+   */
   reopen(): void {
     this.returning = this.source ?? this.returning;
     this.source = undefined;
@@ -85,7 +90,7 @@ export class SourceSelector {
     }
     this.source = from;
     this.hasHeardExpected ||= rank === Rank.Expected;
-    this.rivals = this.rivals.filter((rival) => !samePeer(rival, from));
+    this.rejectedSources = this.rejectedSources.filter((rejected) => !samePeer(rejected, from));
     return true;
   }
 
@@ -102,17 +107,20 @@ export class SourceSelector {
     return hasAddress ? Rank.OtherPort : Rank.OtherAddress;
   }
 
-  /** Notes a rival. True for a stray, and for the tail of the stream before a change of address. */
+  /**
+   * Records a candidate source. True for a stray, and for late packets from before a change of
+   * address.
+   */
   private mustWait(from: Peer, rank: Rank, heardMs: number, nowMs: number): boolean {
-    let rival = this.rivals.find((each) => samePeer(each, from));
-    if (!rival) {
-      rival = { ...from, sinceMs: nowMs, lastMs: nowMs, isStray: false };
-      if (this.rivals.push(rival) > MOST_RIVALS) this.rivals.shift();
+    let rejected = this.rejectedSources.find((each) => samePeer(each, from));
+    if (!rejected) {
+      rejected = { ...from, sinceMs: nowMs, lastMs: nowMs, isStray: false };
+      if (this.rejectedSources.push(rejected) > MAX_REJECTED_SOURCES) this.rejectedSources.shift();
     }
-    if (nowMs - rival.lastMs > PAUSE_MS) rival.sinceMs = nowMs;
-    rival.lastMs = nowMs;
-    rival.isStray ||= this.source !== undefined && heardMs - rival.sinceMs > OVERLAP_MS;
-    if (rival.isStray) return this.hasHeardExpected || nowMs - heardMs < STRAY_PAUSE_MS;
+    if (nowMs - rejected.lastMs > PAUSE_MS) rejected.sinceMs = nowMs;
+    rejected.lastMs = nowMs;
+    rejected.isStray ||= this.source !== undefined && heardMs - rejected.sinceMs > OVERLAP_MS;
+    if (rejected.isStray) return this.hasHeardExpected || nowMs - heardMs < STRAY_PAUSE_MS;
     return rank <= Rank.Earlier && nowMs - this.changeover!.atMs < PAUSE_MS;
   }
 }

@@ -1,20 +1,35 @@
 import { FRAME_MS } from '../../../codecs/codec.js';
-import { VIDEO_UNITS_PER_MS, type VideoTrack } from '../../../codecs/video/frame.js';
+import {
+  VIDEO_UNITS_PER_MS,
+  type VideoFrame,
+  type VideoTrack,
+} from '../../../codecs/video/frame.js';
 import { takes } from '../../../rtp/video/fit.js';
+import type { VideoConfig } from '../../../rtp/video/video-config.js';
 import type { Player } from '../player.js';
 import { SAMPLES_PER_MS } from '../playlist.js';
-import type { VideoLine } from './video-line.js';
 
-// A picture in the middle of a track is reached from the refresh frame before, if it is this near.
+// To start mid-track, the frames since the previous keyframe are sent first, if they are within
+// these limits.
 const CATCH_UP_FRAMES = 90;
 const CATCH_UP_BYTES = 256 * 1024;
-// The frames on the way are stamped within this time, so that the picture is not left behind.
+// Those catch-up frames get timestamps within this span, so that the picture doesn't lag behind the
+// audio.
 const CATCH_UP_MS = 40;
-// A peer that asks for refresh frames can have them no more often than this.
+// A peer's keyframe requests are served no more often than this.
 const REPLAY_INTERVAL_MS = 1000;
 
+/** Where a prompt's frames go. */
+export interface VideoPromptOutput {
+  readonly nowMs: number;
+  readonly config: VideoConfig | undefined;
+  readonly takesVideo: boolean;
+  cut(dropWaiting: boolean): void;
+  play(frame: VideoFrame): void;
+}
+
 /** Where a prompt's audio was on one tick. */
-interface Cue {
+interface PromptPosition {
   track: VideoTrack;
   positionMs: number;
   speed: number;
@@ -22,24 +37,24 @@ interface Cue {
 }
 
 /** Sends one leg the frames of a prompt that go with the audio being played. */
-export class Projector {
-  private due: Cue | undefined = undefined;
+export class VideoPromptSender {
+  private due: PromptPosition | undefined = undefined;
   /** Absent while the peer's decoder is not following the track. */
-  private last: Cue | undefined = undefined;
+  private last: PromptPosition | undefined = undefined;
   private nextFrame = 0;
   private replayWanted = false;
   private replayedMs = -Infinity;
 
-  constructor(private readonly line: VideoLine) {}
+  constructor(private readonly output: VideoPromptOutput) {}
 
   /** Whether this tick's prompt has video that the leg takes. */
   get showing(): boolean {
     return this.due !== undefined;
   }
 
-  /** Before the player gives this tick's audio. */
-  cue(player: Player | undefined): void {
-    const { config, takesVideo, nowMs } = this.line;
+  /** Notes the player's position. Call it before the player renders this tick's audio. */
+  follow(player: Player | undefined): void {
+    const { config, takesVideo, nowMs } = this.output;
     const item = player?.playlist.item;
     this.due = undefined;
     if (!player || !item?.clip?.video || !config || !takesVideo) return;
@@ -53,20 +68,21 @@ export class Projector {
     this.last = undefined;
   }
 
-  refreshWanted(): void {
+  requestKeyframe(): void {
     this.replayWanted = this.last !== undefined;
   }
 
-  project(): void {
+  sendDueFrames(): void {
     const { due, last } = this;
     if (!due) return this.interrupt();
     const end = framesBefore(due.track, due.positionMs + FRAME_MS * due.speed);
     const continues = last !== undefined && follows(due, last);
     const replays = this.replayWanted && due.nowMs - this.replayedMs >= REPLAY_INTERVAL_MS;
-    const start = !continues || replays ? refreshBefore(due.track, end) : undefined;
+    const start = !continues || replays ? keyframeBefore(due.track, end) : undefined;
     if (start !== undefined) {
-      // The end of the item before is still worth sending; what a replay repeats is not.
-      this.line.cut(continues);
+      // Packets still queued are dropped on a replay, which repeats them, but not at the start of a
+      // new item.
+      this.output.cut(continues);
       if (continues) this.replayedMs = due.nowMs;
       const behindMs = due.positionMs - due.track.showMs[start];
       this.send(due, start, end, CATCH_UP_MS / Math.max(behindMs, CATCH_UP_MS * due.speed));
@@ -75,28 +91,28 @@ export class Projector {
   }
 
   /** `pastScale` turns track time that has already been played into time on the clock. */
-  private send(cue: Cue, start: number, end: number, pastScale: number): void {
-    const { traits, data, bounds, refreshes, showMs } = cue.track;
+  private send(position: PromptPosition, start: number, end: number, pastScale: number): void {
+    const { traits, data, bounds, refreshes, showMs } = position.track;
     const { codec } = traits;
     for (let index = start; index < end; index++) {
-      const aheadMs = showMs[index] - cue.positionMs;
-      const atMs = cue.nowMs + aheadMs * (aheadMs < 0 ? pastScale : 1 / cue.speed);
+      const aheadMs = showMs[index] - position.positionMs;
+      const atMs = position.nowMs + aheadMs * (aheadMs < 0 ? pastScale : 1 / position.speed);
       const bytes = data.subarray(bounds[index], bounds[index + 1]);
       const refresh = refreshes[index] ? traits : undefined;
       if (refresh) this.replayWanted = false;
       const timestamp = Math.round(atMs * VIDEO_UNITS_PER_MS) >>> 0;
-      this.line.play({ codec, data: bytes, refresh, timestamp });
+      this.output.play({ codec, data: bytes, refresh, timestamp });
     }
-    this.last = cue;
+    this.last = position;
     this.nextFrame = end;
   }
 }
 
-/** Whether playing on from `last`, with no jump, leads to `cue`. */
-function follows(cue: Cue, last: Cue): boolean {
-  const playedMs = cue.positionMs - last.positionMs;
-  const mostMs = (cue.nowMs - last.nowMs) * cue.speed + 1;
-  return cue.track === last.track && playedMs > 0 && playedMs <= mostMs;
+/** Whether playing on from `last`, with no jump, leads to `position`. */
+function follows(position: PromptPosition, last: PromptPosition): boolean {
+  const playedMs = position.positionMs - last.positionMs;
+  const mostMs = (position.nowMs - last.nowMs) * position.speed + 1;
+  return position.track === last.track && playedMs > 0 && playedMs <= mostMs;
 }
 
 function framesBefore({ sendMs }: VideoTrack, timeMs: number): number {
@@ -109,8 +125,8 @@ function framesBefore({ sendMs }: VideoTrack, timeMs: number): number {
   return low;
 }
 
-/** The last refresh frame ahead of frame `end`, if it is near enough to catch up from. */
-function refreshBefore({ refreshes, bounds }: VideoTrack, end: number): number | undefined {
+/** The last keyframe before frame `end`, if it is near enough to catch up from. */
+function keyframeBefore({ refreshes, bounds }: VideoTrack, end: number): number | undefined {
   for (let index = end - 1; index >= Math.max(0, end - CATCH_UP_FRAMES); index--) {
     if (refreshes[index]) return index;
     if (bounds[end] - bounds[index] > CATCH_UP_BYTES) break;
