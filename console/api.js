@@ -1,11 +1,13 @@
 const TOKEN_KEY = 'mscmld-token';
 const RETRY_MS = 2000;
-// The server sends a frame twice a second, so this much silence is a dead connection.
+// The server sends an update twice a second, so this long without one means a dead connection.
 const SILENCE_MS = 10_000;
 
 let token = '';
 
-/** Storage is for reloading this tab. Where the browser forbids it, the token is asked for again. */
+/**
+ * Storage keeps the token across a reload. If the browser forbids storage, the user is asked again.
+ */
 function withStorage(use) {
   try {
     return use(sessionStorage);
@@ -19,7 +21,7 @@ export function useToken(value) {
   withStorage((storage) => storage.setItem(TOKEN_KEY, value));
 }
 
-/** Moves a token out of the address bar. Returns whether there is one now. */
+/** Moves a token from the address bar into storage. Returns whether a token is known. */
 export function findToken() {
   const linked = new URLSearchParams(location.hash.slice(1).replaceAll('+', '%2B')).get('token');
   if (linked !== null) history.replaceState(null, '', location.pathname);
@@ -67,7 +69,10 @@ async function readFrames(query, stopped, onFrame) {
   }
 }
 
-/** Follows the server, connecting again as needed, until `signal` aborts or the token is refused. */
+/**
+ * Streams updates from the server, reconnecting as needed, until `signal` aborts or the token is
+ * refused.
+ */
 export async function watch(query, signal, { onFrame, onLost, onRefused }) {
   while (!signal.aborted) {
     const error = await readFrames(query, signal, onFrame).catch((failure) => failure);

@@ -1,9 +1,9 @@
 import { element, setText } from './dom.js';
 import { partyOf } from './format.js';
 
-/** Of the table of live calls. */
+/** The number of columns in the table of live calls. */
 export const COLUMNS = 9;
-/** The percentages from which loss is poor, and bad. */
+/** Packet loss, in percent, from which it is shown as a warning and as bad. */
 export const LOSS_LIMITS = [1, 5];
 
 /** The first cell of a call's row. */
@@ -27,7 +27,7 @@ export function button(className, onClick) {
   return node;
 }
 
-/** A screen reader hears whose button it is. */
+/** Labels a button so that a screen reader also names the caller. */
 export function label(node, action, name) {
   setText(node, action);
   node.setAttribute('aria-label', `${action}: ${name}`);

@@ -27,7 +27,7 @@ export function setMuted(call, muted) {
   return command(muted ? 'mute' : 'unmute', call);
 }
 
-/** Asks first. */
+/** Drops a call, after asking for confirmation. */
 export function drop(call) {
   const dialog = byId('confirm');
   const { name, uri } = partyOf(call.from);

@@ -16,16 +16,19 @@ export function svgElement(tag, attributes = {}, ...children) {
   return filled(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
 }
 
-/** Leaves the same text alone, so that a selection in it lasts and nothing is read out again. */
+/** Skips an unchanged text, so that a selection survives and a screen reader doesn't repeat it. */
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-/** Children that stay the same nodes from one update to the next, and so keep focus and state. */
+/** A list that reuses its DOM nodes across updates, so that they keep focus and state. */
 export class KeyedList {
   #rows = new Map();
 
-  /** `create(item)` returns `{ node, update(item) }`. `refuge` gets the focus of a row that goes. */
+  /**
+   * `create(item)` returns `{ node, update(item) }`. `focusFallback` gets the focus if the focused
+   * row is removed.
+   */
   constructor(parent, create, refuge) {
     Object.assign(this, { parent, create, refuge });
   }

@@ -10,14 +10,14 @@ export function duration(ms) {
   return `${hours > 0 ? `${hours}:${padded(minutes)}` : minutes}:${padded(seconds % 60)}`;
 }
 
-/** With the date too, unless it is today. */
+/** The time if it is today, and otherwise the date. */
 export function clockTime(ms) {
   const date = new Date(ms);
   const today = date.toDateString() === new Date().toDateString();
   return today ? date.toLocaleTimeString() : date.toLocaleDateString();
 }
 
-/** The display name of a From header, or else its user, and its URI. */
+/** Splits a From header into a name (the display name, or else the user) and a URI. */
 export function partyOf(from) {
   const open = from.lastIndexOf('<');
   const uri = from.slice(open + 1).split(/[>;]/)[0];

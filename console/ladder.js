@@ -36,9 +36,9 @@ function noteFor({ complete, masked }) {
   return notes.filter(Boolean).join(' ');
 }
 
-/** The drawer with one call's messages and keys. */
+/** The drawer with one call's SIP messages and DTMF digits. */
 export class Ladder {
-  /** Of the call that is shown, if one is. */
+  /** The Call-ID being shown, if any. */
   callId;
   #version;
   #dialog = byId('ladder');

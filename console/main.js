@@ -78,7 +78,7 @@ function askForToken(cause) {
   byId('token').focus();
 }
 
-/** A hidden tab lets go of its stream, so that the server does no work for it. */
+/** A hidden tab closes its stream, so that the server does no work for it. */
 function connect() {
   connection?.abort();
   if (!signedIn || document.hidden) return;

@@ -9,23 +9,26 @@ import { formatHostPort } from './sip/message/uri.js';
 import { SILENT_LOG } from './support/log.js';
 import { localAddressOf } from './support/loopback.js';
 
-/** Those of docs/reference/configuration.md, named as in a configuration file. */
+/** The settings of docs/reference/configuration.md, named as in a configuration file. */
 export type Settings = Partial<Config>;
 
 export interface EmbeddedServer {
   readonly sipPort: number;
   readonly httpPort: number;
-  /** Opens the console; it holds the token, unless `adminToken` is set. */
+  /** The console's URL. It includes the token, unless `adminToken` is set. */
   readonly consoleLink: string;
   /** For the HTTP API and the event stream. */
   readonly adminToken: string;
-  /** Each of these three is there if its setting is. */
+  /** Each of these three is present only if its setting was given. */
   readonly tlsPort?: number;
   readonly wsPort?: number;
   readonly wssPort?: number;
   /** An absolute path. */
   readonly recordDir: string;
-  /** Of a service such as `ivr`, `conf=a` or `annc;play=a.wav`; with none, of the server itself. */
+  /**
+   * The URI of a service such as `ivr`, `conf=a` or `annc;play=a.wav`; with none, of the server
+   * itself.
+   */
   uri(service?: string): string;
   /** Refuses new calls, gives the others `drainTimeout` to finish, and then closes. */
   drain(): Promise<void>;

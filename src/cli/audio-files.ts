@@ -6,7 +6,7 @@ import { EXIT, Failure } from './exit.js';
 import { causeOf, readUpTo } from './files.js';
 import { PROMPT_LIMITS } from './prompt-limits.js';
 
-/** Takes whatever can be a prompt. */
+/** Decodes a file in any prompt format. */
 export async function loadSound(name: string): Promise<Clip> {
   return decodeClip(await readUpTo(name, PROMPT_LIMITS.mib), { name }, PROMPT_LIMITS.seconds);
 }

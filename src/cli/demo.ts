@@ -116,7 +116,7 @@ class Demo {
   }
 }
 
-/** Runs beside any other server, since it takes only ports that are free. */
+/** Uses only free ports, so it can run beside another server. */
 export async function demo(directory: string, output: Output): Promise<void> {
   try {
     await mkdir(directory, { recursive: true });

@@ -13,12 +13,12 @@ const LINE_WIDTH = 80;
 const WRAPPERS = ['mediaservercontrol', 'request', 'notification'];
 
 export interface LadderOptions {
-  /** `brief` leaves out plain acknowledgements, and `whole` prints messages as they are sent. */
+  /** `brief` leaves out ACKs and empty 1xx and 200 responses; `whole` prints messages in full. */
   detail: 'brief' | 'usual' | 'whole';
   masksDigits?: boolean;
-  /** Tells one call from another where several share the screen. */
+  /** A label that tells calls apart when several are printed together. */
   name?: string;
-  /** By `performance.now()`. */
+  /** The time origin, by `performance.now()`. */
   startMs?: number;
 }
 
@@ -59,7 +59,7 @@ function summaryOf(message: SipMessage): string {
 
 function wholeOf({ bytes, content }: SipMessage): string {
   const head = bytes.subarray(0, bytes.length - content.length);
-  // The zeros of a part in UTF-16 would keep its secrets from being found.
+  // Zero bytes are removed: in a UTF-16 part they would keep redaction from matching secrets.
   return (decodeText(head) + decodeText(content)).replaceAll('\0', '').replaceAll('\t', '  ');
 }
 
@@ -106,7 +106,7 @@ export class Ladder {
     this.show('  ', text);
   }
 
-  /** What may be shown of any text about this call. */
+  /** Hides credentials, and digits if this call masks them. */
   redact(text: string): string {
     return withoutCredentials(this.options.masksDigits ? withoutDigits(text) : text);
   }

@@ -11,19 +11,23 @@ import { harmless, painter } from './terminal.js';
 // Log lines are dropped rather than kept without bound when nobody reads them.
 const MOST_UNWRITTEN_BYTES = 16 * 2 ** 20;
 
-/** `process.stdout` never blocks on a pipe or a socket, but does on a file or a terminal. */
+/** `process.stdout` blocks on a file or a terminal, so those get an asynchronous stream instead. */
 function standardOutput(): Writable {
   const stats = fstatSync(1);
   if (stats.isFIFO() || stats.isSocket()) return process.stdout;
   return createWriteStream('', { fd: 1, autoClose: false });
 }
 
-/** Standard output gets JSON lines, unless it is a terminal. Calls go on whatever becomes of it. */
+/**
+ * Logs to standard output: readable lines on a terminal, otherwise JSON. A write failure doesn't
+ * affect calls.
+ */
 export function createLog(level: Config['logLevel']): Log {
   const output = standardOutput();
   const isTerminal = isatty(1);
   const paint = painter(isTerminal, process.env);
-  // JSON leaves some control characters as they are, and may reach a terminal through a pipe.
+  // JSON is escaped too: it leaves some control characters as they are, and may be piped to a
+  // terminal.
   const format = (json: string): string =>
     isTerminal ? readableLine(JSON.parse(json) as LogEntry, paint) : harmless(json.trimEnd());
   let broken = false;

@@ -7,7 +7,7 @@ const INTERRUPTS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
 process.exitCode = await run(process.argv.slice(2), {
   print: (line) => {
-    // A reader that has gone, such as `head`, mustn't keep a call from hanging up.
+    // Ignores a closed pipe, as after `head`, so that the call still hangs up.
     if (process.stdout.listenerCount('error') === 0) process.stdout.on('error', () => undefined);
     process.stdout.write(`${line}\n`);
   },

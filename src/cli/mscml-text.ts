@@ -3,7 +3,7 @@ import { decodeText } from '../support/text.js';
 const PROLOG = /^(\s*)<\?xml\s[^>]*>/;
 const ENTITIES: Record<string, string | undefined> = { '&': '&amp;', '<': '&lt;', '"': '&quot;' };
 
-/** XML however an editor saved it. Its declaration is blanked, and its lines stay where they are. */
+/** Decodes XML in any encoding. The declaration is blanked out, so line numbers stay the same. */
 export function xmlText(bytes: Buffer): string {
   const declared = /<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)/.exec(
     bytes.toString('latin1', 0, 200),
@@ -11,7 +11,7 @@ export function xmlText(bytes: Buffer): string {
   return decodeText(bytes, declared?.[1]).replace(PROLOG, (all) => all.replace(/[^\r\n]/g, ''));
 }
 
-/** In lower case, without a namespace prefix. */
+/** The root element's name, in lower case and without a namespace prefix. */
 function rootName(xml: string): string | undefined {
   const start = /<(?:[\w.-]+:)?([\w.-]+)/.exec(xml.replace(/<!--[^]*?(-->|$)/g, ''));
   return start?.[1].toLowerCase();
@@ -22,7 +22,9 @@ export function isBareRequest(xml: string): boolean {
   return /^(play|stop$|configure_|managecontent$|fax)/.test(rootName(xml) ?? '');
 }
 
-/** Adds no line, so a fault's line number holds for the file too. */
+/**
+ * Wraps a bare request in a document. It adds no line, so line numbers in errors match the file.
+ */
 export function documentOf(xml: string): string {
   if (rootName(xml) === 'mediaservercontrol') return xml;
   return `<MediaServerControl version="1.0"><request>${xml}</request></MediaServerControl>`;

@@ -1,4 +1,4 @@
-// Each command imports its code when it runs, so that none pays for another's.
+// Each command imports its code only when it runs, which keeps start-up fast.
 import { Command, CommanderError, Option } from 'commander';
 import { SetupError } from '../support/errors.js';
 import { VERSION } from '../support/package-files.js';
@@ -58,7 +58,7 @@ export async function run(args: string[], surroundings: Surroundings): Promise<n
     .configureOutput({
       writeOut: (text) => print(text.replace(/\n$/, '')),
       writeErr: (text) => printError(text.replace(/\n$/, '')),
-      // The value of a mistyped flag may be a password.
+      // Drops the value of a mistyped flag, which may be a password.
       outputError: (text) =>
         complain(text.replace(/^error: /, '').replace(/^(unknown option '[^=']*)=.*'/s, "$1'")),
     });
@@ -89,7 +89,7 @@ export async function run(args: string[], surroundings: Surroundings): Promise<n
   } catch (error) {
     if (error instanceof CommanderError) {
       if (error.exitCode === 0) return EXIT.ok;
-      // A bad setting gets one code, whether it came by flag, variable or file.
+      // A bad setting gives the same exit code, whether it came from a flag, a variable or a file.
       return args[0] === 'serve' ? EXIT.failed : EXIT.usage;
     }
     if (!(error instanceof Failure || error instanceof SetupError)) throw error;

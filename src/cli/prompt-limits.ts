@@ -4,7 +4,7 @@ const { properties } = packageJson<{ properties: Record<string, { default: numbe
   'schema/config.json',
 );
 
-/** Those of a server with the default settings. */
+/** The prompt limits of a server with the default settings. */
 export const PROMPT_LIMITS = {
   mib: properties.maxPromptSize.default,
   seconds: properties.maxPromptLength.default,

@@ -56,7 +56,8 @@ export async function serve(config: Config): Promise<void> {
       draining = true;
     });
     process.on('SIGINT', () => void server.close().finally(stopped));
-    // With no file to reopen, SIGHUP keeps its usual meaning: a closed terminal ends the server.
+    // With nothing to reload, SIGHUP keeps its default action, so closing the terminal ends the
+    // server.
     if (config.eventFile) process.on('SIGHUP', () => void server.reopenEventFile());
     if (config.tlsCert) process.on('SIGHUP', () => server.reloadTls());
     console.error(banner(config, server));

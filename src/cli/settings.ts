@@ -33,11 +33,15 @@ export function addSettings(command: Command): Command {
   return command;
 }
 
-/** Text that doesn't fit the setting's type stays text, for the schema to refuse by name. */
+/**
+ * Converts text to the setting's type. Text that doesn't fit is kept, so that validation reports
+ * it.
+ */
 function typed(given: string | string[] | boolean, setting: Setting): unknown {
   if (typeof given === 'boolean') return given;
   if (setting.type === 'array') {
-    // A path or password given by flag may hold a comma; a variable has no other way to list several.
+    // A path or password given by flag may contain a comma, so it isn't split. A variable always
+    // is, since it can't be repeated.
     if (Array.isArray(given) && /(DIR|PASSWORD)$/.test(setting['x-value'] ?? '')) return given;
     return [given].flat().flatMap((text) => text.split(',').map((each) => each.trim()));
   }

@@ -11,7 +11,7 @@ export interface Output {
   paint: Paint;
 }
 
-/** Text from outside, as one line that can't steer a terminal. JSON stays valid. */
+/** Escapes untrusted text into one line with no terminal control codes. JSON stays valid. */
 export function harmless(text: string): string {
   const escaped = (character: string): string =>
     `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;

@@ -1,4 +1,7 @@
-// What calls report to the event bus. Plain data, with no credentials and no masked digits.
+// To add an event: add it to `PublicEvent` here and to schema/events.json, send it with
+// `reporter.report()`, and list it in docs/reference/events.md. Every sink then gets it.
+//
+// Events are plain data, with no credentials and no masked digits.
 import type { CodecName } from '../media/codecs/codec.js';
 import type { VideoCodec } from '../media/codecs/video/frame.js';
 import type { MixMode } from '../media/engine/messages.js';
@@ -10,7 +13,7 @@ export interface Place {
   conference?: string;
 }
 
-/** What a call's offer and answer have settled for video. */
+/** The video that a call has negotiated. */
 export interface VideoState {
   codec: VideoCodec;
   /** From the caller's side, as in its SDP. */
@@ -26,7 +29,7 @@ export interface RequestError {
 
 export interface RequestEnded {
   type: 'request.ended';
-  /** As the front end names it, such as `playcollect`. */
+  /** The request's name in its front end, such as `playcollect`. */
   request: string;
   requestId?: string;
   code: number;
@@ -35,7 +38,7 @@ export interface RequestEnded {
   durationMs: number;
   reason?: string;
   digits?: string;
-  /** Stands in place of `digits`. */
+  /** Set in place of `digits` when the call masks them. */
   masked?: true;
   grammar?: string;
   playDurationMs?: number;
@@ -72,8 +75,9 @@ export type PublicEvent =
   | ({ type: 'video.changed' } & Partial<VideoState>);
 
 /**
- * `key` is absent at first, since a later request may take a key typed ahead and mask it. It is
- * filled in on this same object once that can't happen: keep the event, and read it when showing it.
+ * A DTMF digit. `key` is absent at first, because a later request may collect a typed-ahead digit
+ * and mask it. Once that can't happen, `key` is set on this same object: keep the event, and read
+ * `key` only when showing it.
  */
 export interface KeyEvent {
   type: 'key';

@@ -18,13 +18,13 @@ import { type Tags, tagsIn } from './tags.js';
 export type FirstInvite = Pick<IncomingRequest, 'callId' | 'source' | 'header'>;
 type Ending = Omit<Extract<PublicEvent, { type: 'call.ended' }>, 'type' | 'durationMs'>;
 
-/** How a request ended, as its front end tells it. The reporter masks and redacts it. */
+/** A request's result, as its front end reports it. The reporter masks and redacts it. */
 export interface RequestResult extends Omit<
   RequestEnded,
   'type' | 'requestId' | 'durationMs' | 'masked' | 'grammar' | 'error'
 > {
   id?: string;
-  /** Of the grammar that matched. */
+  /** The name of the grammar that matched. */
   name?: string;
   errorInfo?: RequestError;
 }
@@ -53,11 +53,11 @@ export class CallReporter {
   readonly from: string;
   /** Where the INVITE came from. */
   readonly address: string;
-  /** Of the latest public event; the first is 1. */
+  /** The sequence number of the latest public event; the first is 1. */
   sequence = 0;
   /** By `performance.now()`. Absent until the call has started. */
   startedAtMs: number | undefined;
-  /** Absent while the call has none. */
+  /** Absent while the call has no video. */
   video: VideoState | undefined;
   private lastVideoCodec: VideoCodec | undefined;
   private masked = false;
@@ -82,8 +82,8 @@ export class CallReporter {
   }
 
   /**
-   * Once asked for, it lasts for the call: keys typed for one request may stay buffered, and come
-   * out in the response to any later one.
+   * Once a request asks for masking, it lasts for the whole call: digits typed for one request may
+   * stay buffered, and appear in the response to any later one.
    */
   get masksDigits(): boolean {
     return this.masked;
@@ -101,7 +101,10 @@ export class CallReporter {
     if (this.video) this.report({ type: 'video.changed', ...this.video });
   }
 
-  /** Tells of a new codec or direction, or that video has gone; but nothing ahead of the start. */
+  /**
+   * Reports a change of video codec or direction, or the end of video. Nothing is sent before
+   * `call.started`.
+   */
   videoAgreed(config: VideoConfig | undefined): void {
     const terms = config && termsOf(config);
     if (terms?.codec === this.video?.codec && terms?.direction === this.video?.direction) return;
@@ -138,7 +141,7 @@ export class CallReporter {
       reason: result.reason,
       digits: masked ? undefined : digits,
       masked: masked || undefined,
-      // Which pattern matched may say what was typed.
+      // The name of the matching grammar could reveal what was typed.
       grammar: this.masked ? undefined : result.name,
       playDurationMs: result.playDurationMs,
       playOffsetMs: result.playOffsetMs,
@@ -155,7 +158,10 @@ export class CallReporter {
     });
   }
 
-  /** Reports how `loading` ends, unless the call gives it up or ends first. */
+  /**
+   * Reports the result of `loading` as `prompt.fetched`, unless it is aborted or the call ends
+   * first.
+   */
   async fetching<T>(source: string, loading: Promise<T>): Promise<T> {
     const startMs = performance.now();
     const url = shownUrl(source);
@@ -186,7 +192,7 @@ export class CallReporter {
     this.report({ type: 'masked' });
   }
 
-  /** Under a mask not even the number of keys is told. */
+  /** A masked call reports nothing, so that even the number of digits stays hidden. */
   keyPressed(key: string): void {
     if (this.masked) return;
     const event: KeyEvent = { type: 'key' };
@@ -194,7 +200,9 @@ export class CallReporter {
     this.report(event);
   }
 
-  /** Call it once no key pressed so far can reach a later request, which might mask it. */
+  /**
+   * Fills in the withheld digits. Call it once no later request can collect them, and so mask them.
+   */
   revealKeys(): void {
     for (const { event, key } of this.withheld.splice(0)) event.key = key;
   }

@@ -5,30 +5,30 @@ import type { Place, VideoState } from './call-events.js';
 import type { Tags } from './tags.js';
 
 export interface LiveCall extends Place {
-  /** That of its `CallReporter`. */
+  /** The `id` of its `CallReporter`. */
   id: string;
   callId: string;
   from: string;
   tags: Tags;
-  /** What it is in its service, such as `participant` or `control`. */
+  /** The call's role in its service, such as `participant` or `control`. */
   role: string;
   durationMs: number;
   /** Absent on a control leg, and until an offer has its answer. */
   codec?: CodecName;
   encrypted: boolean;
   video?: VideoState;
-  /** Of a participant, as is `talker`. */
+  /** `mode` and `talker` are set only for a conference participant. */
   mode?: MixMode;
   talker?: boolean;
   /** The play, collect or record that is running. */
   request?: { type: string; id?: string; phase: string; durationMs: number };
-  /** The engine's number for its leg. A control leg has none. */
+  /** The media engine's ID for the leg. A control leg has none. */
   legId?: number;
 }
 
 export interface LiveConference {
   id: string;
-  /** The engine's number for its room. */
+  /** The media engine's ID for the conference. */
   roomId: number;
   participants: number;
   talkers: number;
@@ -37,7 +37,7 @@ export interface LiveConference {
 
 /** Actions throw a `Refusal`: 404 for no such call, 409 for one that they don't apply to. */
 export interface CallView {
-  /** Oldest first. Each answer is a fresh copy. */
+  /** Oldest first. Each call returns a fresh copy. */
   calls(): LiveCall[];
   call(id: string): LiveCall | undefined;
   conferences(): LiveConference[];
@@ -45,7 +45,7 @@ export interface CallView {
   counts(): { calls: number; conferences: number };
   /** For a participant that isn't parked. */
   mute(id: string): void;
-  /** Gives back the mode that it had, so that a private coach stays private. */
+  /** Restores the mix mode from before the mute, so that a private coach stays private. */
   unmute(id: string): void;
   /** Sends BYE, and doesn't wait for it. */
   drop(id: string): void;

@@ -5,11 +5,13 @@ import type { PublicEvent } from './call-events.js';
 
 /** Within a version, types and fields are only ever added. See schema/events.json. */
 const FORMAT_VERSION = 1;
-/** Beyond any real URL or Call-ID. */
+/** Longer than any real URL or Call-ID. */
 const LONGEST_FIELD = 2048;
 const SOURCE = `/mscmld/${encodeURIComponent(hostname())}`;
 
-/** One line of JSON, for the entry that `call` is reporting right now. */
+/**
+ * One line of JSON for the event that `call` is reporting now; it uses the current `call.sequence`.
+ */
 export function cloudEventOf({ type, ...details }: PublicEvent, call: CallReporter): string {
   const { id, callId, sequence, tags } = call;
   return JSON.stringify({

@@ -4,12 +4,12 @@ import { CallReporter, type EventPublisher, type FirstInvite } from './call-repo
 import type { CallEvent } from './call-events.js';
 import { MaskedCalls } from './masked-calls.js';
 
-/** Runs inside the call's own work, so it must be quick. */
+/** Called synchronously from call handling, so it must be quick. */
 export type EventListener = (event: CallEvent, call: CallReporter) => void;
 
-/** Where all calls report what happens to them. It stores and formats nothing. */
+/** Passes every call's events to the subscribers. It stores and formats nothing. */
 export class EventBus implements EventPublisher {
-  /** Tells this run of the server from any other. */
+  /** A random ID for this run of the server. */
   readonly runId = randomBytes(6).toString('hex');
   readonly masked = new MaskedCalls();
   private listeners: EventListener[] = [];
@@ -26,7 +26,7 @@ export class EventBus implements EventPublisher {
     return () => (this.listeners = this.listeners.filter((each) => each !== listener));
   }
 
-  /** Still true after the call's end, when its last responses may yet be on their way. */
+  /** Stays true after the call has ended, when its last responses may still be in transit. */
   masksDigits(callId: string): boolean {
     return this.masked.has(callId);
   }

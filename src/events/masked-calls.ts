@@ -4,7 +4,7 @@ const ENDED_PER_GENERATION = 50_000;
 
 /** The Call-IDs that mask digits: those of live calls, and of the latest that have ended. */
 export class MaskedCalls {
-  /** Counted, since the legs of a forked INVITE share one Call-ID. */
+  /** Reference counts, since the legs of a forked INVITE share one Call-ID. */
   private readonly live = new Map<string, number>();
   private ended = new Set<string>();
   private endedEarlier = new Set<string>();

@@ -1,18 +1,23 @@
 import { withoutCredentials } from '../content/content-error.js';
 import { uriOfAddress } from '../sip/message/syntax.js';
 
-/** A query goes too: it may hold a signature, or the text that a speech service is to say. */
+/**
+ * Removes credentials and the query, which may hold a signature or the text for a speech service.
+ */
 export function shownUrl(url: string): string {
   const bare = url.includes('@') ? withoutCredentials(url) : url;
   return /^\s*https?:/i.test(bare) ? bare.split(/[?#]/, 1)[0] : bare;
 }
 
-/** The same for the URLs in a sentence. */
+/** Applies `redactUrl` to each URL in a text. */
 export function shownText(text: string): string {
   return text.replace(/https?:\S*/gi, shownUrl);
 }
 
-/** The URI of a From header with no password; empty if it can't be read, which refuses no call. */
+/**
+ * The URI of a From header without its password. Empty for a malformed header, which must not fail
+ * the call.
+ */
 export function shownCaller(from: string): string {
   try {
     return uriOfAddress(from).replace(/^(sips?:[^:@]*):[^@]*@/i, '$1@');

@@ -1,4 +1,4 @@
-// From the settings to the SIP stack's rules of access.
+// Builds the SIP stack's access rules from the settings.
 import type { AccessRules } from '../sip/access/gate.js';
 import { AddressRanges } from '../support/address-ranges.js';
 import { SetupError } from '../support/errors.js';

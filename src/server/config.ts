@@ -81,13 +81,16 @@ export interface Setting {
   default?: unknown;
   /** A secret, which no message may repeat. */
   writeOnly?: boolean;
-  /** The placeholder for its value in help. One that ends in DIR or FILE marks a path. */
+  /** The placeholder for its value in the help text. One that ends in DIR or FILE marks a path. */
   'x-value'?: string;
   /** What a value must be, in words. */
   'x-allowed': string;
 }
 
-/** Settings from one place, and what a setting is called there, for messages. */
+/**
+ * Settings from one source, such as flags. `nameOf` gives a setting's name there, for error
+ * messages.
+ */
 export interface ConfigSource {
   values: Record<string, unknown>;
   nameOf(key: string): string;
@@ -137,7 +140,7 @@ function explain(error: ErrorObject, source: ConfigSource): string {
   return `${source.nameOf(key)} must be ${SETTINGS[key]['x-allowed']}${given}`;
 }
 
-/** Checks each source, and lays them over the defaults; a later source wins. */
+/** Validates each source and merges them over the defaults; a later source wins. */
 export function resolveConfig(...sources: ConfigSource[]): Config {
   const config: Record<string, unknown> = {
     workers: Math.min(availableParallelism(), MOST_DEFAULT_WORKERS),

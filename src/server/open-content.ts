@@ -22,7 +22,7 @@ function readProxies(log: Log): Proxies {
 
 export async function openContent(config: Config, log: Log): Promise<Content> {
   const directories = await Directories.open({
-    // The samples come last, so that a user's prompt or recording of the same name wins.
+    // The bundled prompts come last, so that a user's prompt or recording of the same name wins.
     mediaDirs: [...config.mediaDir, config.recordDir, packageFile('media/prompts')],
     recordDir: config.recordDir,
     urlMaps: config.mapUrl.map(pairOf).map(([prefix, directory]) => ({ prefix, directory })),

@@ -29,7 +29,7 @@ import { readTlsFiles } from './tls-files.js';
 // How long a closing server waits for its BYEs to be answered.
 const BYE_WAIT_MS = 1000;
 
-/** Stand-ins for the operating system, for running a whole server on virtual time. */
+/** Replacements for sockets, threads and processes, for running a whole server on virtual time. */
 export interface Platform {
   network?: Network;
   startThread?: StartThread;
@@ -60,7 +60,7 @@ export class Server {
   private agent!: UserAgent;
   private eventSinks!: EventSinks;
   private admin!: Admin;
-  /** What has been opened so far, the latest first. */
+  /** A function to close each part that has been opened, the latest first. */
   private readonly closers: (() => void | Promise<void>)[] = [];
   private readonly drainDeadline = new Timer();
   private closed: Promise<void> | undefined;
@@ -70,7 +70,9 @@ export class Server {
     private readonly log: Log,
   ) {}
 
-  /** Rejects with a `SetupError` for what the operator must fix, and then holds nothing. */
+  /**
+   * Rejects with a `SetupError` for what the operator must fix, after closing whatever it opened.
+   */
   static async start(config: Config, log: Log, platform: Platform = {}): Promise<Server> {
     const server = new Server(config, abridging(log));
     try {
@@ -95,7 +97,7 @@ export class Server {
     return this.admin.port;
   }
 
-  /** It holds the token if that is a random one. */
+  /** The console's URL. It includes the token if that is a random one. */
   get consoleLink(): string {
     return this.admin.link;
   }
@@ -108,7 +110,7 @@ export class Server {
     return this.context.engine.backend;
   }
 
-  /** What calls hold right now. On an idle server every count is 0. */
+  /** Counts of the resources that calls hold now. On an idle server every count is 0. */
   usage(): Record<string, number> {
     const { conferences, engine, recordings } = this.context;
     const { dialogs, transactions } = this.agent.usage();
@@ -122,7 +124,7 @@ export class Server {
     };
   }
 
-  /** Reads the TLS files again, for new connections. If they can't serve, the old ones stay. */
+  /** Reloads the TLS files for new connections. If they are unusable, the old ones stay in use. */
   reloadTls(): void {
     try {
       const tls = readTlsFiles(this.config);
@@ -134,7 +136,7 @@ export class Server {
     }
   }
 
-  /** For after the event file has been rotated. */
+  /** Call it after the event file has been rotated. */
   reopenEventFile(): Promise<void> {
     return this.eventSinks.reopenFile();
   }
@@ -149,7 +151,7 @@ export class Server {
     await this.close();
   }
 
-  /** Hangs up on every call, with its recording closed, and frees everything. */
+  /** Hangs up every call, closes its recording, and frees everything. */
   close(): Promise<void> {
     this.drainDeadline.clear();
     return (this.closed ??= (async () => {
@@ -221,7 +223,10 @@ export class Server {
     closers.unshift(() => this.endCalls());
   }
 
-  /** Opens before SIP, which needs its trace; and so it closes after the last call has ended. */
+  /**
+   * Opens the HTTP port before SIP, which needs its trace hook. So it also closes after the last
+   * call has ended.
+   */
   private async openAdmin(): Promise<void> {
     const { eventBus, engine, library } = this.context;
     const { config, log, callManager } = this;

@@ -3,7 +3,10 @@ import { loadDscpMarker } from '../support/dscp.js';
 import { messageOf } from '../support/errors.js';
 import type { Log } from '../support/log.js';
 
-/** Undefined if there is nothing to mark, or no way to. A failure is logged once. */
+/**
+ * A hook that sets the DSCP of SIP sockets. Undefined if the DSCP is 0 or can't be set. A failure
+ * is logged once.
+ */
 export async function sipMarker(dscp: number, log: Log): Promise<SocketHook | undefined> {
   if (dscp === 0) return undefined;
   let warned = false;

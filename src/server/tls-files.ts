@@ -11,7 +11,7 @@ function readPem(
   wanted: string,
   parse: (pem: string) => unknown,
 ): string {
-  // Someone who gave the text in place of the file's name must not find their key in a log.
+  // PEM text given in place of a file name isn't quoted, so that a private key never reaches a log.
   if (/-----BEGIN|\n/.test(file)) throw new SetupError(`${flag} takes a file name, not PEM text`);
   let pem: string;
   try {
@@ -31,7 +31,7 @@ function readCertificates(flag: string, file: string): string {
   return readPem(flag, file, 'certificate', (pem) => new X509Certificate(pem));
 }
 
-/** Throws a `SetupError` unless the files can serve. Without TLS settings, it reads nothing. */
+/** Throws a `SetupError` if the files are unusable. Without TLS settings, it reads nothing. */
 export function readTlsFiles({ tlsCert, tlsKey, tlsClientCa }: Config): TlsOptions | undefined {
   if (!tlsCert || !tlsKey) return undefined;
   const cert = readCertificates('--tls-cert', tlsCert);

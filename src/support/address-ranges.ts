@@ -28,7 +28,8 @@ export function parseRange(text: string): AddressRange | undefined {
 
 /** A set of IP addresses, given as single addresses and CIDRs. */
 export class AddressRanges {
-  // Apart, since in one BlockList `::/0` would match every IPv4 address too.
+  // One list for each family, since in a single BlockList `::/0` would match every IPv4 address
+  // too.
   private readonly lists = { ipv4: new BlockList(), ipv6: new BlockList() };
   readonly isEmpty: boolean;
 

@@ -1,6 +1,7 @@
-// Marks the packets of Node's sockets with a DSCP. Node has no call for that, so the C library is asked through koffi.
+// Sets the DSCP of Node's sockets. Node has no API for that, so this calls setsockopt through
+// koffi.
 
-// Linux's numbers.
+// Linux's level and option numbers.
 const IP_TOS = [0, 1];
 const IPV6_TCLASS = [41, 67];
 
@@ -31,7 +32,8 @@ export async function loadDscpMarker(): Promise<DscpMarker> {
     const fd = descriptorOf(socket);
     // The two bits below the DSCP are ECN's.
     const value = Int32Array.of(dscp << 2);
-    // An IPv6 socket may carry IPv4 too, and an IPv4 socket refuses the second.
+    // Sets both: an IPv6 socket may carry IPv4 too. An IPv4 socket refuses the second, so one
+    // success is enough.
     return [IP_TOS, IPV6_TCLASS].map((name) => setOption(fd, ...name, value, 4)).includes(0);
   };
 }

@@ -49,14 +49,14 @@ function filtered(
   };
 }
 
-/** Cuts long fields short. */
+/** Wraps a log so that long fields are truncated. */
 export function abridging(log: Log): Log {
   return filtered(log, LONGEST_FIELD, (fields) => fields);
 }
 
 /**
- * For lines that anyone can cause, so that strangers can't fill the disk. Each message is written
- * at most once a second, and its `unreported` counts those left out since the last.
+ * For lines that any peer can cause, so that it can't fill the disk. Each message is written at
+ * most once a second, and its `unreported` counts those left out since the last.
  */
 export function rateLimited(log: Log): Log {
   const written = new Map<string, { atMs: number; unreported: number }>();

@@ -1,10 +1,10 @@
 import { randomFillSync } from 'node:crypto';
 
-// A call to the system's generator costs far more than the few bytes that it is asked for.
+// Filled in bulk: each call to the system's generator has a high fixed cost.
 const pool = Buffer.alloc(4096);
 let used = pool.length;
 
-/** Bytes that can't be guessed. They are overwritten later, so read them at once. */
+/** Cryptographically random bytes. The pool is overwritten later, so read them at once. */
 export function pooledRandom(bytes: number): Buffer {
   if (used + bytes > pool.length) {
     randomFillSync(pool);

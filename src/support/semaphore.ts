@@ -1,4 +1,4 @@
-/** Lets so many tasks run at once. The others wait in order. */
+/** Limits how many tasks run at once. The others wait in order. */
 export class Semaphore {
   private readonly waiting: (() => void)[] = [];
 

@@ -4,7 +4,10 @@ const SLICE_MS = 2;
 
 let lastTurn: Promise<void> = Promise.resolve();
 
-/** All jobs share one line, so a turn of the event loop runs one slice however many there are. */
+/**
+ * All jobs share one queue, so each turn of the event loop runs one slice, however many jobs there
+ * are.
+ */
 function nextTurn(): Promise<void> {
   return (lastTurn = lastTurn.then(() => setImmediate()));
 }

@@ -10,7 +10,10 @@ function decodeWindows1252(bytes: Uint8Array): string {
     .replace(/[\x80-\x9f]/g, (character) => WINDOWS_1252_EXTRAS[character.charCodeAt(0) - 0x80]);
 }
 
-/** The encoding that the first bytes show. With no mark, UTF-16 must begin with two Latin letters. */
+/**
+ * The encoding that the first bytes show. Without a byte-order mark, UTF-16 must begin with two
+ * Latin letters.
+ */
 function evidentEncoding([a, b, c, d]: Uint8Array): string | undefined {
   if (a === 0xef && b === 0xbb && c === 0xbf) return 'utf-8';
   if ((a === 0xff && b === 0xfe) || (a && b === 0 && c && d === 0)) return 'utf-16le';
@@ -23,7 +26,7 @@ function legacyEncoding(label: string | undefined): string {
     const { encoding } = new TextDecoder(label);
     if (!encoding.startsWith('utf-')) return encoding;
   } catch {
-    // An unknown label says no more than a missing one.
+    // An unknown label is treated as a missing one.
   }
   return 'windows-1252';
 }
@@ -31,9 +34,9 @@ function legacyEncoding(label: string | undefined): string {
 const UTF_8 = new TextDecoder();
 
 /**
- * Text however an editor saved it, without its byte-order mark. Labels are often left over from a
- * template, so the bytes come first: a mark, UTF-16's zeros, or being valid UTF-8, which text in a
- * legacy code page almost never is. Then comes `declaredCharset`, and last Windows-1252.
+ * Decodes text in any encoding, without its byte-order mark. Charset labels are often left over
+ * from a template, so the bytes decide first: a byte-order mark, UTF-16's zeros, or valid UTF-8
+ * (which legacy text almost never is). Next comes `declaredCharset`, and last Windows-1252.
  */
 export function decodeText(bytes: Uint8Array, declaredCharset?: string): string {
   const encoding =
@@ -47,8 +50,8 @@ const MOST_ITEMS = 32;
 const DEEPEST = 4;
 
 /**
- * Plain data with its long strings and lists cut short, so that a peer can't choose its size. It is
- * copied only if something is cut.
+ * Truncates the long strings and lists in plain data, so that a peer can't control its size. An
+ * object is copied only if something is cut.
  */
 export function abridged<T>(value: T, longest: number, depth = 0): T {
   if (typeof value === 'string') {

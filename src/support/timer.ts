@@ -1,4 +1,4 @@
-// Node runs a longer timeout at once.
+// Node fires a longer timeout at once, so longer delays are split.
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
 /** One timeout that can be set again or cleared at any time. `Infinity` never fires. */

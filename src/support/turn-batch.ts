@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers';
 
 /**
- * Gathers items until the end of this turn of the event loop. Work of one kind costs less in a run,
- * while its code is in the processor's cache and whoever it wakes is still awake.
+ * Collects items until the end of this turn of the event loop, and handles them together. A batch
+ * is cheaper: its code stays in the CPU cache, and a receiving thread is woken only once.
  */
 export class TurnBatch<T> {
   private items: T[] = [];

@@ -20,11 +20,11 @@ import type { EndedBy } from './types.js';
 /** One of a bridge's two dialogs. */
 export class Side {
   session: Session | undefined;
-  /** The peer's session description that is in force. */
+  /** The peer's current SDP. */
   sdp: Body[] = [];
   ack: Deferred<Body[] | undefined> | undefined;
 
-  /** Once `offer` has gone to the peer in a 2xx, gives the answer from its ACK. */
+  /** Call it after sending `offer` to the peer in a 2xx. Resolves with the answer in its ACK. */
   async answerTo(offer: Body[]): Promise<Body[]> {
     const answer = this.session?.active ? await (this.ack = deferred()).promise : undefined;
     if (answer?.length) this.sdp = answer;
@@ -33,8 +33,8 @@ export class Side {
 }
 
 /**
- * A dialog with the media server, and that of the caller if there is one. Offers and answers pass
- * between them unread, so media flows directly, whatever its kind (RFC 3725).
+ * Third-party call control (RFC 3725): a dialog with the media server, and one with the caller if
+ * there is one. Offers and answers are relayed unchanged, so media of any kind flows directly.
  */
 export class Bridge {
   readonly server = new Side();
@@ -45,9 +45,9 @@ export class Bridge {
   active = true;
   /** The side whose `sdp` is the answer to the other's. */
   answerer = this.server;
-  /** One offer at a time, or each side could wait for the other for ever. */
+  /** One offer at a time, or the two sides could deadlock. */
   private readonly negotiations = new SerialQueue();
-  /** The side whose request is being passed on. */
+  /** The side whose request is being relayed. */
   private relaying: Side | undefined;
 
   constructor(guard: Guard) {
@@ -86,10 +86,10 @@ export class Bridge {
     await this.ended;
   }
 
-  /** Sends the media server a re-INVITE for `uri`, with `bodies` beside the caller's description. */
+  /** Sends the media server a re-INVITE for `uri`, with the caller's SDP and `bodies`. */
   async move(uri: string, bodies: Body[]): Promise<SipResponse> {
     const { server, caller } = this;
-    // A 503 means that the server has no room, which the application should hear at once.
+    // A 503 means that the server is full, so it goes to the application without a retry.
     const response = await this.negotiate(
       () => server.session!.reinvite([...caller.sdp, ...bodies], { uri }),
       503,
@@ -98,7 +98,7 @@ export class Bridge {
     const changed = answer.length > 0 && !sameMedia(answer, server.sdp);
     if (changed) [server.sdp, this.answerer] = [answer, server];
     if (changed && caller.session) {
-      // A caller who can't be told of the new media is left with none.
+      // If the caller can't be given the new SDP it has no working media, so the call ends.
       await this.negotiate(() => this.renegotiate(uri)).catch(async () => {
         await this.hangUp('failure');
         throw new CallEndedError();
@@ -115,7 +115,7 @@ export class Bridge {
       } catch (error) {
         if (!this.active || !this.server.session?.active) throw new CallEndedError();
         if (!(error instanceof Refusal) || error.code === finalStatus) throw error;
-        // After glare the session has done the waiting.
+        // After glare (491), the session has already waited.
         const waitMs = error.code === 491 ? 0 : briefRetryAfterMs(error);
         if (waitMs === undefined || retries === MOST_RETRIES) throw error;
         await untilOrAfter(
@@ -126,7 +126,7 @@ export class Bridge {
     }
   }
 
-  /** Has the server make an offer, and the caller answer it. */
+  /** Gets an offer from the server by a re-INVITE without SDP, and has the caller answer it. */
   private async renegotiate(uri: string): Promise<void> {
     const { server, caller } = this;
     const answer = async ({ bodies }: SipResponse): Promise<Body[]> => {
@@ -145,11 +145,11 @@ export class Bridge {
     const { session } = to;
     const offer = sdpOnly(request.bodies);
     if (method === 'update' && offer.length === 0) return request.accept();
-    // A side's next offer can come on the heels of its ACK, before we have passed that on.
+    // A side's next offer can arrive right after its ACK, before we have relayed that ACK.
     const ahead = this.relaying === from ? 1 : 0;
     if (this.negotiations.length > ahead || !this.server.session) return request.reject(491);
     if (!session) {
-      // With no caller to ask, only a refresh of the session can be agreed to.
+      // Without a caller, only a session refresh can be accepted.
       const refresh = offer.length === 0 || sameMedia(offer, from.sdp);
       return refresh ? request.accept(to.sdp) : request.reject(488);
     }

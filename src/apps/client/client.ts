@@ -33,7 +33,7 @@ interface Origin {
   signal?: AbortSignal;
 }
 
-/** Gives the URI of each service, with the server's own parameters. */
+/** Returns a function that builds a service's URI, keeping the parameters of `mediaServer`. */
 function serviceUris(mediaServer: string): (user: string) => string {
   const address = /^sips?:([^@;]+)(;[^@]*)?$/i.exec(mediaServer)?.[1];
   if (!parseHostPort(address ?? '')) {
@@ -48,7 +48,7 @@ export class SipClient implements Client {
   private agent!: UserAgent;
   private readonly uriOf: (user: string) => string;
   private readonly guard: Guard;
-  /** For each call that is up or on its way, a function that ends it. */
+  /** For each call that is up or being set up, a function that ends it. */
   private readonly enders = new Set<() => void>();
   private closed: Promise<void> | undefined;
 
@@ -184,7 +184,7 @@ export class SipClient implements Client {
       bodies: [...offer, ...route.inInvite],
       handler: bridge.handlerFor(server),
       onProgress: ({ bodies }) => invitation?.progress(late ? [] : sdpOnly(bodies)),
-      // Not given to the agent, which would also answer a caller's challenge with them.
+      // Set on this INVITE only: the user agent would also use them to answer a caller's challenge.
       credentials: this.options.credentials,
       answer,
       signal,

@@ -45,7 +45,7 @@ export class Exchange {
         retry: 'always',
       })
       .catch((error: unknown) => {
-        // If the dialog went with it, `close` gives the outcome.
+        // If the failure also ended the dialog, `close` rejects the request instead.
         if (session.active) this.remove(pending).reject(error);
       });
     const response = await pending.response.promise;
@@ -54,7 +54,10 @@ export class Exchange {
     return response;
   }
 
-  /** For a request that runs until it is done, stopped or replaced, or the call ends. */
+  /**
+   * Sends a long-running request, which lasts until it is done, stopped or replaced, or the call
+   * ends.
+   */
   async run(request: Request, signal?: AbortSignal): Promise<XmlElement> {
     if (this.closed) throw new CallEndedError();
     if (signal?.aborted) return interrupted('stopped');
@@ -69,7 +72,7 @@ export class Exchange {
       return await this.ask(request);
     } catch (error) {
       if (error instanceof CallEndedError) return interrupted('hangup');
-      // A request that is refused leaves the one before it running.
+      // A refused request leaves the previous one running.
       if (this.running === request) this.running = before;
       throw error;
     } finally {

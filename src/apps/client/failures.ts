@@ -17,8 +17,8 @@ export function guardWith(onError: (error: unknown) => void): Guard {
 }
 
 /**
- * A promise fit to hand to the application. It rejects only with public errors, and a hang-up
- * doesn't count as an unhandled rejection, since no application can prevent one.
+ * Wraps work whose promise goes to the application. It rejects only with public errors, and a
+ * hang-up doesn't count as an unhandled rejection, since no application can prevent one.
  */
 export function offered<T>(work: () => Promise<T>): Promise<T> {
   const result: Promise<T> = (async () => work())().catch((error: unknown) => {

@@ -1,4 +1,5 @@
-// The typed faces of a bridge. Their methods are closures, so they can be passed around unbound.
+// The public `Call` and `Conference` objects for a bridge. Their methods are closures, so they can
+// be passed around unbound.
 import type { Body } from '../../sip/types.js';
 import type { Bridge } from './bridge.js';
 import { offered } from './failures.js';

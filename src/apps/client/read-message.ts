@@ -1,4 +1,4 @@
-// Responses and notifications, read generously: servers differ in case, units and what they omit.
+// Parses responses and notifications leniently: servers differ in case, units and what they omit.
 import { millisecondsOf } from '../../languages/mscml/values.js';
 import { MSCML_TYPE } from '../../languages/mscml/write.js';
 import { childOf, readXml, type XmlElement } from '../../languages/mscml/xml.js';
@@ -55,7 +55,7 @@ export function failureOf(response: XmlElement): MscmlError | undefined {
   return new MscmlError(code, `<${request}> failed with ${code}: ${text}`, content);
 }
 
-/** Stands in for the response to a request that ended without one. */
+/** A substitute response for a request that ended without one. */
 export function interrupted(reason: Interruption): XmlElement {
   return { name: 'response', attributes: { reason }, children: [], line: 0 };
 }

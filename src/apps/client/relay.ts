@@ -1,4 +1,4 @@
-// The INFOs and refusals that cross a bridge.
+// Relays INFO requests and error responses across a bridge.
 import { Fault } from '../../languages/mscml/fault.js';
 import { DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE } from '../../sip/body-types.js';
 import { Rejection } from '../../sip/transaction/client-transactions.js';
@@ -6,15 +6,19 @@ import type { AnswerableRequest, IncomingRequest, Session } from '../../sip/type
 import { Refusal } from '../../support/errors.js';
 import type { Exchange } from './exchange.js';
 
-/** What a caller may tell the media server: keys, and that it needs a refresh frame (RFC 5168). */
+/**
+ * The INFO bodies that a caller may send to the media server: DTMF, and keyframe requests (RFC
+ * 5168).
+ */
 export const CALLER_INFO_TYPES = [DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE];
-/** These ask the sender to change something, which only makes sense on the hop that they came by. */
+/** These statuses ask the previous hop to change its request, so relaying them makes no sense. */
 const HOP_STATUSES = [401, 407, 420, 421, 422];
 
 export function passRefusal(request: IncomingRequest, error: unknown): void {
   if (!(error instanceof Refusal)) return request.reject(500);
   if (error.code < 400 || HOP_STATUSES.includes(error.code)) return request.reject(502);
-  // Without it, the sender of a refresh or an offer would take a passing refusal for final.
+  // Without Retry-After, the sender of a session refresh or an offer would take a temporary failure
+  // as final.
   const retryAfter = error instanceof Rejection && error.response.header('retry-after');
   request.reject(error.code, retryAfter ? { headers: { 'Retry-After': retryAfter } } : {});
 }
@@ -44,7 +48,8 @@ export function takeFromServer(
     if (!(error instanceof Fault)) throw error;
     return request.reject(400, { warning: error.message });
   }
-  // The server's next MSCML response must not wait for the caller, who may refuse this anyway.
+  // Not awaited: the server's next MSCML response must not wait for the caller, who may refuse this
+  // anyway.
   const controls = request.bodies.filter(({ type }) => type === MEDIA_CONTROL_TYPE);
   if (controls.length > 0) caller?.info(controls).catch(() => undefined);
 }

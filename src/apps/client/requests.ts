@@ -121,9 +121,9 @@ export interface LegSettings {
   outputGain?: number | AutomaticGain;
   /** Each teammate is the `id` of another call. */
   team?: { action: 'add' | 'delete' | 'set' | 'query'; teammates?: string[] };
-  /** Which presses bring a `keypress` event. */
+  /** Which DTMF presses raise a `keypress` event. */
   keypress?: { report: 'standard' | 'long' | 'both' | 'none'; maskDigits?: boolean };
-  /** Which tones bring a `signal` event. */
+  /** Which tones raise a `signal` event. */
   signals?: Partial<Record<SignalType, boolean>>;
 }
 

@@ -1,7 +1,7 @@
-// What the server answers and announces.
+// The results and events that the server sends.
 import type { Key, SignalType } from './requests.js';
 
-/** The reasons that any request with a duration may end for. */
+/** The reasons for which any long-running request may end. */
 export type Interruption = 'stopped' | 'hangup';
 
 export interface Played {
@@ -17,7 +17,7 @@ export interface PlayResult extends Played {
 export interface CollectResult extends Played {
   reason: 'match' | 'returnkey' | 'escapekey' | 'timeout' | Interruption;
   digits: string;
-  /** Of the grammar that matched. */
+  /** The name of the grammar that matched. */
   name?: string;
 }
 
@@ -55,8 +55,8 @@ export interface SignalEvent {
 }
 
 export interface TalkersEvent {
-  /** The legs of type talker, heard or not. */
+  /** The number of legs of type talker, whether speaking or not. */
   talkerCount: number;
-  /** The `callId` of each call that is heard now. */
+  /** The `callId` of each active talker. */
   callIds: string[];
 }

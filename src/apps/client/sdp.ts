@@ -2,7 +2,10 @@ import { randomBytes } from 'node:crypto';
 import type { Body } from '../../sip/types.js';
 import { SDP_TYPE } from '../../sip/body-types.js';
 
-/** The session description alone. Nothing else crosses the bridge, least of all a caller's MSCML. */
+/**
+ * Keeps only the SDP. No other body is relayed; above all, a caller's MSCML must not reach the
+ * server.
+ */
 export function sdpOnly(bodies: Body[]): Body[] {
   return bodies.filter(({ type }) => type === SDP_TYPE).slice(0, 1);
 }
@@ -15,7 +18,7 @@ export function bodiesOf(sdp: string | undefined): Body[] {
   return sdp ? [{ type: SDP_TYPE, content: Buffer.from(sdp) }] : [];
 }
 
-/** Whether two descriptions agree in all but their origin, which holds the version. */
+/** Whether two SDPs are equal apart from the o= line, which holds the version. */
 export function sameMedia(one: Body[], other: Body[]): boolean {
   const [first, second] = [one, other].map((sdp) => textOf(sdp).replace(/^o=.*/m, ''));
   return first === second;
@@ -28,7 +31,10 @@ function keyLines(stream: string): string[] {
   return [`${suite} inline:${randomBytes(Buffer.byteLength(key, 'base64')).toString('base64')}`];
 }
 
-/** An answer under which nothing is sent: the first live audio stream on hold, and any others declined. */
+/**
+ * An answer under which no media flows: the first enabled audio stream is inactive, and the others
+ * are rejected.
+ */
 export function heldAnswer(offer: Body[]): Body[] {
   if (offer.length === 0) return [];
   const streams = textOf(offer).split(/^m=/m).slice(1);

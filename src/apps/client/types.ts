@@ -30,7 +30,7 @@ export interface Credentials {
 export interface TlsOptions {
   /** The authorities to trust, in place of Node's own. */
   ca?: string;
-  /** Our own, for a peer that asks for one. */
+  /** The client certificate, for a peer that asks for one. */
   cert?: string;
   key?: string;
 }
@@ -44,7 +44,7 @@ export interface ClientOptions {
   port?: number;
   /** The address to give to peers, if it isn't `host`. */
   advertise?: string;
-  /** Used only toward the media server. */
+  /** Used only to answer the media server's challenges. */
   credentials?: Credentials;
   tls?: TlsOptions;
   /**
@@ -52,7 +52,10 @@ export interface ClientOptions {
    * throws, the call is ended. Without it, callers get 603.
    */
   onCall?: (incoming: IncomingCall) => unknown;
-  /** Gets what `onCall` and listeners throw, but for `CallEndedError`. By default, `console.error`. */
+  /**
+   * Receives errors thrown by `onCall` and listeners, except `CallEndedError`. By default,
+   * `console.error`.
+   */
   onError?: (error: unknown) => void;
 }
 
@@ -71,7 +74,7 @@ export interface Client {
 export interface Destination {
   /** The ID of a conference. Without one, it is the IVR service. */
   conference?: string;
-  /** In a conference, these hold from the first packet. */
+  /** In a conference, these apply from the first packet. */
   leg?: LegSettings;
 }
 
@@ -92,12 +95,12 @@ export interface OpenConferenceOptions extends ConferenceSettings {
 export interface IncomingCall {
   /** The user part of the URI that was dialled. */
   readonly user: string;
-  /** The URI in the From header, which the caller is free to make up. */
+  /** The URI in the From header. It is not authenticated. */
   readonly from: string;
   /** Aborts if the caller gives up or is rejected. */
   readonly signal: AbortSignal;
   header(name: string): string | undefined;
-  /** Connects the caller to the media server. If that refuses, so is the caller refused. */
+  /** Connects the caller to the media server. If the server refuses, the caller is refused too. */
   answer(destination?: Destination): Promise<Call>;
   /** With a SIP status from 400 to 699. */
   reject(status: number): void;
@@ -124,13 +127,13 @@ export interface Leg {
 export interface CallVideo {
   /** `H264`, `VP8` or `H263`; with another server, any encoding name in upper case. */
   codec: string;
-  /** Whether the caller may send it, and whether it is sent any. Hold turns one or both off. */
+  /** Whether the caller may send video, and whether it receives any. Hold turns one or both off. */
   fromCaller: boolean;
   toCaller: boolean;
 }
 
 export interface Call extends Leg {
-  /** Its name in a conference, for teams. */
+  /** The leg's ID in a conference, by which teams refer to it. */
   readonly id: string;
   /** The media server's latest session description. */
   readonly sdp: string;
@@ -140,7 +143,7 @@ export interface Call extends Leg {
   faxPlay(options: FaxOptions): Promise<FaxResult>;
   faxRecord(options: FaxOptions): Promise<FaxResult>;
   configureLeg(settings: LegSettings): Promise<LegResult>;
-  /** Moves it by re-INVITE. After a `SipError` it is where it was. */
+  /** Moves the call by re-INVITE. After a `SipError` it stays where it was. */
   moveTo(destination: Destination): Promise<void>;
   /** Returns a function that removes the listener. `configureLeg` turns the events on. */
   on(event: 'keypress', listener: (event: KeypressEvent) => unknown): () => void;

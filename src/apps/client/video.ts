@@ -19,7 +19,10 @@ function sectionsOf({ sdp }: Side): Section[] {
   }
 }
 
-/** In the section's order. An answer may leave out the a=rtpmap of a number in its `offer`. */
+/**
+ * Codec names in the section's order. An answer may omit the a=rtpmap of a payload type that its
+ * `offer` defines.
+ */
 function codecsIn(section: Section, offer?: Section): string[] {
   const rtpmaps = [...(offer?.rtpmaps ?? []), ...section.rtpmaps];
   const names = new Map(rtpmaps.map(({ payload, codec }) => [String(payload), String(codec)]));
@@ -32,12 +35,14 @@ function isLive(section: Section | undefined): section is Section {
   return section?.type === 'video' && section.port !== 0;
 }
 
-/** An address of zeros is the older way to hold (RFC 3264 section 8.4). */
+/** The address 0.0.0.0 is the older way to put a stream on hold (RFC 3264 section 8.4). */
 function flows(from: Section, to: Section): boolean {
   return peerSends(from) && peerReceives(to) && to.address !== '0.0.0.0';
 }
 
-/** Reads it from the two descriptions, whose m-lines pair up by their place (RFC 3264 section 6). */
+/**
+ * The negotiated video, from the two SDPs. Their m-lines pair up by position (RFC 3264 section 6).
+ */
 export function videoOf({ active, caller, server, answerer }: Bridge): CallVideo | undefined {
   if (!active) return undefined;
   const servers = sectionsOf(server);

@@ -5,8 +5,9 @@ const LONGEST_WAIT_MS = 2000;
 const STEP_MS = 10;
 
 /**
- * Closes an agent once it has said its goodbyes, or has tried for long enough. A CANCEL can't leave
- * before a provisional response has come, and a 200 that crosses it needs an ACK and a BYE.
+ * Closes a user agent once its dialogs and transactions have ended, or after a timeout. That can
+ * take a while: a CANCEL must wait for a provisional response, and a 200 that crosses it needs an
+ * ACK and a BYE.
  */
 export async function windDown(agent: UserAgent): Promise<void> {
   for (let waitedMs = 0; waitedMs < LONGEST_WAIT_MS; waitedMs += STEP_MS) {

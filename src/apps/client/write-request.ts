@@ -1,4 +1,4 @@
-// Options to request elements, with children in the order that RFC 5022's schema wants.
+// Builds request elements from options, with children in the order of RFC 5022's schema.
 import type { RequestType } from '../../languages/mscml/requests.js';
 import type {
   AutomaticGain,

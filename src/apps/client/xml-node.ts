@@ -29,8 +29,8 @@ function textOf(option: string, value: unknown): string {
 }
 
 /**
- * `names` has each option's attribute, or null for an option that is written elsewhere. Any other
- * option is refused, since in JavaScript a misspelt one would silently do nothing.
+ * `names` maps each option to its attribute, or to null if it is written elsewhere. An unknown
+ * option throws, since in JavaScript a misspelt one would silently do nothing.
  */
 export function attributesOf<Options extends object>(
   options: Options,

@@ -27,7 +27,7 @@ export interface InviteContent {
   mscml?: string;
   /** Leaves the SDP out of the INVITE, and answers the server's offer in the ACK. */
   lateOffer?: boolean;
-  /** Changes our SDP on its way out. */
+  /** Edits our SDP before it is sent. */
   editSdp?: (sdp: string) => string;
 }
 
@@ -64,7 +64,10 @@ export class Caller {
   private readonly responses = new Inbox<Element>('MSCML response');
   private readonly notifications = new Inbox<Element>('MSCML notification');
   session!: Session;
-  /** The 2xx only repeats an answer that came early (RFC 3261 section 13.2.1). */
+  /**
+   * The SDP answer came in a provisional response, and the 2xx only repeats it (RFC 3261 section
+   * 13.2.1).
+   */
   private answeredEarly = false;
   private awaitsAck = false;
 

@@ -5,7 +5,7 @@ import { createDecoder } from '../../media/codecs/registry.js';
 const LONGEST_PACKET_SAMPLES = 16 * 120;
 
 export interface HeardPacket {
-  /** By `performance.now()`. */
+  /** The arrival time, by `performance.now()`. */
   atMs: number;
   ssrc: number;
   sequence: number;
@@ -16,7 +16,7 @@ export interface HeardPacket {
   pcm: Int16Array;
 }
 
-/** Keeps every audio packet that a phone gets, decoded, in the order of arrival. */
+/** Decodes and keeps every audio packet that a phone receives, in arrival order. */
 export class Ear {
   readonly packets: HeardPacket[] = [];
   private readonly decoders = new Map<CodecName, Decoder>();
@@ -41,7 +41,9 @@ export class Ear {
     return whole;
   }
 
-  /** The next `durationMs` of audio, however long it takes to come; less if the ear is closed. */
+  /**
+   * The next `durationMs` of audio, however long it takes to arrive; less if `close` comes first.
+   */
   listen(durationMs: number): Promise<Int16Array> {
     const from = this.packets.length;
     let leftMs = durationMs;

@@ -3,7 +3,7 @@ import { Timer } from '../../support/timer.js';
 
 const USUAL_PATIENCE_MS = 60_000;
 
-/** Messages that have come, for whoever asks for the next one, before or after it comes. */
+/** A queue of received messages. `take` waits if it is empty. */
 export class Inbox<T> {
   private readonly messages: T[] = [];
   private readonly takers = new Set<Deferred<T>>();

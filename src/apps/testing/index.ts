@@ -20,7 +20,7 @@ export interface DialOptions {
   codecs?: CodecName[];
   /** `off` by default. */
   srtp?: 'off' | 'optional' | 'required';
-  /** A file whose video it sends over and over, or the codecs in which it only receives. */
+  /** A file whose video it sends in a loop, or the codecs in which it only receives. */
   video?: string | VideoCodec[];
   credentials?: Credentials;
   tls?: TlsOptions;
@@ -41,11 +41,11 @@ export interface Handset {
   readonly sampleRate: number;
   /** Speaks a sound file or samples, after any that are queued. Resolves when they have been sent. */
   say(sound: string | Int16Array): Promise<void>;
-  /** Sends a steady tone whenever there is nothing else to say. */
+  /** Sends a steady tone whenever no sound is queued. */
   hum(hz: number): void;
-  /** Stops humming, and drops what is queued. */
+  /** Stops the tone, and drops the queued sounds. */
   hush(): void;
-  /** Resolves after the last key's gap. */
+  /** Sends DTMF digits. Resolves after the gap that follows the last one. */
   press(keys: string, options?: PressOptions): Promise<void>;
   /** The next `durationMs` of what it hears; less if the call ends first. */
   listen(durationMs: number): Promise<Int16Array>;
@@ -55,9 +55,9 @@ export interface Handset {
   saveHeard(path: string): Promise<void>;
   /** Undefined while the call has no video. */
   readonly videoCodec: VideoCodec | undefined;
-  /** The video that it has got; undefined before the first frame. */
+  /** The video received so far; undefined before the first frame. */
   seen(): SeenVideo | undefined;
-  /** Gives `seen()` after so many more frames; sooner if the call or its video ends. */
+  /** Resolves with `seen()` after that many more frames; sooner if the call or its video ends. */
   watch(frames: number): Promise<SeenVideo | undefined>;
   /** Writes all that it has seen and heard as an MP4, 3GP, QuickTime or WebM file. */
   saveSeen(path: string): Promise<void>;
@@ -78,7 +78,7 @@ export interface Caller extends Handset {
 }
 
 function handsetOf(phone: Phone): Handset {
-  // Files take time to read, which must not change the order in which sounds are said.
+  // Files take time to read, so a queue keeps the sounds in the order of the calls to `say`.
   const turns = new SerialQueue();
   return {
     get sampleRate() {

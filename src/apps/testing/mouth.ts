@@ -1,7 +1,7 @@
 import { FRAME_MS, type SampleRate } from '../../media/codecs/codec.js';
 import { type Deferred, deferred } from '../../support/async.js';
 
-/** What a phone says: queued sounds, and between them a steady hum or silence. */
+/** The audio that a phone sends: queued sounds, and between them a steady tone or silence. */
 export class Mouth {
   private readonly sounds: { pcm: Int16Array; at: number; said: Deferred<void> }[] = [];
   private humming = { hz: 0, amplitude: 0 };
@@ -17,7 +17,7 @@ export class Mouth {
     this.humming = { hz, amplitude };
   }
 
-  /** Drops what is queued. */
+  /** Stops the tone, and drops the queued sounds. */
   hush(): void {
     this.hum(0, 0);
     for (const { said } of this.sounds.splice(0)) said.resolve();

@@ -44,7 +44,7 @@ export interface PressOptions {
   gapMs?: number;
 }
 
-/** The media side of a caller: it speaks, presses keys, and keeps what it hears. */
+/** The media side of a caller: it sends audio and DTMF, and keeps the audio that it receives. */
 export class Phone {
   /** While true it sends no audio packets, like a phone that suppresses silence. */
   paused = false;
@@ -86,7 +86,7 @@ export class Phone {
     return this.socket.port;
   }
 
-  /** The rate of what it says and hears, which follows the codec. */
+  /** The sample rate of sent and received audio, which depends on the codec. */
   get sampleRate(): SampleRate {
     return CODECS[this.stream?.format.codec ?? 'PCMU'].sampleRate;
   }
@@ -110,12 +110,14 @@ export class Phone {
     return this.video?.describe(sdp, 'answer') ?? sdp;
   }
 
-  /** Says samples at `sampleRate`, after any that are queued. Resolves when they have been sent. */
+  /**
+   * Sends samples at `sampleRate`, after any that are queued. Resolves when they have been sent.
+   */
   say(pcm: Int16Array): Promise<void> {
     return this.closed ? Promise.resolve() : this.mouth.say(pcm);
   }
 
-  /** Sends a steady tone whenever there is nothing else to say. */
+  /** Sends a steady tone whenever no sound is queued. */
   hum(hz: number, amplitude = 6000): void {
     this.mouth.hum(hz, amplitude);
   }
@@ -124,7 +126,7 @@ export class Phone {
     this.mouth.hush();
   }
 
-  /** Resolves after the last key's gap. */
+  /** Sends DTMF digits. Resolves after the gap that follows the last one. */
   async press(keys: string, options: PressOptions = {}): Promise<void> {
     const { as = 'event', durationMs = 100, gapMs = 80 } = options;
     const samplesIn = (ms: number): number => Math.round((ms * this.sampleRate) / 1000);
@@ -142,12 +144,12 @@ export class Phone {
     }
   }
 
-  /** All that it has heard, or from the packet with index `fromPacket` on. */
+  /** The received audio, from the packet with index `fromPacket` on. */
   heard(fromPacket = 0): Int16Array {
     return this.ear.audio(fromPacket);
   }
 
-  /** The next `durationMs` of what it hears; less if the call ends first. */
+  /** The next `durationMs` of received audio; less if the call ends first. */
   listen(durationMs: number): Promise<Int16Array> {
     return this.closed ? Promise.resolve(new Int16Array(0)) : this.ear.listen(durationMs);
   }

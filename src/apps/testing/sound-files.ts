@@ -24,13 +24,13 @@ export function resampled(pcm: Int16Array, from: SampleRate, to: SampleRate): In
   });
 }
 
-/** Throws the end of a sentence about the clip's file. */
+/** Throws if there is none, with a message that is meant to follow the file's name. */
 export function videoIn({ video, leftOut }: Clip): VideoTrack {
   if (video) return video;
   throw new Unplayable(leftOut?.video ? `has no usable video: ${leftOut.video}` : 'has no video');
 }
 
-/** Takes whatever can be a prompt, and gives the part of it that `pick` does. */
+/** Decodes a file in any prompt format, and returns what `pick` selects from it. */
 export async function readClip<T>(path: string, pick: (clip: Clip) => T): Promise<T> {
   const bytes = await readFile(path);
   try {

@@ -27,7 +27,7 @@ export interface CallSurroundings extends Output {
   network?: Network;
 }
 
-/** IPv4 comes first, since a server on "localhost" mostly listens there. */
+/** Tries IPv4 first, since a server on "localhost" usually listens there. */
 async function localAddressFor({ host }: SipUri, network: Network): Promise<string> {
   try {
     const address = isIP(host)
@@ -47,7 +47,7 @@ export class Call {
   private readonly ladder: Ladder;
   private serverSpoke = false;
   private caller: Caller | undefined;
-  /** There may be audio before an answer, or without one. */
+  /** Kept apart from `caller`, since early media can arrive on a call that is never answered. */
   private phone: Phone | undefined;
 
   constructor(
@@ -59,7 +59,7 @@ export class Call {
     this.ladder = new Ladder(surroundings, { detail, masksDigits: plan.masksDigits });
   }
 
-  /** However it ends, it hangs up and saves. Rejects with a `Failure`. */
+  /** Always hangs up and saves, however the call ends. Rejects with a `Failure`. */
   async run(): Promise<void> {
     const stopListening = this.surroundings.onInterrupt(() =>
       this.stop.abort(new Failure(EXIT.interrupted, 'Interrupted')),

@@ -1,4 +1,4 @@
-// The flags about a call's media, and what is said of its video afterwards.
+// The media flags of `mscmld call`, and its summary of a call's video.
 import { VIDEO_CODECS } from '../../media/codecs/video/frame.js';
 import { Unplayable } from '../../content/prompts/formats/audio.js';
 import { choiceOf } from '../../languages/mscml/fault.js';
@@ -25,7 +25,7 @@ export function codecsOf<Name extends string>(
   return [...new Set(codecs)];
 }
 
-/** Handles the failure to load a flag's media file. */
+/** Returns a handler that turns a failure to load a flag's media file into a usage error. */
 export function unusable(flag: string, file: string): (error: unknown) => never {
   return (error) => {
     if (error instanceof Unplayable) throw wrongUsage(`--${flag}: ${file} ${error.message}`);
@@ -46,7 +46,7 @@ export function isWav(path: string): boolean {
   return /\.wav$/i.test(path);
 }
 
-/** A movie must be able to hold whichever codec the server picks. */
+/** The file's container must support every codec that the server may pick. */
 export async function checkSaveName(path: string, video: VideoWish | undefined): Promise<void> {
   if (isWav(path)) return;
   if (!video) throw wrongUsage(`--save needs a name that ends in .wav, not "${path}"`);

@@ -13,12 +13,12 @@ function faultOf({ request, code, text, children }: Element): Error | undefined 
   return new Error(`${name} failed: ${words.filter(Boolean).join(' ')}`);
 }
 
-/** Takes a call through its steps. */
+/** Runs the steps given on the command line, in order. */
 export class Performer {
   private responses: Promise<unknown> = Promise.resolve();
   private readonly over: Promise<void>;
 
-  /** Aborting `stop` ends the steps; so does a failed response, whenever it comes. */
+  /** Aborting `stop` ends the steps. A failed MSCML response aborts it, whenever it arrives. */
   constructor(
     private readonly caller: Caller,
     private readonly ladder: Ladder,
@@ -38,7 +38,7 @@ export class Performer {
     this.responses = Promise.all([this.responses, judged]);
   }
 
-  /** Rejects with the reason for stopping short. */
+  /** Rejects with the cause if the steps end early. */
   async run(steps: Step[]): Promise<void> {
     const { caller, stop } = this;
     for (const step of steps) {

@@ -43,7 +43,7 @@ function headersOf(lines: string[] = []): Record<string, string[]> {
   return Object.fromEntries(headers);
 }
 
-/** Leaves a file that is there as it is, in case the call fails. */
+/** Checks without opening the file, so that an existing one survives a failed call. */
 async function checkWritable(path: string): Promise<void> {
   const existing = await stat(path).catch(() => undefined);
   if (existing?.isDirectory()) throw wrongUsage(`--save can't write ${path}: it is a directory`);
@@ -86,7 +86,7 @@ export async function planCall(
       credentials: await credentialsOf(flags),
     },
     steps: [...steps, { kind: 'response' }, ...(staysOn ? [{ kind: 'bye' } as const] : [])],
-    // For the whole call, since keys may be typed ahead of the request that masks them.
+    // Applies to the whole call, since digits may be typed ahead of the request that masks them.
     masksDigits: [mscml ?? '', ...requests].some(asksForMask),
     timeoutMs: durationMsOf('timeout', flags.timeout),
     connectTimeoutMs: durationMsOf('connect-timeout', flags.connectTimeout),

@@ -23,7 +23,7 @@ export function durationMsOf(flag: string, text: string, others = ''): number {
   throw wrongUsage(`--${flag} takes ${others}a time such as 500ms, 2s or 5m, not "${text}"`);
 }
 
-/** A whole document, from XML or from the name of a file. */
+/** A whole MSCML document, from inline XML or a file name. */
 export async function mscmlOf(flag: string, given: string): Promise<string> {
   const bytes = given.trimStart().startsWith('<')
     ? Buffer.from(given)
@@ -51,7 +51,7 @@ export async function readSteps(given: GivenStep[]): Promise<Step[]> {
   const steps: Step[] = [];
   const prompts: string[] = [];
   const ask = async (name: string, urls: string[], attributes = ''): Promise<void> => {
-    // Without stoponerror, a prompt that is missing would pass for success.
+    // Without stoponerror, a missing prompt would be reported as success.
     const audio = urls.map((url) => `<audio${attribute('url', url)}/>`).join('');
     const xml = `<${name}${attributes}${audio ? `><prompt stoponerror="yes">${audio}</prompt></${name}>` : '/>'}`;
     steps.push({ kind: 'response' }, { kind: 'request', mscml: await mscmlOf(name, xml) });

@@ -3,7 +3,7 @@ import type { Log } from '../../support/log.js';
 const MOST_BYTES = 16 * 2 ** 20;
 const WARNING_GAP_MS = 10_000;
 
-/** The events that wait for one sink, in order, and the count of those that it has lost. */
+/** The bounded queue of events for one sink, with a count of those dropped. */
 export class Backlog {
   dropped = 0;
   private events: string[] = [];
@@ -44,7 +44,7 @@ export class Backlog {
     this.log.warn({ cause, dropped: this.dropped }, 'Dropping call events');
   }
 
-  /** Gives up on what waits, and on the `underWay` that were taken but not delivered. */
+  /** Drops the queued events, and counts the `inFlight` ones as dropped too. */
   abandon(underWay: number): void {
     const count = underWay + this.take(Infinity).length;
     this.warnedAtMs = -Infinity;

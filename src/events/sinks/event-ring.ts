@@ -1,7 +1,9 @@
 const MOST_EVENTS = 16_384;
 const MOST_CHARACTERS = 16 * 2 ** 20;
 
-/** The latest events, by their number in this run of the server. */
+/**
+ * The latest events, by their number in this run of the server, for readers that lag or reconnect.
+ */
 export class EventRing {
   /** The number of the oldest one kept; equal to `next` when none is. */
   first = 1;
@@ -19,7 +21,7 @@ export class EventRing {
     while (this.events.size > MOST_EVENTS || this.characters > MOST_CHARACTERS) this.forgetFirst();
   }
 
-  /** Counts an event without keeping it, or any before it. */
+  /** Uses up an event number without storing the event, and discards all earlier ones. */
   skip(): void {
     while (this.first < this.next) this.forgetFirst();
     this.first = ++this.next;

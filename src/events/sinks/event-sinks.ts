@@ -14,7 +14,7 @@ export interface SinkOptions {
   caFile?: string;
 }
 
-/** Turns the event bus into CloudEvents, once for all sinks, and only if one of them wants it. */
+/** Formats each event as a CloudEvent once for all sinks, and only if some sink needs it. */
 export class EventSinks implements EventFeed {
   private readonly stream: StreamSink;
   private readonly unsubscribe: () => void;

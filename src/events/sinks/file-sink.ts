@@ -8,9 +8,10 @@ import { Sink } from './sink.js';
 const BATCH_BYTES = 256 * 1024;
 const PIPE_RETRY_MS = 50;
 const NEWLINE = 0x0a;
-// Non-blocking, so that a pipe which nobody reads can't hold a thread of the pool that prompts use.
+// Non-blocking, so that an unread pipe can't tie up a thread of the libuv pool, which prompts also
+// use.
 const FLAGS = constants.O_RDWR | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK;
-// Events hold callers' names and digits.
+// Not world-readable, since events hold callers' names and digits.
 const MODE = 0o640;
 
 interface OpenFile {
@@ -34,7 +35,7 @@ async function openFile(path: string): Promise<OpenFile> {
 
 /** Appends events to a JSON Lines file. */
 export class FileSink extends Sink {
-  /** Keeps a batch in one file when the file is reopened. */
+  /** Serialises writes and reopening, so that a batch is never split across two files. */
   private readonly turns = new SerialQueue();
 
   private constructor(
@@ -79,7 +80,7 @@ export class FileSink extends Sink {
         }
         return undefined;
       } catch (error) {
-        // An event that lacks only its newline is whole: the next batch supplies that.
+        // An event that lacks only its newline isn't lost: the next batch writes the newline.
         const rest = bytes.toString('latin1', written).split('\n');
         return { lost: rest.filter(Boolean).length, cause: messageOf(error) };
       }

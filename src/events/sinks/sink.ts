@@ -3,15 +3,15 @@ import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
 import { Backlog } from './backlog.js';
 
-// How long events gather before a batch leaves, so that a busy server makes few system calls.
+// How long events are batched before delivery, so that a busy server makes few system calls.
 const GATHER_MS = 50;
-// How long a closing server waits for its last events to be taken.
+// How long a closing server waits for its last events to be delivered.
 const FAREWELL_MS = 1000;
 
 /** Delivers events in order, one batch at a time, and never makes the caller wait. */
 export abstract class Sink {
   protected readonly backlog: Backlog;
-  /** Set once the last chance to deliver has passed. */
+  /** Set when `close` has stopped waiting for delivery. */
   protected abandoned = false;
   private readonly timer = new Timer();
   private pausing: Deferred<void> | undefined;
@@ -51,7 +51,7 @@ export abstract class Sink {
 
   protected abstract release(): Promise<void>;
 
-  /** Closing cuts it short. */
+  /** Waits for `delayMs`, or until `close`. */
   protected pause(delayMs: number): Promise<void> {
     if (this.abandoned) return Promise.resolve();
     this.timer.set(delayMs, () => this.wake());

@@ -16,9 +16,12 @@ interface Reader {
   next: number;
 }
 
-/** Server-Sent Events. Each reader has only a place in one shared ring, however slow it is. */
+/**
+ * Server-Sent Events. A reader holds only a position in the shared buffer, so a slow one costs no
+ * memory.
+ */
 export class StreamSink {
-  /** Events that left the ring before some reader had them. */
+  /** Events that left the buffer before some reader got them. */
   dropped = 0;
   private countedUpTo = 0;
   private readonly ring = new EventRing();
@@ -57,7 +60,7 @@ export class StreamSink {
     if (request.method === 'HEAD') return void response.end();
     const { next, gap } = this.resume(String(request.headers['last-event-id'] ?? ''));
     const notice = gap ? `event: gap\ndata: ${JSON.stringify(gap)}\n` : '';
-    // With an id at once, a reader that is cut off before any event can still resume.
+    // Sends an ID at once, so that a reader that is cut off before any event can still resume.
     response.write(`retry: 1000\nid: ${this.runId}:${next - 1}\n${notice}\n`);
     const reader = { response, next };
     this.readers.add(reader);

@@ -12,10 +12,13 @@ const BATCH_BYTES = 90_000;
 const TIMEOUT_MS = 10_000;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 30_000;
-// These blame the batch itself, so sending it again would only hold up the ones behind it.
+// These statuses reject the batch itself, so a retry would only delay later batches.
 const FINAL_STATUSES = [400, 413, 422];
 
-/** Posts events in batches, each until it is taken. The URL may hold secrets, and is never logged. */
+/**
+ * Posts events in batches, retrying each until it is accepted. The URL may hold secrets, and is
+ * never logged.
+ */
 export class WebhookSink extends Sink {
   private readonly client: Client;
 
@@ -63,11 +66,12 @@ export class WebhookSink extends Sink {
         body,
         signal: deadline.signal,
       });
-      // The status has decided it, whatever becomes of the body.
+      // Only the status matters, so an error in reading the body is ignored.
       await response.body.dump().catch(() => undefined);
       return { status: response.statusCode, cause: `it answered ${response.statusCode}` };
     } catch (error) {
-      // A receiver that closes an idle connection just as we reuse it has not failed.
+      // The receiver may close an idle connection just as we reuse it. That is retried once, at
+      // once.
       if (!isRepeat && isConnectionClosed(error)) return this.post(body, true);
       return { cause: systemCodeOf(error) ?? messageOf(error) };
     } finally {

@@ -13,6 +13,9 @@ export interface Clip {
   PCMA: Uint8Array;
   /** It ends no later than the audio, which is silence where the file has none. */
   video?: VideoTrack;
-  /** Why a track of its file is missing, as in "its HEVC video is in a codec that can't be sent". */
+  /**
+   * Why a track of the file was left out, such as "its HEVC video is in a codec that can't be
+   * sent".
+   */
   leftOut?: { audio?: string; video?: string };
 }

@@ -37,7 +37,7 @@ export interface OpusPreferences {
 }
 
 export interface Encoder {
-  /** Tells it what share of its packets the receiver misses, from 0 to 1. */
+  /** Tells the encoder the receiver's packet loss, from 0 to 1. */
   expectLoss?(share: number): void;
   /**
    * Writes one payload for `samples` samples into `out` at `at`, and returns its size in bytes;

@@ -1,7 +1,7 @@
 import { WIDE_FRAME_SAMPLES } from '../codecs/codec.js';
 import { clampSample } from './level.js';
 
-// Lengths as parts of a 20 ms frame, so that they hold at either sample rate.
+// Lengths as fractions of a 20 ms frame, so that they hold at either sample rate.
 const SHORTEST_PITCH = 1 / 8;
 const LONGEST_PITCH = 7 / 8;
 const JOIN = 1 / 4;
@@ -12,7 +12,7 @@ const COMPARED_POINTS = 80;
 /** The last two frames and the start of the present one, in order. */
 const recent = new Int16Array(3 * WIDE_FRAME_SAMPLES);
 
-/** The lag at which the audio before `end` is most like itself. */
+/** The pitch period: the lag at which the audio before `end` best matches itself. */
 function pitchBefore(end: number, frameSamples: number): number {
   const step = frameSamples / COMPARED_POINTS;
   let best = frameSamples * LONGEST_PITCH;
@@ -31,16 +31,16 @@ function pitchBefore(end: number, frameSamples: number): number {
 }
 
 /**
- * Fills gaps in audio by repeating its last pitch period: at full level for 20 ms, then fading to
- * nothing over 60 ms. Each frame is built from left to right with `fill` and `join`, and is then
- * given to `remember`.
+ * Packet loss concealment. It repeats the last pitch period: at full level for 20 ms, then fading
+ * to silence over 60 ms. Build each frame from left to right with `fill` and `join`, then pass it
+ * to `remember`.
  */
 export class Concealer {
   /** Samples of the repetition still to be blended into real audio. */
   private joinLeft = 0;
   private newestAt = 0;
   private hasHistory = false;
-  /** Two frames, written in turn. */
+  /** The last two frames, overwritten alternately. */
   private readonly history: Int16Array;
   private cycle: Int16Array | undefined;
   private period = 0;
@@ -50,7 +50,7 @@ export class Concealer {
     this.history = new Int16Array(2 * frameSamples);
   }
 
-  /** Makes up `frame` from `from` to `to`. An empty range only smooths a cut at that place. */
+  /** Conceals `frame` from `from` to `to`. An empty range only smooths a splice at that point. */
   fill(frame: Int16Array, from: number, to: number): void {
     const joinSamples = (this.frameSamples * JOIN) | 0;
     if (!this.hasHistory && from === 0) {
@@ -62,7 +62,7 @@ export class Concealer {
     for (let i = from; i < to; i++) frame[i] = this.next();
   }
 
-  /** Takes note of real audio in `frame`, and fades the repetition, if any, into its start. */
+  /** Call it for real audio in `frame`. It cross-fades from any concealment into that audio. */
   join(frame: Int16Array, from: number, to: number): void {
     for (let i = from; i < to && this.joinLeft > 0; i++) {
       const share = this.joinLeft-- / (this.frameSamples * JOIN);
@@ -70,7 +70,7 @@ export class Concealer {
     }
   }
 
-  /** Makes the next real audio rise from nothing, if the repetition has died away. */
+  /** Fades the next real audio in from silence, if the concealment has faded out. */
   fadeIn(): void {
     if (this.hasHistory || this.joinLeft > 0) return;
     this.joinLeft = (this.frameSamples * JOIN) | 0;
@@ -85,7 +85,7 @@ export class Concealer {
     this.history.set(frame, this.newestAt);
   }
 
-  /** Stands in for `remember` when the frame was silence. */
+  /** Call it in place of `remember` when the frame was silence. */
   forget(): void {
     this.hasHistory = false;
     this.joinLeft = 0;
@@ -101,7 +101,8 @@ export class Concealer {
     const end = kept + from;
     const period = pitchBefore(end, frameSamples);
     const cycle = (this.cycle ??= new Int16Array(frameSamples * LONGEST_PITCH));
-    // The cycle's start is bent to meet its end, which is also where the real audio stopped.
+    // The cycle's start is offset to meet its end, where the real audio stopped, so that the loop
+    // doesn't click.
     const step = recent[end - 1] - recent[end - 1 - period];
     for (let i = 0; i < period; i++) {
       const bend = step * Math.max(0, 1 - (4 * (i + 1)) / period);

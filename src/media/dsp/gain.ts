@@ -10,7 +10,8 @@ export type GainSetting =
 // Any more would overflow 32 bits, and this already lifts the faintest sound to full scale.
 const MAX_FIXED_DB = 96;
 const MAX_AUTO_DB = 18;
-// Up by 6 dB a second, so that breaths don't swell; down by 30, so that a shout is soon tamed.
+// Gain rises by 6 dB a second, so that breaths aren't amplified, and falls by 30, to catch a shout
+// quickly.
 const RISE_DB_PER_FRAME = 0.12;
 const FALL_DB_PER_FRAME = 0.6;
 // Speech is averaged over several syllables, or the gain would flatten them.
@@ -22,7 +23,7 @@ export class Gain {
   /** What the last sample was multiplied by. */
   factor: number;
   private readonly limiter = new Limiter();
-  /** Infinite for a fixed gain, which no frame is loud enough to move. */
+  /** The power below which automatic gain doesn't adapt. Infinite for a fixed gain. */
   private readonly silencePower: number;
   private readonly targetDbm0: number;
   private db: number;
@@ -30,7 +31,7 @@ export class Gain {
   private speechPower = 0;
   private speechFrames = 0;
 
-  /** The first frame glides from `earlierFactor`, that of the gain which this one replaces. */
+  /** The first frame ramps from `earlierFactor`, the factor of the gain that this one replaces. */
   constructor(setting: GainSetting, earlierFactor?: number) {
     const auto = setting.kind === 'auto';
     this.silencePower = auto ? dbm0ToPower(setting.silenceDbm0) : Infinity;
@@ -45,7 +46,7 @@ export class Gain {
     return this.silencePower === Infinity && this.factor === 1 && this.wantedFactor === 1;
   }
 
-  /** In place of `process` for a frame of silence. */
+  /** Call it in place of `process` for a frame of silence. */
   rest(): void {
     this.factor = this.wantedFactor;
     this.limiter.reset();

@@ -1,16 +1,19 @@
 import { dbToFactor } from './level.js';
 
 const CEILING = 32767;
-// The gain stays down for 100 ms after the last peak near the ceiling, so that it doesn't ride the
-// beats between voices. Then it comes back at 20 dB a second.
+// The gain is held for 100 ms after the last peak near the ceiling, so that it doesn't pump with
+// the beats between voices. Then it is released at 20 dB a second.
 const NEAR_CEILING = CEILING * dbToFactor(-1);
 const HOLD_FRAMES = 5;
 const RELEASE_PER_FRAME = dbToFactor(0.4);
 
-/** Fits a mix into 16 bits by turning it down. It looks ahead within the frame only. */
+/** A peak limiter that fits a mix into 16 bits. It looks ahead within the frame only. */
 export class Limiter {
   private gain = 1;
-  /** Where the next ramp ends. As an argument, V8 would allocate it. */
+  /**
+   * The gain at the end of the next ramp. A field, because V8 would allocate for a fractional
+   * argument.
+   */
   private nextGain = 1;
   private heldFrames = 0;
 
@@ -18,13 +21,13 @@ export class Limiter {
     this.gain = 1;
   }
 
-  /** Goes on from where `other` is. */
+  /** Copies the state of `other`. */
   follow(other: Limiter): void {
     this.gain = other.gain;
     this.heldFrames = other.heldFrames;
   }
 
-  /** Takes one frame a call. */
+  /** Limits one frame of `mix` into `out`. */
   process(mix: Int32Array, samples: number, out: Int16Array): void {
     if (this.gain === 1) {
       let overflow = 0;

@@ -1,5 +1,5 @@
-// Between 8 and 16 kHz, a frame at a time, through a half-band filter of 63 taps: flat to 3.4 kHz,
-// 70 dB down from 4.6 kHz, and under 2 ms late.
+// Converts between 8 and 16 kHz, a frame at a time, through a half-band filter of 63 taps: flat to
+// 3.4 kHz, 70 dB down from 4.6 kHz, with under 2 ms of delay.
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../codecs/codec.js';
 import { clampSample } from './level.js';
 import { windowedSinc } from './windowed-sinc.js';
@@ -15,7 +15,9 @@ const WIDE_HISTORY = 4 * PAIRS - 2;
 // Shared, so that each instance keeps only its history.
 const line = new Float64Array(WIDE_HISTORY + WIDE_FRAME_SAMPLES);
 
-/** Lays the history and then the frame in `line`, and keeps the frame's end for next time. */
+/**
+ * Copies the history and then the frame into `line`, and saves the frame's end as the new history.
+ */
 function load(history: Int16Array, frame: Int16Array, samples: number): void {
   const kept = history.length;
   for (let i = 0; i < kept; i++) {

@@ -4,7 +4,7 @@ const MIN_HZ = 4000;
 const MAX_HZ = 192000;
 
 // These three are measured in samples of the lower rate. The filter is flat to 7/8 of that rate's
-// band (3.5 kHz of 4), and shut at the band's edge.
+// band (3.5 kHz of 4), and its stopband starts at the band's edge.
 const CUTOFF = 15 / 32;
 const HALF_WIDTH = 40;
 const MAX_PHASES = 640;
@@ -14,10 +14,10 @@ function greatestCommonDivisor(a: number, b: number): number {
   return b === 0 ? a : greatestCommonDivisor(b, a % b);
 }
 
-/** Changes the sample rate of a stream, with no shift in time. It allocates: not for the tick. */
+/** A polyphase resampler with no time shift. It allocates, so keep it off the packet path. */
 export class Resampler {
   private readonly taps: number;
-  /** One row of taps for each place between two input samples, both ends included. */
+  /** One row of taps for each phase between two input samples, both ends included. */
   private readonly kernel: Float32Array;
   private readonly phases: number;
   /** The input from the next output's first tap onward. */
@@ -38,7 +38,7 @@ export class Resampler {
     const narrowing = Math.min(1, toHz / fromHz);
     const half = 2 * Math.ceil(HALF_WIDTH / narrowing / 2);
     const response = windowedSinc(CUTOFF * narrowing, half, REJECTION_DB);
-    // Every common rate has a row for each phase that it needs. Odd ones blend two rows.
+    // Common rates get an exact row for each phase. Other rates interpolate between two rows.
     const exactPhases = toHz / greatestCommonDivisor(fromHz, toHz);
     this.phases = Math.min(exactPhases, Math.ceil(MAX_PHASES * narrowing));
     this.taps = 2 * half;
@@ -48,7 +48,7 @@ export class Resampler {
     this.pending = new Float32Array(half - 1);
   }
 
-  /** Returns as much output as the input so far settles. */
+  /** Returns all the output that can be computed from the input so far. */
   push(chunk: Float32Array): Float32Array {
     if (this.fromHz === this.toHz) return chunk.slice();
     this.taken += chunk.length;
@@ -91,7 +91,7 @@ export class Resampler {
 
   private filter(input: Float32Array, start: number, row: number): number {
     const { kernel, taps } = this;
-    // Four products a turn, summed apart from the total, don't wait on one another.
+    // Unrolled by four, and summed in pairs, so that the CPU can run the products in parallel.
     let sum = 0;
     for (let i = start, k = row * taps; i < start + taps; i += 4, k += 4) {
       sum +=

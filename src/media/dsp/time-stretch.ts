@@ -1,10 +1,10 @@
-// Speed without pitch, by waveform-similarity overlap-add (WSOLA). The source always plays at its
-// own pace. When that strays too far from where the speed says it should be, it fades across to
-// the place near there that looks most like what was about to play.
+// Changes speed without changing pitch, by waveform-similarity overlap-add (WSOLA). The source
+// plays at its normal rate. When it drifts too far from the position that the speed calls for, the
+// output cross-fades to the most similar waveform near that position.
 import type { SampleRate } from '../codecs/codec.js';
 
 const HOP_MS = 10;
-// Either way, so the search spans a whole period of any voice above 63 Hz.
+// The search range in each direction, which spans a whole period of any voice above 63 Hz.
 const TOLERANCE_MS = 8;
 const COMPARED_MS = 15;
 
@@ -37,8 +37,8 @@ export class TimeStretcher {
   }
 
   /**
-   * Writes `samples` samples for the stretch of `source` that starts at `position`. The caller then
-   * moves `position` on by samples × speed. All around the source is silence.
+   * Writes `samples` samples for the part of `source` that starts at `position`. The caller then
+   * advances `position` by samples × speed. Samples outside the source count as silence.
    */
   render(
     source: Int16Array,
@@ -65,7 +65,8 @@ export class TimeStretcher {
 
   private startHop(source: Int16Array, due: number, slowed: boolean): void {
     const { hop, tolerance } = this;
-    // Slow play repeats itself, and would turn a source's abrupt start or end into a rattle.
+    // Slow play repeats segments. It stays off the source's ends, since repeating an abrupt edge
+    // would rattle.
     const latest = source.length - 2 * hop - tolerance;
     const keepInside = slowed && due >= 0 && due < source.length && latest >= tolerance;
     const centre = keepInside ? Math.max(tolerance, Math.min(due, latest)) : due;

@@ -5,7 +5,8 @@ import type { StartHost, TerminalHost, TerminalReply } from './messages.js';
 /** Hosts a terminal in a process of its own, so that a fault in spandsp ends only that fax. */
 export const startChild = ((events, directory): TerminalHost & { pid: number | undefined } => {
   const child = fork(packageFile('dist/media/fax/child-main.js'), [directory], {
-    // The flags of an embedding program are not for the child, and it makes little garbage.
+    // Replaces the flags that an embedding program would pass on. A small heap suits the child,
+    // which allocates little.
     execArgv: ['--max-semi-space-size=1'],
     serialization: 'advanced',
     // libtiff prints its warnings, which would break up the server's log.
@@ -19,7 +20,7 @@ export const startChild = ((events, directory): TerminalHost & { pid: number | u
   child.on('message', (reply) => events.reply(reply as TerminalReply));
   return {
     pid: child.pid,
-    // A failure to send means that the child has gone, which its exit reports.
+    // A send error is ignored: it means that the child has died, which the exit handler reports.
     post: (command) => void (child.connected && child.send(command, () => undefined)),
     close: async () => {
       child.kill('SIGKILL');

@@ -28,12 +28,12 @@ import { salvagePages } from './tiff/document.js';
 import type { Page } from './tiff/page.js';
 import { writeTiff } from './tiff/write.js';
 
-/** A terminal that owes a reply for this long has hung. */
+/** A terminal that hasn't replied for this long counts as hung. */
 export const HUNG_AFTER_MS = 20_000;
 
 /**
- * One fax, from its first tone to its result. It has no clock: it moves on only as `hear` or
- * `advance` feeds it, so keep feeding it, with silence if need be, until `result` resolves.
+ * One fax, from its first tone to its result. It has no clock: time passes only through `receiveAudio` or
+ * `advance`, so keep calling one, with silence if need be, until `result` resolves.
  */
 export class Fax {
   progress: Progress = { negotiated: false, remoteId: '', pagesSent: 0, pagesReceived: 0 };
@@ -57,7 +57,7 @@ export class Fax {
     this.result = this.ended.promise.then((ending) => this.conclude(ending));
   }
 
-  /** Rejects with a `Refusal`: 400 for a job that makes no sense, 501 without spandsp, or 500. */
+  /** Rejects with a `Refusal`: 400 for an invalid job, 501 without spandsp, or 500. */
   static async start(
     job: FaxJob,
     carrier: Carrier,
@@ -87,19 +87,24 @@ export class Fax {
     throw refusal;
   }
 
-  /** On audio: gives it 8 kHz samples. As many come back through `output.audio`. */
+  /**
+   * In audio mode: passes in received 8 kHz samples. The same number come back through
+   * `output.audio`.
+   */
   hear(pcm: Int16Array): void {
     this.post({ type: 'audio', pcm });
   }
 
-  /** On T.38: gives it what has arrived since the last call, which should be about 20 ms ago. */
+  /**
+   * In T.38 mode: passes in the packets received since the last call. Call it about every 20 ms.
+   */
   advance(elapsedMs: number, packets: IncomingPacket[]): void {
     this.post({ type: 't38', packets, elapsedMs });
   }
 
   /**
-   * Moves between audio and T.38, where T.30 begins again. Refuse the peer's offer instead once a
-   * page has crossed: the move would end the fax.
+   * Switches between audio and T.38, which restarts T.30. Once a page has been transferred, refuse
+   * the peer's offer instead: the switch would end the fax.
    */
   switchTo(carrier: Carrier): void {
     this.post({ type: 'carrier', carrier });
@@ -179,7 +184,7 @@ export class Fax {
   }
 }
 
-/** A directory that can't be removed is no reason to lose a fax. */
+/** Ignores errors, so that a failed clean-up doesn't lose the fax. */
 function remove(directory: string): Promise<void> {
   return rm(directory, { recursive: true, force: true }).catch(() => undefined);
 }

@@ -2,7 +2,8 @@ import type { Carrier, IncomingPacket, OutgoingPacket } from './messages.js';
 import { Callbacks, type Pointer, type Spandsp } from './spandsp.js';
 
 export const SAMPLES_PER_MS = 8;
-// spandsp changes modems and sends packets only between calls, so time goes in by small steps.
+// spandsp changes modems and sends packets only between function calls, so time is fed to it in
+// small steps.
 const STEP_SAMPLES = 160;
 const [V27TER, V29, V17] = [1, 2, 4];
 /** In the first octet of an IFP packet: it holds data, not an indicator. */
@@ -83,8 +84,9 @@ export class T38FrontEnd {
   }
 
   /**
-   * spandsp asks for copies of the data that ends a signal, which analysers take for a broken
-   * frame. Copies of an indicator after it guard it as well, since they carry it as redundancy.
+   * spandsp asks to repeat the data packet that ends a signal, but analysers take the repeats for a
+   * broken frame. So a no-signal indicator is repeated instead, and carries that packet as
+   * redundancy.
    */
   private queue(ifp: Uint8Array, copies: number): void {
     if (copies === 1 || !(ifp[0] & DATA)) this.outgoing.push({ ifp, copies });

@@ -1,7 +1,9 @@
 import type { StartHost } from './messages.js';
 import { Operator } from './operator.js';
 
-/** Hosts a terminal with no isolation, for virtual time, which a child process would hold still. */
+/**
+ * Hosts a terminal in this process, for tests on virtual time, which can't drive a child process.
+ */
 export const startInProcess: StartHost = (events) => {
   const operator = new Operator();
   return {

@@ -12,9 +12,9 @@ export const DEFAULT_FAX_LIMITS: FaxLimits = {
 export interface FaxJob {
   /** True for `<faxplay>`, false for `<faxrecord>`, whoever placed the SIP call. */
   calling: boolean;
-  /** The prompt, from `readDocument`. The pages of several documents simply follow each other. */
+  /** The pages to send, from `readDocument`. Several documents are simply concatenated. */
   pages?: Page[];
-  /** There is a `recurl`. */
+  /** Whether pages may be received, that is, the request has a `recurl`. */
   receive: boolean;
   localId?: string;
   remoteId?: string;
@@ -23,7 +23,7 @@ export interface FaxJob {
   limits?: Partial<FaxLimits>;
 }
 
-/** Called once for each `hear` or `advance` that suits the carrier, in order. */
+/** Called in order, once for each `receiveAudio` in audio mode and each `advance` in T.38 mode. */
 export interface FaxOutput {
   audio(pcm: Int16Array): void;
   packets(packets: OutgoingPacket[]): void;

@@ -1,11 +1,11 @@
 // Everything that passes between a `Fax` and its terminal. All of it is plain data.
 
 export interface FaxLimits {
-  /** Of pages received. */
+  /** The most pages to receive. */
   maxPages: number;
-  /** Of the received file. */
+  /** The largest size of the received file. */
   maxBytes: number;
-  /** Of the whole fax, counted in the time that it is fed. */
+  /** The longest fax, in media time and not by the clock. */
   maxDurationMs: number;
 }
 
@@ -20,7 +20,10 @@ export interface TerminalSetup {
   limits: FaxLimits;
 }
 
-/** For T.38, the figures are those that SDP agreed. Only transferred TCF is spoken. */
+/**
+ * Fax over audio, or over T.38 with the parameters agreed in SDP. Only transferred TCF is
+ * supported.
+ */
 export type Carrier = { type: 'audio' } | { type: 't38'; version: number; maxBitRate: number };
 
 /** An IFP packet of T.38 with its 16-bit UDPTL sequence number. */
@@ -31,7 +34,10 @@ export interface IncomingPacket {
 
 export interface OutgoingPacket {
   ifp: Uint8Array;
-  /** How often to send its datagram. Before a pause, no later packet would make up for its loss. */
+  /**
+   * How many times to send the datagram. Before a pause, no later packet would carry it as
+   * redundancy.
+   */
   copies: number;
 }
 
@@ -49,9 +55,9 @@ export interface Progress {
 export interface Ending {
   /** `error` is our own failure: the terminal crashed or hung. The others are RFC 5022 10.8's. */
   reason: 'complete' | 'notfax' | 'error' | StopReason;
-  /** All that was to be done was done. */
+  /** Every requested page was transferred. */
   succeeded: boolean;
-  /** The bits of Table 6 that name a trouble. */
+  /** The error bits of RFC 5022 Table 6. */
   troubles: number;
   /** What went wrong, in words. */
   problem?: string;
@@ -71,7 +77,7 @@ export interface TerminalReply {
   /** Only when it has changed. */
   progress?: Progress;
   ending?: Ending;
-  /** The command threw, and the terminal is of no more use. */
+  /** The command threw, and the terminal can't be used any more. */
   failure?: { code: number; message: string };
 }
 

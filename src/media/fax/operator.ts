@@ -2,7 +2,7 @@ import { messageOf, Refusal } from '../../support/errors.js';
 import type { TerminalCommand, TerminalReply } from './messages.js';
 import { Terminal } from './terminal.js';
 
-/** Works one terminal by commands, wherever it is hosted. */
+/** Runs commands on one terminal, in a child process or in this one. */
 export class Operator {
   private terminal: Terminal | undefined = undefined;
 

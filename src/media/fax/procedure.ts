@@ -2,7 +2,7 @@ import { FAX_CODE } from './fax-code.js';
 import type { Ending, Progress, StopReason, TerminalSetup } from './messages.js';
 import { bytesAt, Callbacks, type Pointer, type Spandsp } from './spandsp.js';
 
-// Frames of T.30. The lowest bit of a DCS tells only who called.
+// T.30 frame types. The lowest bit of a DCS only says which side called.
 const [DIS, DTC, DCS] = [0x80, 0x81, 0x82];
 // In the second octet of a DIS: its bits 9 and 10.
 const [HAS_DOCUMENT, CAN_RECEIVE] = [1, 2];
@@ -14,14 +14,14 @@ const FILE_ERRORS = { first: 41, last: 46 };
 const IDENT_UNACCEPTABLE = 51;
 /** Can't train, incompatible, can't receive or send, resolution, size, bad or no answer to DCS. */
 const NEGOTIATION_ERRORS = [6, 8, 9, 10, 11, 12, 14, 18, 20];
-/** The far end said DCN where it should have said what it wants. */
+/** The far end sent DCN (disconnect) in place of its capabilities or its command. */
 const TURNED_DOWN = [17, 35];
 
-// Places in t30_stats_t, which holds only ints.
+// Indexes into t30_stats_t, which holds only ints.
 const [PAGES_SENT, PAGES_RECEIVED, ROWS, BAD_ROWS, STATUS] = [2, 3, 8, 11, 14];
 const statistics = new Int32Array(32);
 
-/** Steers one run of T.30 by RFC 5022 Tables 4 and 5, and judges how it went. */
+/** Controls one T.30 session by RFC 5022 Tables 4 and 5, and works out its outcome. */
 export class Procedure {
   private readonly callbacks = new Callbacks();
   private negotiated = false;
@@ -48,7 +48,8 @@ export class Procedure {
     });
     const onNegotiation = callbacks.event((frameType) => this.negotiate(frameType));
     const onPage = callbacks.event(() => this.judgePage());
-    // Saying that more follows ends our last page with EOM, which leaves the line up for a poll.
+    // Telling spandsp that more follows ends our last page with EOM, which keeps the line up for a
+    // poll.
     const onLastPage = callbacks.event(() => Number(setup.calling && this.canPoll));
     lib.t30_set_real_time_frame_handler(t30, onFrame, null);
     lib.t30_set_phase_b_handler(t30, onNegotiation, null);
@@ -73,7 +74,7 @@ export class Procedure {
     };
   }
 
-  /** Closes the files. A page that was on its way in is left out. */
+  /** Closes the files. A partly received page is left out. */
   end(stop: StopReason | undefined): Ending {
     this.lib.t30_terminate(this.t30);
     const status = this.statistic(STATUS);
@@ -95,7 +96,10 @@ export class Procedure {
     return this.setup.receivePath !== undefined && (this.remoteOffer & HAS_DOCUMENT) !== 0;
   }
 
-  /** Runs on each DIS, DTC and DCS, before spandsp acts on it. It sends if it has a file. */
+  /**
+   * Runs on each DIS, DTC and DCS, before spandsp acts on it. spandsp sends only if a file is set,
+   * so this picks the direction.
+   */
   private negotiate(frameType: number): number {
     const { send, receivePath, remoteId } = this.setup;
     this.negotiated = true;
@@ -104,7 +108,7 @@ export class Procedure {
     if (!trusted) this.troubles |= FAX_CODE.wrongRemoteId;
     if ((frameType & ~1) === DCS) {
       this.sending = false;
-      // Only a turnaround poll receives from a stranger.
+      // Only a turnaround poll may receive from a far end with the wrong ID.
       return trusted || (send && receivePath) ? OK : IDENT_UNACCEPTABLE;
     }
     const pagesSent = this.statistic(PAGES_SENT);
@@ -114,7 +118,8 @@ export class Procedure {
     this.sending = hasPages && !pollsInstead;
     if (!trusted && (this.sending || !send)) return IDENT_UNACCEPTABLE;
     if (hasPages && wanted && !trusted) this.sendWasRefused = true;
-    // After a change of page format spandsp opens the file anew, and would begin it again.
+    // Starts at `pagesSent`: after a change of page format spandsp reopens the file, and would
+    // restart at page 1.
     this.lib.t30_set_tx_file(this.t30, send && this.sending ? send.path : '', pagesSent, -1);
     return OK;
   }
@@ -137,7 +142,8 @@ export class Procedure {
     if (!this.negotiated && !turnedDown) return 0;
     if (status >= FILE_ERRORS.first && status <= FILE_ERRORS.last) {
       if (this.sending) return FAX_CODE.sourceError;
-      // spandsp says the same of a far end that sends to us when we have only something to send.
+      // spandsp also reports a file error when the far end sends to us and we are set up only to
+      // send.
       return this.setup.receivePath ? FAX_CODE.recordingError : FAX_CODE.sendNegotiation;
     }
     const { pagesSent, pagesReceived } = this.progress();

@@ -14,10 +14,10 @@ import { Procedure } from './procedure.js';
 import { loadSpandsp } from './spandsp.js';
 import { MAX_PAGE_ROWS } from './tiff/page.js';
 
-// T.30's timer T0. Speech can pass for a carrier, and spandsp then waits without end.
+// T.30's timer T0. spandsp can mistake speech for a modem carrier, and then waits for ever.
 const NOT_FAX_AFTER_MS = 60_000;
 
-/** A fax machine with no socket and no clock. It frees itself as soon as it has an `ending`. */
+/** A T.30 terminal with no socket and no clock. It frees itself as soon as it has an `outcome`. */
 export class Terminal {
   ending: Ending | undefined = undefined;
   progress: Progress;
@@ -36,7 +36,7 @@ export class Terminal {
     this.progress = this.procedure.progress();
   }
 
-  /** T.30 begins again on another kind of carrier, which is harmless until a page has crossed. */
+  /** Restarts T.30 in the other mode, which is safe only until a page has been transferred. */
   switchTo(carrier: Carrier): void {
     if (this.ending || this.front instanceof AudioFrontEnd === (carrier.type === 'audio')) return;
     if (this.progress.pagesSent + this.progress.pagesReceived > 0) {
@@ -110,7 +110,8 @@ export class Terminal {
 
   private end(stop: StopReason | undefined, verdict?: Partial<Ending>): void {
     const ending = { ...this.procedure.end(stop), ...verdict };
-    // Loss that ECM or a repeated command made good is not worth a mention.
+    // Packet loss is reported only if it did harm, not when ECM or a repeated command recovered
+    // from it.
     const harmed = (!ending.succeeded && !stop) || (ending.troubles & FAX_CODE.lineErrors) !== 0;
     if (harmed && this.front instanceof T38FrontEnd && this.front.lostPackets) {
       ending.troubles |= FAX_CODE.packetLoss;

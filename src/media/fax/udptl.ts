@@ -8,21 +8,21 @@ import type { IncomingPacket } from './messages.js';
 
 const FEC = 0x80;
 const SEQUENCE_BYTES = 2;
-/** The choice of recovery and the count of earlier packets. */
+/** The error-recovery type and the count of redundant packets. */
 const RECOVERY_HEADER_BYTES = 2;
-/** A sequence number further behind than this is a fresh start, not a late packet. */
+/** A sequence number further behind than this is a restart, not a late packet. */
 const LATE_PACKETS = 100;
 const MAX_RECOVERED = 32;
 
 const lengthOctets = (n: number): number[] => (n < 0x80 ? [n] : [0x80 | (n >> 8), n & 0xff]);
 
-/** One for each stream, however many faxes cross it: its sequence numbers must go on. */
+/** Use one for each stream, even across several faxes: its sequence numbers must continue. */
 export class UdptlSender {
   private sequence = 0;
   /** Newest first, each with its length before it. */
   private earlier: Uint8Array[] = [];
 
-  /** `maxDatagramBytes` is the peer's T38FaxMaxDatagram. Redundancy gives way to it. */
+  /** `maxDatagramBytes` is the peer's T38FaxMaxDatagram. Redundancy is reduced to fit it. */
   constructor(
     public maxDatagramBytes: number,
     private readonly redundancy = 3,
@@ -46,11 +46,13 @@ export class UdptlSender {
 }
 
 export class UdptlReceiver {
-  /** Packets that no redundancy brought back. */
+  /** Packets that redundancy did not recover. */
   packetsLost = 0;
   private expected: number | undefined = undefined;
 
-  /** Returns copies of the packets that are news, oldest first. Rubbish gives none. */
+  /**
+   * Returns copies of the packets not seen before, oldest first. A malformed datagram gives none.
+   */
   decode(datagram: Uint8Array): IncomingPacket[] {
     const packets = newestFirst(datagram);
     if (!packets) return [];

@@ -23,7 +23,7 @@ import { localAddressOf } from '../../support/loopback.js';
 export interface AdminParts {
   host: string;
   port: number;
-  /** Without one, a random one is made. */
+  /** If undefined, a random token is made. */
   token: string | undefined;
   log: Log;
   eventBus: EventBus;
@@ -31,11 +31,11 @@ export interface AdminParts {
   engine: Engine;
   library: ContentLibrary;
   events: Pick<EventFeed, 'dropped'>;
-  /** Answers `/api/events`, behind the token. */
+  /** Handles `/api/events`, which needs the token. */
   eventStream: Handler;
   /** Why no new call would be taken now; undefined if one would. */
   whyNotReady: () => 'starting' | 'draining' | undefined;
-  /** Undefined until it has started. */
+  /** The SIP user agent; undefined until it has started. */
   agent: () => UserAgent | undefined;
   /** The SIP side's settings. */
   config: { host: string; sipPort: number; advertise?: string; hep?: string; hepId: number };
@@ -44,9 +44,9 @@ export interface AdminParts {
 export interface Admin {
   readonly port: number;
   readonly token: string;
-  /** The console's address. A random token is in its fragment; a chosen one is never shown. */
+  /** The console's URL. A random token is in its fragment; a configured one is never shown. */
   readonly link: string;
-  /** For the user agent, so start this first. */
+  /** The user agent's trace hook, so the HTTP port must start before the user agent. */
   readonly trace: Trace;
   close(): Promise<void>;
 }

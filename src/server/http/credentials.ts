@@ -30,7 +30,7 @@ export function withoutUrlCredentials(text: string): string {
     );
 }
 
-/** Hides those, Authorization headers and SRTP keys. */
+/** Hides URL credentials, Authorization headers and SRTP keys. */
 export function withoutCredentials(text: string): string {
   return withoutUrlCredentials(text)
     .replace(AUTHORIZATION, `$1 ${HIDDEN}`)

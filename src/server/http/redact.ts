@@ -9,8 +9,9 @@ import { decodeText } from '../../support/text.js';
 import { HIDDEN, withoutCredentials, withoutUrlCredentials } from './credentials.js';
 
 /**
- * Whether the call masks digits. `not-yet` is for a copy that can't be taken back: it hides single
- * keys, which wait in the call's buffer and may be what a later request collects under a mask.
+ * Whether the call masks digits. `not-yet` means that it doesn't now but still may, and is for
+ * copies that can't be recalled. It hides single DTMF digits, which a later request may collect
+ * from the buffer under a mask.
  */
 export type Masking = boolean | 'not-yet';
 
@@ -19,11 +20,12 @@ const CONTENT_LENGTH = /^((?:content-length|l)[ \t]*:).*(?:[\r\n]+[ \t].*)*/gim;
 const TRANSFER_ENCODED = /^content-transfer-encoding[ \t]*:(?!\s*(?:binary|[78]bit))/im;
 const ATTRIBUTE = /(?<![^\s="'<>])([^\s="'<>]+)\s*=\s*("[^"]*"?|'[^']*'?|[^\s>]*)/g;
 const ASKS_FOR_MASK = /maskdigits\s*=\s*(?!\s|["']\s*(?:no|false|0)\s*["'])/i;
-// A grammar's name tells which keys matched. Its value may be the PIN itself, and a variable's
-// value may read the PIN back.
+// Attributes that can reveal digits: a grammar's name says which matched, its value may be the PIN
+// itself, and a variable's value may read the PIN back.
 const TELLS_DIGITS = /(?:^|:)(?:digits?|name|value)$/i;
 const TELLS_KEY = /(?:^|:)digit$/i;
-// A URL's parser skips tabs and line ends, and a reference can stand for any character.
+// These can hide credentials from the patterns: URL parsers skip tabs and line ends, and a
+// character reference can stand for anything.
 const DISGUISED = /&#|[\t\r\n]/;
 const MAY_HOLD_CREDENTIALS = /[@?]|&#(?:0*6[34]|x0*(?:40|3f));/i;
 
@@ -32,7 +34,8 @@ function redactMscml(xml: string, masking: Masking): string {
   const secret = masked ? TELLS_DIGITS : masking && TELLS_KEY;
   let unsure = false;
   const shown = xml.replace(ATTRIBUTE, (all, name: string, value: string) => {
-    // A stray quote has put us out of step, so that values look like markup.
+    // A `<` in a value means that a stray quote has misaligned the matching, so the whole body is
+    // hidden.
     unsure ||= value.includes('<');
     const disguised = DISGUISED.test(value) && MAY_HOLD_CREDENTIALS.test(value);
     if (disguised || (secret && secret.test(name))) return `${name}="${HIDDEN}"`;
@@ -44,7 +47,7 @@ function redactMscml(xml: string, masking: Masking): string {
 function redactText(text: string, type: string, masking: Masking): string {
   if (type === MSCML_TYPE) return redactMscml(text, masking);
   if (type === 'application/sdp' || !masking) return withoutCredentials(text);
-  // Keys travel in other types too, which we refuse only after they have come.
+  // Other body types can carry DTMF too, and are traced even though the server refuses them.
   return type === 'application/dtmf-relay' ? `Signal=${HIDDEN}\r\n` : HIDDEN;
 }
 
@@ -104,13 +107,15 @@ export function withoutBody(message: Buffer): Buffer {
 }
 
 /**
- * A copy with no credentials or SRTP keys and, under a mask, no digits. A request that asks for the
- * mask is under it. For a message that is kept, call this when it is shown, not when it comes.
+ * A copy with no credentials or SRTP keys and, if masked, no digits. A request that asks for
+ * masking is itself masked. Redact a stored message when it is shown, not when it arrives: the call
+ * may have become masked since.
  */
 export function redact(message: Buffer, masking: Masking): Buffer {
   const [head, content] = split(message);
   const shown = content.length > 0 ? redactContent(head, content, masking) : content;
-  // A length that was wrong on the wire stays wrong: it may be what the reader is looking for.
+  // Content-Length is left alone if the body's size is unchanged: a wrong one may be the fault that
+  // the reader is looking for.
   if (shown.length === content.length) return Buffer.concat([redactHeaders(head), shown]);
   return joined(redactHeaders(head), shown);
 }

@@ -14,7 +14,9 @@ const CONTENT_SECURITY_POLICY = [
   "require-trusted-types-for 'script'",
 ].join('; ');
 
-/** On every response. There are no CORS headers, so another site's page can read none. */
+/**
+ * Set on every response. There are no CORS headers, so pages on other sites can't read responses.
+ */
 export const SAFETY_HEADERS = Object.entries({
   'content-security-policy': CONTENT_SECURITY_POLICY,
   'cross-origin-opener-policy': 'same-origin',

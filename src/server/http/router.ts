@@ -8,7 +8,7 @@ export interface Exchange {
   request: IncomingMessage;
   response: ServerResponse;
   query: URLSearchParams;
-  /** What stood in the place of the path's `{id}`. */
+  /** The value of the path's `{id}`. */
   id: string;
 }
 

@@ -10,7 +10,7 @@ export function randomToken(): string {
   return randomBytes(RANDOM_BYTES).toString('base64url');
 }
 
-/** Whether an Authorization header bears `token`. The time taken says nothing about the token. */
+/** Whether an Authorization header carries `token`. The comparison takes constant time. */
 export function bearsToken(authorization: string | undefined, token: string): boolean {
   const offered = /^Bearer +(\S.*)$/i.exec(authorization ?? '')?.[1];
   return offered !== undefined && timingSafeEqual(digestOf(offered), digestOf(token));

@@ -4,11 +4,11 @@ import type { VideoSession } from '../../../media/rtp/video/video-session.js';
 
 const STILL_PICTURE_MS = 1000;
 
-/** What a phone shows: a file's frames at their own pace, over and over. */
+/** Sends a file's video frames in real time, in a loop. */
 export class Camera {
-  /** The track's time at which it starts again. */
+  /** The track time at which the loop restarts. */
   private readonly endMs: number;
-  /** When the track's time was 0. Absent until a refresh frame ties it to the clock. */
+  /** The clock time of the track's time 0. Unset at the start and after a rewind. */
   private originMs: number | undefined;
   private next = 0;
   private lastRefresh = 0;
@@ -21,7 +21,9 @@ export class Camera {
     this.endMs = lastMs + Math.max(stepMs, FRAME_MS);
   }
 
-  /** A file can't make a refresh frame, so it goes back to its last one. */
+  /**
+   * Answers a keyframe request. Nothing is encoded here, so it goes back to the last keyframe sent.
+   */
   refresh(): void {
     this.next = this.lastRefresh;
     this.originMs = undefined;
@@ -35,7 +37,7 @@ export class Camera {
     }
     if (this.originMs === undefined) session.cut(false);
     const originMs = (this.originMs ??= nowMs - sendMs[this.next]);
-    // Sending can ask for a refresh, which ends this run of frames.
+    // `session.send` can request a keyframe, which rewinds the track and ends this loop.
     while (this.originMs !== undefined && sendMs[this.next] < nowMs - originMs + FRAME_MS / 2) {
       const index = this.next++;
       if (refreshes[index]) this.lastRefresh = index;

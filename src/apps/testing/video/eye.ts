@@ -6,7 +6,7 @@ import {
 
 const MOST_KEPT_MIB = 256;
 
-/** The video that a caller has got. The codec and size are those of the latest picture. */
+/** The video that a caller has received. The codec and size are those of the latest picture. */
 export interface SeenVideo {
   codec: VideoCodec;
   width: number;
@@ -20,7 +20,7 @@ export interface SeenFrame extends VideoFrame {
   atMs: number;
 }
 
-/** Counts and keeps the frames that a phone gets. */
+/** Counts and keeps the video frames that a phone receives. */
 export class Eye {
   /** In decoding order, up to `MOST_KEPT_MIB`. */
   readonly frames: SeenFrame[] = [];
@@ -28,7 +28,10 @@ export class Eye {
   private bytes = 0;
   private readonly watchers = new Set<(frames: number) => void>();
 
-  /** `frame` is from a `VideoSession`, which starts at a refresh frame and stamps by the clock. */
+  /**
+   * `frame` comes from a `VideoSession`, so the first is a keyframe and timestamps follow the local
+   * clock.
+   */
   take(frame: VideoFrame, arrivedMs: number): void {
     const { codec, width, height } = frame.refresh ?? this.seen!;
     this.seen = { codec, width, height, frames: (this.seen?.frames ?? 0) + 1 };
@@ -39,7 +42,7 @@ export class Eye {
     for (const watcher of this.watchers) watcher(1);
   }
 
-  /** Resolves when so many more frames have come, or at `stopWatching`. */
+  /** Resolves when that many more frames have arrived, or at `stopWatching`. */
   watch(frames: number): Promise<void> {
     return new Promise((resolve) => {
       const watcher = (more: number): void => {

@@ -12,7 +12,7 @@ import type { SeenFrame } from './eye.js';
 
 const SAMPLES_PER_MS = 8;
 const FRAGMENT_SAMPLES = 500 * SAMPLES_PER_MS;
-/** Audio that is later than this had a hole before it, as on hold, and not just jitter. */
+/** Audio that arrives later than this follows a gap, such as hold, and not just jitter. */
 const HOLE_MS = 200;
 const LAST_PICTURE_MS = 40;
 const EXTENSIONS: Record<VideoCodec, string> = {
@@ -21,14 +21,14 @@ const EXTENSIONS: Record<VideoCodec, string> = {
   H263: '.3gp or .mov',
 };
 
-/** Throws, with the names that would do, unless a file of this name can hold `codec`. */
+/** Throws, listing the suitable extensions, unless a file of this name can hold `codec`. */
 export function containerFor(path: string, codec: VideoCodec): Container {
   const container = containerForName(path);
   if (container?.videoCodecs.includes(codec)) return container;
   throw new Error(`${codec} video needs a name that ends in ${EXTENSIONS[codec]}, not "${path}"`);
 }
 
-/** What was heard from `startMs` on, at 8 kHz, with silence where none came. */
+/** The audio received from `startMs` on, at 8 kHz, with silence in the gaps. */
 function soundtrackOf({ packets, sampleRate }: Phone, startMs: number): Int16Array {
   const perMs = sampleRate / 1000;
   let end = 0;
@@ -80,8 +80,8 @@ async function fill(movie: MovieFile, sound: Int16Array, pictures: Picture[]): P
 }
 
 /**
- * Writes what a phone has heard and seen, in the codec of its first frame, and returns how many
- * frames that is. A failure leaves an existing file as it was.
+ * Writes a phone's received audio and video, keeping the frames in the first frame's codec, and
+ * returns their number. A failure leaves an existing file as it was.
  */
 export async function writeMovie(path: string, phone: Phone): Promise<number> {
   const all = phone.video?.eye.frames ?? [];

@@ -1,4 +1,5 @@
-// A `Negotiator` describes the server's video, which is any that fits. A phone has one camera or none.
+// Adapts a `Negotiator`'s SDP to a phone. The server can send any video format, but a phone sends
+// only its file's, or none.
 import type { VideoTraits } from '../../../media/codecs/video/frame.js';
 import { takes } from '../../../media/rtp/video/fit.js';
 import { videoTermsOf } from '../../../sip/sdp/video-parameters.js';
@@ -29,7 +30,7 @@ function widened(
   return [fmtp, `CUSTOM=${width},${height},1`, ...annexes.map((annex) => `${annex}=1`)].join(';');
 }
 
-/** Makes an offer ask for what a file needs, where that is more than the usual. */
+/** Widens an offer's a=fmtp lines where the file's video exceeds the default parameters. */
 export function fittedTo(section: string, traits: VideoTraits): string {
   return section.replace(/(?<=^a=fmtp:\d+ ).*/gm, (fmtp) => {
     const terms = videoTermsOf(ENCODING_NAMES[traits.codec], fmtp);

@@ -25,7 +25,10 @@ export class VideoStream implements VideoWire, VideoListener {
   readonly codecs: VideoCodec[];
   /** Absent while the call has no video. */
   config: VideoConfig | undefined;
-  /** How its latest agreement went. With `unfit`, its file is beyond the format, and is not sent. */
+  /**
+   * The result of the latest negotiation. `unfit`: the file exceeds the agreed format, and is not
+   * sent.
+   */
   outcome: 'none' | 'agreed' | 'unfit' = 'none';
   private readonly camera: Camera | undefined;
   private media!: DatagramSocket;
@@ -59,7 +62,7 @@ export class VideoStream implements VideoWire, VideoListener {
     return this.framesSentEarlier + (this.session?.quality().framesSent ?? 0);
   }
 
-  /** Makes a `Negotiator`'s SDP true of this phone. */
+  /** Edits a `Negotiator`'s SDP to match this phone's direction, video format and RTCP port. */
   describe(sdp: string, role: 'offer' | 'answer'): string {
     const { camera, config, control } = this;
     return editVideo(sdp, (section) => {

@@ -21,7 +21,7 @@ function skipData(bits: Bits): void {
   bits.skip(8 * bytes);
 }
 
-/** HE-AAC's upper layers travel in these. */
+/** Skips a fill element, which is where HE-AAC's SBR and PS data travel. */
 function skipFill(bits: Bits): void {
   let bytes = bits.read(4);
   if (bytes === 15) bytes += bits.read(8) - 1;
@@ -56,7 +56,7 @@ export class AacDecoder {
     return Array.from({ length: this.config.channels }, (_, i) => frames[i] ?? frames[0].slice());
   }
 
-  /** Starts afresh after a gap. */
+  /** Resets the overlap state after a gap. */
   clear(): void {
     for (const { bank } of this.channels) bank.clear();
   }

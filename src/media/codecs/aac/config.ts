@@ -2,7 +2,9 @@ import { RATES_HZ } from './bands.js';
 import { BadAac, Bits } from './bits.js';
 
 export interface AacConfig {
-  /** Of the core layer, which in HE-AAC is usually half of the rate that the container states. */
+  /**
+   * The core layer's rate, which in HE-AAC is usually half of the rate that the container states.
+   */
   rateHz: number;
   channels: number;
 }

@@ -35,7 +35,7 @@ const STEEP_SLOPES = SHORT_SLOPES.map((short) => {
 const LONG_MDCT = new InverseMdct(FRAME_SAMPLES);
 const SHORT_MDCT = new InverseMdct(SHORT_SAMPLES);
 
-/** Turns one channel's spectra into sound (ISO/IEC 14496-3, 4.6.11). */
+/** Turns one channel's spectra into samples (ISO/IEC 14496-3, 4.6.11). */
 export class FilterBank {
   /** This frame and the next, which it overlaps. */
   private readonly sum = new Float64Array(2 * FRAME_SAMPLES);
@@ -59,7 +59,7 @@ export class FilterBank {
     return frame;
   }
 
-  /** Drops what the last frame left for the next. */
+  /** Clears the overlap that the last frame left for the next. */
   clear(): void {
     this.sum.fill(0);
   }

@@ -13,7 +13,7 @@ export interface Framing extends Bands {
   shape: number;
   /** Bands from here up are silent. */
   usedBands: number;
-  /** Windows that share scale factors, each given as the place of its first line. */
+  /** Windows that share scale factors, each given as the index of its first line. */
   groups: number[][];
 }
 

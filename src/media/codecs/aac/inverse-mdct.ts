@@ -1,4 +1,4 @@
-/** Points on the unit circle, clockwise. */
+/** FFT twiddle factors: points on the unit circle, clockwise. */
 class Turns {
   readonly real: Float64Array;
   readonly imaginary: Float64Array;

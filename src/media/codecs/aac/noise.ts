@@ -1,4 +1,7 @@
-/** Fills the bands that the encoder sent as a level alone (ISO/IEC 14496-3, 4.6.13). */
+/**
+ * Perceptual noise substitution: fills the bands that were sent as a level alone (ISO/IEC 14496-3,
+ * 4.6.13).
+ */
 export class Noise {
   // Any noise conforms. This seed and generator give FFmpeg's, so the two can be compared exactly.
   private state = 0x1f2e3d4c;

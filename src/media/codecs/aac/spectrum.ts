@@ -27,7 +27,10 @@ interface Pulse {
   size: number;
 }
 
-/** Most lines are small, and a power costs more than all else that is done to them. */
+/**
+ * A table of x^(4/3). Most lines are small, and `**` would cost more than the rest of their
+ * decoding.
+ */
 const SMALL_MAGNITUDES = Float64Array.from({ length: 256 }, (_, size) => size ** (4 / 3));
 
 function hasLines(book: number): boolean {

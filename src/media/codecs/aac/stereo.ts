@@ -26,7 +26,7 @@ export function undoJointStereo(left: Spectrum, right: Spectrum, midSide: boolea
     } else if (!midSide[slot]) {
       return;
     } else if (book === NOISE && left.books[slot] === NOISE) {
-      // Here the mark means that both have the same noise.
+      // For two noise bands, the mid/side flag means that both channels have the same noise.
       copyLeft(start, end, right.gains[slot] / left.gains[slot]);
     } else if (book !== NOISE && left.books[slot] !== NOISE) {
       for (let i = start; i < end; i++) {

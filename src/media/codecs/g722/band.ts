@@ -1,4 +1,4 @@
-// The adaptive half of G.722's ADPCM. Encoder and decoder run it alike, so their states agree.
+// The adaptive half of G.722's ADPCM. Encoder and decoder run the same code, so their states agree.
 import { clamp, saturate } from '../saturate.js';
 
 // One octave of step sizes, in 32 equal ratios.
@@ -52,7 +52,7 @@ export class Band {
     this.scale = 4096 >> tables.octaves;
   }
 
-  /** Moves on by one code, and returns the sample that the code stands for. */
+  /** Updates the state with one code, and returns the reconstructed sample. */
   advance(code: number): number {
     const { levels, logSteps, octaves } = this.tables;
     const difference = (this.scale * levels[code]) >> 10;

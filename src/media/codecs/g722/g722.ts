@@ -35,7 +35,7 @@ const MIRROR_LENGTH = 24;
 class MirrorFilter {
   firstSum = 0;
   secondSum = 0;
-  // Each value is stored twice, so that the last 24 always lie in a row.
+  // Each value is stored twice, so that the last 24 are always contiguous.
   private readonly history = new Int32Array(2 * MIRROR_LENGTH);
   private oldest = 0;
 

@@ -22,9 +22,9 @@ function gainCodeOf(correlation: number, power: number): number {
   return code;
 }
 
-/** Flattened speech, coded as an echo of its own past (the pitch) plus pulses. */
+/** The short-term residual, coded as long-term (pitch) prediction plus pulses. */
 export class Excitation {
-  // As the decoder rebuilds it: the end of the last frame, then this one.
+  // The reconstructed residual: the end of the last frame, then this one.
   private readonly rebuilt = new Int16Array(MAX_LAG + FRAME_SAMPLES);
   private lag = MIN_LAG;
 
@@ -58,7 +58,7 @@ export class Excitation {
 
   private predict(parameters: Uint8Array, start: number, at: number): void {
     const sentLag = parameters[start + LAG];
-    // A lag out of range is damage, and the last good one stands in for it.
+    // A lag out of range means a damaged frame, so the last valid lag is used.
     if (sentLag >= MIN_LAG && sentLag <= MAX_LAG) this.lag = sentLag;
     const { rebuilt, lag } = this;
     const gain = GAINS[parameters[start + GAIN]];

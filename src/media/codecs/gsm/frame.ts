@@ -7,7 +7,7 @@ export const SUBFRAME_SAMPLES = 40;
 export const PULSES = 13;
 export const RATIO_BITS = [6, 6, 5, 5, 4, 4, 3, 3];
 
-// Places within a subframe's parameters.
+// Offsets within a subframe's parameters.
 export const LAG = 0;
 export const GAIN = 1;
 export const GRID = 2;

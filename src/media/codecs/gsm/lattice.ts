@@ -3,7 +3,7 @@ import { multiplyRounded } from './arithmetic.js';
 import { FRAME_SAMPLES } from './frame.js';
 import { ORDER, ratioOf, reflectionOf } from './spectrum.js';
 
-// The filter moves from the last frame's shape to this one's in four steps.
+// The filter's coefficients are interpolated from the last frame's to this one's in four steps.
 const STEP_STARTS = [0, 13, 27, 40, FRAME_SAMPLES];
 
 function blend(previous: number, current: number, step: number): number {
@@ -12,13 +12,16 @@ function blend(previous: number, current: number, step: number): number {
   return (previous >> 2) + (current >> 2) + ((step === 0 ? previous : current) >> 1);
 }
 
-/** The short-term filter, which works on a frame in place. One serves one direction only. */
+/**
+ * The short-term lattice filter, which works on a frame in place. An instance either encodes or
+ * decodes.
+ */
 export class Lattice {
   private readonly previousRatios = new Int16Array(ORDER);
   private readonly reflections = new Int16Array(ORDER);
   private readonly memory = new Int16Array(ORDER + 1);
 
-  /** Takes the spectral envelope out of speech. */
+  /** Analysis filter: removes the spectral envelope. */
   flatten(parameters: Uint8Array, frame: Int16Array): void {
     const { reflections, memory } = this;
     for (let step = 0; step < 4; step++) {
@@ -37,7 +40,7 @@ export class Lattice {
     }
   }
 
-  /** Puts the spectral envelope back. */
+  /** Synthesis filter: restores the spectral envelope. */
   shape(parameters: Uint8Array, frame: Int16Array): void {
     const { reflections, memory } = this;
     for (let step = 0; step < 4; step++) {

@@ -26,7 +26,7 @@ export interface Libopus {
   _oc_packet_get_nb_samples(packet: number, bytes: number, rate: number): number;
 }
 
-/** Padding makes a packet of any size legal (RFC 6716 3.2.5), so this is UDP's limit. */
+/** Padding makes a packet of any size legal (RFC 6716 3.2.5), so the limit is UDP's. */
 export const MAX_PACKET_BYTES = 65535;
 /** 120 ms at 16 kHz. */
 export const MAX_PACKET_SAMPLES = 1920;

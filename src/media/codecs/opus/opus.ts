@@ -20,7 +20,7 @@ const SET_DTX = 4016;
 const SET_PHASE_INVERSION_DISABLED = 4046;
 const NARROWBAND = 1101;
 const MEDIUMBAND = 1102;
-/** A packet no longer than this only says that the silence goes on. */
+/** A packet of at most this size is a DTX frame, and need not be sent. */
 const DTX_BYTES = 2;
 
 /** Takes 10, 20 or 40 ms at a time. Opus has no 30 ms frame. */
@@ -56,7 +56,8 @@ export class OpusEncoder implements Encoder {
     const copied = Math.min(samples, MAX_PACKET_SAMPLES);
     let bits = 0;
     for (let i = 0; i < copied; i++) bits |= words[(input >> 1) + i] = pcm[from + i];
-    // Only in true silence: libopus would take a steady tone or music for noise, and leave it out.
+    // DTX is on only in digital silence: libopus would take a steady tone or music for noise, and
+    // drop it.
     if (this.preferences?.dtx && this.isSilent !== (bits === 0)) {
       this.isSilent = bits === 0;
       this.set(SET_DTX, Number(this.isSilent));
@@ -119,7 +120,7 @@ export class OpusDecoder implements Decoder {
   }
 
   private load(payload: Uint8Array, from: number, bytes: number): boolean {
-    // libopus would take an empty packet for a lost one, and invent audio.
+    // libopus would treat an empty packet as a lost one, and conceal it.
     if (bytes < 1 || bytes > MAX_PACKET_BYTES) return false;
     const { library, packet } = this.runtime;
     const memory = library.HEAPU8;

@@ -1,4 +1,7 @@
-/** Reads bits, highest first. Past the end it gives zeros and sets `failed`, so check that last. */
+/**
+ * Reads bits, highest first. Past the end it returns zeros and sets `failed`, so check that after
+ * reading.
+ */
 export class BitReader {
   failed = false;
   private position = 0;
@@ -18,7 +21,7 @@ export class BitReader {
     return value;
   }
 
-  /** An Exp-Golomb code (H.264 9.1). One above `most` fails, and is given as 0. */
+  /** An Exp-Golomb code (H.264 9.1). A value above `most` sets `failed` and returns 0. */
   unsigned(most = 2 ** 32): number {
     let zeros = 0;
     while (zeros <= 32 && !this.flag()) zeros++;

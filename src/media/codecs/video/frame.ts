@@ -13,7 +13,7 @@ export interface H264Profile {
   level: number;
 }
 
-/** What a refresh frame shows of the video that it starts. */
+/** A video stream's parameters, as read from a keyframe. */
 export interface VideoTraits {
   codec: VideoCodec;
   width: number;
@@ -28,27 +28,31 @@ export interface VideoFrame {
   codec: VideoCodec;
   /**
    * VP8 and H.263 as their encoders give them. H.264 as in MP4: each NAL unit after its length in
-   * four bytes, and a refresh frame has its SPS and PPS ahead of its slices.
+   * four bytes, and a keyframe has its SPS and PPS ahead of its slices.
    */
   data: Uint8Array;
-  /** Present on a refresh frame, and only there. */
+  /** Present only on a keyframe. */
   refresh?: VideoTraits;
   /** When it is to be shown, in `VIDEO_UNITS_PER_MS` from any origin. It wraps at 32 bits. */
   timestamp: number;
 }
 
-/** A prompt's frames in decoding order, the first a refresh frame. The arrays are shared memory. */
+/** A prompt's frames in decoding order, the first a keyframe. The arrays are shared memory. */
 export interface VideoTrack {
-  /** The most demanding of its refresh frames. */
+  /** The parameters of its most demanding keyframe. */
   traits: VideoTraits;
-  /** Of its largest H.264 NAL unit, which packetization mode 0 must fit into one packet. */
+  /**
+   * The size of its largest H.264 NAL unit, which packetization mode 0 must fit into one packet.
+   */
   largestUnitBytes: number;
   /** Frame `n` is `data` from `bounds[n]` to `bounds[n + 1]`, in the form of `VideoFrame.data`. */
   data: Uint8Array;
   bounds: Uint32Array;
-  /** 1 for a refresh frame. */
+  /** 1 for a keyframe. */
   refreshes: Uint8Array;
-  /** From the start of the clip's audio. `sendMs` never falls, and is at most `showMs`. */
+  /**
+   * Times from the start of the clip's audio. `sendMs` never decreases, and is at most `showMs`.
+   */
   sendMs: Float64Array;
   showMs: Float64Array;
 }

@@ -19,7 +19,7 @@ const CUSTOM_FORMAT = 6;
 const EXTENDED_TYPE = 7;
 const PICTURE_START_CODE = 0x20;
 
-/** Defined for an I-picture. */
+/** Undefined unless `data` is an I-picture. */
 export function h263Traits(data: Uint8Array): VideoTraits | undefined {
   const reader = new BitReader(data);
   if (reader.bits(22) !== PICTURE_START_CODE) return undefined;

@@ -6,11 +6,11 @@ const LAST_SPS_ID = 31;
 const LAST_PPS_ID = 255;
 /** What the highest level allows (A.3.1). */
 const MOST_MACROBLOCKS_A_SIDE = 1055;
-/** More than the ids at the start of any unit take. */
+/** Enough bytes to cover the IDs at the start of any NAL unit. */
 const ID_BYTES = 16;
 const PROFILES_WITH_CHROMA_FORMAT = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
 
-/** Reads what follows a unit's first byte, less the 3 that is put after two zeros (7.4.1). */
+/** Reads a NAL unit's payload, without its emulation prevention bytes (7.4.1). */
 function readerOf(unit: Uint8Array, mostBytes: number): BitReader {
   const escaped = unit.subarray(1, 1 + mostBytes);
   return new BitReader(
@@ -93,7 +93,9 @@ export function ppsIdOfSlice(unit: Uint8Array): number | undefined {
   return reader.failed ? undefined : id;
 }
 
-/** Whether a slice whose second byte is this starts at macroblock 0, which is coded as one 1. */
+/**
+ * Whether a slice with this second byte starts at macroblock 0, which is coded as a single 1 bit.
+ */
 export function startsPicture(secondByte: number): boolean {
   return secondByte >= 0x80;
 }

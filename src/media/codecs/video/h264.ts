@@ -5,7 +5,7 @@ import { LARGEST_SET_BYTES, ppsIdOfSlice, readPps, readSps } from './h264-syntax
 export const UNIT = { slice: 1, partitionA: 2, idr: 5, sei: 6, sps: 7, pps: 8 } as const;
 
 const LENGTH_BYTES = 4;
-/** Of all the parameter sets of one stream. Beyond it, those sent longest ago are forgotten. */
+/** The limit for one stream's stored parameter sets. Beyond it, the oldest are dropped. */
 export const MOST_REMEMBERED_BYTES = 8192;
 
 export function unitType(unit: Uint8Array): number {
@@ -21,7 +21,7 @@ export function isParameterSet(unit: Uint8Array): boolean {
   return unitType(unit) === UNIT.sps || unitType(unit) === UNIT.pps;
 }
 
-/** Views of a frame's NAL units, less any empty ones. None if its lengths don't add up. */
+/** Views of a frame's NAL units, without empty ones. Empty if the length fields don't add up. */
 export function unitsOf(data: Uint8Array): Uint8Array[] {
   const units: Uint8Array[] = [];
   let at = 0;
@@ -45,7 +45,7 @@ export function joinUnits(units: Uint8Array[]): Uint8Array {
   return data;
 }
 
-/** Defined for an IDR frame that has its first slice's SPS and PPS ahead of that slice. */
+/** Undefined unless it is an IDR frame whose first slice is preceded by its SPS and PPS. */
 export function h264Traits(units: Uint8Array[]): VideoTraits | undefined {
   const firstSlice = units.find(isSlice);
   if (!firstSlice || unitType(firstSlice) !== UNIT.idr) return undefined;
@@ -56,9 +56,9 @@ export function h264Traits(units: Uint8Array[]): VideoTraits | undefined {
 interface ParameterSet {
   unit: Uint8Array;
   spsId: number;
-  /** Of an SPS. */
+  /** Set for an SPS. */
   traits?: VideoTraits;
-  /** It has come since the last picture. */
+  /** Whether it arrived after the last picture. */
   fresh: boolean;
 }
 
@@ -76,9 +76,9 @@ export class ParameterSets {
   }
 
   /**
-   * One frame's units, with the parameter sets that it needs first. For an IDR frame those are its
-   * SPS and every PPS of that SPS, since later frames may use any of them. For another picture they
-   * are the sets that have come since the one before. Units with no picture are only learnt from.
+   * Returns a frame's NAL units with the parameter sets that it needs in front. An IDR frame gets
+   * its SPS and every PPS of that SPS, since later frames may use any of them. Another picture gets
+   * the sets that arrived since the previous one. Sets that come with no picture are only stored.
    */
   complete(units: Uint8Array[]): Uint8Array[] {
     const firstSlice = units.findIndex(isSlice);
@@ -122,7 +122,7 @@ export class ParameterSets {
 
   private store(key: number, unit: Uint8Array, spsId: number, traits?: VideoTraits): void {
     this.forget(key);
-    // A copy, since the unit may be a view of a buffer that is large, or used again.
+    // Copied, since the unit may be a view of a large or reused buffer.
     this.sets.set(key, { unit: new Uint8Array(unit), spsId, traits, fresh: true });
     this.bytes += unit.length;
     this.anyFresh = true;

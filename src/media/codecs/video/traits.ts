@@ -3,7 +3,7 @@ import { h263Traits } from './h263.js';
 import { h264Traits, unitsOf } from './h264.js';
 import { vp8Traits } from './vp8.js';
 
-/** Defined if `data` is a refresh frame that can be decoded alone. Never throws. */
+/** Undefined unless `data` is a keyframe that can be decoded alone. Never throws. */
 export function refreshTraits(codec: VideoCodec, data: Uint8Array): VideoTraits | undefined {
   switch (codec) {
     case 'H264':

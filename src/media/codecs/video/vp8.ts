@@ -2,7 +2,7 @@ import type { VideoTraits } from './frame.js';
 
 const KEY_HEADER_BYTES = 10;
 
-/** Defined for a key frame (RFC 6386 9.1). */
+/** Undefined unless `data` is a keyframe (RFC 6386 9.1). */
 export function vp8Traits(data: Uint8Array): VideoTraits | undefined {
   if (data.length < KEY_HEADER_BYTES || !claimsKeyFrame(data)) return undefined;
   if (data[3] !== 0x9d || data[4] !== 0x01 || data[5] !== 0x2a) return undefined;

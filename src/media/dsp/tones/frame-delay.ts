@@ -1,12 +1,12 @@
 import { dbm0ToPower } from '../level.js';
 
-/** How long to wait for a quiet frame before looking for the least bad one. */
+/** How long to wait for a quiet frame before the splice threshold starts to rise. */
 const PATIENCE_FRAMES = 150;
 const FIRST_SPLICE_POWER = dbm0ToPower(-48);
 const SPLICE_POWER_GROWTH = 10 ** (0.2 / 10);
 const NO_SAMPLES = new Int16Array(0);
 
-/** One frame of delay that can be taken up and given back. */
+/** A delay of one frame that can be switched on and off, so that the DTMF clamp can look ahead. */
 export class FrameDelay {
   isHolding = false;
   private held = NO_SAMPLES;
@@ -38,8 +38,8 @@ export class FrameDelay {
   }
 
   /**
-   * Passes a frame on, late if one is held. On a line that is never quiet, the delay ends by
-   * fading from one frame into the next, at a level that rises the longer it has waited.
+   * Passes a frame on, delayed if one is held. If the line never goes quiet, the delay ends with a
+   * cross-fade between two frames; the power allowed for that rises with the wait.
    */
   pass(frame: Int16Array, power: number): Int16Array | undefined {
     if (!this.isHolding || this.held.length !== frame.length) {

@@ -9,23 +9,27 @@ const BLOCK_MS = 10;
 const BLOCKS_TO_PRESS = 3;
 /** A pause of 40 ms spoils four blocks, and a lost frame three at most. */
 const BLOCKS_TO_RELEASE = 4;
-/** A leg that has changed threads has no audio until its jitter buffer fills again. */
+/** A leg that has moved to another thread has no audio until its jitter buffer fills again. */
 const BLOCKS_TO_RELEASE_AFTER_MOVE = 10;
-/** A key that is down stays down, under any other sound, while it keeps this much of its power. */
+/**
+ * A digit stays pressed, whatever else is sounding, while its tones keep this share of their power.
+ */
 const HOLDING_SHARE = 0.5;
 
-/** A tone that is sounding, as plain data. */
+/** A DTMF tone in progress, as plain data that can move to another thread. */
 export interface HeldTone {
   place: number;
   power: number;
   blocks: number;
 }
 
-/** Finds key presses in audio, 10 ms at a time. */
+/** Detects DTMF digits in audio, in blocks of 10 ms. */
 export class KeyDetector {
-  /** The place of the key that is down. */
+  /** The `KEYPAD` index of the key that is down. */
   pressed = NO_KEY;
-  /** The place of the key that dominated the last block, and for how many blocks it has. */
+  /**
+   * The `KEYPAD` index of the key that dominated the last block, and for how many blocks in a row.
+   */
   candidate = NO_KEY;
   candidateBlocks = 0;
   private pressedPower = 0;
@@ -40,7 +44,7 @@ export class KeyDetector {
     return { place: this.pressed, power: this.pressedPower, blocks: this.pressedBlocks };
   }
 
-  /** Goes on with a press that another detector has reported. */
+  /** Continues a press that another detector has already reported. */
   resume({ place, power, blocks }: HeldTone): void {
     this.pressed = place;
     this.pressedPower = power;
@@ -48,7 +52,7 @@ export class KeyDetector {
     this.blocksToRelease = BLOCKS_TO_RELEASE_AFTER_MOVE;
   }
 
-  /** Takes the block at `from`. `pcm` also holds the two blocks before it. */
+  /** Processes the block at `from`. `pcm` also holds the two blocks before it. */
   hear(pcm: Int16Array, from: number, sketch: Sketch): void {
     const isIdle = this.pressed === NO_KEY && this.candidate === NO_KEY;
     if (isIdle && !mayBeKey(sketch)) return this.miss();
@@ -66,13 +70,14 @@ export class KeyDetector {
     this.countMiss();
     this.candidateBlocks = place === this.candidate ? this.candidateBlocks + 1 : 1;
     this.candidate = place;
-    // The exact test spans all the blocks, so noise may have hidden the first from the cheap ones.
+    // One block early: noise may have hidden the first block from the cheap checks, and the exact
+    // check covers it.
     if (this.candidateBlocks < BLOCKS_TO_PRESS - 1) return;
     const samples = BLOCKS_TO_PRESS * BLOCK_SAMPLES;
     if (isKey(place, pcm, from + BLOCK_SAMPLES - samples, samples)) this.press();
   }
 
-  /** Takes a block that holds no key. */
+  /** Call it in place of `process` for a block with no DTMF. */
   miss(): void {
     this.candidate = NO_KEY;
     this.countMiss();

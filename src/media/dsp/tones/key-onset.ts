@@ -5,9 +5,9 @@ import { ratioAt, Sketch } from './sketch.js';
 
 const TAIL_SAMPLES = 24;
 const MAX_CLEAN_NOISE = 0.002;
-/** The fewest samples whose sketch means anything. */
+/** The fewest samples that give a usable `ToneEstimate`. */
 const MIN_SKETCH_SAMPLES = 14;
-/** By how many times the power must jump: the more, the fewer samples there are to judge by. */
+/** The factor by which the power must jump. It is higher when there are few samples to judge by. */
 const MIN_JUMP = 12;
 const MIN_LATE_JUMP = 150;
 const MIN_KEY_POWER = dbm0ToPower(-33);
@@ -19,14 +19,14 @@ const COLUMN_RANGES = Float64Array.from(COLUMN_HZ.flatMap(rangeAround));
 const tail = new Sketch();
 
 /**
- * Whether a key may have begun within the last block of `pcm`, too late for the filters to tell.
- * `before` is the sketch of the block before that one.
+ * Whether a DTMF tone may have begun within the last block of `pcm`, too late for the Goertzel
+ * filters to show it. `before` is the estimate for the previous block.
  */
 export function keyMayBeStarting(pcm: Int16Array, before: Sketch): boolean {
   tail.draw(pcm, pcm.length - TAIL_SAMPLES, TAIL_SAMPLES);
   if (tail.pairNoise < MAX_CLEAN_NOISE && mayBeKey(tail) && tailIsInTune()) return true;
 
-  // Failing that, a tone switches on at full level, where a voice swells.
+  // Otherwise look for a jump in level: a tone starts at full level, while a voice rises gradually.
   const start = startOfJump(pcm, before);
   const samples = pcm.length - start;
   if (samples === 0) return false;
@@ -61,7 +61,7 @@ function startOfJump(pcm: Int16Array, before: Sketch): number {
   return energy / (end - start) > Math.max(jump * powerBefore, MIN_KEY_POWER) ? start : end;
 }
 
-/** Whether the samples from `start` on change about as fast as those of a key do. */
+/** Whether the samples from `start` on change at about the rate of DTMF frequencies. */
 function isMidBand(pcm: Int16Array, start: number): boolean {
   let energy = 0;
   let change = 0;

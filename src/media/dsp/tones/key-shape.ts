@@ -1,4 +1,4 @@
-// Tests of whether a stretch of 8 kHz audio has the shape of a key's tone pair, cheapest first.
+// Checks of whether 8 kHz audio is a DTMF tone pair, cheapest first.
 import { dbm0ToPower } from '../level.js';
 import { COLUMN_HZ, NO_KEY, ROW_HZ } from './keypad.js';
 import { fit, RADIANS_PER_HZ } from './sine-fit.js';
@@ -7,7 +7,8 @@ import { ratioAt, type Sketch } from './sketch.js';
 export const BLOCK_SAMPLES = 80;
 const MIN_TONE_POWER = dbm0ToPower(-36);
 
-// Each limit lies between what ITU-T Q.24 says to accept and to reject, or just past the former.
+// Each limit lies between ITU-T Q.24's "must accept" and "must reject" values, or just past "must
+// accept".
 const MAX_DEVIATION = 0.022;
 const MAX_NORMAL_TWIST = 10 ** (9.5 / 10);
 const MAX_REVERSE_TWIST = 10 ** (5.5 / 10);
@@ -16,13 +17,13 @@ const MAX_RESIDUE = 0.07;
 const MIN_BLOCK_PURITY = 0.62;
 const LOWEST_ROW = ratioAt(600);
 const HIGHEST_ROW = ratioAt(1020);
-// Noise drags a weak column towards its row.
+// Noise pulls the estimate of a weak column tone towards the row tone, so this bound is low.
 const LOWEST_COLUMN = ratioAt(1030);
 const HIGHEST_COLUMN = ratioAt(1720);
 const ROW_FACTORS = Float64Array.from(ROW_HZ, (hz) => 2 * Math.cos(hz * RADIANS_PER_HZ));
 const COLUMN_FACTORS = Float64Array.from(COLUMN_HZ, (hz) => 2 * Math.cos(hz * RADIANS_PER_HZ));
 
-/** Whether there is about one sine among the rows and one among the columns. */
+/** Whether the estimate shows about one sine in the row band and one in the column band. */
 export function mayBeKey(sketch: Sketch): boolean {
   return (
     sketch.pairNoise < 0.08 &&
@@ -39,7 +40,7 @@ export function mayBeKey(sketch: Sketch): boolean {
 /** What `strongestKey` found in the last block that it was given. */
 export const strongest = { power: 0.5, isDominant: false };
 
-/** The place of the key whose row and column are the strongest in one block, by Goertzel filters. */
+/** The `KEYPAD` index of the strongest row and column in one block, by Goertzel filters. */
 export function strongestKey(pcm: Int16Array, from: number): number {
   let row = NO_KEY;
   let column = NO_KEY;
@@ -80,7 +81,7 @@ export function strongestKey(pcm: Int16Array, from: number): number {
 export function isKey(place: number, pcm: Int16Array, from: number, samples: number): boolean {
   const rowHz = ROW_HZ[place >> 2];
   const columnHz = COLUMN_HZ[place & 3];
-  // One block is too short to measure as finely.
+  // A single block gives a coarser frequency measurement, so it gets more tolerance.
   const slack = samples > BLOCK_SAMPLES ? 1 : 1.4;
   fit.lowHz = rowHz;
   fit.highHz = columnHz;

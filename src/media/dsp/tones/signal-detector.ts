@@ -5,7 +5,7 @@ import { possibleTones, toneIn } from './signal-shape.js';
 import { fit } from './sine-fit.js';
 import type { Sketch } from './sketch.js';
 
-/** The exact test waits until the cheap one has passed this many frames running. */
+/** The exact check runs only after the cheap one has passed for this many frames in a row. */
 const WARM_UP_FRAMES = 2;
 /** A voice can hold a pure pitch, but not this long to within `MAX_DRIFT_HZ`. */
 const FRAMES_TO_RECOGNISE = 4;
@@ -43,7 +43,7 @@ export class SignalDetector {
     this.cadences = cadences;
   }
 
-  /** `pcm` is the previous frame and this one, and the sketches are of this one's halves. */
+  /** `pcm` holds the previous frame and this one. The estimates are for this frame's two halves. */
   hear(pcm: Int16Array, first: Sketch, second: Sketch): void {
     const possible = possibleTones(first, second);
     if (possible === 0) return this.miss();
@@ -66,7 +66,7 @@ export class SignalDetector {
     else this.pause();
   }
 
-  /** Takes a frame that holds no tone. */
+  /** Call it in place of `process` for a frame with no tone. */
   miss(): void {
     this.possibleFrames = 0;
     this.candidate = undefined;
@@ -85,7 +85,7 @@ export class SignalDetector {
       this.burstMs += this.absentMs + FRAME_MS;
     } else {
       if (this.reported && this.absentMs > this.reported.overAfterMs) this.reported = undefined;
-      // A pair shows only in its second frame.
+      // A tone pair is detected only in its second frame, so the burst began a frame earlier.
       const lateMs = tone.highHz === 0 ? 0 : FRAME_MS;
       this.earlierBurstMs = this.burstMs;
       this.pauseMs = this.absentMs - lateMs;

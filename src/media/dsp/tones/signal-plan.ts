@@ -39,7 +39,7 @@ export interface Cadence {
   tone: Tone;
   /** The length of a burst. With no upper limit, the signal is reported while it sounds. */
   burstMs: Range;
-  /** If given, it takes two bursts with this pause between them. */
+  /** If given, the signal needs two bursts with this pause between them. */
   pauseMs?: Range;
   /** If given, this much silence must follow. */
   restMs?: number;

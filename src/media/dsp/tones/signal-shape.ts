@@ -1,4 +1,4 @@
-// Tests of whether a frame is one of the call-progress and fax tones, cheapest first.
+// Checks of whether a frame is a call-progress or fax tone, cheapest first.
 import { NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { dbm0ToPower } from '../level.js';
 import { type Tone, TONES } from './signal-plan.js';
@@ -10,9 +10,9 @@ const MAX_SPREAD = 0.12;
 const MAX_RESIDUE = 0.025;
 const MAX_PAIR_RESIDUE = 0.04;
 const MAX_PAIR_TWIST = 4;
-// Noise and beats move a sketch's ratio by this much.
+// Noise and beats move an estimate's `ratio` by up to this much.
 const RATIO_SLACK = 0.08;
-// A tone at the edge of its tolerance is measured on either side of it.
+// Allows for measurement error on a tone at the very edge of its tolerance.
 const TUNING_SLACK_HZ = 0.5;
 
 const RATIO_RANGES = Float64Array.from(
@@ -35,7 +35,10 @@ export function possibleTones(first: Sketch, second: Sketch): number {
   return bits;
 }
 
-/** Which of the `possible` tones ends `pcm`, two frames long. Its measurements stay in `fit`. */
+/**
+ * Which of the `possible` tones is sounding at the end of `pcm` (two frames). Its measurements stay
+ * in `fit`.
+ */
 export function toneIn(pcm: Int16Array, possible: number): Tone | undefined {
   for (let i = 0; i < TONES.length; i++) {
     if ((possible & (1 << i)) === 0) continue;
@@ -54,7 +57,7 @@ function isSingle(tone: Tone, pcm: Int16Array): boolean {
   return fit.residue < MAX_RESIDUE;
 }
 
-// Sines 40 Hz apart take both frames to tell from one.
+// Resolving two sines 40 Hz apart takes both frames.
 function isPair(pcm: Int16Array): boolean {
   fit.measure(pcm, 0, pcm.length);
   return (

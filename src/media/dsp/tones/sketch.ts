@@ -8,9 +8,9 @@ export function ratioAt(hz: number): number {
 }
 
 /**
- * The cheap first look at audio, which spares nearly all speech the filters: how well a linear
- * predictor for one sine, and one for two, explain it. They use every second sample, since
- * neighbours are so alike at these frequencies that the predictors would amplify noise.
+ * A cheap first check, so that nearly all speech skips the Goertzel filters: how well linear
+ * predictors for one sine and for two sines fit the audio. They use every second sample, since
+ * adjacent samples are so alike at these frequencies that the predictors would amplify noise.
  */
 export class Sketch {
   power = 0;

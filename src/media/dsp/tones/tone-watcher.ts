@@ -12,7 +12,7 @@ import { Sketch } from './sketch.js';
 
 export type { HeldTone, SignalType, ToneRegion };
 
-// After this much quiet every cadence has run out, and the detectors need not be touched.
+// After this many quiet frames every cadence has timed out, so the detectors can be skipped.
 const SETTLED_FRAMES = (LONGEST_PAUSE_MS + 1000) / FRAME_MS;
 
 export interface ToneListener extends KeyListener {
@@ -22,13 +22,16 @@ export interface ToneListener extends KeyListener {
 const FIRST_BLOCK = NARROW_FRAME_SAMPLES;
 const SECOND_BLOCK = FIRST_BLOCK + BLOCK_SAMPLES;
 
-// Shared by all legs of a thread: a leg's previous frame and its present one, and sketches of the
-// present one's halves.
+// Scratch space shared by all legs of a thread: the previous and the current frame, and estimates
+// for the current frame's halves.
 const recent = new Int16Array(2 * NARROW_FRAME_SAMPLES);
 const first = new Sketch();
 const second = new Sketch();
 
-/** Finds keys and signals in the audio of one leg, and keeps them out of the conference. */
+/**
+ * Detects DTMF, call-progress and fax tones in one leg's audio, and clamps them out of the
+ * conference.
+ */
 export class ToneWatcher {
   private readonly keys: KeyDetector;
   private readonly signals: SignalDetector;
@@ -44,7 +47,7 @@ export class ToneWatcher {
     this.signals = new SignalDetector(listener);
   }
 
-  /** Whether a key's tone is sounding, or has only just stopped. */
+  /** Whether a DTMF tone is sounding, or has only just stopped. */
   get keyIsDown(): boolean {
     return this.keys.pressed !== NO_KEY;
   }
@@ -53,13 +56,15 @@ export class ToneWatcher {
     return this.keys.held;
   }
 
-  /** Takes over a key that was down when the leg left another thread. */
+  /** Continues a DTMF press that was in progress when the leg moved from another thread. */
   resume(tone: HeldTone): void {
     this.keys.resume(tone);
     this.quietFrames = 0;
   }
 
-  /** The last frames were concealment, and have turned out to stand for a pause. */
+  /**
+   * Ends the press. Call it when the last frames were concealment of what turned out to be a pause.
+   */
   endKey(): void {
     this.keys.end();
     this.previous.fill(0);
@@ -78,9 +83,9 @@ export class ToneWatcher {
   }
 
   /**
-   * Once a frame. `narrow` is 160 samples at 8 kHz and `power` its mean square; `frame` is the same
-   * audio at the leg's own rate. Changes neither. Returns what the conference may hear: `frame`
-   * itself, a buffer that is good until the next call, or undefined for silence.
+   * Call it once a frame. `narrow` is 160 samples at 8 kHz and `power` its mean square; `frame` is
+   * the same audio at the leg's own rate. Neither is changed. Returns the audio for the conference:
+   * `frame` itself, a buffer that is valid until the next call, or undefined for silence.
    */
   hear(narrow: Int16Array, power: number, frame: Int16Array): Int16Array | undefined {
     if (this.quietFrames > 0) this.previous.fill(0);
@@ -107,7 +112,10 @@ export class ToneWatcher {
     return this.suspectsKey() ? this.delay.hold(frame) : this.delay.pass(frame, power);
   }
 
-  /** In place of `hear` for a frame that is missing or too quiet. Returns held-back audio, if any. */
+  /**
+   * Call it in place of `process` for a frame that is missing or too quiet. Returns delayed audio, if
+   * any.
+   */
   quiet(): Int16Array | undefined {
     if (this.quietFrames === SETTLED_FRAMES) return undefined;
     this.quietFrames++;
@@ -123,7 +131,8 @@ export class ToneWatcher {
     return keyMayBeStarting(recent, first);
   }
 
-  // A key that began late in the held frame is not yet proven, but that frame cannot wait longer.
+  // Whether DTMF fills the current frame. If so it probably began in the held frame, which can't
+  // wait for confirmation.
   private keyFillsFrame(): boolean {
     const { candidate, candidateBlocks } = this.keys;
     return (

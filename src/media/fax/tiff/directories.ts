@@ -3,7 +3,7 @@ import { ENTRY_BYTES, HEADER_BYTES, MAX_PAGES, TYPE, TYPE_BYTES } from './page.j
 const [CLASSIC, BIG] = [42, 43];
 const MAX_ENTRIES = 256;
 
-/** Its message goes on from "the file". */
+/** A TIFF that can't be faxed. The message is meant to follow the words "the file". */
 export class Unfit extends Error {}
 
 export const truncated = (): Unfit => new Unfit('is truncated or damaged');

@@ -16,8 +16,8 @@ const THUMBNAIL = 1;
 const MAX_STRIPS = 100_000;
 
 /**
- * The pages of a TIFF, as views of `file`. Throws a `Refusal` (415) that says why the file, which
- * it calls `name`, isn't fit for fax. Nothing is decompressed.
+ * The pages of a TIFF, as views of `file`. Throws a `Refusal` (415) that says why the file `name`
+ * can't be faxed. Nothing is decompressed.
  */
 export function readDocument(file: Uint8Array, name: string): Page[] {
   const pages: Page[] = [];
@@ -106,7 +106,10 @@ function pageOf(tags: Directory, file: Uint8Array): Page {
   };
 }
 
-/** With its resolution made exact, so that 200 dpi after 204 causes no new negotiation. */
+/**
+ * Checks the page's size and snaps its resolution to the standard value, so that 200 dpi after 204
+ * causes no renegotiation.
+ */
 function fitted(page: Page): Page {
   if (!WIDTHS.includes(page.width)) {
     throw new Unfit(`has a width of ${page.width} pixels, not 1728, 2048 or 2432`);

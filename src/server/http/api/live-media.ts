@@ -1,4 +1,4 @@
-// What a media thread has read of a leg, in the forms of schema/openapi.json.
+// A leg's media statistics, in the forms of schema/openapi.json.
 import type { LegReading, VideoReading } from '../../../media/engine/messages.js';
 import type { LiveCall } from '../../../events/call-view.js';
 import type { VideoState } from '../../../events/call-events.js';

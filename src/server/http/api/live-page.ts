@@ -8,7 +8,7 @@ const SERVICE_ORDER = ['conf', 'ivr', 'annc'];
 
 /** A conference, or all IVR calls, or all announcements. */
 interface Group<Call> extends Place {
-  /** The calls that match, on this page or another. */
+  /** The number of matching calls, across all pages. */
   total: number;
   calls: Call[];
 }
@@ -35,7 +35,7 @@ function grouped(calls: LiveCall[]): Group<LiveCall>[] {
     if (!group) groups.set(key, (group = { service, conference, total: 0, calls: [] }));
     group.total = group.calls.push(call);
   }
-  // By name, so that a room keeps its place when its first leg leaves.
+  // Sorted by name, so that a conference keeps its position when its first leg leaves.
   const rank = ({ service }: Place): number => SERVICE_ORDER.indexOf(service);
   return [...groups.values()].sort(
     (a, b) => rank(a) - rank(b) || ((a.conference ?? '') < (b.conference ?? '') ? -1 : 1),
@@ -57,7 +57,7 @@ export async function livePage(
   });
   const legIds = shown.flatMap(({ calls }) => calls.flatMap(({ legId }) => legId ?? []));
   const readings = await engine.inspect(legIds);
-  // The leg that one watches may be on another page, or not match the search.
+  // The leg that a call is watching may be on another page, or not match the search.
   let byLeg: Map<number | undefined, LiveCall> | undefined;
   const callOfLeg = (legId: number): LiveCall | undefined =>
     (byLeg ??= new Map(all.filter(({ video }) => video).map((call) => [call.legId, call]))).get(

@@ -10,7 +10,7 @@ import type { Selection } from './selection.js';
 
 const LONGEST_ADDRESS = 256;
 
-/** None of these is asked anything while nobody looks. */
+/** These are queried only while a client is asking. */
 export interface Sources {
   calls: CallView;
   engine: Pick<Engine, 'inspect' | 'threadStats'>;
@@ -26,14 +26,14 @@ function recentCall({ invite, peer, ...course }: PastCall): object {
   return { callId: invite.callId, from, target, address: peer.address, ...course };
 }
 
-/** Answers the API's questions, in the forms of schema/openapi.json. */
+/** Builds the API's responses, in the forms of schema/openapi.json. */
 export class Overview {
   constructor(
     private readonly sources: Sources,
     private readonly history: History,
   ) {}
 
-  /** A frame for each selection, from one reading of the calls. */
+  /** One update ("frame") for each selection, all from the same snapshot of the calls. */
   frames(selections: Selection[]): Promise<object[]> {
     const { engine, calls } = this.sources;
     const live = calls.calls();

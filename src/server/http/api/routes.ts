@@ -8,7 +8,7 @@ import type { Viewers } from './viewers.js';
 
 const ACTIONS = ['mute', 'unmute', 'drop'] as const;
 
-/** Those of schema/openapi.json. */
+/** The API routes of schema/openapi.json. */
 export function apiRoutes(overview: Overview, viewers: Viewers, calls: CallView): Route[] {
   return [
     {

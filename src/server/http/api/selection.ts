@@ -4,7 +4,7 @@ const VIEWS = ['all', 'conferences', 'ivr', 'recent'] as const;
 const USUAL_LIMIT = 50;
 const HIGHEST_LIMIT = 200;
 
-/** What a viewer wants to see. */
+/** What an API client wants to see. */
 export interface Selection {
   view: (typeof VIEWS)[number];
   /** In lower case. */

@@ -15,7 +15,9 @@ interface Viewer {
   skipped: number;
 }
 
-/** Pushes frames as Server-Sent Events. With no viewer it has no timer. */
+/**
+ * Pushes the overview to `/api/watch` clients as Server-Sent Events. With no client, no timer runs.
+ */
 export class Viewers {
   private readonly viewers = new Set<Viewer>();
   private readonly timer = new Timer();
@@ -31,7 +33,8 @@ export class Viewers {
     }
     const viewer = { response, selection, skipped: 0 };
     this.viewers.add(viewer);
-    // The request, since a response that waits behind another is never told of a lost connection.
+    // Listens on the request: a pipelined response that is still queued gets no event when the
+    // connection is lost.
     response.req.on('close', () => {
       this.viewers.delete(viewer);
       if (this.viewers.size === 0) this.timer.clear();
@@ -45,7 +48,10 @@ export class Viewers {
     this.timer.clear();
   }
 
-  /** Each frame is whole, so a slow reader just misses some, and nothing queues up for it. */
+  /**
+   * The clients that are ready for a frame. Each frame is complete, so a slow client just skips
+   * some, and nothing queues up.
+   */
   private keepingUp(): Viewer[] {
     return [...this.viewers].filter((viewer) => {
       viewer.skipped = viewer.response.writableNeedDrain ? viewer.skipped + 1 : 0;

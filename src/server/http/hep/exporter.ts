@@ -15,13 +15,16 @@ export interface HepOptions {
   /** `HOST:PORT`, with an IPv6 address in brackets. */
   collector: string;
   captureId: number;
-  /** The user agent's. */
+  /** The user agent's local address and port for a peer. */
   localEndFor: (peer: Peer) => Promise<End>;
   masksDigits: (callId: string) => boolean;
   log: Log;
 }
 
-/** Copies SIP messages to a HEP3 collector. After a failure it pauses, and then does no work. */
+/**
+ * Copies SIP messages to a HEP3 collector. After a failure it drops messages for a while, at no
+ * cost.
+ */
 export class HepExporter {
   /** Messages that were not sent. */
   dropped = 0;
@@ -33,7 +36,7 @@ export class HepExporter {
 
   constructor(private readonly options: HepOptions) {}
 
-  /** For the user agent. */
+  /** The user agent's trace hook. */
   readonly trace: Trace = (direction, { bytes, callId }, peer) => {
     if (performance.now() < this.pausedUntilMs || this.waiting >= MOST_WAITING) {
       return void this.dropped++;
@@ -48,7 +51,7 @@ export class HepExporter {
   /** Close the user agent first, so that its last messages are copied. */
   async close(): Promise<void> {
     this.pausedUntilMs = Infinity;
-    // A datagram leaves on the turn after it was given to the socket.
+    // Node sends a queued datagram on the next turn of the event loop, so wait for that.
     await new Promise(setImmediate);
     this.disconnect();
   }
@@ -70,14 +73,14 @@ export class HepExporter {
     );
   }
 
-  /** Collectors sort by time, so messages within one millisecond must not get the same. */
+  /** Collectors sort by time, so messages within one millisecond get distinct timestamps. */
   private nextTimeUs(): number {
     const nowUs = Date.now() * 1000;
     const aheadUs = this.lastTimeUs - nowUs;
     return (this.lastTimeUs = aheadUs >= 0 && aheadUs < 1000 ? this.lastTimeUs + 1 : nowUs);
   }
 
-  /** Only a connected socket is told that nobody listens. */
+  /** The socket is connected, since only then does it get ICMP port-unreachable errors. */
   private async connect(): Promise<Socket> {
     const { collector } = this.options;
     const colon = collector.lastIndexOf(':');

@@ -12,7 +12,7 @@ const SEARCHED_VALUES = /(?<=^invite |^(?:from|f|to|t|call-id|i) ?:).*(?=[\r\n])
 
 export type Direction = Parameters<Trace>[0];
 
-/** A SIP message or a key press. */
+/** A SIP message or a DTMF digit. */
 export type Happening = { serial: number; atMs: number } & (
   { direction: Direction; message: SipMessage } | { press: KeyEvent }
 );
@@ -22,7 +22,7 @@ export interface PastCall {
   invite: SipRequest;
   peer: Peer;
   startMs: number;
-  /** Of the final response to that INVITE. */
+  /** The status of the final response to that INVITE. */
   status: number | undefined;
   endMs: number | undefined;
 }
@@ -57,8 +57,9 @@ function kindOf(direction: Direction, message: Parameters<Trace>[1]): number {
 }
 
 /**
- * The latest SIP messages and keys of all calls, as raw bytes. Nothing is kept per call, and nothing
- * is parsed until someone asks, since the control thread pays for this on every message.
+ * The latest SIP messages and DTMF digits of all calls. Messages are kept as raw bytes, with no
+ * state per call, and parsed only on demand, since this runs on the control thread for every
+ * message.
  */
 export class History {
   private readonly ring: Ring;
@@ -66,7 +67,7 @@ export class History {
   private readonly callHashes: Float64Array;
   private readonly kinds: Uint16Array;
   private readonly sent: Uint8Array;
-  /** By slot: the source of an opening INVITE, or the entry of a key. */
+  /** By slot: the source of an initial INVITE, or the event of a DTMF digit. */
   private readonly attached: (Peer | KeyEvent | undefined)[];
 
   constructor(mostRecords = MOST_RECORDS, mostBytes = MOST_BYTES) {
@@ -79,7 +80,7 @@ export class History {
   }
 
   readonly trace: Trace = (direction, message, peer) => {
-    // A proxy's pings would push the calls out.
+    // OPTIONS is skipped, or a proxy's pings would push the calls out of the history.
     if (message.sequenceMethod === 'OPTIONS') return;
     const kind = kindOf(direction, message);
     const slot = this.add(message.callId, kind, message.bytes);
@@ -137,7 +138,7 @@ export class History {
     return serials;
   }
 
-  /** A message holds only until the next one is traced. */
+  /** The returned message is valid only until the next one is traced. */
   at(serial: number): Happening {
     const slot = this.ring.slotOf(serial);
     const atMs = this.times[slot];
@@ -162,7 +163,8 @@ export class History {
     if (!search) return true;
     const start = this.ring.bytesAt(slot).toString('utf8', 0, SEARCHED_BYTES).toLowerCase();
     if (!start.includes(search)) return false;
-    // A search must not find, letter by letter, a password that is never shown.
+    // Matches against the redacted value, or searches could reveal a hidden password letter by
+    // letter.
     return (start.match(SEARCHED_VALUES) ?? []).some(
       (value) => value.includes(search) && withoutCredentials(value).includes(search),
     );

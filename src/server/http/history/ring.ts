@@ -1,6 +1,7 @@
 /**
- * The latest records, bounded in count and in bytes. Adding one is a single copy, and allocates
- * nothing. Each has a serial number; `slotOf` lets the owner keep more about it in arrays.
+ * A ring buffer of byte records, bounded in count and in bytes. Adding one is a single copy, and
+ * allocates nothing. Each has a serial number; `slotOf` gives an index for the owner's parallel
+ * arrays.
  */
 export class Ring {
   /** The serial number of the oldest record that is left. */
@@ -43,7 +44,7 @@ export class Ring {
     return slot;
   }
 
-  /** Not a copy: it holds only until the next `add`. */
+  /** A view that is valid only until the next `add`. */
   bytesAt(slot: number): Buffer {
     const offset = this.starts[slot] % this.mostBytes;
     return this.memory.subarray(offset, offset + this.lengths[slot]);

@@ -6,7 +6,7 @@ import { SERVICES } from '../../../services/routes.js';
 import { byLabel, counter, gauge, register } from './family.js';
 import { FaxMetrics } from './faxes.js';
 
-/** Counts what the event bus tells of calls and their requests. */
+/** Counts calls and their requests from the event bus. */
 export class CallMetrics {
   private readonly up: Record<string, number> = Object.fromEntries(
     SERVICES.map(({ name }) => [name, 0]),

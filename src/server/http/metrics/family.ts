@@ -27,7 +27,10 @@ export function byLabel(label: string, values: Record<string, number>): Sample[]
   return Object.entries(values).map(([key, value]) => ({ labels: { [label]: key }, value }));
 }
 
-/** prom-client's own counters and histograms can't be set, but a registry needs only `get`. */
+/**
+ * prom-client's own counters and histograms can't be set to a value, so this registers an object
+ * with only the `get` that a registry needs.
+ */
 export function register(registry: Registry, family: Family): void {
   const { name, type, help } = family;
   const get = (): object => {

@@ -1,7 +1,10 @@
 import { Counter, type Registry } from 'prom-client';
 import type { RequestEnded } from '../../../events/call-events.js';
 
-/** Nothing moved, received, and sent. They start at zero, so that the first of each shows in a rate. */
+/**
+ * The fax codes for no pages, received and sent. They are exported from zero, so that `rate()` sees
+ * the first of each.
+ */
 const USUAL_FAX_CODES = [0, 5, 9];
 
 /** Counts faxes and their pages as they end. */

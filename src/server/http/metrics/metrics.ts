@@ -16,7 +16,7 @@ export interface MetricSources {
   eventBus: EventBus;
   library: ContentLibrary;
   conferences: { readonly size: number };
-  /** Undefined until it has started. */
+  /** The SIP user agent; undefined until it has started. */
   agent: () => UserAgent | undefined;
   /** By sink. */
   eventDrops: () => Record<string, number>;
@@ -50,7 +50,7 @@ function serverFamilies(sources: MetricSources): Family[] {
   ];
 }
 
-/** One server's metrics. Make it before the first call. It holds nothing that needs closing. */
+/** One server's metrics. Create it before the first call. It needs no closing. */
 export class Metrics {
   private readonly registry = new Registry();
   private readonly engine: Engine;

@@ -1,6 +1,8 @@
 import { counter, type Family, gauge } from './family.js';
 
-/** Under the usual names. prom-client's default set would keep a timer running all the time. */
+/**
+ * The standard process metrics. prom-client's default set would keep a timer running all the time.
+ */
 export const PROCESS_FAMILIES: Family[] = [
   counter('process_cpu_seconds_total', 'User and system CPU time of all threads.', () => {
     const { user, system } = process.cpuUsage();

@@ -5,7 +5,7 @@ import type { CallReporter } from '../../../events/call-reporter.js';
 import type { CallEvent } from '../../../events/call-events.js';
 import { byLabel, counter, type Family, gauge } from './family.js';
 
-/** Video is counted apart, so that the RTP metrics tell of audio alone. */
+/** Video has its own metrics, so that the RTP metrics cover audio alone. */
 export class VideoMetrics {
   private readonly calls = new Set<CallReporter>();
 
