@@ -6,12 +6,13 @@ import type { VideoCodec } from '../media/codecs/video/frame.js';
 import type { ToneRegion } from '../media/dsp/tones/tone-watcher.js';
 import type { PortRange } from '../media/engine/port-pool.js';
 import type { BackendChoice } from '../media/engine/sockets/backends.js';
+import type { MediaPriority } from '../media/engine/thread/priority.js';
 import { parseHostPort } from '../sip/message/uri.js';
 import { parseRange } from '../support/address-ranges.js';
 import { SetupError } from '../support/errors.js';
 import { packageJson } from '../support/package-files.js';
 
-const MOST_DEFAULT_WORKERS = 8;
+const MAX_DEFAULT_WORKERS = 8;
 
 /** Every setting. schema/config.json describes them and holds their defaults. */
 export interface Config {
@@ -66,7 +67,7 @@ export interface Config {
   drainTimeout: number;
   workers: number;
   rtpIo: BackendChoice;
-  mediaPriority: 'realtime' | 'high' | 'normal';
+  mediaPriority: MediaPriority;
   eventFile?: string;
   eventWebhook?: string;
   tagHeader: string;
@@ -143,7 +144,7 @@ function explain(error: ErrorObject, source: ConfigSource): string {
 /** Validates each source and merges them over the defaults; a later source wins. */
 export function resolveConfig(...sources: ConfigSource[]): Config {
   const config: Record<string, unknown> = {
-    workers: Math.min(availableParallelism(), MOST_DEFAULT_WORKERS),
+    workers: Math.min(availableParallelism(), MAX_DEFAULT_WORKERS),
   };
   for (const [key, setting] of Object.entries(SETTINGS)) config[key] ??= setting.default;
   for (const source of sources) {

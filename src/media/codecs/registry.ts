@@ -1,15 +1,34 @@
+// To add an audio codec: implement `Encoder` and `Decoder` in this folder, and add it to
+// `FACTORIES` here, to `CodecName` and `CODECS` in codec.ts, and to `codecs` in schema/config.json.
 import type { CodecName, Decoder, Encoder, OpusPreferences } from './codec.js';
 import { ALAW, ULAW } from './g711.js';
 import { G722Decoder, G722Encoder } from './g722/g722.js';
 import { loadOpus, type OpusRuntime } from './opus/libopus.js';
 import { OpusDecoder, OpusEncoder } from './opus/opus.js';
 
+interface CodecFactory {
+  /** Loads what the codec needs on this thread. It may be called more than once. */
+  prepare?(): Promise<void>;
+  encoder(preferences?: OpusPreferences): Encoder;
+  decoder(): Decoder;
+}
+
+const FACTORIES: Record<CodecName, CodecFactory> = {
+  PCMU: { encoder: () => ULAW, decoder: () => ULAW },
+  PCMA: { encoder: () => ALAW, decoder: () => ALAW },
+  G722: { encoder: () => new G722Encoder(), decoder: () => new G722Decoder() },
+  opus: {
+    prepare: prepareOpus,
+    encoder: (preferences) => new OpusEncoder(preparedOpus(), preferences),
+    decoder: () => new OpusDecoder(preparedOpus()),
+  },
+};
+
 let opusLoading: Promise<OpusRuntime> | undefined;
 let opus: OpusRuntime | undefined;
 
-/** Makes a codec ready on this thread. Only Opus has anything to load, and it loads once. */
-export async function prepareCodec(name: CodecName): Promise<void> {
-  if (name === 'opus') opus = await (opusLoading ??= loadOpus());
+async function prepareOpus(): Promise<void> {
+  opus = await (opusLoading ??= loadOpus());
 }
 
 function preparedOpus(): OpusRuntime {
@@ -17,28 +36,15 @@ function preparedOpus(): OpusRuntime {
   return opus;
 }
 
+/** Await it on each thread before that thread creates an encoder or a decoder. */
+export async function prepareCodec(name: CodecName): Promise<void> {
+  await FACTORIES[name].prepare?.();
+}
+
 export function createEncoder(name: CodecName, preferences?: OpusPreferences): Encoder {
-  switch (name) {
-    case 'PCMU':
-      return ULAW;
-    case 'PCMA':
-      return ALAW;
-    case 'G722':
-      return new G722Encoder();
-    case 'opus':
-      return new OpusEncoder(preparedOpus(), preferences);
-  }
+  return FACTORIES[name].encoder(preferences);
 }
 
 export function createDecoder(name: CodecName): Decoder {
-  switch (name) {
-    case 'PCMU':
-      return ULAW;
-    case 'PCMA':
-      return ALAW;
-    case 'G722':
-      return new G722Decoder();
-    case 'opus':
-      return new OpusDecoder(preparedOpus());
-  }
+  return FACTORIES[name].decoder();
 }

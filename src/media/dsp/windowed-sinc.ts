@@ -1,11 +1,4 @@
-function besselI0(x: number): number {
-  let sum = 1;
-  for (let k = 1, term = 1; term > 1e-9 * sum; k++) {
-    term *= (x * x) / (4 * k * k);
-    sum += term;
-  }
-  return sum;
-}
+import { besselI0 } from '../codecs/bessel.js';
 
 /**
  * The impulse response of a low-pass filter under a Kaiser window, as a function of the distance

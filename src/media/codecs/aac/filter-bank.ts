@@ -1,3 +1,4 @@
+import { besselI0 } from '../bessel.js';
 import { FRAME_SAMPLES, type Framing, SHORT_SAMPLES } from './framing.js';
 import { InverseMdct } from './inverse-mdct.js';
 
@@ -7,12 +8,6 @@ const SHORT_START = (FRAME_SAMPLES - SHORT_SAMPLES) / 2;
 
 function sineSlope(length: number): Float64Array {
   return Float64Array.from({ length }, (_, i) => Math.sin((Math.PI * (i + 0.5)) / (2 * length)));
-}
-
-function besselI0(x: number): number {
-  let sum = 1;
-  for (let k = 1, term = 1; term > 1e-12 * sum; k++) sum += term *= (x / (2 * k)) ** 2;
-  return sum;
 }
 
 function kaiserBesselSlope(length: number, alpha: number): Float64Array {
