@@ -29,8 +29,8 @@ export class KeyedList {
    * `create(item)` returns `{ node, update(item) }`. `focusFallback` gets the focus if the focused
    * row is removed.
    */
-  constructor(parent, create, refuge) {
-    Object.assign(this, { parent, create, refuge });
+  constructor(parent, create, focusFallback) {
+    Object.assign(this, { parent, create, focusFallback });
   }
 
   /** Each item has a unique `key`. */
@@ -50,7 +50,7 @@ export class KeyedList {
       if (present !== node) this.parent.insertBefore(node, present);
     });
     if (focused && focused !== document.activeElement) {
-      (focused.isConnected ? focused : this.refuge).focus({ preventScroll: true });
+      (focused.isConnected ? focused : this.focusFallback).focus({ preventScroll: true });
     }
   }
 }

@@ -7,7 +7,7 @@ import { causeOf, readUpTo } from './files.js';
 import { PROMPT_LIMITS } from './prompt-limits.js';
 
 /** Decodes a file in any prompt format. */
-export async function loadSound(name: string): Promise<Clip> {
+export async function loadClip(name: string): Promise<Clip> {
   return decodeClip(await readUpTo(name, PROMPT_LIMITS.mib), { name }, PROMPT_LIMITS.seconds);
 }
 

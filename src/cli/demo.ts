@@ -6,8 +6,8 @@ import { messageOf, SetupError } from '../support/errors.js';
 import { SILENT_LOG } from '../support/log.js';
 import { packageFile } from '../support/package-files.js';
 import { Caller, type DialOptions, type Element } from '../apps/testing/caller.js';
-import { loadSound, saveHeard } from './audio-files.js';
-import { Ladder } from './ladder.js';
+import { loadClip, saveHeard } from './audio-files.js';
+import { LadderPrinter } from './ladder-printer.js';
 import type { Output } from './terminal.js';
 
 // Long enough for the last words to come through the server.
@@ -21,7 +21,7 @@ const SPEAKERS = [
 ] as const;
 
 async function speech(name: string): Promise<Int16Array> {
-  return (await loadSound(packageFile(`media/prompts/${name}.wav`))).narrow;
+  return (await loadClip(packageFile(`media/prompts/${name}.wav`))).narrow;
 }
 
 async function goodResponse(caller: Caller): Promise<Element> {
@@ -31,7 +31,7 @@ async function goodResponse(caller: Caller): Promise<Element> {
 }
 
 class Demo {
-  private readonly ladders = new Map<Caller, Ladder>();
+  private readonly ladders = new Map<Caller, LadderPrinter>();
   private readonly startMs = performance.now();
 
   constructor(
@@ -89,7 +89,7 @@ class Demo {
 
   private async dial(name: string, user: string, options: DialOptions = {}): Promise<Caller> {
     const uri = `sip:${user}@127.0.0.1:${this.sipPort}`;
-    const ladder = new Ladder(this.output, { detail: 'brief', name, startMs: this.startMs });
+    const ladder = new LadderPrinter(this.output, { detail: 'brief', name, startMs: this.startMs });
     const caller = await Caller.dial(uri, { ...options, trace: ladder.trace });
     this.ladders.set(caller, ladder);
     if (options.mscml) await goodResponse(caller);

@@ -18,10 +18,10 @@ export function causeOf(error: unknown): string {
 }
 
 /** Reads a file or a pipe, and gives up on one that is too large or has no end. */
-export async function readUpTo(path: string, mostMib: number): Promise<Buffer> {
-  const mostBytes = mostMib * 2 ** 20;
-  const bytes = await buffer(createReadStream(path, { end: mostBytes }));
-  if (bytes.length > mostBytes) throw new Error(`it is larger than the limit of ${mostMib} MiB`);
+export async function readUpTo(path: string, maxMib: number): Promise<Buffer> {
+  const maxBytes = maxMib * 2 ** 20;
+  const bytes = await buffer(createReadStream(path, { end: maxBytes }));
+  if (bytes.length > maxBytes) throw new Error(`it is larger than the limit of ${maxMib} MiB`);
   return bytes;
 }
 

@@ -9,7 +9,7 @@ import { type LogEntry, readableLine } from './log-line.js';
 import { harmless, painter } from './terminal.js';
 
 // Log lines are dropped rather than kept without bound when nobody reads them.
-const MOST_UNWRITTEN_BYTES = 16 * 2 ** 20;
+const MAX_UNWRITTEN_BYTES = 16 * 2 ** 20;
 
 /** `process.stdout` blocks on a file or a terminal, so those get an asynchronous stream instead. */
 function standardOutput(): Writable {
@@ -36,7 +36,7 @@ export function createLog(level: Config['logLevel']): Log {
     broken = true;
   });
   const lines = new TurnBatch<string>((batch) => {
-    if (broken || output.writableLength >= MOST_UNWRITTEN_BYTES) return;
+    if (broken || output.writableLength >= MAX_UNWRITTEN_BYTES) return;
     output.write(`${batch.map(format).join('\n')}\n`);
   });
   process.once('exit', lines.flush);

@@ -2,7 +2,7 @@
 import { Command, CommanderError, Option } from 'commander';
 import { SetupError } from '../support/errors.js';
 import { VERSION } from '../support/package-files.js';
-import type { CallSurroundings } from './call/call.js';
+import type { CallCommandIo } from './call/call.js';
 import { addCallFlags, type CallFlags } from './call/flags.js';
 import type { CheckFlags } from './check/check.js';
 import { EXIT, Failure } from './exit.js';
@@ -10,11 +10,11 @@ import { CALL_HELP, CHECK_HELP, PROGRAM_HELP, SERVE_HELP } from './help.js';
 import type { Flags } from './settings.js';
 import { harmless } from './terminal.js';
 
-export interface Surroundings extends CallSurroundings {
+export interface CommandIo extends CallCommandIo {
   printError: (line: string) => void;
 }
 
-function addCall(program: Command, surroundings: Surroundings): void {
+function addCall(program: Command, io: CommandIo): void {
   const command = program
     .command('call')
     .description('Call an MSCML server, and print the exchange')
@@ -24,8 +24,8 @@ function addCall(program: Command, surroundings: Surroundings): void {
   command.action(async (uri: string, flags: CallFlags) => {
     const { planCall } = await import('./call/plan.js');
     const plan = await planCall(uri, steps, flags);
-    const { Call } = await import('./call/call.js');
-    await new Call(plan, flags, surroundings).run();
+    const { CallCommand } = await import('./call/call.js');
+    await new CallCommand(plan, flags, io).run();
   });
 }
 
@@ -41,9 +41,9 @@ async function addServe(program: Command, isNamed: boolean): Promise<void> {
 }
 
 /** Runs a command line, and returns its exit code. */
-export async function run(args: string[], surroundings: Surroundings): Promise<number> {
-  const { print, printError } = surroundings;
-  const complain = (message: string): void =>
+export async function run(args: string[], io: CommandIo): Promise<number> {
+  const { print, printError } = io;
+  const printFailure = (message: string): void =>
     printError(`mscmld: ${harmless(message.trim().replace(/\s+/g, ' '))}`);
   let exitCode = EXIT.ok;
 
@@ -60,10 +60,10 @@ export async function run(args: string[], surroundings: Surroundings): Promise<n
       writeErr: (text) => printError(text.replace(/\n$/, '')),
       // Drops the value of a mistyped flag, which may be a password.
       outputError: (text) =>
-        complain(text.replace(/^error: /, '').replace(/^(unknown option '[^=']*)=.*'/s, "$1'")),
+        printFailure(text.replace(/^error: /, '').replace(/^(unknown option '[^=']*)=.*'/s, "$1'")),
     });
   await addServe(program, args.includes('serve'));
-  addCall(program, surroundings);
+  addCall(program, io);
   const encoding = new Option('--encoding <NAME>', 'Of audio with no header');
   program
     .command('check')
@@ -73,14 +73,14 @@ export async function run(args: string[], surroundings: Surroundings): Promise<n
     .option('--strict', 'Fail on warnings too')
     .addHelpText('after', CHECK_HELP)
     .action(async (files: string[], flags: CheckFlags) => {
-      exitCode = await (await import('./check/check.js')).check(files, flags, surroundings);
+      exitCode = await (await import('./check/check.js')).check(files, flags, io);
     });
   program
     .command('demo')
     .description('Show an IVR call and a conference, on a server of its own')
     .option('--output <DIR>', 'Directory for the WAV files', 'demo-output')
     .action(async ({ output }: { output: string }) => {
-      await (await import('./demo.js')).demo(output, surroundings);
+      await (await import('./demo.js')).demo(output, io);
     });
 
   try {
@@ -93,7 +93,7 @@ export async function run(args: string[], surroundings: Surroundings): Promise<n
       return args[0] === 'serve' ? EXIT.failed : EXIT.usage;
     }
     if (!(error instanceof Failure || error instanceof SetupError)) throw error;
-    complain(error.message);
+    printFailure(error.message);
     return error instanceof Failure ? error.exitCode : EXIT.failed;
   }
 }

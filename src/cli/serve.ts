@@ -8,7 +8,7 @@ import { createLog } from './log-output.js';
 // How long a stopped server waits for the rest of its log to be read.
 const LOG_FLUSH_MS = 3000;
 
-function admitted({ allow, user, tlsClientCa }: Config): string {
+function accessSummary({ allow, user, tlsClientCa }: Config): string {
   const conditions = [
     allow.length > 0 && `from ${allow.join(', ')}`,
     tlsClientCa && 'with a client certificate',
@@ -31,7 +31,7 @@ function banner(config: Config, server: Server): string {
   );
   return `mscmld ${VERSION} is listening
   SIP         ${host}:${server.sipPort} (UDP and TCP)${layered.join('')}
-  Admits      ${admitted(config)}
+  Admits      ${accessSummary(config)}
   RTP         ports ${config.rtpPorts}, ${threads} (${server.rtpIo})
   Health      ${new URL('/healthz', server.consoleLink).href}
   Console     ${server.consoleLink}

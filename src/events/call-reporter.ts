@@ -12,11 +12,11 @@ import type {
   VideoState,
 } from './call-events.js';
 import type { MaskedCalls } from './masked-calls.js';
-import { shownCaller, shownText, shownUrl } from './redaction.js';
+import { redactFrom, redactUrlsIn, redactUrl } from './redaction.js';
 import { type Tags, tagsIn } from './tags.js';
 
 export type FirstInvite = Pick<IncomingRequest, 'callId' | 'source' | 'header'>;
-type Ending = Omit<Extract<PublicEvent, { type: 'call.ended' }>, 'type' | 'durationMs'>;
+type CallEndFields = Omit<Extract<PublicEvent, { type: 'call.ended' }>, 'type' | 'durationMs'>;
 
 /** A request's result, as its front end reports it. The reporter masks and redacts it. */
 export interface RequestResult extends Omit<
@@ -35,13 +35,13 @@ export interface EventPublisher {
   publish(event: CallEvent, call: CallReporter): void;
 }
 
-const MOST_WITHHELD_KEYS = 256;
+const MAX_WITHHELD_KEYS = 256;
 
 function since(startMs: number): number {
   return Math.round(performance.now() - startMs);
 }
 
-function termsOf({ format, send, receive }: VideoConfig): VideoState {
+function videoStateOf({ format, send, receive }: VideoConfig): VideoState {
   if (receive) return { codec: format.codec, direction: send ? 'sendrecv' : 'sendonly' };
   return { codec: format.codec, direction: send ? 'recvonly' : 'inactive' };
 }
@@ -73,7 +73,7 @@ export class CallReporter {
     private readonly eventBus: EventPublisher,
   ) {
     this.callId = invite.callId;
-    this.from = shownCaller(invite.header('from') ?? '');
+    this.from = redactFrom(invite.header('from') ?? '');
     this.address = invite.source.address;
   }
 
@@ -106,26 +106,26 @@ export class CallReporter {
    * `call.started`.
    */
   videoAgreed(config: VideoConfig | undefined): void {
-    const terms = config && termsOf(config);
-    if (terms?.codec === this.video?.codec && terms?.direction === this.video?.direction) return;
-    this.video = terms;
-    this.lastVideoCodec = terms?.codec ?? this.lastVideoCodec;
+    const state = config && videoStateOf(config);
+    if (state?.codec === this.video?.codec && state?.direction === this.video?.direction) return;
+    this.video = state;
+    this.lastVideoCodec = state?.codec ?? this.lastVideoCodec;
     if (this.startedAtMs === undefined || this.over) return;
-    this.report({ type: 'video.changed', ...terms });
+    this.report({ type: 'video.changed', ...state });
   }
 
   refused(status: number, cause: string): void {
     const { from, address } = this;
-    this.report({ type: 'call.refused', from, address, status, cause: shownText(cause) });
+    this.report({ type: 'call.refused', from, address, status, cause: redactUrlsIn(cause) });
   }
 
-  ended(ending: Ending): void {
+  ended(fields: CallEndFields): void {
     if (this.startedAtMs === undefined) return;
     this.over = true;
     this.revealKeys();
     if (this.masked) this.eventBus.masked.retire(this.callId);
     const durationMs = since(this.startedAtMs);
-    this.report({ type: 'call.ended', durationMs, ...ending, videoCodec: this.lastVideoCodec });
+    this.report({ type: 'call.ended', durationMs, ...fields, videoCodec: this.lastVideoCodec });
   }
 
   requestEnded(result: RequestResult, startedMs: number): void {
@@ -136,7 +136,7 @@ export class CallReporter {
       request: result.request,
       requestId: result.id,
       code,
-      text: code === 200 ? text : shownText(text),
+      text: code === 200 ? text : redactUrlsIn(text),
       durationMs: since(startedMs),
       reason: result.reason,
       digits: masked ? undefined : digits,
@@ -152,8 +152,8 @@ export class CallReporter {
       pagesReceived: result.pagesReceived,
       error: errorInfo && {
         code: errorInfo.code,
-        text: shownText(errorInfo.text.replaceAll(errorInfo.context, shownUrl)),
-        context: shownUrl(errorInfo.context),
+        text: redactUrlsIn(errorInfo.text.replaceAll(errorInfo.context, redactUrl)),
+        context: redactUrl(errorInfo.context),
       },
     });
   }
@@ -164,7 +164,7 @@ export class CallReporter {
    */
   async fetching<T>(source: string, loading: Promise<T>): Promise<T> {
     const startMs = performance.now();
-    const url = shownUrl(source);
+    const url = redactUrl(source);
     const report = (code: number, cause?: string): void => {
       if (this.over) return;
       this.report({ type: 'prompt.fetched', url, code, cause, durationMs: since(startMs) });
@@ -175,13 +175,13 @@ export class CallReporter {
       return content;
     } catch (error) {
       if (!(error instanceof ContentError)) throw error;
-      report(error.code, shownText(error.message.replaceAll(error.url, shownUrl)));
+      report(error.code, redactUrlsIn(error.message.replaceAll(error.url, redactUrl)));
       throw error;
     }
   }
 
   recorded(url: string, bytes: number, durationMs: number): void {
-    this.report({ type: 'recording.saved', url: shownUrl(url), bytes, durationMs });
+    this.report({ type: 'recording.saved', url: redactUrl(url), bytes, durationMs });
   }
 
   maskDigits(): void {
@@ -196,7 +196,7 @@ export class CallReporter {
   keyPressed(key: string): void {
     if (this.masked) return;
     const event: KeyEvent = { type: 'key' };
-    if (this.withheld.push({ event, key }) > MOST_WITHHELD_KEYS) this.withheld.shift();
+    if (this.withheld.push({ event, key }) > MAX_WITHHELD_KEYS) this.withheld.shift();
     this.report(event);
   }
 

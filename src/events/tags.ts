@@ -2,7 +2,7 @@ import { indexOutsideQuotes, splitOutsideQuotes, unquote } from '../sip/message/
 
 export type Tags = Record<string, string>;
 
-const MOST_TAGS = 16;
+const MAX_TAGS = 16;
 const LONGEST_VALUE = 128;
 const NAME = /^[\w.-]{1,32}$/;
 
@@ -15,7 +15,7 @@ export function tagsIn(header: string): Tags {
     const name = (at < 0 ? pair : pair.slice(0, at)).trim();
     const value = at < 0 ? '' : unquote(pair.slice(at + 1).trim());
     if (NAME.test(name) && value.length <= LONGEST_VALUE) tags.set(name, value);
-    if (tags.size === MOST_TAGS) break;
+    if (tags.size === MAX_TAGS) break;
   }
   return Object.fromEntries(tags);
 }

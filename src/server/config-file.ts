@@ -24,8 +24,8 @@ function parse(file: string): unknown {
 }
 
 /** Paths in a file are relative to it, so that it means the same from any working directory. */
-function anchored(value: unknown, placeholder: string, directory: string): unknown {
-  if (Array.isArray(value)) return value.map((each) => anchored(each, placeholder, directory));
+function resolvePaths(value: unknown, placeholder: string, directory: string): unknown {
+  if (Array.isArray(value)) return value.map((each) => resolvePaths(each, placeholder, directory));
   if (typeof value !== 'string' || value === '' || !/(DIR|FILE)$/.test(placeholder)) return value;
   if (!placeholder.includes('=')) return resolve(directory, value);
   const [name, path] = pairOf(value);
@@ -43,7 +43,7 @@ export function readConfigFile(file: string): ConfigSource {
       const setting = Object.hasOwn(SETTINGS, key) ? SETTINGS[key] : undefined;
       const listed: unknown =
         setting?.type === 'array' && typeof value === 'string' ? [value] : value;
-      return [key, anchored(listed, setting?.['x-value'] ?? '', dirname(file))];
+      return [key, resolvePaths(listed, setting?.['x-value'] ?? '', dirname(file))];
     });
   return { values: Object.fromEntries(entries), nameOf: (key) => `"${key}" in ${file}` };
 }

@@ -46,7 +46,7 @@ export function decodeText(bytes: Uint8Array, declaredCharset?: string): string 
   return new TextDecoder(encoding).decode(bytes);
 }
 
-const MOST_ITEMS = 32;
+const MAX_ITEMS = 32;
 const DEEPEST = 4;
 
 /**
@@ -60,7 +60,7 @@ export function abridged<T>(value: T, longest: number, depth = 0): T {
   if (typeof value !== 'object' || value === null || depth === DEEPEST) return value;
   if (Array.isArray(value)) {
     return value
-      .slice(0, MOST_ITEMS)
+      .slice(0, MAX_ITEMS)
       .map((item: unknown) => abridged(item, longest, depth + 1)) as T;
   }
   if (Object.getPrototypeOf(value) !== Object.prototype) return value;

@@ -36,7 +36,7 @@ const FAST_UPDATE = {
     '<media_control><vc_primitive><to_encoder><picture_fast_update/></to_encoder></vc_primitive></media_control>',
   ),
 };
-// Each has one refresh frame, at its start. The MP4 is in the High profile, with B-frames.
+// Each has one keyframe, at its start. The MP4 is in the High profile, with B-frames.
 const FILMS = {
   'red.mp4': 'color=red:64x48:r=10:d=6 -c:v libx264 -g 999 -pix_fmt yuv420p',
   'blue.webm': 'color=blue:64x48:r=10:d=1 -c:v libvpx',
@@ -96,7 +96,7 @@ async function scripted(world, user, options) {
 describe('a bridged call', () => {
   const both = (codec) => ({ codec, fromCaller: true, toCaller: true });
 
-  test('keeps its video through moves, and its request for a refresh frame is passed on', async () => {
+  test('keeps its video through moves, and its request for a keyframe is passed on', async () => {
     const { front, lastCall, client } = await application(await virtualWorld());
     const conference = await client.openConference('room', { reservedTalkers: 5 });
     const ann = await dialVideo(front, 'room', { colour: 'red' });
@@ -152,10 +152,10 @@ describe('a bridged call', () => {
     await call.playRecord({ url: 'm.webm', durationMs: 2000 });
     expect(contentsOf(join(world.recordDir, 'm.webm')).colours).toEqual(['blue']);
     await call.play('file://m.webm');
-    expect(phone.video.eye.seen.frames).toBeGreaterThan(15);
+    expect(phone.video.received.seen.frames).toBeGreaterThan(15);
   });
 
-  test("is passed another server's request for a refresh frame", async () => {
+  test("is passed another server's request for a keyframe", async () => {
     const world = await virtualWorld();
     const { network } = world;
     const screen = await Phone.open({ network, video: ['H264'] });
@@ -168,7 +168,7 @@ describe('a bridged call', () => {
     onTestFinished(() => Promise.all([server.close(), screen.close()]));
     const { front } = await application(world, `sip:127.0.0.1:${server.port}`);
     await front.dial('ivr', { video: tracks['red.mp4'] });
-    const refreshes = () => screen.video.eye.frames.filter(({ refresh }) => refresh).length;
+    const refreshes = () => screen.video.received.frames.filter(({ refresh }) => refresh).length;
     await screen.video.watch(10);
     const before = refreshes();
     await session.info([FAST_UPDATE]);

@@ -180,7 +180,7 @@ describe('masked digits', () => {
     const world = await watchedWorld();
     const { eventBus } = world.server.context;
     const keys = [];
-    eventBus.subscribe((entry) => entry.type === 'key' && keys.push(entry));
+    eventBus.subscribe((event) => event.type === 'key' && keys.push(event));
     const caller = await world.dial();
     await caller.send(collect(1));
     await caller.phone.press('1');

@@ -11,10 +11,10 @@ import type {
 import { type Deferred, deferred, SerialQueue, untilOrAfter } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { CallEndedError } from './errors.js';
-import { Exchange } from './exchange.js';
-import type { Guard } from './failures.js';
-import { passRefusal, relayFromCaller, takeFromServer } from './relay.js';
-import { heldAnswer, sameMedia, sdpOnly } from './sdp.js';
+import { MscmlChannel } from './mscml-channel.js';
+import type { CallbackGuard } from './error-handling.js';
+import { relayRefusal, relayCallerInfo, handleServerInfo } from './relay.js';
+import { inactiveAnswer, sameMedia, sdpOnly } from './sdp.js';
 import type { EndedBy } from './types.js';
 
 /** One of a bridge's two dialogs. */
@@ -28,7 +28,7 @@ export class Side {
   async answerTo(offer: Body[]): Promise<Body[]> {
     const answer = this.session?.active ? await (this.ack = deferred()).promise : undefined;
     if (answer?.length) this.sdp = answer;
-    return answer ?? heldAnswer(offer);
+    return answer ?? inactiveAnswer(offer);
   }
 }
 
@@ -39,7 +39,7 @@ export class Side {
 export class Bridge {
   readonly server = new Side();
   readonly caller = new Side();
-  readonly exchange: Exchange;
+  readonly mscml: MscmlChannel;
   private readonly end = deferred<EndedBy>();
   readonly ended = this.end.promise;
   active = true;
@@ -50,8 +50,8 @@ export class Bridge {
   /** The side whose request is being relayed. */
   private relaying: Side | undefined;
 
-  constructor(guard: Guard) {
-    this.exchange = new Exchange(() => this.server.session!, guard);
+  constructor(guard: CallbackGuard) {
+    this.mscml = new MscmlChannel(() => this.server.session!, guard);
   }
 
   handlerFor(side: Side): SessionHandler {
@@ -66,8 +66,8 @@ export class Bridge {
       update: (request) => this.relay('update', request, side, other),
       info: (request) =>
         side === this.server
-          ? takeFromServer(request, this.exchange, other.session)
-          : relayFromCaller(request, other.session),
+          ? handleServerInfo(request, this.mscml, other.session)
+          : relayCallerInfo(request, other.session),
       currentOffer: () => other.sdp.at(0),
       ended: (cause) => this.hangUp(causeOf(cause)),
     };
@@ -76,12 +76,12 @@ export class Bridge {
   async hangUp(by: EndedBy): Promise<void> {
     if (this.active) {
       this.active = false;
-      this.exchange.close();
-      const farewells = [this.server, this.caller].map(async ({ session, ack }) => {
+      this.mscml.close();
+      const byes = [this.server, this.caller].map(async ({ session, ack }) => {
         ack?.resolve(undefined);
         await session?.bye({ retry: false });
       });
-      void Promise.all(farewells).then(() => this.end.resolve(by));
+      void Promise.all(byes).then(() => this.end.resolve(by));
     }
     await this.ended;
   }
@@ -171,7 +171,7 @@ export class Bridge {
         await pass().finally(() => (this.relaying = undefined));
       });
     } catch (error) {
-      passRefusal(request, error);
+      relayRefusal(request, error);
     }
   }
 }

@@ -7,9 +7,16 @@ import type { Body, Invitation, SipResponse } from '../../sip/types.js';
 import { UserAgent } from '../../sip/user-agent.js';
 import { Bridge } from './bridge.js';
 import { CallEndedError } from './errors.js';
-import { type Guard, guardWith, offered } from './failures.js';
-import { callOf, conferenceOf, conferenceUser, failureIn, type Route, routeTo } from './handles.js';
-import { CALLER_INFO_TYPES, passRefusal } from './relay.js';
+import { type CallbackGuard, guardWith, publicPromise } from './error-handling.js';
+import {
+  callOf,
+  conferenceOf,
+  conferenceUser,
+  failureIn,
+  type InviteTarget,
+  inviteTargetOf,
+} from './handles.js';
+import { CALLER_INFO_TYPES, relayRefusal } from './relay.js';
 import { bodiesOf, sdpOnly } from './sdp.js';
 import type {
   Call,
@@ -21,13 +28,13 @@ import type {
   OpenCallOptions,
   OpenConferenceOptions,
 } from './types.js';
-import { windDown } from './wind-down.js';
+import { closeWhenIdle } from './close-when-idle.js';
 import { configureConference } from './write-request.js';
 import { requestBody } from './xml-node.js';
 import { SDP_TYPE } from '../../sip/body-types.js';
 
 /** Where a new call's media comes from: a caller, an offer, or nowhere. */
-interface Origin {
+interface CallSource {
   offer: Body[];
   invitation?: Invitation;
   signal?: AbortSignal;
@@ -47,9 +54,9 @@ function serviceUris(mediaServer: string): (user: string) => string {
 export class SipClient implements Client {
   private agent!: UserAgent;
   private readonly uriOf: (user: string) => string;
-  private readonly guard: Guard;
+  private readonly guard: CallbackGuard;
   /** For each call that is up or being set up, a function that ends it. */
-  private readonly enders = new Set<() => void>();
+  private readonly terminators = new Set<() => void>();
   private closed: Promise<void> | undefined;
 
   private constructor(private readonly options: ClientOptions) {
@@ -76,23 +83,23 @@ export class SipClient implements Client {
   }
 
   openCall({ sdp, signal, ...destination }: OpenCallOptions = {}): Promise<Call> {
-    return offered(() => this.call(destination, { offer: bodiesOf(sdp), signal }));
+    return publicPromise(() => this.call(destination, { offer: bodiesOf(sdp), signal }));
   }
 
   openConference(id: string, options: OpenConferenceOptions): Promise<Conference> {
-    return offered(async () => {
+    return publicPromise(async () => {
       const { signal, ...settings } = options;
-      const route = {
+      const target = {
         user: conferenceUser(id),
         inInvite: [requestBody(configureConference(settings))],
       };
-      return conferenceOf(await this.connect(route, { offer: [], signal }), id);
+      return conferenceOf(await this.connect(target, { offer: [], signal }), id);
     });
   }
 
   close(): Promise<void> {
-    for (const end of this.enders) end();
-    return (this.closed ??= windDown(this.agent));
+    for (const end of this.terminators) end();
+    return (this.closed ??= closeWhenIdle(this.agent));
   }
 
   private async receive(invitation: Invitation): Promise<void> {
@@ -106,7 +113,7 @@ export class SipClient implements Client {
         return await this.call(destination, { offer: sdpOnly(bodies), invitation, signal });
       } catch (error) {
         if (invitation.signal.aborted) throw new CallEndedError();
-        passRefusal(invitation, error);
+        relayRefusal(invitation, error);
         throw error;
       }
     };
@@ -115,17 +122,17 @@ export class SipClient implements Client {
       from: uriOfAddress(invitation.header('from') ?? ''),
       signal: invitation.signal,
       header: (name) => invitation.header(name.toLowerCase()),
-      answer: (destination = {}) => (answering ??= offered(() => answer(destination))),
+      answer: (destination = {}) => (answering ??= publicPromise(() => answer(destination))),
       reject: (status) => {
         if (Number.isInteger(status) && status >= 400 && status <= 699)
           return invitation.reject(status);
         throw new RangeError(`A call is rejected with a status from 400 to 699, not ${status}`);
       },
     };
-    const turnAway = (): void => invitation.reject(503);
-    this.enders.add(turnAway);
+    const rejectCall = (): void => invitation.reject(503);
+    this.terminators.add(rejectCall);
     const succeeded = await this.guard(() => onCall(incoming));
-    this.enders.delete(turnAway);
+    this.terminators.delete(rejectCall);
     if (!succeeded || !answering) invitation.reject(succeeded ? 480 : 500);
     if (!succeeded)
       await answering?.then(
@@ -134,13 +141,13 @@ export class SipClient implements Client {
       );
   }
 
-  private async call(destination: Destination, origin: Origin): Promise<Call> {
+  private async call(destination: Destination, source: CallSource): Promise<Call> {
     const id = uniqueToken();
-    return callOf(await this.connect(routeTo(destination, id), origin), id, this.uriOf);
+    return callOf(await this.connect(inviteTargetOf(destination, id), source), id, this.uriOf);
   }
 
-  private async connect(route: Route, origin: Origin): Promise<Bridge> {
-    const { signal } = origin;
+  private async connect(target: InviteTarget, source: CallSource): Promise<Bridge> {
+    const { signal } = source;
     if (this.closed) throw new CallEndedError();
     signal?.throwIfAborted();
     const bridge = new Bridge(this.guard);
@@ -148,25 +155,25 @@ export class SipClient implements Client {
     const end = (): void => void bridge.hangUp('application');
     const cancel = (): void => setup.abort(signal?.aborted ? signal.reason : new CallEndedError());
     signal?.addEventListener('abort', cancel);
-    this.enders.add(cancel).add(end);
-    void bridge.ended.then(() => this.enders.delete(end));
+    this.terminators.add(cancel).add(end);
+    void bridge.ended.then(() => this.terminators.delete(end));
     try {
-      await this.invite(bridge, route, { ...origin, signal: setup.signal });
-      if (route.afterwards) await bridge.exchange.ask(route.afterwards);
+      await this.invite(bridge, target, { ...source, signal: setup.signal });
+      if (target.afterwards) await bridge.mscml.ask(target.afterwards);
       return bridge;
     } catch (error) {
       end();
       throw setup.signal.aborted ? setup.signal.reason : error;
     } finally {
       signal?.removeEventListener('abort', cancel);
-      this.enders.delete(cancel);
+      this.terminators.delete(cancel);
     }
   }
 
   private async invite(
     bridge: Bridge,
-    route: Route,
-    { offer, invitation, signal }: Origin,
+    target: InviteTarget,
+    { offer, invitation, signal }: CallSource,
   ): Promise<void> {
     const { server, caller } = bridge;
     const late = offer.length === 0;
@@ -180,8 +187,8 @@ export class SipClient implements Client {
       if (!failure) caller.session = invitation?.accept(server.sdp, bridge.handlerFor(caller));
       return late ? (caller.sdp = await caller.answerTo(server.sdp)) : [];
     };
-    const { session } = await this.agent.invite(this.uriOf(route.user), {
-      bodies: [...offer, ...route.inInvite],
+    const { session } = await this.agent.invite(this.uriOf(target.user), {
+      bodies: [...offer, ...target.inInvite],
       handler: bridge.handlerFor(server),
       onProgress: ({ bodies }) => invitation?.progress(late ? [] : sdpOnly(bodies)),
       // Set on this INVITE only: the user agent would also use them to answer a caller's challenge.

@@ -2,7 +2,7 @@
 // be passed around unbound.
 import type { Body } from '../../sip/types.js';
 import type { Bridge } from './bridge.js';
-import { offered } from './failures.js';
+import { publicPromise } from './error-handling.js';
 import * as read from './read-message.js';
 import type { Stoppable } from './requests.js';
 import { textOf } from './sdp.js';
@@ -12,7 +12,7 @@ import * as write from './write-request.js';
 import { attributesOf, requestBody } from './xml-node.js';
 
 /** How to reach a destination. A server takes MSCML in an INVITE only for a conference. */
-export interface Route {
+export interface InviteTarget {
   user: string;
   inInvite: Body[];
   afterwards?: write.Request;
@@ -22,7 +22,7 @@ export function conferenceUser(id: string): string {
   return `conf=${encodeURIComponent(id)}`;
 }
 
-export function routeTo(destination: Destination, legId: string): Route {
+export function inviteTargetOf(destination: Destination, legId: string): InviteTarget {
   attributesOf(destination, { conference: null, leg: null });
   const { conference, leg } = destination;
   const request = write.configureLeg(legId, leg ?? {});
@@ -36,32 +36,32 @@ export function failureIn(bodies: Body[]): Error | undefined {
 }
 
 function legOf(bridge: Bridge): Omit<Leg, 'active'> {
-  const { exchange } = bridge;
+  const { mscml } = bridge;
   return {
     callId: bridge.server.session!.callId,
     ended: bridge.ended,
     play: (prompt, options: Stoppable = {}) =>
-      offered(() => {
+      publicPromise(() => {
         attributesOf(options, { signal: null });
-        return exchange.run(write.play(prompt), options.signal).then(read.playResult);
+        return mscml.run(write.play(prompt), options.signal).then(read.playResult);
       }),
     playRecord: (options) =>
-      offered(() =>
-        exchange.run(write.playRecord(options), options.signal).then(read.recordResult),
+      publicPromise(() =>
+        mscml.run(write.playRecord(options), options.signal).then(read.recordResult),
       ),
-    stop: () => offered(async () => void (await exchange.ask(write.stop()))),
+    stop: () => publicPromise(async () => void (await mscml.ask(write.stop()))),
     manageContent: (options) =>
-      offered(async () => void (await exchange.ask(write.manageContent(options)))),
+      publicPromise(async () => void (await mscml.ask(write.manageContent(options)))),
     hangUp: () => bridge.hangUp('application'),
   };
 }
 
 export function callOf(bridge: Bridge, id: string, uriOf: (user: string) => string): Call {
-  const { exchange } = bridge;
+  const { mscml } = bridge;
   const fax =
     (name: 'faxplay' | 'faxrecord'): Call['faxPlay'] =>
     (options) =>
-      offered(() => exchange.run(write.fax(name, options), options.signal).then(read.faxResult));
+      publicPromise(() => mscml.run(write.fax(name, options), options.signal).then(read.faxResult));
   return {
     ...legOf(bridge),
     id,
@@ -75,26 +75,26 @@ export function callOf(bridge: Bridge, id: string, uriOf: (user: string) => stri
       return videoOf(bridge);
     },
     playCollect: (options = {}) =>
-      offered(() =>
-        exchange.run(write.playCollect(options), options.signal).then(read.collectResult),
+      publicPromise(() =>
+        mscml.run(write.playCollect(options), options.signal).then(read.collectResult),
       ),
     faxPlay: fax('faxplay'),
     faxRecord: fax('faxrecord'),
     configureLeg: (settings) =>
-      offered(() => exchange.ask(write.configureLeg(id, settings)).then(read.legResult)),
+      publicPromise(() => mscml.ask(write.configureLeg(id, settings)).then(read.legResult)),
     moveTo: (destination) =>
-      offered(async () => {
-        const { user, inInvite, afterwards } = routeTo(destination, id);
+      publicPromise(async () => {
+        const { user, inInvite, afterwards } = inviteTargetOf(destination, id);
         const failure = failureIn((await bridge.move(uriOf(user), inInvite)).bodies);
         if (failure) throw failure;
-        if (afterwards) await exchange.ask(afterwards);
+        if (afterwards) await mscml.ask(afterwards);
       }),
-    on: (name, listener) => exchange.on(name, listener),
+    on: (name, listener) => mscml.on(name, listener),
   };
 }
 
 export function conferenceOf(bridge: Bridge, id: string): Conference {
-  const { exchange } = bridge;
+  const { mscml } = bridge;
   return {
     ...legOf(bridge),
     id,
@@ -102,7 +102,7 @@ export function conferenceOf(bridge: Bridge, id: string): Conference {
       return bridge.active;
     },
     configure: (settings) =>
-      offered(async () => void (await exchange.ask(write.configureConference(settings)))),
-    on: (name, listener) => exchange.on(name, listener),
+      publicPromise(async () => void (await mscml.ask(write.configureConference(settings)))),
+    on: (name, listener) => mscml.on(name, listener),
   };
 }

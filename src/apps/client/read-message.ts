@@ -18,7 +18,7 @@ import type {
   TalkersEvent,
 } from './results.js';
 
-export type Notice =
+export type MscmlNotification =
   | { name: 'keypress'; event: KeypressEvent }
   | { name: 'signal'; event: SignalEvent }
   | { name: 'talkers'; event: TalkersEvent };
@@ -60,8 +60,8 @@ export function interrupted(reason: Interruption): XmlElement {
   return { name: 'response', attributes: { reason }, children: [], line: 0 };
 }
 
-function reasonOf<Reason extends string>({ attributes }: XmlElement, usual: Reason): Reason {
-  const reason = wordOf(attributes.reason) ?? usual;
+function reasonOf<Reason extends string>({ attributes }: XmlElement, fallback: Reason): Reason {
+  const reason = wordOf(attributes.reason) ?? fallback;
   return (reason === 'eof' ? 'EOF' : reason) as Reason;
 }
 
@@ -109,7 +109,7 @@ export function legResult(response: XmlElement): LegResult {
   return team ? { teammates: valuesOf(team, 'teammate', 'id') } : {};
 }
 
-export function noticeOf(element: XmlElement): Notice | undefined {
+export function notificationOf(element: XmlElement): MscmlNotification | undefined {
   const { name, attributes } = element;
   if (name === 'conference') {
     const callIds = valuesOf(childOf(element, 'activetalkers'), 'talker', 'callid');

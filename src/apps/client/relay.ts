@@ -4,7 +4,7 @@ import { DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE } from '../../sip/body-types.js';
 import { Rejection } from '../../sip/transaction/client-transactions.js';
 import type { AnswerableRequest, IncomingRequest, Session } from '../../sip/types.js';
 import { Refusal } from '../../support/errors.js';
-import type { Exchange } from './exchange.js';
+import type { MscmlChannel } from './mscml-channel.js';
 
 /**
  * The INFO bodies that a caller may send to the media server: DTMF, and keyframe requests (RFC
@@ -12,18 +12,18 @@ import type { Exchange } from './exchange.js';
  */
 export const CALLER_INFO_TYPES = [DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE];
 /** These statuses ask the previous hop to change its request, so relaying them makes no sense. */
-const HOP_STATUSES = [401, 407, 420, 421, 422];
+const HOP_BY_HOP_STATUSES = [401, 407, 420, 421, 422];
 
-export function passRefusal(request: IncomingRequest, error: unknown): void {
+export function relayRefusal(request: IncomingRequest, error: unknown): void {
   if (!(error instanceof Refusal)) return request.reject(500);
-  if (error.code < 400 || HOP_STATUSES.includes(error.code)) return request.reject(502);
+  if (error.code < 400 || HOP_BY_HOP_STATUSES.includes(error.code)) return request.reject(502);
   // Without Retry-After, the sender of a session refresh or an offer would take a temporary failure
   // as final.
   const retryAfter = error instanceof Rejection && error.response.header('retry-after');
   request.reject(error.code, retryAfter ? { headers: { 'Retry-After': retryAfter } } : {});
 }
 
-export async function relayFromCaller(request: AnswerableRequest, server?: Session): Promise<void> {
+export async function relayCallerInfo(request: AnswerableRequest, server?: Session): Promise<void> {
   const { bodies } = request;
   if (bodies.some(({ type }) => !CALLER_INFO_TYPES.includes(type))) {
     return request.reject(415, { headers: { Accept: CALLER_INFO_TYPES.join(', ') } });
@@ -32,17 +32,17 @@ export async function relayFromCaller(request: AnswerableRequest, server?: Sessi
     if (bodies.length > 0) await server?.info(bodies);
     request.accept();
   } catch (error) {
-    passRefusal(request, error);
+    relayRefusal(request, error);
   }
 }
 
-export function takeFromServer(
+export function handleServerInfo(
   request: AnswerableRequest,
-  exchange: Exchange,
+  mscml: MscmlChannel,
   caller?: Session,
 ): void {
   try {
-    exchange.take(request.bodies);
+    mscml.receive(request.bodies);
     request.accept();
   } catch (error) {
     if (!(error instanceof Fault)) throw error;

@@ -35,7 +35,7 @@ function keyLines(stream: string): string[] {
  * An answer under which no media flows: the first enabled audio stream is inactive, and the others
  * are rejected.
  */
-export function heldAnswer(offer: Body[]): Body[] {
+export function inactiveAnswer(offer: Body[]): Body[] {
   if (offer.length === 0) return [];
   const streams = textOf(offer).split(/^m=/m).slice(1);
   const audio = streams.find((stream) => /^audio +[1-9]/.test(stream));

@@ -1,4 +1,4 @@
-import { windDown } from '../client/wind-down.js';
+import { closeWhenIdle } from '../client/close-when-idle.js';
 import { MSCML_TYPE } from '../../languages/mscml/write.js';
 import { readXml, type XmlElement } from '../../languages/mscml/xml.js';
 import { asksForRefresh, mscmlBody, sdpBody, sdpIn } from '../../services/call/bodies.js';
@@ -92,26 +92,26 @@ export class Caller {
     const caller = new Caller(phone, agent);
     try {
       const { session, response } = await agent.invite(uri, {
-        ...caller.offering(options),
+        ...caller.inviteBodies(options),
         headers,
         signal,
-        onProgress: (progress) => caller.takeEarlyMedia(progress, options),
+        onProgress: (progress) => caller.onProvisional(progress, options),
         handler: {
           reinvite: (request) => caller.answerReinvite(request),
-          ack: (bodies) => caller.takeAck(bodies),
+          ack: (bodies) => caller.onAck(bodies),
           info: (request) => {
             request.accept();
             if (asksForRefresh(request.bodies)) phone.video?.refreshWanted();
-            caller.take(request.bodies);
+            caller.receiveMscml(request.bodies);
           },
           ended: (cause) => caller.finish(cause),
         },
       });
       caller.session = session;
-      caller.settle(response, options);
+      caller.onAnswer(response, options);
       return caller;
     } catch (error) {
-      await Promise.all([phone.close(), windDown(agent)]);
+      await Promise.all([phone.close(), closeWhenIdle(agent)]);
       throw error;
     }
   }
@@ -138,8 +138,8 @@ export class Caller {
 
   /** With a `uri` that names another service, moves the call there. */
   async reinvite(options: InviteContent & { uri?: string } = {}): Promise<void> {
-    const { bodies, answer } = this.offering(options);
-    this.settle(await this.session.reinvite(bodies, { uri: options.uri, answer }), options);
+    const { bodies, answer } = this.inviteBodies(options);
+    this.onAnswer(await this.session.reinvite(bodies, { uri: options.uri, answer }), options);
   }
 
   async hangUp(): Promise<void> {
@@ -152,7 +152,7 @@ export class Caller {
     await Promise.all([this.agent.close(), this.phone.close()]);
   }
 
-  private offering({ mscml, lateOffer, editSdp = (sdp) => sdp }: InviteContent): {
+  private inviteBodies({ mscml, lateOffer, editSdp = (sdp) => sdp }: InviteContent): {
     bodies: Body[];
     answer?: (response: SipResponse) => Body[];
   } {
@@ -164,14 +164,14 @@ export class Caller {
     return { bodies, answer };
   }
 
-  private settle(response: SipResponse, { lateOffer }: InviteContent): void {
+  private onAnswer(response: SipResponse, { lateOffer }: InviteContent): void {
     this.answer = response;
     if (!lateOffer && !this.answeredEarly) this.phone.accept(sdpIn(response.bodies) ?? '');
     this.answeredEarly = false;
-    this.take(response.bodies);
+    this.receiveMscml(response.bodies);
   }
 
-  private takeEarlyMedia({ bodies }: SipResponse, { lateOffer, onEarlyMedia }: DialOptions): void {
+  private onProvisional({ bodies }: SipResponse, { lateOffer, onEarlyMedia }: DialOptions): void {
     const answer = sdpIn(bodies);
     if (answer === undefined || lateOffer || this.answeredEarly) return;
     this.phone.accept(answer);
@@ -185,13 +185,13 @@ export class Caller {
     request.accept([sdpBody(offer === undefined ? this.phone.offer() : this.phone.answer(offer))]);
   }
 
-  private takeAck(bodies: Body[]): void {
+  private onAck(bodies: Body[]): void {
     const answer = sdpIn(bodies);
     if (this.awaitsAck && answer !== undefined) this.phone.accept(answer);
     this.awaitsAck = false;
   }
 
-  private take(bodies: Body[]): void {
+  private receiveMscml(bodies: Body[]): void {
     for (const { content, charset } of bodies.filter(({ type }) => type === MSCML_TYPE)) {
       const [message] = elementOf(readXml(content, charset)).children;
       const element = message.tag === 'response' ? message : message.children[0];

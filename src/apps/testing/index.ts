@@ -1,5 +1,5 @@
 // mscmld/testing: a scripted caller. docs/reference/library.md is its manual.
-import { offered } from '../client/failures.js';
+import { publicPromise } from '../client/error-handling.js';
 import type { Credentials, TlsOptions } from '../client/types.js';
 import type { CodecName } from '../../media/codecs/codec.js';
 import { VIDEO_CODECS, type VideoCodec } from '../../media/codecs/video/frame.js';
@@ -7,8 +7,8 @@ import { SerialQueue } from '../../support/async.js';
 import { Caller as SipCaller, type Element } from './caller.js';
 import type { Phone, PressOptions } from './phone.js';
 import { readClip, samplesAt, videoIn, writeWav } from './sound-files.js';
-import type { SeenVideo } from './video/eye.js';
-import type { VideoWish } from './video/video-stream.js';
+import type { SeenVideo } from './video/received-video.js';
+import type { PhoneVideo } from './video/video-stream.js';
 
 export { SipError } from '../client/errors.js';
 export type { Element, PressOptions, SeenVideo };
@@ -79,13 +79,13 @@ export interface Caller extends Handset {
 
 function handsetOf(phone: Phone): Handset {
   // Files take time to read, so a queue keeps the sounds in the order of the calls to `say`.
-  const turns = new SerialQueue();
+  const queue = new SerialQueue();
   return {
     get sampleRate() {
       return phone.sampleRate;
     },
     say: async (sound) => {
-      const { said } = await turns.run(async () => ({
+      const { said } = await queue.run(async () => ({
         said: phone.say(
           typeof sound === 'string'
             ? await readClip(sound, (clip) => samplesAt(phone.sampleRate, clip))
@@ -103,7 +103,7 @@ function handsetOf(phone: Phone): Handset {
     get videoCodec() {
       return phone.video?.config?.format.codec;
     },
-    seen: () => phone.video?.eye.seen,
+    seen: () => phone.video?.received.seen,
     watch: async (frames) => phone.video?.watch(frames),
     saveSeen: async (path) => {
       const { writeMovie } = await import('./video/movie-files.js');
@@ -112,7 +112,7 @@ function handsetOf(phone: Phone): Handset {
   };
 }
 
-async function wishOf(video: DialOptions['video']): Promise<VideoWish | undefined> {
+async function phoneVideoOf(video: DialOptions['video']): Promise<PhoneVideo | undefined> {
   if (video === undefined) return undefined;
   if (typeof video === 'string') return readClip(video, videoIn);
   const codecs = Array.isArray(video) ? [...new Set(video)] : [];
@@ -123,14 +123,16 @@ async function wishOf(video: DialOptions['video']): Promise<VideoWish | undefine
 /** Calls a media server, or an application in front of one. Rejects with a `SipError`. */
 export async function dial(uri: string, options: DialOptions = {}): Promise<Caller> {
   const onEarlyMedia = ({ phone }: SipCaller): void => options.onEarlyMedia?.(handsetOf(phone));
-  const video = await wishOf(options.video);
-  const caller = await offered(() => SipCaller.dial(uri, { ...options, video, onEarlyMedia }));
+  const video = await phoneVideoOf(options.video);
+  const caller = await publicPromise(() =>
+    SipCaller.dial(uri, { ...options, video, onEarlyMedia }),
+  );
   const signalling: Omit<Caller, keyof Handset> = {
     ended: caller.ended.then(() => caller.hangUp()),
-    send: (mscml) => offered(() => caller.send(mscml)),
+    send: (mscml) => publicPromise(() => caller.send(mscml)),
     nextResponse: (withinMs) => caller.nextResponse(withinMs),
     nextNotification: (withinMs) => caller.nextNotification(withinMs),
-    ask: (mscml, withinMs) => offered(() => caller.ask(mscml, withinMs)),
+    ask: (mscml, withinMs) => publicPromise(() => caller.ask(mscml, withinMs)),
     hangUp: () => caller.hangUp(),
   };
   return Object.assign(handsetOf(caller.phone), signalling);

@@ -17,14 +17,14 @@ import type { DatagramSocket, Network } from '../../sip/transport/network.js';
 import { SOCKET_NETWORK } from '../../sip/transport/socket-network.js';
 import { KEYS } from '../../support/keys.js';
 import { Timer } from '../../support/timer.js';
-import { Ear, type HeardPacket } from './ear.js';
-import { Mouth } from './mouth.js';
-import type { VideoStream, VideoWish } from './video/video-stream.js';
+import { ReceivedAudio, type ReceivedPacket } from './received-audio.js';
+import { OutgoingAudio } from './outgoing-audio.js';
+import type { VideoStream, PhoneVideo } from './video/video-stream.js';
 
 const EVENT_VOLUME = 10;
 // RFC 4733 2.5.1.4: the last report of an event is sent three times.
 const END_REPORTS = 3;
-const ROOM_FOR_TAG = Buffer.alloc(14);
+const SRTP_TAG_SPACE = Buffer.alloc(14);
 
 export interface PhoneOptions {
   /** Its own address; 127.0.0.1 by default. */
@@ -33,7 +33,7 @@ export interface PhoneOptions {
   codecs?: CodecName[];
   /** `off` by default. `optional` offers keys on RTP/AVP, and `required` on RTP/SAVP. */
   srtp?: SrtpPolicy;
-  video?: VideoWish;
+  video?: PhoneVideo;
   network?: Network;
 }
 
@@ -50,8 +50,8 @@ export class Phone {
   paused = false;
   /** Absent unless it was opened with video. */
   video: VideoStream | undefined;
-  private readonly mouth = new Mouth();
-  private readonly ear = new Ear();
+  private readonly outgoingAudio = new OutgoingAudio();
+  private readonly receivedAudio = new ReceivedAudio();
   private readonly timer = new Timer();
   private socket!: DatagramSocket;
   private negotiator!: Negotiator;
@@ -91,8 +91,8 @@ export class Phone {
     return CODECS[this.stream?.format.codec ?? 'PCMU'].sampleRate;
   }
 
-  get packets(): readonly HeardPacket[] {
-    return this.ear.packets;
+  get packets(): readonly ReceivedPacket[] {
+    return this.receivedAudio.packets;
   }
 
   offer(): string {
@@ -114,16 +114,16 @@ export class Phone {
    * Sends samples at `sampleRate`, after any that are queued. Resolves when they have been sent.
    */
   say(pcm: Int16Array): Promise<void> {
-    return this.closed ? Promise.resolve() : this.mouth.say(pcm);
+    return this.closed ? Promise.resolve() : this.outgoingAudio.enqueue(pcm);
   }
 
   /** Sends a steady tone whenever no sound is queued. */
   hum(hz: number, amplitude = 6000): void {
-    this.mouth.hum(hz, amplitude);
+    this.outgoingAudio.setTone(hz, amplitude);
   }
 
   hush(): void {
-    this.mouth.hush();
+    this.outgoingAudio.clear();
   }
 
   /** Sends DTMF digits. Resolves after the gap that follows the last one. */
@@ -146,28 +146,28 @@ export class Phone {
 
   /** The received audio, from the packet with index `fromPacket` on. */
   heard(fromPacket = 0): Int16Array {
-    return this.ear.audio(fromPacket);
+    return this.receivedAudio.audio(fromPacket);
   }
 
   /** The next `durationMs` of received audio; less if the call ends first. */
   listen(durationMs: number): Promise<Int16Array> {
-    return this.closed ? Promise.resolve(new Int16Array(0)) : this.ear.listen(durationMs);
+    return this.closed ? Promise.resolve(new Int16Array(0)) : this.receivedAudio.listen(durationMs);
   }
 
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
     this.timer.clear();
-    this.mouth.hush();
-    this.ear.close();
+    this.outgoingAudio.clear();
+    this.receivedAudio.close();
     this.encoder?.close();
     await Promise.all([this.socket.close(), this.video?.close()]);
   }
 
-  private async openVideo(wish: VideoWish, network: Network, host: string): Promise<void> {
+  private async openVideo(video: PhoneVideo, network: Network, host: string): Promise<void> {
     try {
       const { VideoStream } = await import('./video/video-stream.js');
-      this.video = await VideoStream.open(wish, network, host);
+      this.video = await VideoStream.open(video, network, host);
     } catch (error) {
       await this.close();
       throw error;
@@ -194,14 +194,15 @@ export class Phone {
     const packet = Buffer.from(bytes);
     const srtp = this.stream?.srtp && this.srtp;
     const length = srtp?.unprotect(packet, packet.length, performance.now()) ?? packet.length;
-    if (length > 0) this.ear.take(RtpPacket.deSerialize(packet.subarray(0, length)), format.codec);
+    if (length > 0)
+      this.receivedAudio.add(RtpPacket.deSerialize(packet.subarray(0, length)), format.codec);
   }
 
   private tick(dueMs: number): void {
     const { stream, encoder } = this;
     if (stream && encoder) {
       const frameTicks = (CODECS[stream.format.codec].clockRate * FRAME_MS) / 1000;
-      const frame = this.mouth.nextFrame(this.sampleRate);
+      const frame = this.outgoingAudio.nextFrame(this.sampleRate);
       const payload = Buffer.alloc(frame.length);
       const bytes = encoder.encode(frame, 0, frame.length, payload, 0);
       if (this.event) this.reportEvent(this.event, stream.eventFormats[0].payloadType, frameTicks);
@@ -239,7 +240,7 @@ export class Phone {
     });
     const { address, port } = stream.remote;
     const plain = new RtpPacket(header, payload).serialize();
-    const packet = Buffer.concat([plain, ROOM_FOR_TAG]);
+    const packet = Buffer.concat([plain, SRTP_TAG_SPACE]);
     const srtp = stream.srtp && this.srtp;
     const length = srtp?.protectMedia(packet, plain.length) ?? plain.length;
     this.socket.send(packet.subarray(0, length), address, port);

@@ -10,18 +10,18 @@ import { Caller } from '../../apps/testing/caller.js';
 import type { Phone } from '../../apps/testing/phone.js';
 import { saveHeard } from '../audio-files.js';
 import { EXIT, Failure } from '../exit.js';
-import { Ladder } from '../ladder.js';
+import { LadderPrinter } from '../ladder-printer.js';
 import type { Output } from '../terminal.js';
 import type { CallFlags } from './flags.js';
 import { isWav, saveSeen, videoSummary } from './media.js';
-import { Performer } from './performer.js';
-import type { Plan } from './plan.js';
+import { StepRunner } from './step-runner.js';
+import type { CallPlan } from './plan.js';
 
-const BYE_PATIENCE_MS = 2000;
+const BYE_TIMEOUT_MS = 2000;
 // The last of the audio may still be on its way when the steps end.
 const TAIL_MS = 200;
 
-export interface CallSurroundings extends Output {
+export interface CallCommandIo extends Output {
   /** Calls the listener on Ctrl-C, until the function that it returns is called. */
   onInterrupt: (listener: () => void) => () => void;
   network?: Network;
@@ -40,34 +40,34 @@ async function localAddressFor({ host }: SipUri, network: Network): Promise<stri
 }
 
 /** One run of `mscmld call`. */
-export class Call {
+export class CallCommand {
   private readonly stop = new AbortController();
   private readonly limit = new Timer();
   private readonly silence = new Timer();
-  private readonly ladder: Ladder;
-  private serverSpoke = false;
+  private readonly ladder: LadderPrinter;
+  private serverResponded = false;
   private caller: Caller | undefined;
   /** Kept apart from `caller`, since early media can arrive on a call that is never answered. */
   private phone: Phone | undefined;
 
   constructor(
-    private readonly plan: Plan,
+    private readonly plan: CallPlan,
     private readonly flags: CallFlags,
-    private readonly surroundings: CallSurroundings,
+    private readonly io: CallCommandIo,
   ) {
     const detail = flags.verbose ? 'whole' : 'usual';
-    this.ladder = new Ladder(surroundings, { detail, masksDigits: plan.masksDigits });
+    this.ladder = new LadderPrinter(io, { detail, masksDigits: plan.masksDigits });
   }
 
   /** Always hangs up and saves, however the call ends. Rejects with a `Failure`. */
   async run(): Promise<void> {
-    const stopListening = this.surroundings.onInterrupt(() =>
+    const stopListening = this.io.onInterrupt(() =>
       this.stop.abort(new Failure(EXIT.interrupted, 'Interrupted')),
     );
     this.startTimers();
     let failure: Failure | undefined;
     try {
-      await this.converse();
+      await this.dialAndRunSteps();
     } catch (error) {
       failure = this.failureOf(this.stop.signal.aborted ? this.stop.signal.reason : error);
     }
@@ -89,28 +89,28 @@ export class Call {
       `The call passed its --timeout of ${this.flags.timeout}`,
     );
     this.silence.set(connectTimeoutMs, () => this.stop.abort(silent));
-    this.limit.set(timeoutMs, () => this.stop.abort(this.serverSpoke ? late : silent));
+    this.limit.set(timeoutMs, () => this.stop.abort(this.serverResponded ? late : silent));
   }
 
   private readonly trace: Trace = (direction, message, peer) => {
     if (direction === 'received') {
-      this.serverSpoke = true;
+      this.serverResponded = true;
       this.silence.clear();
     }
     this.ladder.trace(direction, message, peer);
   };
 
-  private async converse(): Promise<void> {
+  private async dialAndRunSteps(): Promise<void> {
     const { plan, stop, trace } = this;
-    const { network = SOCKET_NETWORK } = this.surroundings;
+    const { network = SOCKET_NETWORK } = this.io;
     const host = plan.dial.host ?? (await localAddressFor(plan.uri, network));
     const onEarlyMedia = ({ phone }: Caller): void => void (this.phone = phone);
     const options = { ...plan.dial, host, network, trace, onEarlyMedia, signal: stop.signal };
     const caller = (this.caller = await Caller.dial(plan.uri.text, options));
     this.phone = caller.phone;
-    const performer = new Performer(caller, this.ladder, stop, this.flags.keysAs);
-    if (plan.dial.mscml) performer.expectResponse();
-    await performer.run(plan.steps);
+    const runner = new StepRunner(caller, this.ladder, stop, this.flags.keysAs);
+    if (plan.dial.mscml) runner.expectResponse();
+    await runner.run(plan.steps);
     if (this.flags.save)
       await untilOrAfter(
         caller.ended.then(() => undefined),
@@ -122,7 +122,7 @@ export class Call {
     if (error instanceof Failure) return error;
     const cause = this.ladder.redact(messageOf(error));
     if (!(error instanceof Refusal)) return new Failure(EXIT.failed, cause);
-    if (!this.serverSpoke) return new Failure(EXIT.noServer, cause);
+    if (!this.serverResponded) return new Failure(EXIT.noServer, cause);
     // RFC 4240 3.2: an announcement that is played before any answer ends with 487.
     const isEarly = this.plan.uri.parameters.get('early')?.toLowerCase() === 'yes';
     if (isEarly && error.code === 487) return undefined;
@@ -131,7 +131,7 @@ export class Call {
 
   private async finish(): Promise<void> {
     const { caller, phone, flags } = this;
-    if (caller) await untilOrAfter(caller.session.bye(), BYE_PATIENCE_MS);
+    if (caller) await untilOrAfter(caller.session.bye(), BYE_TIMEOUT_MS);
     await caller?.close();
     if (phone?.video) this.ladder.note(videoSummary(phone.video));
     if (!flags.save) return;

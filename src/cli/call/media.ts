@@ -5,8 +5,8 @@ import { choiceOf } from '../../languages/mscml/fault.js';
 import { messageOf } from '../../support/errors.js';
 import type { Phone } from '../../apps/testing/phone.js';
 import { videoIn } from '../../apps/testing/sound-files.js';
-import type { VideoStream, VideoWish } from '../../apps/testing/video/video-stream.js';
-import { loadSound } from '../audio-files.js';
+import type { VideoStream, PhoneVideo } from '../../apps/testing/video/video-stream.js';
+import { loadClip } from '../audio-files.js';
 import { EXIT, Failure, wrongUsage } from '../exit.js';
 import { causeOf } from '../files.js';
 import type { CallFlags } from './flags.js';
@@ -33,13 +33,13 @@ export function unusable(flag: string, file: string): (error: unknown) => never 
   };
 }
 
-export async function videoOf({ video, videoCodecs }: CallFlags): Promise<VideoWish | undefined> {
+export async function videoOf({ video, videoCodecs }: CallFlags): Promise<PhoneVideo | undefined> {
   if (videoCodecs !== undefined) {
     if (video === undefined) return codecsOf('video-codecs', videoCodecs, VIDEO_CODECS);
     throw wrongUsage("--video offers its file's codec, so it can't go with --video-codecs");
   }
   if (video === undefined) return undefined;
-  return loadSound(video).then(videoIn).catch(unusable('video', video));
+  return loadClip(video).then(videoIn).catch(unusable('video', video));
 }
 
 export function isWav(path: string): boolean {
@@ -47,7 +47,7 @@ export function isWav(path: string): boolean {
 }
 
 /** The file's container must support every codec that the server may pick. */
-export async function checkSaveName(path: string, video: VideoWish | undefined): Promise<void> {
+export async function checkSaveName(path: string, video: PhoneVideo | undefined): Promise<void> {
   if (isWav(path)) return;
   if (!video) throw wrongUsage(`--save needs a name that ends in .wav, not "${path}"`);
   const { containerFor } = await import('../../apps/testing/video/movie-files.js');
@@ -67,7 +67,7 @@ export async function saveSeen(path: string, phone: Phone): Promise<number> {
   });
 }
 
-export function videoSummary({ outcome, framesSent, eye: { seen } }: VideoStream): string {
+export function videoSummary({ outcome, framesSent, received: { seen } }: VideoStream): string {
   if (outcome === 'none') return 'Video: the server declined it, or offered none in our codec';
   const why = outcome === 'unfit' ? ' (the file is beyond the agreed format)' : '';
   const got = seen ? `${seen.frames} of ${seen.codec} at ${seen.width}x${seen.height}` : 'none';

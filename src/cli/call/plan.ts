@@ -11,13 +11,13 @@ import { asksForMask } from '../secrets.js';
 import type { CallFlags, GivenStep } from './flags.js';
 import { checkSaveName, codecsOf, videoOf } from './media.js';
 import { credentialsOf, tlsOf } from './security.js';
-import { durationMsOf, mscmlOf, readSteps, type Step } from './steps.js';
+import { durationMsOf, mscmlOf, readSteps, type CallStep } from './steps.js';
 
 /** A command line that has been checked, with its files read. */
-export interface Plan {
+export interface CallPlan {
   uri: SipUri;
   dial: DialOptions;
-  steps: Step[];
+  steps: CallStep[];
   masksDigits: boolean;
   timeoutMs: number;
   connectTimeoutMs: number;
@@ -56,7 +56,7 @@ export async function planCall(
   target: string,
   given: GivenStep[],
   flags: CallFlags,
-): Promise<Plan> {
+): Promise<CallPlan> {
   const { localAddress: host, inviteMscml, lateOffer, save } = flags;
   const uri = uriOf(target);
   if (host !== undefined && !isIP(host)) {

@@ -1,6 +1,6 @@
 import type { Clip } from '../../media/codecs/clip.js';
 import { KEYS } from '../../support/keys.js';
-import { loadSound } from '../audio-files.js';
+import { loadClip } from '../audio-files.js';
 import { wrongUsage } from '../exit.js';
 import { readFlagFile } from '../files.js';
 import { attribute, documentOf, xmlText } from '../mscml-text.js';
@@ -9,7 +9,7 @@ import { unusable } from './media.js';
 
 const UNITS_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
-export type Step =
+export type CallStep =
   | { kind: 'request'; mscml: string }
   | { kind: 'press'; keys: string }
   | { kind: 'say'; file: string; sound: Clip }
@@ -40,15 +40,15 @@ function keysOf(text: string): string {
   throw wrongUsage('--press takes the keys 0-9, *, # and A-D');
 }
 
-function waitOf(until: string): Step {
+function waitOf(until: string): CallStep {
   const word = until.toLowerCase() || 'response';
   if (word === 'response' || word === 'bye') return { kind: word };
   return { kind: 'pause', durationMs: durationMsOf('wait', until, '"response", "bye" or ') };
 }
 
 /** Reads every file and checks every value, so that a mistake shows before the call is made. */
-export async function readSteps(given: GivenStep[]): Promise<Step[]> {
-  const steps: Step[] = [];
+export async function readSteps(given: GivenStep[]): Promise<CallStep[]> {
+  const steps: CallStep[] = [];
   const prompts: string[] = [];
   const ask = async (name: string, urls: string[], attributes = ''): Promise<void> => {
     // Without stoponerror, a missing prompt would be reported as success.
@@ -82,7 +82,7 @@ export async function readSteps(given: GivenStep[]): Promise<Step[]> {
         steps.push({
           kind: 'say',
           file: value,
-          sound: await loadSound(value).catch(unusable('say', value)),
+          sound: await loadClip(value).catch(unusable('say', value)),
         });
         break;
       case 'wait':

@@ -25,7 +25,7 @@ export class EventSinks implements EventFeed {
     private readonly webhook: WebhookSink | undefined,
   ) {
     this.stream = new StreamSink(eventBus.runId);
-    this.unsubscribe = eventBus.subscribe(this.hear);
+    this.unsubscribe = eventBus.subscribe(this.onEvent);
   }
 
   /** Rejects with a `SetupError` if the file can't be opened. */
@@ -60,14 +60,14 @@ export class EventSinks implements EventFeed {
     await Promise.all([this.file?.close(), this.webhook?.close()]);
   }
 
-  private readonly hear: EventListener = (entry, call) => {
-    if (entry.type === 'key' || entry.type === 'masked') return;
+  private readonly onEvent: EventListener = (event, call) => {
+    if (event.type === 'key' || event.type === 'masked') return;
     const { file, stream, webhook } = this;
     if (!stream.wanted) stream.skip();
     if (!file && !webhook && !stream.wanted) return;
-    const event = cloudEventOf(entry, call);
-    file?.add(event);
-    webhook?.add(event);
-    if (stream.wanted) stream.add(event);
+    const json = cloudEventOf(event, call);
+    file?.add(json);
+    webhook?.add(json);
+    if (stream.wanted) stream.add(json);
   };
 }

@@ -17,16 +17,16 @@ const MODE = 0o640;
 interface OpenFile {
   handle: FileHandle;
   /** Its last line was cut short, by a crash or a full disk. */
-  torn: boolean;
+  endsMidLine: boolean;
 }
 
 async function openFile(path: string): Promise<OpenFile> {
   const handle = await open(path, FLAGS, MODE);
   try {
     const stats = await handle.stat();
-    if (!stats.isFile() || stats.size === 0) return { handle, torn: false };
+    if (!stats.isFile() || stats.size === 0) return { handle, endsMidLine: false };
     const { buffer } = await handle.read(Buffer.alloc(1), 0, 1, stats.size - 1);
-    return { handle, torn: buffer[0] !== NEWLINE };
+    return { handle, endsMidLine: buffer[0] !== NEWLINE };
   } catch (error) {
     await handle.close();
     throw error;
@@ -36,7 +36,7 @@ async function openFile(path: string): Promise<OpenFile> {
 /** Appends events to a JSON Lines file. */
 export class FileSink extends Sink {
   /** Serialises writes and reopening, so that a batch is never split across two files. */
-  private readonly turns = new SerialQueue();
+  private readonly fileTasks = new SerialQueue();
 
   private constructor(
     private readonly path: string,
@@ -55,7 +55,7 @@ export class FileSink extends Sink {
 
   /** For rotation. If the path can't be opened, the old file stays in use. */
   reopen(): Promise<void> {
-    return this.turns.run(async () => {
+    return this.fileTasks.run(async () => {
       if (this.abandoned) return;
       try {
         const { handle } = this.file;
@@ -69,14 +69,14 @@ export class FileSink extends Sink {
   }
 
   protected deliver(batch: string[]): Promise<{ lost: number; cause: string } | undefined> {
-    return this.turns.run(async () => {
+    return this.fileTasks.run(async () => {
       const { file } = this;
-      const bytes = Buffer.from(`${file.torn ? '\n' : ''}${batch.join('\n')}\n`);
+      const bytes = Buffer.from(`${file.endsMidLine ? '\n' : ''}${batch.join('\n')}\n`);
       let written = 0;
       try {
         while (written < bytes.length && !this.abandoned) {
           written += await this.writeSome(bytes.subarray(written));
-          if (written > 0) file.torn = bytes[written - 1] !== NEWLINE;
+          if (written > 0) file.endsMidLine = bytes[written - 1] !== NEWLINE;
         }
         return undefined;
       } catch (error) {
@@ -89,8 +89,8 @@ export class FileSink extends Sink {
 
   /** Doesn't wait for a disk that has stopped answering. */
   protected async release(): Promise<void> {
-    const stuck = this.turns.length > 0;
-    const closed = this.turns.run(() => this.file.handle.close()).catch(() => undefined);
+    const stuck = this.fileTasks.length > 0;
+    const closed = this.fileTasks.run(() => this.file.handle.close()).catch(() => undefined);
     if (!stuck) await closed;
   }
 

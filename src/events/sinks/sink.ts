@@ -1,46 +1,46 @@
 import { type Deferred, deferred, untilOrAfter } from '../../support/async.js';
 import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
-import { Backlog } from './backlog.js';
+import { EventQueue } from './event-queue.js';
 
 // How long events are batched before delivery, so that a busy server makes few system calls.
-const GATHER_MS = 50;
+const BATCH_DELAY_MS = 50;
 // How long a closing server waits for its last events to be delivered.
-const FAREWELL_MS = 1000;
+const CLOSE_TIMEOUT_MS = 1000;
 
 /** Delivers events in order, one batch at a time, and never makes the caller wait. */
 export abstract class Sink {
-  protected readonly backlog: Backlog;
+  protected readonly queue: EventQueue;
   /** Set when `close` has stopped waiting for delivery. */
   protected abandoned = false;
   private readonly timer = new Timer();
   private pausing: Deferred<void> | undefined;
   private working: Promise<void> | undefined;
-  private underWay = 0;
+  private inFlight = 0;
   private closed: Promise<void> | undefined;
 
   constructor(
     private readonly batchBytes: number,
     protected readonly log: Log,
   ) {
-    this.backlog = new Backlog(log);
+    this.queue = new EventQueue(log);
   }
 
   get dropped(): number {
-    return this.backlog.dropped;
+    return this.queue.dropped;
   }
 
   add(event: string): void {
-    this.backlog.add(event);
+    this.queue.add(event);
     this.working ??= this.work();
   }
 
   close(): Promise<void> {
     return (this.closed ??= (async () => {
       this.wake();
-      if (this.working) await untilOrAfter(this.working, FAREWELL_MS);
+      if (this.working) await untilOrAfter(this.working, CLOSE_TIMEOUT_MS);
       this.abandoned = true;
-      this.backlog.abandon(this.underWay);
+      this.queue.abandon(this.inFlight);
       this.wake();
       await this.release();
     })());
@@ -64,13 +64,13 @@ export abstract class Sink {
   }
 
   private async work(): Promise<void> {
-    await this.pause(GATHER_MS);
-    while (!this.backlog.empty) {
-      const batch = this.backlog.take(this.batchBytes);
-      this.underWay = batch.length;
+    await this.pause(BATCH_DELAY_MS);
+    while (!this.queue.empty) {
+      const batch = this.queue.take(this.batchBytes);
+      this.inFlight = batch.length;
       const failure = await this.deliver(batch);
-      this.underWay = 0;
-      if (failure && !this.abandoned) this.backlog.drop(failure.lost, failure.cause);
+      this.inFlight = 0;
+      if (failure && !this.abandoned) this.queue.drop(failure.lost, failure.cause);
     }
     this.working = undefined;
   }

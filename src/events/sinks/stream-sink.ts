@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Timer } from '../../support/timer.js';
-import { EventRing } from './event-ring.js';
+import { ReplayBuffer } from './replay-buffer.js';
 
-const MOST_READERS = 32;
-const GATHER_MS = 50;
+const MAX_READERS = 32;
+const BATCH_DELAY_MS = 50;
 const CHUNK_CHARACTERS = 64 * 1024;
 // Proxies close a connection that stays silent.
 const HEARTBEAT_MS = 15_000;
@@ -24,32 +24,32 @@ export class StreamSink {
   /** Events that left the buffer before some reader got them. */
   dropped = 0;
   private countedUpTo = 0;
-  private readonly ring = new EventRing();
+  private readonly buffer = new ReplayBuffer();
   private readonly readers = new Set<Reader>();
-  private readonly gathering = new Timer();
+  private readonly batchTimer = new Timer();
   private readonly heartbeat = new Timer();
-  private readonly lingering = new Timer();
+  private readonly lingerTimer = new Timer();
   private closed = false;
 
   constructor(private readonly runId: string) {}
 
   /** While it is false, call `skip` in place of `add`. */
   get wanted(): boolean {
-    return this.readers.size > 0 || this.lingering.running;
+    return this.readers.size > 0 || this.lingerTimer.running;
   }
 
   add(event: string): void {
-    this.ring.add(event);
-    if (!this.gathering.running) this.gathering.set(GATHER_MS, () => this.feedAll());
+    this.buffer.add(event);
+    if (!this.batchTimer.running) this.batchTimer.set(BATCH_DELAY_MS, () => this.feedAll());
   }
 
   skip(): void {
-    this.ring.skip();
+    this.buffer.skip();
   }
 
   serve(request: IncomingMessage, response: ServerResponse): void {
-    if (this.closed || this.readers.size >= MOST_READERS) {
-      const cause = this.closed ? 'The server is stopping' : `${MOST_READERS} are reading already`;
+    if (this.closed || this.readers.size >= MAX_READERS) {
+      const cause = this.closed ? 'The server is stopping' : `${MAX_READERS} are reading already`;
       return void response.writeHead(503, { 'content-type': 'text/plain' }).end(`${cause}\n`);
     }
     response.writeHead(200, {
@@ -66,7 +66,7 @@ export class StreamSink {
     this.readers.add(reader);
     response.on('drain', () => this.feed(reader));
     response.on('close', () => this.remove(reader));
-    if (!this.heartbeat.running) this.beatLater();
+    if (!this.heartbeat.running) this.scheduleHeartbeat();
     this.feed(reader);
   }
 
@@ -75,11 +75,11 @@ export class StreamSink {
     this.feedAll();
     for (const { response } of this.readers) response.end();
     this.readers.clear();
-    for (const timer of [this.gathering, this.heartbeat, this.lingering]) timer.clear();
+    for (const timer of [this.batchTimer, this.heartbeat, this.lingerTimer]) timer.clear();
   }
 
   private resume(lastId: string): { next: number; gap?: { cause: string; missed?: number } } {
-    const { first, next } = this.ring;
+    const { first, next } = this.buffer;
     if (lastId === '') return { next };
     const [, runId, number] = /^(\w+):(\d{1,15})$/.exec(lastId) ?? [];
     const wanted = Number(number) + 1;
@@ -90,8 +90,8 @@ export class StreamSink {
   }
 
   private countMissedFrom(wanted: number): void {
-    this.dropped += this.ring.first - Math.max(wanted, this.countedUpTo);
-    this.countedUpTo = this.ring.first;
+    this.dropped += this.buffer.first - Math.max(wanted, this.countedUpTo);
+    this.countedUpTo = this.buffer.first;
   }
 
   private feedAll(): void {
@@ -100,17 +100,17 @@ export class StreamSink {
 
   private feed(reader: Reader): void {
     const { response } = reader;
-    const { ring } = this;
+    const { buffer } = this;
     if (!this.readers.has(reader)) return;
-    if (reader.next < ring.first) {
+    if (reader.next < buffer.first) {
       this.countMissedFrom(reader.next);
       this.remove(reader);
       return void response.destroy();
     }
-    while (reader.next < ring.next && !response.writableNeedDrain) {
+    while (reader.next < buffer.next && !response.writableNeedDrain) {
       let chunk = '';
-      for (; reader.next < ring.next && chunk.length < CHUNK_CHARACTERS; reader.next++) {
-        chunk += `id: ${this.runId}:${reader.next}\ndata: ${ring.at(reader.next)}\n\n`;
+      for (; reader.next < buffer.next && chunk.length < CHUNK_CHARACTERS; reader.next++) {
+        chunk += `id: ${this.runId}:${reader.next}\ndata: ${buffer.at(reader.next)}\n\n`;
       }
       response.write(chunk);
     }
@@ -119,15 +119,15 @@ export class StreamSink {
   private remove(reader: Reader): void {
     if (!this.readers.delete(reader) || this.readers.size > 0) return;
     this.heartbeat.clear();
-    this.lingering.set(LINGER_MS, () => undefined);
+    this.lingerTimer.set(LINGER_MS, () => undefined);
   }
 
-  private beatLater(): void {
+  private scheduleHeartbeat(): void {
     this.heartbeat.set(HEARTBEAT_MS, () => {
       for (const { response } of this.readers) {
         if (!response.writableNeedDrain) response.write(':\n\n');
       }
-      this.beatLater();
+      this.scheduleHeartbeat();
     });
   }
 }

@@ -72,13 +72,13 @@ export class Resampler {
     let { remainder } = this;
     let start = 0;
     for (let i = 0; i < count; i++) {
-      const place = (remainder * phases) / toHz;
-      const row = place | 0;
+      const phase = (remainder * phases) / toHz;
+      const row = phase | 0;
       const sample = this.filter(input, start, row);
       output[i] =
-        place === row
+        phase === row
           ? sample
-          : sample + (place - row) * (this.filter(input, start, row + 1) - sample);
+          : sample + (phase - row) * (this.filter(input, start, row + 1) - sample);
       remainder += fromHz;
       start += (remainder / toHz) | 0;
       remainder %= toHz;

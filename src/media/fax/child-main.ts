@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 import koffi from 'koffi';
 import type { TerminalCommand } from './messages.js';
-import { Operator } from './operator.js';
+import { TerminalCommandHandler } from './command-handler.js';
 
 const NICENESS = 5;
 const LOWEST_PRIORITY = 19;
@@ -26,7 +26,7 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => u
 // for it.
 process.once('beforeExit', () => rmSync(process.argv[2], { recursive: true, force: true }));
 
-const operator = new Operator();
+const handler = new TerminalCommandHandler();
 process.on('message', (command) => {
-  process.send?.(operator.obey(command as TerminalCommand), () => undefined);
+  process.send?.(handler.handle(command as TerminalCommand), () => undefined);
 });

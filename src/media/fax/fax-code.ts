@@ -1,4 +1,4 @@
-import type { Ending } from './messages.js';
+import type { FaxOutcome } from './messages.js';
 
 /** RFC 5022 Table 6. */
 export const FAX_CODE = {
@@ -15,8 +15,8 @@ export const FAX_CODE = {
   lineErrors: 2048,
 } as const;
 
-export function faxCodeOf(ending: Ending, pagesSent: number, pagesReceived: number): number {
+export function faxCodeOf(outcome: FaxOutcome, pagesSent: number, pagesReceived: number): number {
   const moved = (pagesSent ? FAX_CODE.sent : 0) | (pagesReceived ? FAX_CODE.received : 0);
-  if (!moved) return ending.troubles;
-  return ending.troubles | moved | (ending.succeeded ? FAX_CODE.succeeded : FAX_CODE.partial);
+  if (!moved) return outcome.errorBits;
+  return outcome.errorBits | moved | (outcome.succeeded ? FAX_CODE.succeeded : FAX_CODE.partial);
 }

@@ -14,7 +14,7 @@ import {
 } from './job.js';
 import type {
   Carrier,
-  Ending,
+  FaxOutcome,
   FaxLimits,
   IncomingPacket,
   Progress,
@@ -32,8 +32,8 @@ import { writeTiff } from './tiff/write.js';
 export const HUNG_AFTER_MS = 20_000;
 
 /**
- * One fax, from its first tone to its result. It has no clock: time passes only through `receiveAudio` or
- * `advance`, so keep calling one, with silence if need be, until `result` resolves.
+ * One fax, from its first tone to its result. It has no clock: time passes only through
+ * `receiveAudio` or `advance`, so keep calling one, with silence if need be, until the fax ends.
  */
 export class Fax {
   progress: Progress = { negotiated: false, remoteId: '', pagesSent: 0, pagesReceived: 0 };
@@ -41,9 +41,9 @@ export class Fax {
   readonly result: Promise<FaxSessionResult>;
   private readonly host: TerminalHost;
   private readonly opened = deferred<Refusal | undefined>();
-  private readonly ended = deferred<Ending>();
+  private readonly ended = deferred<FaxOutcome>();
   private readonly watchdog = new Timer();
-  private repliesOwed = 0;
+  private pendingReplies = 0;
   private over = false;
 
   private constructor(
@@ -53,14 +53,14 @@ export class Fax {
     private readonly limits: FaxLimits,
   ) {
     const died = (cause: string): void => this.fail(500, `The fax process died (${cause})`);
-    this.host = startHost({ reply: (reply) => this.take(reply), died }, directory);
-    this.result = this.ended.promise.then((ending) => this.conclude(ending));
+    this.host = startHost({ reply: (reply) => this.onReply(reply), died }, directory);
+    this.result = this.ended.promise.then((outcome) => this.conclude(outcome));
   }
 
   /** Rejects with a `Refusal`: 400 for an invalid job, 501 without spandsp, or 500. */
   static async start(
     job: FaxJob,
-    carrier: Carrier,
+    mode: Carrier,
     output: FaxOutput,
     startHost: StartHost,
   ): Promise<Fax> {
@@ -76,7 +76,7 @@ export class Fax {
       fax = new Fax(startHost, output, directory, limits);
       const receivePath = job.receive ? fax.receivePath : undefined;
       const setup = { calling, send, receivePath, localId, remoteId, ecm, limits };
-      fax.post({ type: 'open', setup, carrier });
+      fax.post({ type: 'open', setup, mode });
     } catch (error) {
       if (directory) await remove(directory);
       throw new Refusal(500, `The fax can't start (${systemCodeOf(error) ?? messageOf(error)})`);
@@ -106,8 +106,8 @@ export class Fax {
    * Switches between audio and T.38, which restarts T.30. Once a page has been transferred, refuse
    * the peer's offer instead: the switch would end the fax.
    */
-  switchTo(carrier: Carrier): void {
-    this.post({ type: 'carrier', carrier });
+  switchTo(mode: Carrier): void {
+    this.post({ type: 'mode', mode });
   }
 
   /** Whole pages are kept. A `disconnect` after the last page still counts as `complete`. */
@@ -122,7 +122,7 @@ export class Fax {
 
   private post(command: TerminalCommand): void {
     if (this.over) return;
-    if (this.repliesOwed++ === 0) this.watch();
+    if (this.pendingReplies++ === 0) this.watch();
     this.host.post(command);
   }
 
@@ -130,49 +130,49 @@ export class Fax {
     this.watchdog.set(HUNG_AFTER_MS, () => this.fail(500, 'The fax process stopped answering'));
   }
 
-  private take({ pcm, packets, progress, ending, failure }: TerminalReply): void {
+  private onReply({ pcm, packets, progress, outcome, failure }: TerminalReply): void {
     if (this.over) return;
     if (failure) return this.fail(failure.code, failure.message);
-    if (--this.repliesOwed > 0) this.watch();
+    if (--this.pendingReplies > 0) this.watch();
     else this.watchdog.clear();
     this.opened.resolve(undefined);
     this.progress = progress ?? this.progress;
     if (progress) this.output.progress?.(progress);
     if (pcm) this.output.audio(pcm);
     if (packets) this.output.packets(packets);
-    if (ending) this.end(ending);
+    if (outcome) this.end(outcome);
   }
 
   private fail(code: number, problem: string): void {
     if (this.over) return;
     this.opened.resolve(new Refusal(code, problem));
-    this.end({ reason: 'error', succeeded: false, troubles: 0, problem });
+    this.end({ reason: 'error', succeeded: false, errorBits: 0, problem });
   }
 
-  private end(ending: Ending): void {
+  private end(outcome: FaxOutcome): void {
     this.over = true;
     this.watchdog.clear();
-    this.ended.resolve(ending);
+    this.ended.resolve(outcome);
   }
 
-  private async conclude(ending: Ending): Promise<FaxSessionResult> {
+  private async conclude(outcome: FaxOutcome): Promise<FaxSessionResult> {
     await this.host.close();
     const pages = await this.receivedPages();
     await remove(this.directory);
     const { pagesSent, pagesReceived, remoteId } = this.progress;
     // spandsp counts a page even if the disk had no room for it.
-    if (ending.succeeded && pages.length < pagesReceived) {
-      ending.succeeded = false;
-      ending.troubles |= FAX_CODE.recordingError;
-      ending.problem = `Only ${pages.length} of ${pagesReceived} pages could be stored`;
+    if (outcome.succeeded && pages.length < pagesReceived) {
+      outcome.succeeded = false;
+      outcome.errorBits |= FAX_CODE.recordingError;
+      outcome.problem = `Only ${pages.length} of ${pagesReceived} pages could be stored`;
     }
     return {
-      reason: ending.reason,
-      faxCode: faxCodeOf(ending, pagesSent, pages.length),
+      reason: outcome.reason,
+      faxCode: faxCodeOf(outcome, pagesSent, pages.length),
       pagesSent,
       pagesReceived: pages.length,
       remoteId,
-      problem: ending.problem,
+      problem: outcome.problem,
       received: pages.length > 0 ? writeTiff(pages) : undefined,
     };
   }

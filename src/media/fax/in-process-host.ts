@@ -1,18 +1,18 @@
 import type { StartHost } from './messages.js';
-import { Operator } from './operator.js';
+import { TerminalCommandHandler } from './command-handler.js';
 
 /**
  * Hosts a terminal in this process, for tests on virtual time, which can't drive a child process.
  */
 export const startInProcess: StartHost = (events) => {
-  const operator = new Operator();
+  const handler = new TerminalCommandHandler();
   return {
     post: (command) => {
-      const reply = operator.obey(command);
+      const reply = handler.handle(command);
       queueMicrotask(() => events.reply(reply));
     },
     close: () => {
-      operator.obey({ type: 'stop', reason: 'stopped' });
+      handler.handle({ type: 'stop', reason: 'stopped' });
       return Promise.resolve();
     },
   };

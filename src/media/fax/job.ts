@@ -1,5 +1,5 @@
 import { Refusal } from '../../support/errors.js';
-import type { Ending, FaxLimits, OutgoingPacket, Progress } from './messages.js';
+import type { FaxOutcome, FaxLimits, OutgoingPacket, Progress } from './messages.js';
 import { MAX_PAGES, type Page } from './tiff/page.js';
 
 export const DEFAULT_FAX_LIMITS: FaxLimits = {
@@ -30,7 +30,7 @@ export interface FaxOutput {
   progress?(progress: Progress): void;
 }
 
-export interface FaxSessionResult extends Pick<Ending, 'reason' | 'problem'> {
+export interface FaxSessionResult extends Pick<FaxOutcome, 'reason' | 'problem'> {
   faxCode: number;
   pagesSent: number;
   pagesReceived: number;

@@ -52,20 +52,20 @@ export interface Progress {
   pagesReceived: number;
 }
 
-export interface Ending {
+export interface FaxOutcome {
   /** `error` is our own failure: the terminal crashed or hung. The others are RFC 5022 10.8's. */
   reason: 'complete' | 'notfax' | 'error' | StopReason;
   /** Every requested page was transferred. */
   succeeded: boolean;
   /** The error bits of RFC 5022 Table 6. */
-  troubles: number;
+  errorBits: number;
   /** What went wrong, in words. */
   problem?: string;
 }
 
 export type TerminalCommand =
-  | { type: 'open'; setup: TerminalSetup; carrier: Carrier }
-  | { type: 'carrier'; carrier: Carrier }
+  | { type: 'open'; setup: TerminalSetup; mode: Carrier }
+  | { type: 'mode'; mode: Carrier }
   | { type: 'audio'; pcm: Int16Array }
   | { type: 't38'; packets: IncomingPacket[]; elapsedMs: number }
   | { type: 'stop'; reason: StopReason };
@@ -76,7 +76,7 @@ export interface TerminalReply {
   packets?: OutgoingPacket[];
   /** Only when it has changed. */
   progress?: Progress;
-  ending?: Ending;
+  outcome?: FaxOutcome;
   /** The command threw, and the terminal can't be used any more. */
   failure?: { code: number; message: string };
 }

@@ -1,16 +1,16 @@
 import { statSync } from 'node:fs';
 import { FAX_CODE } from './fax-code.js';
-import { AudioFrontEnd, SAMPLES_PER_MS, T38FrontEnd } from './front-end.js';
+import { AudioTransport, SAMPLES_PER_MS, T38Transport } from './transports.js';
 import type {
   Carrier,
-  Ending,
+  FaxOutcome,
   IncomingPacket,
   OutgoingPacket,
   Progress,
   StopReason,
   TerminalSetup,
 } from './messages.js';
-import { Procedure } from './procedure.js';
+import { T30Session } from './t30-session.js';
 import { loadSpandsp } from './spandsp.js';
 import { MAX_PAGE_ROWS } from './tiff/page.js';
 
@@ -19,86 +19,87 @@ const NOT_FAX_AFTER_MS = 60_000;
 
 /** A T.30 terminal with no socket and no clock. It frees itself as soon as it has an `outcome`. */
 export class Terminal {
-  ending: Ending | undefined = undefined;
+  outcome: FaxOutcome | undefined = undefined;
   progress: Progress;
   private readonly lib = loadSpandsp();
-  private front: AudioFrontEnd | T38FrontEnd;
-  private procedure: Procedure;
+  private transport: AudioTransport | T38Transport;
+  private session: T30Session;
   private elapsedMs = 0;
   private notFaxAtMs = NOT_FAX_AFTER_MS;
 
   constructor(
     private readonly setup: TerminalSetup,
-    carrier: Carrier,
+    mode: Carrier,
   ) {
-    this.front = this.frontEndFor(carrier);
-    this.procedure = new Procedure(this.lib, this.front.t30, setup);
-    this.progress = this.procedure.progress();
+    this.transport = this.transportFor(mode);
+    this.session = new T30Session(this.lib, this.transport.t30, setup);
+    this.progress = this.session.progress();
   }
 
   /** Restarts T.30 in the other mode, which is safe only until a page has been transferred. */
-  switchTo(carrier: Carrier): void {
-    if (this.ending || this.front instanceof AudioFrontEnd === (carrier.type === 'audio')) return;
+  switchTo(mode: Carrier): void {
+    if (this.outcome || this.transport instanceof AudioTransport === (mode.type === 'audio'))
+      return;
     if (this.progress.pagesSent + this.progress.pagesReceived > 0) {
       return this.abort('The call changed between audio and T.38 after the first page');
     }
-    this.procedure.end('stopped');
+    this.session.end('stopped');
     this.free();
-    this.front = this.frontEndFor(carrier);
-    this.procedure = new Procedure(this.lib, this.front.t30, this.setup);
+    this.transport = this.transportFor(mode);
+    this.session = new T30Session(this.lib, this.transport.t30, this.setup);
     this.notFaxAtMs = this.elapsedMs + NOT_FAX_AFTER_MS;
-    this.review(0);
+    this.updateProgress(0);
   }
 
   /** Takes 8 kHz samples and returns as many. On T.38 it does nothing. */
-  exchangeAudio(heard: Int16Array): Int16Array | undefined {
-    if (this.ending || !(this.front instanceof AudioFrontEnd)) return undefined;
-    const said = this.front.exchange(heard);
-    this.review(heard.length / SAMPLES_PER_MS);
-    return said;
+  exchangeAudio(input: Int16Array): Int16Array | undefined {
+    if (this.outcome || !(this.transport instanceof AudioTransport)) return undefined;
+    const output = this.transport.exchange(input);
+    this.updateProgress(input.length / SAMPLES_PER_MS);
+    return output;
   }
 
   /** Takes packets, lets time pass, and returns the packets now due. On audio it does nothing. */
   exchangePackets(packets: IncomingPacket[], elapsedMs: number): OutgoingPacket[] | undefined {
-    const { front } = this;
-    if (this.ending || !(front instanceof T38FrontEnd)) return undefined;
+    const { transport } = this;
+    if (this.outcome || !(transport instanceof T38Transport)) return undefined;
     for (const packet of packets) {
-      front.receive(packet);
-      this.review(0);
-      if (this.ending) return undefined;
+      transport.receive(packet);
+      this.updateProgress(0);
+      if (this.outcome) return undefined;
     }
-    const due = front.advance(elapsedMs);
-    this.review(elapsedMs);
+    const due = transport.advance(elapsedMs);
+    this.updateProgress(elapsedMs);
     return due;
   }
 
   stop(reason: StopReason): void {
-    if (!this.ending) this.end(reason);
+    if (!this.outcome) this.end(reason);
   }
 
-  private frontEndFor(carrier: Carrier): AudioFrontEnd | T38FrontEnd {
-    return carrier.type === 'audio'
-      ? new AudioFrontEnd(this.lib, this.setup.calling)
-      : new T38FrontEnd(this.lib, this.setup.calling, carrier);
+  private transportFor(mode: Carrier): AudioTransport | T38Transport {
+    return mode.type === 'audio'
+      ? new AudioTransport(this.lib, this.setup.calling)
+      : new T38Transport(this.lib, this.setup.calling, mode);
   }
 
-  private review(elapsedMs: number): void {
+  private updateProgress(elapsedMs: number): void {
     this.elapsedMs += elapsedMs;
     const before = this.progress;
-    const now = this.procedure.progress();
+    const now = this.session.progress();
     const keys = Object.keys(now) as (keyof Progress)[];
     if (keys.some((key) => now[key] !== before[key])) this.progress = now;
-    const excess = this.excess(now.pagesReceived > before.pagesReceived);
-    const unheard = !now.negotiated && this.elapsedMs >= this.notFaxAtMs;
-    if (excess) this.abort(`The fax exceeds the limit of ${excess}`);
-    else if (unheard || this.procedure.finished) this.end(undefined);
+    const exceededLimit = this.exceededLimit(now.pagesReceived > before.pagesReceived);
+    const notFax = !now.negotiated && this.elapsedMs >= this.notFaxAtMs;
+    if (exceededLimit) this.abort(`The fax exceeds the limit of ${exceededLimit}`);
+    else if (notFax || this.session.finished) this.end(undefined);
   }
 
-  private excess(hasNewPage: boolean): string | undefined {
+  private exceededLimit(hasNewPage: boolean): string | undefined {
     const { limits, receivePath } = this.setup;
     if (this.elapsedMs > limits.maxDurationMs) return `${limits.maxDurationMs} ms`;
     // A page grows in memory until it ends, and a blank row costs its sender a single bit.
-    if (this.procedure.rowsOfIncomingPage > MAX_PAGE_ROWS) return `${MAX_PAGE_ROWS} rows a page`;
+    if (this.session.rowsOfIncomingPage > MAX_PAGE_ROWS) return `${MAX_PAGE_ROWS} rows a page`;
     if (!hasNewPage || !receivePath) return undefined;
     if (this.progress.pagesReceived > limits.maxPages) return `${limits.maxPages} pages`;
     return statSync(receivePath).size > limits.maxBytes ? `${limits.maxBytes} bytes` : undefined;
@@ -108,20 +109,20 @@ export class Terminal {
     this.end('disconnect', { reason: 'disconnect', succeeded: false, problem });
   }
 
-  private end(stop: StopReason | undefined, verdict?: Partial<Ending>): void {
-    const ending = { ...this.procedure.end(stop), ...verdict };
+  private end(stop: StopReason | undefined, override?: Partial<FaxOutcome>): void {
+    const outcome = { ...this.session.end(stop), ...override };
     // Packet loss is reported only if it did harm, not when ECM or a repeated command recovered
     // from it.
-    const harmed = (!ending.succeeded && !stop) || (ending.troubles & FAX_CODE.lineErrors) !== 0;
-    if (harmed && this.front instanceof T38FrontEnd && this.front.lostPackets) {
-      ending.troubles |= FAX_CODE.packetLoss;
+    const harmed = (!outcome.succeeded && !stop) || (outcome.errorBits & FAX_CODE.lineErrors) !== 0;
+    if (harmed && this.transport instanceof T38Transport && this.transport.lostPackets) {
+      outcome.errorBits |= FAX_CODE.packetLoss;
     }
-    this.ending = ending;
+    this.outcome = outcome;
     this.free();
   }
 
   private free(): void {
-    this.front.free();
-    this.procedure.release();
+    this.transport.free();
+    this.session.release();
   }
 }

@@ -60,10 +60,10 @@ export class UdptlReceiver {
     // As a signed 16-bit number.
     const ahead = ((sequence - (this.expected ?? sequence - packets.length + 1)) << 16) >> 16;
     if (ahead < 0 && ahead >= -LATE_PACKETS) return [];
-    const news = packets.slice(0, Math.max(ahead, 0) + 1);
-    this.packetsLost += Math.max(ahead + 1 - news.length, 0);
+    const unseen = packets.slice(0, Math.max(ahead, 0) + 1);
+    this.packetsLost += Math.max(ahead + 1 - unseen.length, 0);
     this.expected = (sequence + 1) & 0xffff;
-    return news
+    return unseen
       .map((ifp, age) => ({ sequence: (sequence - age) & 0xffff, ifp: new Uint8Array(ifp) }))
       .reverse();
   }

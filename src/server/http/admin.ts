@@ -9,9 +9,9 @@ import type { UserAgent } from '../../sip/user-agent.js';
 import type { Log } from '../../support/log.js';
 import { Overview } from './api/overview.js';
 import { apiRoutes } from './api/routes.js';
-import { Viewers } from './api/viewers.js';
+import { OverviewStream } from './api/overview-stream.js';
 import { HepExporter } from './hep/exporter.js';
-import { History } from './history/history.js';
+import { SipHistory } from './history/history.js';
 import { HttpPort } from './http-port.js';
 import { Metrics } from './metrics/metrics.js';
 import { pageRoutes } from './page-routes.js';
@@ -20,7 +20,7 @@ import { type Route, routerOf } from './router.js';
 import { randomToken } from './token.js';
 import { localAddressOf } from '../../support/loopback.js';
 
-export interface AdminParts {
+export interface AdminOptions {
   host: string;
   port: number;
   /** If undefined, a random token is made. */
@@ -51,7 +51,7 @@ export interface Admin {
   close(): Promise<void>;
 }
 
-function probeRoutes({ whyNotReady }: AdminParts): Route[] {
+function probeRoutes({ whyNotReady }: AdminOptions): Route[] {
   return [
     { method: 'GET', path: '/healthz', answer: ({ response }) => sendText(response, 200, 'ok') },
     {
@@ -73,7 +73,7 @@ function reachable(host: string, port: number): string {
   return formatHostPort(localAddressOf(host), port);
 }
 
-function hepExporterOf({ config, agent, eventBus, log }: AdminParts): HepExporter | undefined {
+function hepExporterOf({ config, agent, eventBus, log }: AdminOptions): HepExporter | undefined {
   if (config.hep === undefined) return undefined;
   return new HepExporter({
     collector: config.hep,
@@ -88,8 +88,8 @@ function hepExporterOf({ config, agent, eventBus, log }: AdminParts): HepExporte
   });
 }
 
-function metricsOf(parts: AdminParts, hep: HepExporter | undefined): Metrics {
-  const { engine, eventBus, library, view } = parts;
+function metricsOf(options: AdminOptions, hep: HepExporter | undefined): Metrics {
+  const { engine, eventBus, library, view } = options;
   return new Metrics({
     engine,
     eventBus,
@@ -99,36 +99,36 @@ function metricsOf(parts: AdminParts, hep: HepExporter | undefined): Metrics {
         return view.counts().conferences;
       },
     },
-    agent: parts.agent,
-    eventDrops: () => parts.events.dropped(),
+    agent: options.agent,
+    eventDrops: () => options.events.dropped(),
     hepDrops: () => hep?.dropped ?? 0,
-    draining: () => parts.whyNotReady() === 'draining',
+    draining: () => options.whyNotReady() === 'draining',
   });
 }
 
 /** Opens the HTTP port: probes, metrics, the API and the console. Rejects with a `SetupError`. */
-export async function startAdmin(parts: AdminParts): Promise<Admin> {
-  const { host, log, view, engine, config, whyNotReady } = parts;
-  const token = parts.token ?? randomToken();
-  const history = new History();
-  const hep = hepExporterOf(parts);
+export async function startAdmin(options: AdminOptions): Promise<Admin> {
+  const { host, log, view, engine, config, whyNotReady } = options;
+  const token = options.token ?? randomToken();
+  const history = new SipHistory();
+  const hep = hepExporterOf(options);
   const sipAddress = (): string =>
-    reachable(config.advertise ?? config.host, parts.agent()?.port ?? config.sipPort);
+    reachable(config.advertise ?? config.host, options.agent()?.port ?? config.sipPort);
   const overview = new Overview({ calls: view, engine, sipAddress, whyNotReady }, history);
-  const viewers = new Viewers(overview, log);
+  const overviewStream = new OverviewStream(overview, log);
   const routes = [
-    ...probeRoutes(parts),
-    mounted('/metrics', metricsOf(parts, hep).handler),
-    mounted('/api/events', parts.eventStream),
-    ...apiRoutes(overview, viewers, view),
+    ...probeRoutes(options),
+    mounted('/metrics', metricsOf(options, hep).handler),
+    mounted('/api/events', options.eventStream),
+    ...apiRoutes(overview, overviewStream, view),
     ...pageRoutes(),
   ];
-  const http = await HttpPort.start(host, parts.port, routerOf(routes, token, log));
-  const unsubscribe = parts.eventBus.subscribe((entry, call) => {
-    if (entry.type === 'key') history.noteKey(call.callId, entry);
+  const http = await HttpPort.start(host, options.port, routerOf(routes, token, log));
+  const unsubscribe = options.eventBus.subscribe((event, call) => {
+    if (event.type === 'key') history.noteKey(call.callId, event);
   });
   const { port } = http;
-  const fragment = parts.token === undefined ? `#token=${token}` : '';
+  const fragment = options.token === undefined ? `#token=${token}` : '';
   return {
     port,
     token,
@@ -139,7 +139,7 @@ export async function startAdmin(parts: AdminParts): Promise<Admin> {
     },
     close: async () => {
       unsubscribe();
-      viewers.close();
+      overviewStream.close();
       await Promise.all([http.close(), hep?.close()]);
     },
   };

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { messageOf, SetupError, systemCodeOf } from '../../support/errors.js';
 import type { Handler } from './respond.js';
 
-const MOST_CONNECTIONS = 256;
+const MAX_CONNECTIONS = 256;
 const LONGEST_REQUEST_MS = 10_000;
 
 export class HttpPort {
@@ -15,7 +15,7 @@ export class HttpPort {
       { headersTimeout: LONGEST_REQUEST_MS, requestTimeout: LONGEST_REQUEST_MS },
       (request, response) => void handler(request, response),
     );
-    server.maxConnections = MOST_CONNECTIONS;
+    server.maxConnections = MAX_CONNECTIONS;
     try {
       await once(server.listen(port, host), 'listening');
     } catch (error) {

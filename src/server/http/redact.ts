@@ -22,8 +22,8 @@ const ATTRIBUTE = /(?<![^\s="'<>])([^\s="'<>]+)\s*=\s*("[^"]*"?|'[^']*'?|[^\s>]*
 const ASKS_FOR_MASK = /maskdigits\s*=\s*(?!\s|["']\s*(?:no|false|0)\s*["'])/i;
 // Attributes that can reveal digits: a grammar's name says which matched, its value may be the PIN
 // itself, and a variable's value may read the PIN back.
-const TELLS_DIGITS = /(?:^|:)(?:digits?|name|value)$/i;
-const TELLS_KEY = /(?:^|:)digit$/i;
+const REVEALS_DIGITS = /(?:^|:)(?:digits?|name|value)$/i;
+const REVEALS_KEY = /(?:^|:)digit$/i;
 // These can hide credentials from the patterns: URL parsers skip tabs and line ends, and a
 // character reference can stand for anything.
 const DISGUISED = /&#|[\t\r\n]/;
@@ -31,7 +31,7 @@ const MAY_HOLD_CREDENTIALS = /[@?]|&#(?:0*6[34]|x0*(?:40|3f));/i;
 
 function redactMscml(xml: string, masking: Masking): string {
   const masked = masking === true || ASKS_FOR_MASK.test(xml);
-  const secret = masked ? TELLS_DIGITS : masking && TELLS_KEY;
+  const secret = masked ? REVEALS_DIGITS : masking && REVEALS_KEY;
   let unsure = false;
   const shown = xml.replace(ATTRIBUTE, (all, name: string, value: string) => {
     // A `<` in a value means that a stray quote has misaligned the matching, so the whole body is

@@ -4,7 +4,7 @@ import type { Log } from '../../support/log.js';
 import { type Handler, SAFETY_HEADERS, sendJson } from './respond.js';
 import { bearsToken } from './token.js';
 
-export interface Exchange {
+export interface RouteRequest {
   request: IncomingMessage;
   response: ServerResponse;
   query: URLSearchParams;
@@ -16,7 +16,7 @@ export interface Route {
   method: 'GET' | 'POST';
   /** As in OpenAPI, with at most one `{id}`. Those under `/api/` need the token. */
   path: string;
-  answer(exchange: Exchange): void | Promise<void>;
+  answer(routed: RouteRequest): void | Promise<void>;
 }
 
 function idIn(segments: string[], path: string): string | undefined {

@@ -34,20 +34,20 @@ function losing(share) {
   return (datagrams) => datagrams.filter(() => random() >= share);
 }
 
-async function pair(callerJob, answererJob, carrier, answererHost) {
+async function pair(callerJob, answererJob, mode, answererHost) {
   return [
-    await FaxMachine.start({ calling: true, localId: '+1 555 0100', ...callerJob }, carrier),
+    await FaxMachine.start({ calling: true, localId: '+1 555 0100', ...callerJob }, mode),
     await FaxMachine.start(
       { calling: false, localId: '+1 555 0199', ...answererJob },
-      carrier,
+      mode,
       answererHost,
     ),
   ];
 }
 
-async function results(callerJob, answererJob, carrier = T38, line = undefined) {
-  const [caller, answerer] = await pair(callerJob, answererJob, carrier);
-  await connect(caller, answerer, carrier, { line });
+async function results(callerJob, answererJob, mode = T38, line = undefined) {
+  const [caller, answerer] = await pair(callerJob, answererJob, mode);
+  await connect(caller, answerer, mode, { line });
   return [caller.result, answerer.result];
 }
 
@@ -67,9 +67,9 @@ describe('three pages arrive pixel for pixel', () => {
     ['over T.38 with ECM and 5% loss', T38, true, 196, () => losing(0.05)],
     ['over T.38 without ECM, with 5% loss', T38, false, 196, () => losing(0.05)],
     ['over T.38 version 3 at 9600 bit/s', { ...T38, version: 3, maxBitRate: 9600 }, true, 98],
-  ])('%s', async ([, carrier, ecm, yDpi, makeLine]) => {
+  ])('%s', async ([, mode, ecm, yDpi, makeLine]) => {
     const { pages, path } = await makeDocument({ pages: 3, rows: 400, dpi: [204, yDpi] });
-    const [sent, got] = await results({ pages, ecm }, { receive: true }, carrier, makeLine?.());
+    const [sent, got] = await results({ pages, ecm }, { receive: true }, mode, makeLine?.());
     expect(sent).toMatchObject({ reason: 'complete', faxCode: 9, pagesSent: 3, pagesReceived: 0 });
     expect(got).toMatchObject({ reason: 'complete', faxCode: 5, pagesSent: 0, pagesReceived: 3 });
     expect([sent.remoteId, got.remoteId]).toEqual(['+1 555 0199', '+1 555 0100']);

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { History } from '../../../src/server/http/history/history.js';
+import { SipHistory } from '../../../src/server/http/history/history.js';
 import { ladderOf } from '../../../src/server/http/history/ladder.js';
-import { Ring } from '../../../src/server/http/history/ring.js';
+import { RecordRingBuffer } from '../../../src/server/http/history/record-ring-buffer.js';
 import { parseDatagram } from '../../../src/sip/message/parse.js';
 import { propertyRuns } from '../../harness/tools.js';
 
@@ -29,7 +29,7 @@ const listed = (history, search = '') =>
 test('a ring holds its latest records intact, and wastes less than two (property)', () => {
   const records = fc.array(fc.uint8Array({ maxLength: 16 }), { maxLength: 80, size: 'max' });
   const property = fc.property(records, (all) => {
-    const ring = new Ring(8, 64);
+    const ring = new RecordRingBuffer(8, 64);
     for (const bytes of all) {
       ring.add(bytes);
       const held = all.slice(ring.first, ring.next);
@@ -42,7 +42,7 @@ test('a ring holds its latest records intact, and wastes less than two (property
 });
 
 test('a call is listed once, however often its INVITE is repeated or challenged', () => {
-  const history = new History();
+  const history = new SipHistory();
   for (const start of ['INVITE', 401, 'ACK', 'INVITE', 100, 'INVITE', 200])
     note(history, 'a', start);
   for (const start of ['INVITE', 486]) note(history, 'b', start);
@@ -57,7 +57,7 @@ test('a call is listed once, however often its INVITE is repeated or challenged'
 });
 
 test('new messages push old ones out, but pings do not', () => {
-  const history = new History(4);
+  const history = new SipHistory(4);
   for (const start of ['INVITE', 200, 'ACK']) note(history, 'old', start);
   for (let ping = 0; ping < 10; ping++) note(history, 'ping', 'OPTIONS');
   expect(ladderOf(history, 'old', false).complete).toBe(true);
@@ -74,14 +74,14 @@ test('new messages push old ones out, but pings do not', () => {
 });
 
 test('a long ladder keeps its last 300 steps', () => {
-  const history = new History();
+  const history = new SipHistory();
   for (const start of ['INVITE', ...Array(400).fill('INFO'), 'BYE']) note(history, 'a', start);
   const { complete, steps } = ladderOf(history, 'a', false);
   expect([complete, steps.length, steps.at(-1).title]).toEqual([false, 300, 'BYE']);
 });
 
 test('a search finds a caller but not its password', () => {
-  const history = new History();
+  const history = new SipHistory();
   note(history, 'a', 'INVITE', { from: 'sip:Desk:swordfish@localhost' });
   note(history, 'b', 'INVITE');
   expect(listed(history, 'desk')).toEqual([['a', undefined, false]]);
@@ -94,7 +94,7 @@ test('any body at all makes a step (property)', () => {
   const body = fc.array(pieces).map((each) => each.join(''));
   const masking = fc.constantFrom(true, false, 'not-yet');
   const property = fc.property(fc.constantFrom(...types), body, masking, (type, body, masking) => {
-    const history = new History(4, 4096);
+    const history = new SipHistory(4, 4096);
     note(history, 'a', 'INFO', { type, body });
     expect(ladderOf(history, 'a', masking).steps).toMatchObject([{ title: 'INFO' }]);
   });

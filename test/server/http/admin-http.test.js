@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Viewers } from '../../../src/server/http/api/viewers.js';
+import { OverviewStream } from '../../../src/server/http/api/overview-stream.js';
 import { SILENT_LOG } from '../../../src/support/log.js';
 import { adminOver, apiClient, expectToFit, madeUpLegs, OPENAPI } from '../../harness/console.js';
 import { eventually } from '../../harness/virtual-time.js';
@@ -107,7 +107,7 @@ test('the seventeenth viewer is refused until another leaves', async () => {
 test('a stalled viewer misses frames and is cut off, and with no viewer nothing runs', async () => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
-  const viewers = new Viewers({ frames: async (selections) => selections }, SILENT_LOG);
+  const viewers = new OverviewStream({ frames: async (selections) => selections }, SILENT_LOG);
   const [quick, stalled] = [false, true].map((writableNeedDrain) => {
     const req = Object.assign(new EventEmitter(), { destroy: () => req.emit('close') });
     return { req, writableNeedDrain, writeHead: vi.fn(), write: vi.fn() };

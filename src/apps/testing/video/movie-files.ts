@@ -8,12 +8,12 @@ import { MovieFile } from '../../../content/recordings/movie/movie-file.js';
 import { containerForName } from '../../../content/recordings/movie/stored-movie.js';
 import type { Phone } from '../phone.js';
 import { resampled } from '../sound-files.js';
-import type { SeenFrame } from './eye.js';
+import type { ReceivedFrame } from './received-video.js';
 
 const SAMPLES_PER_MS = 8;
 const FRAGMENT_SAMPLES = 500 * SAMPLES_PER_MS;
 /** Audio that arrives later than this follows a gap, such as hold, and not just jitter. */
-const HOLE_MS = 200;
+const GAP_MS = 200;
 const LAST_PICTURE_MS = 40;
 const EXTENSIONS: Record<VideoCodec, string> = {
   H264: '.mp4, .mov or .3gp',
@@ -34,7 +34,7 @@ function soundtrackOf({ packets, sampleRate }: Phone, startMs: number): Int16Arr
   let end = 0;
   const places = packets.map(({ atMs, pcm }) => {
     const arrival = Math.round((atMs - startMs) * perMs);
-    const place = end === 0 || arrival - end > HOLE_MS * perMs ? arrival : end;
+    const place = end === 0 || arrival - end > GAP_MS * perMs ? arrival : end;
     end = place + pcm.length;
     return place;
   });
@@ -43,7 +43,7 @@ function soundtrackOf({ packets, sampleRate }: Phone, startMs: number): Int16Arr
   return sampleRate === 8000 ? whole : resampled(whole, sampleRate, 8000);
 }
 
-function picturesOf(frames: SeenFrame[], startMs: number): Picture[] {
+function picturesOf(frames: ReceivedFrame[], startMs: number): Picture[] {
   const times = new FrameTimes();
   return frames.map((frame) => ({
     data: frame.data,
@@ -84,7 +84,7 @@ async function fill(movie: MovieFile, sound: Int16Array, pictures: Picture[]): P
  * returns their number. A failure leaves an existing file as it was.
  */
 export async function writeMovie(path: string, phone: Phone): Promise<number> {
-  const all = phone.video?.eye.frames ?? [];
+  const all = phone.video?.received.frames ?? [];
   const first = all.at(0);
   const container = first ? containerFor(path, first.codec) : containerForName(path);
   if (!container) throw new Error(`"${path}" is not the name of a movie, such as seen.mp4`);

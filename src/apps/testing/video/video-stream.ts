@@ -9,19 +9,19 @@ import {
 } from '../../../media/rtp/video/video-session.js';
 import { uniqueToken } from '../../../sip/message/token.js';
 import type { DatagramSocket, Network } from '../../../sip/transport/network.js';
-import { Camera } from './camera.js';
-import { Eye, type SeenVideo } from './eye.js';
-import { editVideo, fittedTo, withoutSending } from './own-sdp.js';
+import { VideoFileSource } from './video-file-source.js';
+import { ReceivedVideo, type SeenVideo } from './received-video.js';
+import { editVideo, fittedTo, withoutSending } from './sdp-edits.js';
 
 // 30 Mbit/s in full packets.
-const MOST_PACKETS_PER_TICK = 64;
+const MAX_PACKETS_PER_TICK = 64;
 
 /** A track to send, or the codecs in which to receive only. */
-export type VideoWish = VideoTrack | VideoCodec[];
+export type PhoneVideo = VideoTrack | VideoCodec[];
 
 /** A phone's video, in both directions. */
 export class VideoStream implements VideoWire, VideoListener {
-  readonly eye = new Eye();
+  readonly received = new ReceivedVideo();
   readonly codecs: VideoCodec[];
   /** Absent while the call has no video. */
   config: VideoConfig | undefined;
@@ -30,20 +30,20 @@ export class VideoStream implements VideoWire, VideoListener {
    * sent.
    */
   outcome: 'none' | 'agreed' | 'unfit' = 'none';
-  private readonly camera: Camera | undefined;
+  private readonly source: VideoFileSource | undefined;
   private media!: DatagramSocket;
   private control!: DatagramSocket;
   private session: VideoSession | undefined;
   private srtp: SrtpSession | undefined;
   private framesSentEarlier = 0;
 
-  private constructor(wish: VideoWish) {
-    this.codecs = Array.isArray(wish) ? wish : [wish.traits.codec];
-    this.camera = Array.isArray(wish) ? undefined : new Camera(wish);
+  private constructor(video: PhoneVideo) {
+    this.codecs = Array.isArray(video) ? video : [video.traits.codec];
+    this.source = Array.isArray(video) ? undefined : new VideoFileSource(video);
   }
 
-  static async open(wish: VideoWish, network: Network, host: string): Promise<VideoStream> {
-    const stream = new VideoStream(wish);
+  static async open(video: PhoneVideo, network: Network, host: string): Promise<VideoStream> {
+    const stream = new VideoStream(video);
     const bind = (): Promise<DatagramSocket> =>
       network.bindDatagram(host, 0, (bytes) => stream.receive(bytes));
     stream.media = await bind();
@@ -64,10 +64,10 @@ export class VideoStream implements VideoWire, VideoListener {
 
   /** Edits a `Negotiator`'s SDP to match this phone's direction, video format and RTCP port. */
   describe(sdp: string, role: 'offer' | 'answer'): string {
-    const { camera, config, control } = this;
+    const { source, config, control } = this;
     return editVideo(sdp, (section) => {
-      if (!camera) section = withoutSending(section);
-      else if (role === 'offer' && !config) section = fittedTo(section, camera.track.traits);
+      if (!source) section = withoutSending(section);
+      else if (role === 'offer' && !config) section = fittedTo(section, source.track.traits);
       const isMuxed = role === 'answer' && /^a=rtcp-mux/m.test(section);
       return isMuxed ? section : `${section}a=rtcp:${control.port}\r\n`;
     });
@@ -76,7 +76,7 @@ export class VideoStream implements VideoWire, VideoListener {
   use(config: VideoConfig | undefined): void {
     if (!config) return this.end();
     const nowMs = performance.now();
-    const track = this.camera?.track;
+    const track = this.source?.track;
     const fits = !track || takes(config.format, track.traits, track.largestUnitBytes);
     this.outcome = fits ? 'agreed' : 'unfit';
     this.config = config;
@@ -90,22 +90,22 @@ export class VideoStream implements VideoWire, VideoListener {
   tick(nowMs: number): void {
     const { session } = this;
     if (!session) return;
-    if (this.outcome === 'agreed') this.camera?.shoot(session, nowMs);
-    session.tick(nowMs, MOST_PACKETS_PER_TICK);
+    if (this.outcome === 'agreed') this.source?.sendDueFrames(session, nowMs);
+    session.tick(nowMs, MAX_PACKETS_PER_TICK);
   }
 
   /** Waits for more frames, but no longer than the call has video. */
   async watch(frames: number): Promise<SeenVideo | undefined> {
-    if (this.session) await this.eye.watch(frames);
-    return this.eye.seen;
+    if (this.session) await this.received.watch(frames);
+    return this.received.seen;
   }
 
   frame(frame: VideoFrame, arrivedMs: number): void {
-    this.eye.take(frame, arrivedMs);
+    this.received.add(frame, arrivedMs);
   }
 
   refreshWanted(): void {
-    this.camera?.refresh();
+    this.source?.rewindToKeyframe();
   }
 
   sendMedia(packet: Uint8Array, bytes: number): void {
@@ -144,6 +144,6 @@ export class VideoStream implements VideoWire, VideoListener {
     this.session?.close();
     this.framesSentEarlier = this.framesSent;
     this.session = this.config = this.srtp = undefined;
-    this.eye.stopWatching();
+    this.received.stopWatching();
   }
 }

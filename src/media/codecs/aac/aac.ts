@@ -10,7 +10,7 @@ import { readMidSide, undoJointStereo } from './stereo.js';
 
 const ELEMENTS = ['single', 'pair', 'coupling', 'bass', 'data', 'program', 'fill', 'end'] as const;
 /** Twice the 6,144 bits that the standard allows, since some encoders overshoot. */
-const MOST_BYTES_PER_CHANNEL = 1536;
+const MAX_BYTES_PER_CHANNEL = 1536;
 
 function skipData(bits: Bits): void {
   bits.skip(4);
@@ -44,7 +44,7 @@ export class AacDecoder {
 
   /** One frame for each channel, in the order sent. Fails with `BadAac`. */
   decode(packet: Uint8Array): Float32Array[] {
-    const bits = new Bits(packet.subarray(0, MOST_BYTES_PER_CHANNEL * this.channels.length));
+    const bits = new Bits(packet.subarray(0, MAX_BYTES_PER_CHANNEL * this.channels.length));
     const spectra = this.readBlock(bits);
     // Mono and stereo are sometimes declared as each other.
     const fewest = this.config.channels > 2 ? this.config.channels : 1;

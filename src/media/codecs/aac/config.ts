@@ -22,7 +22,7 @@ const OTHER_TYPES: Partial<Record<number, string>> = {
 };
 /** By channel configuration; 0 stands for those that are reserved. */
 const CHANNELS = [0, 1, 2, 3, 4, 5, 6, 8, 0, 0, 0, 7, 8, 24, 8, 0];
-const MOST_CHANNELS = 8;
+const MAX_CHANNELS = 8;
 
 function readObjectType(bits: Bits): number {
   const type = bits.read(5);
@@ -74,6 +74,6 @@ export function readAacConfig(bytes: Uint8Array): AacConfig {
   bits.skip(1); // extension flag
   const channels = layout === 0 ? readProgram(bits) : CHANNELS[layout];
   if (channels === 0) throw new BadAac('no valid channel layout');
-  if (channels > MOST_CHANNELS) throw new BadAac(`${channels} channels`);
+  if (channels > MAX_CHANNELS) throw new BadAac(`${channels} channels`);
   return { rateHz, channels };
 }

@@ -1,5 +1,5 @@
 /** FFT twiddle factors: points on the unit circle, clockwise. */
-class Turns {
+class Twiddles {
   readonly real: Float64Array;
   readonly imaginary: Float64Array;
 
@@ -16,8 +16,8 @@ export class InverseMdct {
   private readonly folded: Float64Array;
   private readonly samples: Float64Array;
   private readonly bitReversed: Uint16Array;
-  private readonly turns: Turns;
-  private readonly roots: Turns;
+  private readonly twiddles: Twiddles;
+  private readonly roots: Twiddles;
 
   constructor(private readonly size: number) {
     const points = size / 2;
@@ -25,8 +25,8 @@ export class InverseMdct {
     this.imaginary = new Float64Array(points);
     this.folded = new Float64Array(size);
     this.samples = new Float64Array(2 * size);
-    this.turns = new Turns(points, (i) => (Math.PI * (i + 1 / 8)) / size);
-    this.roots = new Turns(points / 2, (i) => (2 * Math.PI * i) / points);
+    this.twiddles = new Twiddles(points, (i) => (Math.PI * (i + 1 / 8)) / size);
+    this.roots = new Twiddles(points / 2, (i) => (2 * Math.PI * i) / points);
     this.bitReversed = new Uint16Array(points);
     for (let i = 1; i < points; i++) {
       this.bitReversed[i] = (this.bitReversed[i >> 1] >> 1) | (i & 1 ? points / 2 : 0);
@@ -35,18 +35,18 @@ export class InverseMdct {
 
   /** Transforms the lines from `start` on. The next call overwrites the result. */
   run(lines: Float64Array, start: number): Float64Array {
-    const { size, real, imaginary, folded, samples, turns, bitReversed } = this;
+    const { size, real, imaginary, folded, samples, twiddles, bitReversed } = this;
     const half = size >> 1;
     for (let i = 0; i < half; i++) {
       const even = lines[start + 2 * i] / size;
       const odd = lines[start + size - 1 - 2 * i] / size;
-      real[bitReversed[i]] = even * turns.real[i] - odd * turns.imaginary[i];
-      imaginary[bitReversed[i]] = even * turns.imaginary[i] + odd * turns.real[i];
+      real[bitReversed[i]] = even * twiddles.real[i] - odd * twiddles.imaginary[i];
+      imaginary[bitReversed[i]] = even * twiddles.imaginary[i] + odd * twiddles.real[i];
     }
     this.fft();
     for (let i = 0; i < half; i++) {
-      folded[2 * i] = real[i] * turns.real[i] - imaginary[i] * turns.imaginary[i];
-      folded[size - 1 - 2 * i] = -real[i] * turns.imaginary[i] - imaginary[i] * turns.real[i];
+      folded[2 * i] = real[i] * twiddles.real[i] - imaginary[i] * twiddles.imaginary[i];
+      folded[size - 1 - 2 * i] = -real[i] * twiddles.imaginary[i] - imaginary[i] * twiddles.real[i];
     }
     for (let i = 0; i < half; i++) {
       samples[i] = folded[half + i];

@@ -5,14 +5,14 @@ import type { VideoTraits } from './frame.js';
 const LAST_SPS_ID = 31;
 const LAST_PPS_ID = 255;
 /** What the highest level allows (A.3.1). */
-const MOST_MACROBLOCKS_A_SIDE = 1055;
+const MAX_MACROBLOCKS_A_SIDE = 1055;
 /** Enough bytes to cover the IDs at the start of any NAL unit. */
 const ID_BYTES = 16;
 const PROFILES_WITH_CHROMA_FORMAT = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
 
 /** Reads a NAL unit's payload, without its emulation prevention bytes (7.4.1). */
-function readerOf(unit: Uint8Array, mostBytes: number): BitReader {
-  const escaped = unit.subarray(1, 1 + mostBytes);
+function readerOf(unit: Uint8Array, maxBytes: number): BitReader {
+  const escaped = unit.subarray(1, 1 + maxBytes);
   return new BitReader(
     escaped.filter((byte, at) => byte !== 3 || escaped[at - 1] !== 0 || escaped[at - 2] !== 0),
   );
@@ -31,8 +31,8 @@ export function readSps(unit: Uint8Array): { id: number; traits: VideoTraits } |
   skipPictureOrder(reader);
   reader.unsigned(); // max_num_ref_frames
   reader.flag(); // gaps_in_frame_num_value_allowed_flag
-  let width = 16 * (reader.unsigned(MOST_MACROBLOCKS_A_SIDE - 1) + 1);
-  let height = 16 * (reader.unsigned(MOST_MACROBLOCKS_A_SIDE - 1) + 1);
+  let width = 16 * (reader.unsigned(MAX_MACROBLOCKS_A_SIDE - 1) + 1);
+  let height = 16 * (reader.unsigned(MAX_MACROBLOCKS_A_SIDE - 1) + 1);
   const fields = reader.flag() ? 1 : 2;
   height *= fields;
   if (fields === 2) reader.flag(); // mb_adaptive_frame_field_flag

@@ -1,7 +1,7 @@
 import { dbm0ToPower } from '../level.js';
 
 /** How long to wait for a quiet frame before the splice threshold starts to rise. */
-const PATIENCE_FRAMES = 150;
+const SPLICE_AFTER_FRAMES = 150;
 const FIRST_SPLICE_POWER = dbm0ToPower(-48);
 const SPLICE_POWER_GROWTH = 10 ** (0.2 / 10);
 const NO_SAMPLES = new Int16Array(0);
@@ -46,7 +46,7 @@ export class FrameDelay {
       this.isHolding = false;
       return frame;
     }
-    const overdue = ++this.waitedFrames - PATIENCE_FRAMES;
+    const overdue = ++this.waitedFrames - SPLICE_AFTER_FRAMES;
     if (overdue < 0 || power > FIRST_SPLICE_POWER * SPLICE_POWER_GROWTH ** overdue) {
       return this.hold(frame);
     }

@@ -1,9 +1,9 @@
 import { FRAME_MS } from '../../codecs/codec.js';
-import { LONGEST_PAUSE_MS } from './signal-plan.js';
-import type { Cadence, Range, SignalType, Tone } from './signal-plan.js';
-import { possibleTones, toneIn } from './signal-shape.js';
+import { LONGEST_PAUSE_MS } from './tone-plan.js';
+import type { Cadence, Range, SignalType, Tone } from './tone-plan.js';
+import { possibleTones, toneIn } from './signal-checks.js';
 import { fit } from './sine-fit.js';
-import type { Sketch } from './sketch.js';
+import type { ToneEstimate } from './tone-estimate.js';
 
 /** The exact check runs only after the cheap one has passed for this many frames in a row. */
 const WARM_UP_FRAMES = 2;
@@ -44,7 +44,7 @@ export class SignalDetector {
   }
 
   /** `pcm` holds the previous frame and this one. The estimates are for this frame's two halves. */
-  hear(pcm: Int16Array, first: Sketch, second: Sketch): void {
+  process(pcm: Int16Array, first: ToneEstimate, second: ToneEstimate): void {
     const possible = possibleTones(first, second);
     if (possible === 0) return this.miss();
     if (++this.possibleFrames <= WARM_UP_FRAMES && !this.tone) return;

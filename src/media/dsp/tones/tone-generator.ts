@@ -14,10 +14,10 @@ export function writeKeyTone(
   offsetSamples: number,
   frame: Int16Array,
 ): void {
-  const place = key.length === 1 ? KEYPAD.indexOf(key) : -1;
-  if (place < 0) throw new RangeError(`"${key}" is not a telephone key`);
-  const rowStep = (2 * Math.PI * ROW_HZ[place >> 2]) / rate;
-  const columnStep = (2 * Math.PI * COLUMN_HZ[place & 3]) / rate;
+  const keyIndex = key.length === 1 ? KEYPAD.indexOf(key) : -1;
+  if (keyIndex < 0) throw new RangeError(`"${key}" is not a telephone key`);
+  const rowStep = (2 * Math.PI * ROW_HZ[keyIndex >> 2]) / rate;
+  const columnStep = (2 * Math.PI * COLUMN_HZ[keyIndex & 3]) / rate;
   for (let i = 0; i < frame.length; i++) {
     const at = offsetSamples + i;
     frame[i] = Math.round(KEY_AMPLITUDE * (Math.sin(rowStep * at) + Math.sin(columnStep * at)));

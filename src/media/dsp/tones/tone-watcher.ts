@@ -1,14 +1,14 @@
-import { LONGEST_PAUSE_MS } from './signal-plan.js';
+import { LONGEST_PAUSE_MS } from './tone-plan.js';
 import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import type { KeyListener } from '../../../support/keys.js';
 import { FrameDelay } from './frame-delay.js';
-import { type HeldTone, KeyDetector } from './key-detector.js';
-import { keyMayBeStarting } from './key-onset.js';
-import { BLOCK_SAMPLES, isKey } from './key-shape.js';
+import { type HeldTone, DtmfDetector } from './dtmf-detector.js';
+import { keyMayBeStarting } from './dtmf-onset.js';
+import { BLOCK_SAMPLES, isKey } from './dtmf-checks.js';
 import { NO_KEY } from './keypad.js';
 import { SignalDetector } from './signal-detector.js';
-import { CADENCES, type SignalType, type ToneRegion } from './signal-plan.js';
-import { Sketch } from './sketch.js';
+import { CADENCES, type SignalType, type ToneRegion } from './tone-plan.js';
+import { ToneEstimate } from './tone-estimate.js';
 
 export type { HeldTone, SignalType, ToneRegion };
 
@@ -25,15 +25,15 @@ const SECOND_BLOCK = FIRST_BLOCK + BLOCK_SAMPLES;
 // Scratch space shared by all legs of a thread: the previous and the current frame, and estimates
 // for the current frame's halves.
 const recent = new Int16Array(2 * NARROW_FRAME_SAMPLES);
-const first = new Sketch();
-const second = new Sketch();
+const first = new ToneEstimate();
+const second = new ToneEstimate();
 
 /**
  * Detects DTMF, call-progress and fax tones in one leg's audio, and clamps them out of the
  * conference.
  */
 export class ToneWatcher {
-  private readonly keys: KeyDetector;
+  private readonly keys: DtmfDetector;
   private readonly signals: SignalDetector;
   private readonly delay = new FrameDelay();
   private readonly previous = new Int16Array(NARROW_FRAME_SAMPLES);
@@ -43,7 +43,7 @@ export class ToneWatcher {
   private clampsTones = false;
 
   constructor(listener: ToneListener) {
-    this.keys = new KeyDetector(listener);
+    this.keys = new DtmfDetector(listener);
     this.signals = new SignalDetector(listener);
   }
 
@@ -93,14 +93,14 @@ export class ToneWatcher {
     recent.set(this.previous);
     recent.set(narrow, FIRST_BLOCK);
     this.previous.set(narrow);
-    first.draw(recent, FIRST_BLOCK, BLOCK_SAMPLES);
-    second.draw(recent, SECOND_BLOCK, BLOCK_SAMPLES);
+    first.analyse(recent, FIRST_BLOCK, BLOCK_SAMPLES);
+    second.analyse(recent, SECOND_BLOCK, BLOCK_SAMPLES);
 
-    this.keys.hear(recent, FIRST_BLOCK, first);
+    this.keys.process(recent, FIRST_BLOCK, first);
     let keyIsDown = this.keys.pressed !== NO_KEY;
-    this.keys.hear(recent, SECOND_BLOCK, second);
+    this.keys.process(recent, SECOND_BLOCK, second);
     keyIsDown ||= this.keys.pressed !== NO_KEY;
-    if (this.reportsSignals || this.clampsTones) this.signals.hear(recent, first, second);
+    if (this.reportsSignals || this.clampsTones) this.signals.process(recent, first, second);
     else this.signals.miss();
 
     if ((this.clampsKeys && keyIsDown) || (this.clampsTones && this.signals.isSounding)) {
@@ -112,10 +112,7 @@ export class ToneWatcher {
     return this.suspectsKey() ? this.delay.hold(frame) : this.delay.pass(frame, power);
   }
 
-  /**
-   * Call it in place of `process` for a frame that is missing or too quiet. Returns delayed audio, if
-   * any.
-   */
+  /** Replaces `process` for a missing or very quiet frame. Returns delayed audio, if any. */
   quiet(): Int16Array | undefined {
     if (this.quietFrames === SETTLED_FRAMES) return undefined;
     this.quietFrames++;

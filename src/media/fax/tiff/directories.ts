@@ -4,9 +4,9 @@ const [CLASSIC, BIG] = [42, 43];
 const MAX_ENTRIES = 256;
 
 /** A TIFF that can't be faxed. The message is meant to follow the words "the file". */
-export class Unfit extends Error {}
+export class TiffError extends Error {}
 
-export const truncated = (): Unfit => new Unfit('is truncated or damaged');
+export const truncated = (): TiffError => new TiffError('is truncated or damaged');
 
 /** The tags of one image. Values are read only when asked for. */
 export class Directory {
@@ -60,13 +60,13 @@ export function* directoriesOf(file: Uint8Array): Generator<Directory> {
   const order = String.fromCharCode(...file.subarray(0, 2));
   const little = order === 'II';
   const version = file.length >= 4 && (little || order === 'MM') && view.getUint16(2, little);
-  if (version === BIG) throw new Unfit('is a BigTIFF, not a classic TIFF');
-  if (version !== CLASSIC) throw new Unfit('is not a TIFF');
+  if (version === BIG) throw new TiffError('is a BigTIFF, not a classic TIFF');
+  if (version !== CLASSIC) throw new TiffError('is not a TIFF');
   if (file.length < HEADER_BYTES) throw truncated();
   const seen = new Set<number>();
   for (let offset = view.getUint32(4, little); offset !== 0;) {
-    if (seen.has(offset)) throw new Unfit('has pages that form a loop');
-    if (seen.add(offset).size > MAX_PAGES) throw new Unfit(`has more than ${MAX_PAGES} pages`);
+    if (seen.has(offset)) throw new TiffError('has pages that form a loop');
+    if (seen.add(offset).size > MAX_PAGES) throw new TiffError(`has more than ${MAX_PAGES} pages`);
     const directory = new Directory(view, little, offset);
     yield directory;
     offset = directory.nextOffset;

@@ -1,6 +1,6 @@
 import { Refusal } from '../../../support/errors.js';
 import type { FaxLimits } from '../messages.js';
-import { directoriesOf, type Directory, truncated, Unfit } from './directories.js';
+import { directoriesOf, type Directory, truncated, TiffError } from './directories.js';
 import { codingOptionsTag, COMPRESSION, MAX_PAGE_ROWS, type Page, TAG } from './page.js';
 
 /** A4, B4 and A3 (T.4 section 2). */
@@ -23,10 +23,10 @@ export function readDocument(file: Uint8Array, name: string): Page[] {
   const pages: Page[] = [];
   try {
     for (const page of pagesOf(file)) pages.push(fitted(page));
-    if (pages.length === 0) throw new Unfit('has no pages');
+    if (pages.length === 0) throw new TiffError('has no pages');
     return pages;
   } catch (error) {
-    if (!(error instanceof Unfit)) throw error;
+    if (!(error instanceof TiffError)) throw error;
     const place = pages.length > 0 ? ` (page ${pages.length + 1})` : '';
     throw new Refusal(415, `${name} can't be faxed: it ${error.message}${place}`);
   }
@@ -43,7 +43,7 @@ export function salvagePages(file: Uint8Array, { maxPages, maxBytes }: FaxLimits
       pages.push(page);
     }
   } catch (error) {
-    if (!(error instanceof Unfit)) throw error;
+    if (!(error instanceof TiffError)) throw error;
   }
   return pages;
 }
@@ -57,7 +57,7 @@ function* pagesOf(file: Uint8Array): Generator<Page> {
     const page = pageOf(directory, file);
     strips += page.strips.length;
     bytes += bytesOf(page.strips);
-    if (strips > MAX_STRIPS) throw new Unfit(`has more than ${MAX_STRIPS} strips`);
+    if (strips > MAX_STRIPS) throw new TiffError(`has more than ${MAX_STRIPS} strips`);
     // Strips that overlap would let a small file grow huge when it is written again.
     if (bytes > file.length) throw truncated();
     yield page;
@@ -67,18 +67,20 @@ function* pagesOf(file: Uint8Array): Generator<Page> {
 function pageOf(tags: Directory, file: Uint8Array): Page {
   const photometric = tags.whole(TAG.photometric) ?? 0;
   const bits = (tags.whole(TAG.bitsPerSample) ?? 1) * (tags.whole(TAG.samplesPerPixel) ?? 1);
-  if (photometric > 1) throw new Unfit('is in colour, not black and white');
-  if (bits !== 1) throw new Unfit('is in shades of grey, not black and white');
+  if (photometric > 1) throw new TiffError('is in colour, not black and white');
+  if (bits !== 1) throw new TiffError('is in shades of grey, not black and white');
   const compression = tags.whole(TAG.compression) ?? COMPRESSION.none;
   if (!COMPRESSIONS.includes(compression) || (tags.whole(TAG.predictor) ?? 1) !== 1) {
-    throw new Unfit(`uses compression ${compression} in a way that is not supported; use Group 4`);
+    throw new TiffError(
+      `uses compression ${compression} in a way that is not supported; use Group 4`,
+    );
   }
-  if (tags.whole(TAG.tileWidth)) throw new Unfit('is stored in tiles, not strips');
+  if (tags.whole(TAG.tileWidth)) throw new TiffError('is stored in tiles, not strips');
   const width = tags.whole(TAG.width);
   const rows = tags.whole(TAG.rows);
   const rowsPerStrip = Math.min(tags.whole(TAG.rowsPerStrip) ?? Infinity, rows ?? 0);
   if (!width || !rows || !rowsPerStrip) throw truncated();
-  if (rows > MAX_PAGE_ROWS) throw new Unfit(`has ${rows} rows, more than ${MAX_PAGE_ROWS}`);
+  if (rows > MAX_PAGE_ROWS) throw new TiffError(`has ${rows} rows, more than ${MAX_PAGE_ROWS}`);
   const strips = Array.from({ length: Math.ceil(rows / rowsPerStrip) }, (_, index) => {
     const offset = tags.whole(TAG.stripOffsets, index);
     const bytes = tags.whole(TAG.stripBytes, index);
@@ -112,13 +114,13 @@ function pageOf(tags: Directory, file: Uint8Array): Page {
  */
 function fitted(page: Page): Page {
   if (!WIDTHS.includes(page.width)) {
-    throw new Unfit(`has a width of ${page.width} pixels, not 1728, 2048 or 2432`);
+    throw new TiffError(`has a width of ${page.width} pixels, not 1728, 2048 or 2432`);
   }
   const near = (dpi: number, wanted: number): boolean => Math.abs(dpi / wanted - 1) < DPI_TOLERANCE;
   const yDpi = Y_DPIS.find((wanted) => near(page.yDpi, wanted));
   if (!yDpi || !near(page.xDpi, X_DPI)) {
     const found = page.xDpi ? `a resolution of ${page.xDpi}x${page.yDpi} dpi` : 'no resolution';
-    throw new Unfit(`has ${found}, where 204x98, 204x196 or 204x391 is needed`);
+    throw new TiffError(`has ${found}, where 204x98, 204x196 or 204x391 is needed`);
   }
   return { ...page, xDpi: X_DPI, yDpi };
 }

@@ -4,14 +4,14 @@ import type { LiveCall } from '../../../events/call-view.js';
 import type { VideoState } from '../../../events/call-events.js';
 import type { VideoQuality } from '../../../media/rtp/video/video-session.js';
 
-export interface Media {
+export interface LiveAudio {
   levelDbm0?: number;
   talking: boolean;
   lossPercent?: number;
   jitterMs?: number;
 }
 
-export interface Video extends VideoState, Partial<VideoReading> {
+export interface LiveVideo extends VideoState, Partial<VideoReading> {
   packetsLost?: number;
   lossPercent?: number;
   refreshRequestsSent?: number;
@@ -19,18 +19,18 @@ export interface Video extends VideoState, Partial<VideoReading> {
   watching?: Pick<LiveCall, 'id' | 'from'>;
 }
 
-type Arrivals = Pick<VideoQuality, 'packetsLost' | 'packetsReceived'>;
+type PacketCounts = Pick<VideoQuality, 'packetsLost' | 'packetsReceived'>;
 
 function tenths(value: number): number {
   return Math.round(value * 10) / 10;
 }
 
-function lossPercentOf({ packetsLost, packetsReceived }: Arrivals): number {
+function lossPercentOf({ packetsLost, packetsReceived }: PacketCounts): number {
   const lost = Math.max(0, packetsLost);
   return tenths((100 * lost) / (lost + packetsReceived));
 }
 
-export function mediaOf({ levelDbm0, talking, quality }: LegReading): Media {
+export function mediaOf({ levelDbm0, talking, quality }: LegReading): LiveAudio {
   const media = { levelDbm0: levelDbm0 && tenths(levelDbm0), talking };
   if (!quality?.packetsReceived) return media;
   return { ...media, lossPercent: lossPercentOf(quality), jitterMs: tenths(quality.jitterMs) };
@@ -40,7 +40,7 @@ export function videoOf(
   terms: VideoState,
   reading: LegReading | undefined,
   callOfLeg: (legId: number) => LiveCall | undefined,
-): Video {
+): LiveVideo {
   const quality = reading?.quality?.video;
   if (!reading?.video || !quality) return terms;
   const watched = reading.watching === undefined ? undefined : callOfLeg(reading.watching);

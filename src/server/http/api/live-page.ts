@@ -1,7 +1,7 @@
 import type { Engine } from '../../../media/engine/engine.js';
 import type { LiveCall } from '../../../events/call-view.js';
 import type { Place } from '../../../events/call-events.js';
-import { type Media, mediaOf, type Video, videoOf } from './live-media.js';
+import { type LiveAudio, mediaOf, type LiveVideo, videoOf } from './live-media.js';
 import type { Selection } from './selection.js';
 
 const SERVICE_ORDER = ['conf', 'ivr', 'annc'];
@@ -15,7 +15,7 @@ interface Group<Call> extends Place {
 
 export interface LivePage {
   total: number;
-  groups: Group<Omit<LiveCall, 'legId'> & { media?: Media; video?: Video }>[];
+  groups: Group<Omit<LiveCall, 'legId'> & { media?: LiveAudio; video?: LiveVideo }>[];
 }
 
 function isSelected(call: LiveCall, { view, search }: Selection): boolean {

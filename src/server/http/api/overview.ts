@@ -2,7 +2,7 @@ import type { Engine } from '../../../media/engine/engine.js';
 import type { CallView, LiveCall } from '../../../events/call-view.js';
 import { VERSION } from '../../../support/package-files.js';
 import { withoutUrlCredentials } from '../credentials.js';
-import type { History, PastCall } from '../history/history.js';
+import type { SipHistory, RecentCall } from '../history/history.js';
 import { type Ladder, ladderOf } from '../history/ladder.js';
 import type { Masking } from '../redact.js';
 import { livePage } from './live-page.js';
@@ -11,7 +11,7 @@ import type { Selection } from './selection.js';
 const LONGEST_ADDRESS = 256;
 
 /** These are queried only while a client is asking. */
-export interface Sources {
+export interface OverviewSources {
   calls: CallView;
   engine: Pick<Engine, 'inspect' | 'threadStats'>;
   /** Where a phone would call, such as `127.0.0.1:5060`. */
@@ -20,17 +20,17 @@ export interface Sources {
   whyNotReady: () => string | undefined;
 }
 
-function recentCall({ invite, peer, ...course }: PastCall): object {
+function recentCall({ invite, peer, ...progress }: RecentCall): object {
   const shown = (text = ''): string => withoutUrlCredentials(text).slice(0, LONGEST_ADDRESS);
   const [from, target] = [shown(invite.header('from')), shown(invite.target)];
-  return { callId: invite.callId, from, target, address: peer.address, ...course };
+  return { callId: invite.callId, from, target, address: peer.address, ...progress };
 }
 
 /** Builds the API's responses, in the forms of schema/openapi.json. */
 export class Overview {
   constructor(
-    private readonly sources: Sources,
-    private readonly history: History,
+    private readonly sources: OverviewSources,
+    private readonly history: SipHistory,
   ) {}
 
   /** One update ("frame") for each selection, all from the same snapshot of the calls. */

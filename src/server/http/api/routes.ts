@@ -4,12 +4,16 @@ import { sendJson } from '../respond.js';
 import type { Route } from '../router.js';
 import type { Overview } from './overview.js';
 import { selectionIn } from './selection.js';
-import type { Viewers } from './viewers.js';
+import type { OverviewStream } from './overview-stream.js';
 
 const ACTIONS = ['mute', 'unmute', 'drop'] as const;
 
 /** The API routes of schema/openapi.json. */
-export function apiRoutes(overview: Overview, viewers: Viewers, calls: CallView): Route[] {
+export function apiRoutes(
+  overview: Overview,
+  overviewStream: OverviewStream,
+  calls: CallView,
+): Route[] {
   return [
     {
       method: 'GET',
@@ -22,7 +26,7 @@ export function apiRoutes(overview: Overview, viewers: Viewers, calls: CallView)
     {
       method: 'GET',
       path: '/api/watch',
-      answer: ({ response, query }) => viewers.add(response, selectionIn(query)),
+      answer: ({ response, query }) => overviewStream.add(response, selectionIn(query)),
     },
     {
       method: 'GET',

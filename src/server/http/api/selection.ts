@@ -1,7 +1,7 @@
 import { Refusal } from '../../../support/errors.js';
 
 const VIEWS = ['all', 'conferences', 'ivr', 'recent'] as const;
-const USUAL_LIMIT = 50;
+const DEFAULT_LIMIT = 50;
 const HIGHEST_LIMIT = 200;
 
 /** What an API client wants to see. */
@@ -15,8 +15,8 @@ export interface Selection {
   callId?: string;
 }
 
-function numberIn(query: URLSearchParams, name: string, usual: number, highest: number): number {
-  const text = query.get(name) ?? String(usual);
+function numberIn(query: URLSearchParams, name: string, fallback: number, highest: number): number {
+  const text = query.get(name) ?? String(fallback);
   if (/^\d+$/.test(text) && Number(text) <= highest) return Number(text);
   throw new Refusal(400, `"${name}" must be a whole number from 0 to ${highest}`);
 }
@@ -28,7 +28,7 @@ export function selectionIn(query: URLSearchParams): Selection {
     view,
     search: (query.get('search') ?? '').toLowerCase(),
     offset: numberIn(query, 'offset', 0, 1_000_000),
-    limit: numberIn(query, 'limit', USUAL_LIMIT, HIGHEST_LIMIT),
+    limit: numberIn(query, 'limit', DEFAULT_LIMIT, HIGHEST_LIMIT),
     callId: query.get('callId') ?? undefined,
   };
 }

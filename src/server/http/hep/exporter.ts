@@ -5,18 +5,18 @@ import type { Peer, Trace } from '../../../sip/types.js';
 import { messageOf } from '../../../support/errors.js';
 import type { Log } from '../../../support/log.js';
 import { redact } from '../redact.js';
-import { type End, hepPacket } from './packet.js';
+import { type HepAddress, hepPacket } from './packet.js';
 
 const PAUSE_MS = 5000;
 const WARNING_INTERVAL_MS = 60_000;
-const MOST_WAITING = 512;
+const MAX_WAITING = 512;
 
 export interface HepOptions {
   /** `HOST:PORT`, with an IPv6 address in brackets. */
   collector: string;
   captureId: number;
   /** The user agent's local address and port for a peer. */
-  localEndFor: (peer: Peer) => Promise<End>;
+  localEndFor: (peer: Peer) => Promise<HepAddress>;
   masksDigits: (callId: string) => boolean;
   log: Log;
 }
@@ -38,7 +38,7 @@ export class HepExporter {
 
   /** The user agent's trace hook. */
   readonly trace: Trace = (direction, { bytes, callId }, peer) => {
-    if (performance.now() < this.pausedUntilMs || this.waiting >= MOST_WAITING) {
+    if (performance.now() < this.pausedUntilMs || this.waiting >= MAX_WAITING) {
       return void this.dropped++;
     }
     const message = redact(bytes, this.options.masksDigits(callId) || 'not-yet');

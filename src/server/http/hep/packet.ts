@@ -2,14 +2,14 @@
 import { isIPv4 } from 'node:net';
 import { withoutBody } from '../redact.js';
 
-export interface End {
+export interface HepAddress {
   address: string;
   port: number;
 }
 
 export interface Capture {
-  source: End;
-  destination: End;
+  source: HepAddress;
+  destination: HepAddress;
   isUdp: boolean;
   /** Microseconds since 1970. */
   timeUs: number;
@@ -18,7 +18,7 @@ export interface Capture {
 }
 
 enum Chunk {
-  Family = 1,
+  MetricFamily = 1,
   IpProtocol = 2,
   SourceIpv4 = 3,
   DestinationIpv4 = 4,
@@ -72,11 +72,11 @@ function numberChunk(type: Chunk, size: number, value: number): Buffer {
 function addressChunks({ source, destination }: Capture): Buffer[] {
   const [from, to] = [addressBytes(source.address), addressBytes(destination.address)];
   if (!isMapped(from) || !isMapped(to)) {
-    const family = numberChunk(Chunk.Family, 1, AF_INET6);
+    const family = numberChunk(Chunk.MetricFamily, 1, AF_INET6);
     return [family, chunk(Chunk.SourceIpv6, from), chunk(Chunk.DestinationIpv6, to)];
   }
   return [
-    numberChunk(Chunk.Family, 1, AF_INET),
+    numberChunk(Chunk.MetricFamily, 1, AF_INET),
     chunk(Chunk.SourceIpv4, from.subarray(IPV4_MAPPED.length)),
     chunk(Chunk.DestinationIpv4, to.subarray(IPV4_MAPPED.length)),
   ];

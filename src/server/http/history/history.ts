@@ -2,10 +2,10 @@ import type { KeyEvent } from '../../../events/call-events.js';
 import { parseDatagram } from '../../../sip/message/parse.js';
 import type { Peer, SipMessage, SipRequest, Trace } from '../../../sip/types.js';
 import { withoutCredentials } from '../credentials.js';
-import { Ring } from './ring.js';
+import { RecordRingBuffer } from './record-ring-buffer.js';
 
-const MOST_RECORDS = 16_384;
-const MOST_BYTES = 8 * 1024 * 1024;
+const MAX_RECORDS = 16_384;
+const MAX_BYTES = 8 * 1024 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 const SEARCHED_BYTES = 2048;
 const SEARCHED_VALUES = /(?<=^invite |^(?:from|f|to|t|call-id|i) ?:).*(?=[\r\n])/gm;
@@ -13,12 +13,12 @@ const SEARCHED_VALUES = /(?<=^invite |^(?:from|f|to|t|call-id|i) ?:).*(?=[\r\n])
 export type Direction = Parameters<Trace>[0];
 
 /** A SIP message or a DTMF digit. */
-export type Happening = { serial: number; atMs: number } & (
+export type HistoryRecord = { serial: number; atMs: number } & (
   { direction: Direction; message: SipMessage } | { press: KeyEvent }
 );
 
 /** A call whose first INVITE is still held. */
-export interface PastCall {
+export interface RecentCall {
   invite: SipRequest;
   peer: Peer;
   startMs: number;
@@ -30,7 +30,7 @@ export interface PastCall {
 // A record's kind is one of these, or else the status of our final response to an INVITE.
 const OTHER = 0;
 const KEY = 1;
-const OPENING = 2;
+const INITIAL_INVITE = 2;
 const BYE = 3;
 const OK = 200;
 
@@ -52,7 +52,7 @@ function kindOf(direction: Direction, message: Parameters<Trace>[1]): number {
   }
   if (message.method === 'BYE') return BYE;
   return direction === 'received' && message.method === 'INVITE' && !message.toTag
-    ? OPENING
+    ? INITIAL_INVITE
     : OTHER;
 }
 
@@ -61,8 +61,8 @@ function kindOf(direction: Direction, message: Parameters<Trace>[1]): number {
  * state per call, and parsed only on demand, since this runs on the control thread for every
  * message.
  */
-export class History {
-  private readonly ring: Ring;
+export class SipHistory {
+  private readonly ring: RecordRingBuffer;
   private readonly times: Float64Array;
   private readonly callHashes: Float64Array;
   private readonly kinds: Uint16Array;
@@ -70,13 +70,13 @@ export class History {
   /** By slot: the source of an initial INVITE, or the event of a DTMF digit. */
   private readonly attached: (Peer | KeyEvent | undefined)[];
 
-  constructor(mostRecords = MOST_RECORDS, mostBytes = MOST_BYTES) {
-    this.ring = new Ring(mostRecords, mostBytes);
-    this.times = new Float64Array(mostRecords);
-    this.callHashes = new Float64Array(mostRecords);
-    this.kinds = new Uint16Array(mostRecords);
-    this.sent = new Uint8Array(mostRecords);
-    this.attached = new Array<undefined>(mostRecords);
+  constructor(maxRecords = MAX_RECORDS, maxBytes = MAX_BYTES) {
+    this.ring = new RecordRingBuffer(maxRecords, maxBytes);
+    this.times = new Float64Array(maxRecords);
+    this.callHashes = new Float64Array(maxRecords);
+    this.kinds = new Uint16Array(maxRecords);
+    this.sent = new Uint8Array(maxRecords);
+    this.attached = new Array<undefined>(maxRecords);
   }
 
   readonly trace: Trace = (direction, message, peer) => {
@@ -85,7 +85,7 @@ export class History {
     const kind = kindOf(direction, message);
     const slot = this.add(message.callId, kind, message.bytes);
     this.sent[slot] = Number(direction === 'sent');
-    if (kind === OPENING) this.attached[slot] = peer;
+    if (kind === INITIAL_INVITE) this.attached[slot] = peer;
   };
 
   noteKey(callId: string, press: KeyEvent): void {
@@ -93,7 +93,7 @@ export class History {
   }
 
   /** Newest first. `search`, in lower case, is sought in the Request-URI, From, To and Call-ID. */
-  calls(search: string, offset: number, limit: number): { total: number; calls: PastCall[] } {
+  calls(search: string, offset: number, limit: number): { total: number; calls: RecentCall[] } {
     const { ring, kinds, times } = this;
     const found = new Map<number, { slot: number; status?: number; endMs?: number }>();
     for (let serial = ring.first; serial < ring.next; serial++) {
@@ -101,7 +101,7 @@ export class History {
       const kind = kinds[slot];
       if (kind === OTHER || kind === KEY) continue;
       const call = found.get(this.callHashes[slot]);
-      if (kind === OPENING) {
+      if (kind === INITIAL_INVITE) {
         // After a challenge, the same call goes on with a new INVITE.
         const over = !call || (call.endMs !== undefined && call.status !== OK);
         if (over) found.set(this.callHashes[slot], { slot });
@@ -139,7 +139,7 @@ export class History {
   }
 
   /** The returned message is valid only until the next one is traced. */
-  at(serial: number): Happening {
+  at(serial: number): HistoryRecord {
     const slot = this.ring.slotOf(serial);
     const atMs = this.times[slot];
     if (this.kinds[slot] === KEY) return { serial, atMs, press: this.attached[slot] as KeyEvent };
@@ -148,7 +148,7 @@ export class History {
   }
 
   opensCall(serial: number): boolean {
-    return this.kinds[this.ring.slotOf(serial)] === OPENING;
+    return this.kinds[this.ring.slotOf(serial)] === INITIAL_INVITE;
   }
 
   private add(callId: string, kind: number, bytes: Buffer): number {

@@ -61,28 +61,28 @@ export class CallMetrics {
     });
   }
 
-  note(entry: CallEvent, call: CallReporter): void {
-    switch (entry.type) {
+  onEvent(event: CallEvent, call: CallReporter): void {
+    switch (event.type) {
       case 'call.started':
-        this.started[entry.service]++;
-        return this.place(call, entry.service);
+        this.started[event.service]++;
+        return this.setService(call, event.service);
       case 'call.moved':
-        return this.serviceOf.has(call) ? this.place(call, entry.service) : undefined;
+        return this.serviceOf.has(call) ? this.setService(call, event.service) : undefined;
       case 'call.ended':
-        this.place(call, undefined);
-        this.duration.observe(entry.durationMs / 1000);
-        return entry.quality && this.noteQuality(entry.quality);
+        this.setService(call, undefined);
+        this.duration.observe(event.durationMs / 1000);
+        return event.quality && this.observeQuality(event.quality);
       case 'request.ended': {
-        const { request, code, reason = 'none' } = entry;
+        const { request, code, reason = 'none' } = event;
         this.requests.inc({ request, code, reason });
-        this.faxes.note(entry);
-        return this.requestDuration.observe({ request }, entry.durationMs / 1000);
+        this.faxes.onEvent(event);
+        return this.requestDuration.observe({ request }, event.durationMs / 1000);
       }
       default:
     }
   }
 
-  private place(call: CallReporter, service: string | undefined): void {
+  private setService(call: CallReporter, service: string | undefined): void {
     const former = this.serviceOf.get(call);
     if (former) this.up[former]--;
     if (!service) return void this.serviceOf.delete(call);
@@ -90,7 +90,7 @@ export class CallMetrics {
     this.up[service]++;
   }
 
-  private noteQuality({ packetsReceived, packetsLost, jitterMs }: MediaQuality): void {
+  private observeQuality({ packetsReceived, packetsLost, jitterMs }: MediaQuality): void {
     if (packetsReceived === 0) return;
     this.loss.observe(packetsLost / (packetsLost + packetsReceived));
     this.jitter.observe(jitterMs / 1000);

@@ -8,18 +8,18 @@ export interface Sample {
 }
 
 /** A metric whose values are kept elsewhere, and only read by a scrape. */
-export interface Family {
+export interface MetricFamily {
   name: string;
   type: 'counter' | 'gauge' | 'histogram';
   help: string;
   read(): number | Sample[];
 }
 
-export function counter(name: string, help: string, read: Family['read']): Family {
+export function counter(name: string, help: string, read: MetricFamily['read']): MetricFamily {
   return { name, type: 'counter', help, read };
 }
 
-export function gauge(name: string, help: string, read: Family['read']): Family {
+export function gauge(name: string, help: string, read: MetricFamily['read']): MetricFamily {
   return { name, type: 'gauge', help, read };
 }
 
@@ -31,7 +31,7 @@ export function byLabel(label: string, values: Record<string, number>): Sample[]
  * prom-client's own counters and histograms can't be set to a value, so this registers an object
  * with only the `get` that a registry needs.
  */
-export function register(registry: Registry, family: Family): void {
+export function register(registry: Registry, family: MetricFamily): void {
   const { name, type, help } = family;
   const get = (): object => {
     const read = family.read();

@@ -29,7 +29,7 @@ export class FaxMetrics {
     this.countPages(0, 0);
   }
 
-  note({ faxCode, pagesSent = 0, pagesReceived = 0 }: RequestEnded): void {
+  onEvent({ faxCode, pagesSent = 0, pagesReceived = 0 }: RequestEnded): void {
     if (faxCode === undefined) return;
     this.faxes.inc({ faxcode: faxCode });
     this.countPages(pagesSent, pagesReceived);

@@ -5,7 +5,7 @@ import {
   type ThreadMeter,
   type Traffic,
 } from '../../../media/engine/thread-meter.js';
-import { counter, type Family, gauge, type Sample } from './family.js';
+import { counter, type MetricFamily, gauge, type Sample } from './family.js';
 
 const LATENESS = 'mscmld_tick_lateness_seconds';
 
@@ -27,7 +27,7 @@ function latenessOf({ lateness }: ThreadMeter, thread: number): Sample[] {
 }
 
 /** `surveyed` gives the result of this scrape's `engine.survey`. */
-export function mediaFamilies(engine: Engine, surveyed: () => JitterSurvey[]): Family[] {
+export function mediaFamilies(engine: Engine, surveyed: () => JitterSurvey[]): MetricFamily[] {
   const total = (count: keyof Traffic) => () => sumOf(engine.meters, (each) => each.total(count));
   const ofThreads = (stat: 'load' | 'legs') => () =>
     engine.threadStats().map((stats, thread) => ({ labels: { thread }, value: stats[stat] }));

@@ -6,7 +6,7 @@ import type { EventBus } from '../../../events/event-bus.js';
 import type { UserAgent } from '../../../sip/user-agent.js';
 import { type Handler, send } from '../respond.js';
 import { CallMetrics } from './calls.js';
-import { byLabel, counter, type Family, gauge, register } from './family.js';
+import { byLabel, counter, type MetricFamily, gauge, register } from './family.js';
 import { mediaFamilies } from './media.js';
 import { PROCESS_FAMILIES } from './process.js';
 import { VideoMetrics } from './video.js';
@@ -24,7 +24,7 @@ export interface MetricSources {
   draining: () => boolean;
 }
 
-function serverFamilies(sources: MetricSources): Family[] {
+function serverFamilies(sources: MetricSources): MetricFamily[] {
   const { library, conferences, agent, eventDrops, hepDrops, draining } = sources;
   return [
     gauge('mscmld_conferences', 'Conferences that exist.', () => conferences.size),
@@ -61,9 +61,9 @@ export class Metrics {
     this.engine = sources.engine;
     const calls = new CallMetrics(this.registry);
     const video = new VideoMetrics(this.engine);
-    sources.eventBus.subscribe((entry, call) => {
-      calls.note(entry, call);
-      video.note(entry, call);
+    sources.eventBus.subscribe((event, call) => {
+      calls.onEvent(event, call);
+      video.onEvent(event, call);
     });
     const media = [...mediaFamilies(this.engine, () => this.surveyed), ...video.families()];
     for (const family of [...serverFamilies(sources), ...media, ...PROCESS_FAMILIES]) {

@@ -1,9 +1,9 @@
-import { counter, type Family, gauge } from './family.js';
+import { counter, type MetricFamily, gauge } from './family.js';
 
 /**
  * The standard process metrics. prom-client's default set would keep a timer running all the time.
  */
-export const PROCESS_FAMILIES: Family[] = [
+export const PROCESS_FAMILIES: MetricFamily[] = [
   counter('process_cpu_seconds_total', 'User and system CPU time of all threads.', () => {
     const { user, system } = process.cpuUsage();
     return (user + system) / 1e6;

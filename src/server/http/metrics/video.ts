@@ -3,7 +3,7 @@ import type { Engine } from '../../../media/engine/engine.js';
 import type { VideoTraffic } from '../../../media/engine/thread-meter.js';
 import type { CallReporter } from '../../../events/call-reporter.js';
 import type { CallEvent } from '../../../events/call-events.js';
-import { byLabel, counter, type Family, gauge } from './family.js';
+import { byLabel, counter, type MetricFamily, gauge } from './family.js';
 
 /** Video has its own metrics, so that the RTP metrics cover audio alone. */
 export class VideoMetrics {
@@ -11,12 +11,12 @@ export class VideoMetrics {
 
   constructor(private readonly engine: Engine) {}
 
-  note({ type }: CallEvent, call: CallReporter): void {
+  onEvent({ type }: CallEvent, call: CallReporter): void {
     if (type === 'video.changed' && call.video) this.calls.add(call);
     else if (type === 'video.changed' || type === 'call.ended') this.calls.delete(call);
   }
 
-  families(): Family[] {
+  families(): MetricFamily[] {
     const total = (count: keyof VideoTraffic) => () =>
       this.engine.meters.reduce((sum, meter) => sum + meter.videoTotal(count), 0);
     return [

@@ -11,7 +11,7 @@ const DATA = 0x40;
 const NO_SIGNAL = Uint8Array.of(0);
 
 /** T.30 through modems, at 8 kHz. */
-export class AudioFrontEnd {
+export class AudioTransport {
   readonly t30: Pointer;
   private readonly fax: Pointer;
 
@@ -25,9 +25,9 @@ export class AudioFrontEnd {
     lib.t30_set_supported_modems(this.t30, V27TER | V29 | V17);
   }
 
-  exchange(heard: Int16Array): Int16Array {
+  exchange(input: Int16Array): Int16Array {
     // spandsp filters its input in place.
-    const pcm = heard.slice();
+    const pcm = input.slice();
     for (let at = 0; at < pcm.length; at += STEP_SAMPLES) {
       const step = pcm.subarray(at, at + STEP_SAMPLES);
       this.lib.fax_rx(this.fax, step, step.length);
@@ -42,7 +42,7 @@ export class AudioFrontEnd {
 }
 
 /** T.30 through the IFP packets of T.38. */
-export class T38FrontEnd {
+export class T38Transport {
   readonly t30: Pointer;
   lostPackets = false;
   private readonly callbacks = new Callbacks();

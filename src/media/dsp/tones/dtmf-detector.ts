@@ -1,8 +1,8 @@
 import type { KeyListener } from '../../../support/keys.js';
-import { BLOCK_SAMPLES, isKey, mayBeKey, strongest, strongestKey } from './key-shape.js';
+import { BLOCK_SAMPLES, isKey, mayBeKey, strongest, strongestKey } from './dtmf-checks.js';
 import { KEYPAD, NO_KEY } from './keypad.js';
 import { fit } from './sine-fit.js';
-import type { Sketch } from './sketch.js';
+import type { ToneEstimate } from './tone-estimate.js';
 
 const BLOCK_MS = 10;
 /** A tone of 40 ms fills three blocks wherever it starts, and one of 23 ms never does. */
@@ -18,13 +18,13 @@ const HOLDING_SHARE = 0.5;
 
 /** A DTMF tone in progress, as plain data that can move to another thread. */
 export interface HeldTone {
-  place: number;
+  keyIndex: number;
   power: number;
   blocks: number;
 }
 
 /** Detects DTMF digits in audio, in blocks of 10 ms. */
-export class KeyDetector {
+export class DtmfDetector {
   /** The `KEYPAD` index of the key that is down. */
   pressed = NO_KEY;
   /**
@@ -41,24 +41,24 @@ export class KeyDetector {
 
   get held(): HeldTone | undefined {
     if (this.pressed === NO_KEY) return undefined;
-    return { place: this.pressed, power: this.pressedPower, blocks: this.pressedBlocks };
+    return { keyIndex: this.pressed, power: this.pressedPower, blocks: this.pressedBlocks };
   }
 
   /** Continues a press that another detector has already reported. */
-  resume({ place, power, blocks }: HeldTone): void {
-    this.pressed = place;
+  resume({ keyIndex, power, blocks }: HeldTone): void {
+    this.pressed = keyIndex;
     this.pressedPower = power;
     this.pressedBlocks = blocks;
     this.blocksToRelease = BLOCKS_TO_RELEASE_AFTER_MOVE;
   }
 
   /** Processes the block at `from`. `pcm` also holds the two blocks before it. */
-  hear(pcm: Int16Array, from: number, sketch: Sketch): void {
+  process(pcm: Int16Array, from: number, estimate: ToneEstimate): void {
     const isIdle = this.pressed === NO_KEY && this.candidate === NO_KEY;
-    if (isIdle && !mayBeKey(sketch)) return this.miss();
-    const place = strongestKey(pcm, from);
+    if (isIdle && !mayBeKey(estimate)) return this.miss();
+    const keyIndex = strongestKey(pcm, from);
     const holds = strongest.isDominant || strongest.power > HOLDING_SHARE * this.pressedPower;
-    if (place === this.pressed && holds) {
+    if (keyIndex === this.pressed && holds) {
       this.pressedBlocks += this.missedBlocks + 1;
       this.missedBlocks = 0;
       this.blocksToRelease = BLOCKS_TO_RELEASE;
@@ -68,13 +68,13 @@ export class KeyDetector {
     if (!strongest.isDominant) return this.miss();
 
     this.countMiss();
-    this.candidateBlocks = place === this.candidate ? this.candidateBlocks + 1 : 1;
-    this.candidate = place;
+    this.candidateBlocks = keyIndex === this.candidate ? this.candidateBlocks + 1 : 1;
+    this.candidate = keyIndex;
     // One block early: noise may have hidden the first block from the cheap checks, and the exact
     // check covers it.
     if (this.candidateBlocks < BLOCKS_TO_PRESS - 1) return;
     const samples = BLOCKS_TO_PRESS * BLOCK_SAMPLES;
-    if (isKey(place, pcm, from + BLOCK_SAMPLES - samples, samples)) this.press();
+    if (isKey(keyIndex, pcm, from + BLOCK_SAMPLES - samples, samples)) this.press();
   }
 
   /** Call it in place of `process` for a block with no DTMF. */

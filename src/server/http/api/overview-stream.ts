@@ -5,11 +5,11 @@ import { Timer } from '../../../support/timer.js';
 import type { Overview } from './overview.js';
 import type { Selection } from './selection.js';
 
-const MOST_VIEWERS = 16;
+const MAX_SUBSCRIBERS = 16;
 const FRAME_INTERVAL_MS = 500;
-const MOST_SKIPPED_FRAMES = 60;
+const MAX_SKIPPED_FRAMES = 60;
 
-interface Viewer {
+interface Subscriber {
   response: ServerResponse;
   selection: Selection;
   skipped: number;
@@ -18,8 +18,8 @@ interface Viewer {
 /**
  * Pushes the overview to `/api/watch` clients as Server-Sent Events. With no client, no timer runs.
  */
-export class Viewers {
-  private readonly viewers = new Set<Viewer>();
+export class OverviewStream {
+  private readonly subscribers = new Set<Subscriber>();
   private readonly timer = new Timer();
 
   constructor(
@@ -28,23 +28,23 @@ export class Viewers {
   ) {}
 
   async add(response: ServerResponse, selection: Selection): Promise<void> {
-    if (this.viewers.size >= MOST_VIEWERS) {
-      throw new Refusal(503, `The console has its limit of ${MOST_VIEWERS} viewers`);
+    if (this.subscribers.size >= MAX_SUBSCRIBERS) {
+      throw new Refusal(503, `The console has its limit of ${MAX_SUBSCRIBERS} viewers`);
     }
-    const viewer = { response, selection, skipped: 0 };
-    this.viewers.add(viewer);
+    const subscriber = { response, selection, skipped: 0 };
+    this.subscribers.add(subscriber);
     // Listens on the request: a pipelined response that is still queued gets no event when the
     // connection is lost.
     response.req.on('close', () => {
-      this.viewers.delete(viewer);
-      if (this.viewers.size === 0) this.timer.clear();
+      this.subscribers.delete(subscriber);
+      if (this.subscribers.size === 0) this.timer.clear();
     });
     response.writeHead(200, { 'content-type': 'text/event-stream', 'x-accel-buffering': 'no' });
-    await this.push([viewer]);
+    await this.push([subscriber]);
   }
 
   close(): void {
-    this.viewers.clear();
+    this.subscribers.clear();
     this.timer.clear();
   }
 
@@ -52,25 +52,25 @@ export class Viewers {
    * The clients that are ready for a frame. Each frame is complete, so a slow client just skips
    * some, and nothing queues up.
    */
-  private keepingUp(): Viewer[] {
-    return [...this.viewers].filter((viewer) => {
-      viewer.skipped = viewer.response.writableNeedDrain ? viewer.skipped + 1 : 0;
-      if (viewer.skipped > MOST_SKIPPED_FRAMES) viewer.response.req.destroy();
-      return viewer.skipped === 0;
+  private readySubscribers(): Subscriber[] {
+    return [...this.subscribers].filter((subscriber) => {
+      subscriber.skipped = subscriber.response.writableNeedDrain ? subscriber.skipped + 1 : 0;
+      if (subscriber.skipped > MAX_SKIPPED_FRAMES) subscriber.response.req.destroy();
+      return subscriber.skipped === 0;
     });
   }
 
-  private async push(viewers: Viewer[]): Promise<void> {
+  private async push(subscribers: Subscriber[]): Promise<void> {
     try {
-      const frames = await this.overview.frames(viewers.map(({ selection }) => selection));
-      viewers.forEach(({ response }, at) =>
+      const frames = await this.overview.frames(subscribers.map(({ selection }) => selection));
+      subscribers.forEach(({ response }, at) =>
         response.write(`data: ${JSON.stringify(frames[at])}\n\n`),
       );
     } catch (err) {
       this.log.error({ err }, 'A frame for the console failed');
-      for (const { response } of viewers) response.destroy();
+      for (const { response } of subscribers) response.destroy();
     }
-    if (this.viewers.size === 0 || this.timer.running) return;
-    this.timer.set(FRAME_INTERVAL_MS, () => void this.push(this.keepingUp()));
+    if (this.subscribers.size === 0 || this.timer.running) return;
+    this.timer.set(FRAME_INTERVAL_MS, () => void this.push(this.readySubscribers()));
   }
 }

@@ -3,16 +3,16 @@ import type { TerminalCommand, TerminalReply } from './messages.js';
 import { Terminal } from './terminal.js';
 
 /** Runs commands on one terminal, in a child process or in this one. */
-export class Operator {
+export class TerminalCommandHandler {
   private terminal: Terminal | undefined = undefined;
 
-  obey(command: TerminalCommand): TerminalReply {
+  handle(command: TerminalCommand): TerminalReply {
     try {
       const before = this.terminal?.progress;
-      const reply = this.carryOut(command);
-      const { progress, ending } = this.terminal ?? {};
+      const reply = this.execute(command);
+      const { progress, outcome } = this.terminal ?? {};
       if (before && progress !== before) reply.progress = progress;
-      if (ending) reply.ending = ending;
+      if (outcome) reply.outcome = outcome;
       return reply;
     } catch (error) {
       const code = error instanceof Refusal ? error.code : 500;
@@ -20,13 +20,13 @@ export class Operator {
     }
   }
 
-  private carryOut(command: TerminalCommand): TerminalReply {
+  private execute(command: TerminalCommand): TerminalReply {
     switch (command.type) {
       case 'open':
-        this.terminal = new Terminal(command.setup, command.carrier);
+        this.terminal = new Terminal(command.setup, command.mode);
         return {};
-      case 'carrier':
-        this.terminal?.switchTo(command.carrier);
+      case 'mode':
+        this.terminal?.switchTo(command.mode);
         return {};
       case 'audio':
         return { pcm: this.terminal?.exchangeAudio(command.pcm) };

@@ -12,7 +12,7 @@ export function ratioAt(hz: number): number {
  * predictors for one sine and for two sines fit the audio. They use every second sample, since
  * adjacent samples are so alike at these frequencies that the predictors would amplify noise.
  */
-export class Sketch {
+export class ToneEstimate {
   power = 0;
   /** `ratioAt` the frequency of the one sine that fits best, and the relative error of that fit. */
   ratio = 0;
@@ -25,7 +25,7 @@ export class Sketch {
   /** The share of white noise that would explain their error; 1 if no two sines fit. */
   pairNoise = 1;
 
-  draw(pcm: Int16Array, from: number, samples: number): void {
+  analyse(pcm: Int16Array, from: number, samples: number): void {
     // Sums of products of a sample (mid), its neighbours at ±2 (near) and those at ±4 (far).
     let midMid = 0;
     let midNear = 0;

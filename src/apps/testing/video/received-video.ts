@@ -4,7 +4,7 @@ import {
   type VideoFrame,
 } from '../../../media/codecs/video/frame.js';
 
-const MOST_KEPT_MIB = 256;
+const MAX_KEPT_MIB = 256;
 
 /** The video that a caller has received. The codec and size are those of the latest picture. */
 export interface SeenVideo {
@@ -15,15 +15,15 @@ export interface SeenVideo {
   frames: number;
 }
 
-export interface SeenFrame extends VideoFrame {
+export interface ReceivedFrame extends VideoFrame {
   /** When it is to be shown, by `performance.now()`. */
   atMs: number;
 }
 
 /** Counts and keeps the video frames that a phone receives. */
-export class Eye {
-  /** In decoding order, up to `MOST_KEPT_MIB`. */
-  readonly frames: SeenFrame[] = [];
+export class ReceivedVideo {
+  /** In decoding order, up to `MAX_KEPT_MIB`. */
+  readonly frames: ReceivedFrame[] = [];
   seen: SeenVideo | undefined;
   private bytes = 0;
   private readonly watchers = new Set<(frames: number) => void>();
@@ -32,11 +32,11 @@ export class Eye {
    * `frame` comes from a `VideoSession`, so the first is a keyframe and timestamps follow the local
    * clock.
    */
-  take(frame: VideoFrame, arrivedMs: number): void {
+  add(frame: VideoFrame, arrivedMs: number): void {
     const { codec, width, height } = frame.refresh ?? this.seen!;
     this.seen = { codec, width, height, frames: (this.seen?.frames ?? 0) + 1 };
     const lead = (frame.timestamp - Math.round(arrivedMs * VIDEO_UNITS_PER_MS)) | 0;
-    if ((this.bytes += frame.data.length) <= MOST_KEPT_MIB * 2 ** 20) {
+    if ((this.bytes += frame.data.length) <= MAX_KEPT_MIB * 2 ** 20) {
       this.frames.push({ ...frame, atMs: arrivedMs + lead / VIDEO_UNITS_PER_MS });
     }
     for (const watcher of this.watchers) watcher(1);

@@ -9,7 +9,7 @@ const STEP_MS = 10;
  * take a while: a CANCEL must wait for a provisional response, and a 200 that crosses it needs an
  * ACK and a BYE.
  */
-export async function windDown(agent: UserAgent): Promise<void> {
+export async function closeWhenIdle(agent: UserAgent): Promise<void> {
   for (let waitedMs = 0; waitedMs < LONGEST_WAIT_MS; waitedMs += STEP_MS) {
     const { dialogs, transactions } = agent.usage();
     if (dialogs + transactions === 0) break;

@@ -3,7 +3,7 @@
  * allocates nothing. Each has a serial number; `slotOf` gives an index for the owner's parallel
  * arrays.
  */
-export class Ring {
+export class RecordRingBuffer {
   /** The serial number of the oldest record that is left. */
   first = 0;
   /** The serial number that the next record will get. */
@@ -15,38 +15,38 @@ export class Ring {
   private written = 0;
 
   constructor(
-    private readonly mostRecords: number,
-    private readonly mostBytes: number,
+    private readonly maxRecords: number,
+    private readonly maxBytes: number,
   ) {
-    this.memory = Buffer.alloc(mostBytes);
-    this.starts = new Float64Array(mostRecords);
-    this.lengths = new Uint32Array(mostRecords);
+    this.memory = Buffer.alloc(maxBytes);
+    this.starts = new Float64Array(maxRecords);
+    this.lengths = new Uint32Array(maxRecords);
   }
 
   slotOf(serial: number): number {
-    return serial % this.mostRecords;
+    return serial % this.maxRecords;
   }
 
   /** Returns the record's slot. `bytes` must fit in the ring. */
   add(bytes: Uint8Array): number {
-    const { mostBytes, starts } = this;
-    const roomLeft = mostBytes - (this.written % mostBytes);
+    const { maxBytes, starts } = this;
+    const roomLeft = maxBytes - (this.written % maxBytes);
     const start = bytes.length > roomLeft ? this.written + roomLeft : this.written;
     this.written = start + bytes.length;
-    if (this.next - this.first === this.mostRecords) this.first++;
-    while (this.first < this.next && starts[this.slotOf(this.first)] < this.written - mostBytes) {
+    if (this.next - this.first === this.maxRecords) this.first++;
+    while (this.first < this.next && starts[this.slotOf(this.first)] < this.written - maxBytes) {
       this.first++;
     }
     const slot = this.slotOf(this.next++);
     starts[slot] = start;
     this.lengths[slot] = bytes.length;
-    this.memory.set(bytes, start % mostBytes);
+    this.memory.set(bytes, start % maxBytes);
     return slot;
   }
 
   /** A view that is valid only until the next `add`. */
   bytesAt(slot: number): Buffer {
-    const offset = this.starts[slot] % this.mostBytes;
+    const offset = this.starts[slot] % this.maxBytes;
     return this.memory.subarray(offset, offset + this.lengths[slot]);
   }
 }

@@ -12,7 +12,7 @@ import { harmless, type Output } from './terminal.js';
 const LINE_WIDTH = 80;
 const WRAPPERS = ['mediaservercontrol', 'request', 'notification'];
 
-export interface LadderOptions {
+export interface LadderPrinterOptions {
   /** `brief` leaves out ACKs and empty 1xx and 200 responses; `whole` prints messages in full. */
   detail: 'brief' | 'usual' | 'whole';
   masksDigits?: boolean;
@@ -69,13 +69,13 @@ function isAcknowledgement(message: SipMessage): boolean {
 }
 
 /** Prints a call as it happens: `->` goes to the server, and `<-` comes from it. */
-export class Ladder {
+export class LadderPrinter {
   private readonly startMs: number;
   private readonly seen = new Set<string>();
 
   constructor(
     private readonly output: Output,
-    private readonly options: LadderOptions,
+    private readonly options: LadderPrinterOptions,
   ) {
     this.startMs = options.startMs ?? performance.now();
   }

@@ -1,9 +1,9 @@
 // Checks of whether a frame is a call-progress or fax tone, cheapest first.
 import { NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { dbm0ToPower } from '../level.js';
-import { type Tone, TONES } from './signal-plan.js';
+import { type Tone, TONES } from './tone-plan.js';
 import { fit } from './sine-fit.js';
-import { ratioAt, type Sketch } from './sketch.js';
+import { ratioAt, type ToneEstimate } from './tone-estimate.js';
 
 const MIN_POWER = dbm0ToPower(-42);
 const MAX_SPREAD = 0.12;
@@ -23,7 +23,7 @@ const RATIO_RANGES = Float64Array.from(
 );
 
 /** The tones that a frame may be, as one bit for each of `TONES`, from its two halves. */
-export function possibleTones(first: Sketch, second: Sketch): number {
+export function possibleTones(first: ToneEstimate, second: ToneEstimate): number {
   const power = first.power + second.power;
   if (power < 2 * MIN_POWER) return 0;
   if (!(first.spread * first.power + second.spread * second.power < MAX_SPREAD * power)) return 0;

@@ -2,7 +2,7 @@
 import { dbm0ToPower } from '../level.js';
 import { COLUMN_HZ, NO_KEY, ROW_HZ } from './keypad.js';
 import { fit, RADIANS_PER_HZ } from './sine-fit.js';
-import { ratioAt, type Sketch } from './sketch.js';
+import { ratioAt, type ToneEstimate } from './tone-estimate.js';
 
 export const BLOCK_SAMPLES = 80;
 const MIN_TONE_POWER = dbm0ToPower(-36);
@@ -24,16 +24,16 @@ const ROW_FACTORS = Float64Array.from(ROW_HZ, (hz) => 2 * Math.cos(hz * RADIANS_
 const COLUMN_FACTORS = Float64Array.from(COLUMN_HZ, (hz) => 2 * Math.cos(hz * RADIANS_PER_HZ));
 
 /** Whether the estimate shows about one sine in the row band and one in the column band. */
-export function mayBeKey(sketch: Sketch): boolean {
+export function mayBeKey(estimate: ToneEstimate): boolean {
   return (
-    sketch.pairNoise < 0.08 &&
-    sketch.power > MIN_TONE_POWER &&
-    sketch.lowRatio < LOWEST_ROW &&
-    sketch.lowRatio > HIGHEST_ROW &&
-    sketch.highRatio < LOWEST_COLUMN &&
-    sketch.highRatio > HIGHEST_COLUMN &&
-    sketch.lowShare > 0.15 &&
-    sketch.lowShare < 0.95
+    estimate.pairNoise < 0.08 &&
+    estimate.power > MIN_TONE_POWER &&
+    estimate.lowRatio < LOWEST_ROW &&
+    estimate.lowRatio > HIGHEST_ROW &&
+    estimate.highRatio < LOWEST_COLUMN &&
+    estimate.highRatio > HIGHEST_COLUMN &&
+    estimate.lowShare > 0.15 &&
+    estimate.lowShare < 0.95
   );
 }
 
@@ -78,9 +78,9 @@ export function strongestKey(pcm: Int16Array, from: number): number {
 }
 
 /** The exact test of frequency, level, twist and purity. It leaves its measurements in `fit`. */
-export function isKey(place: number, pcm: Int16Array, from: number, samples: number): boolean {
-  const rowHz = ROW_HZ[place >> 2];
-  const columnHz = COLUMN_HZ[place & 3];
+export function isKey(keyIndex: number, pcm: Int16Array, from: number, samples: number): boolean {
+  const rowHz = ROW_HZ[keyIndex >> 2];
+  const columnHz = COLUMN_HZ[keyIndex & 3];
   // A single block gives a coarser frequency measurement, so it gets more tolerance.
   const slack = samples > BLOCK_SAMPLES ? 1 : 1.4;
   fit.lowHz = rowHz;

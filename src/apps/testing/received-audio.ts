@@ -4,7 +4,7 @@ import { createDecoder } from '../../media/codecs/registry.js';
 
 const LONGEST_PACKET_SAMPLES = 16 * 120;
 
-export interface HeardPacket {
+export interface ReceivedPacket {
   /** The arrival time, by `performance.now()`. */
   atMs: number;
   ssrc: number;
@@ -17,12 +17,12 @@ export interface HeardPacket {
 }
 
 /** Decodes and keeps every audio packet that a phone receives, in arrival order. */
-export class Ear {
-  readonly packets: HeardPacket[] = [];
+export class ReceivedAudio {
+  readonly packets: ReceivedPacket[] = [];
   private readonly decoders = new Map<CodecName, Decoder>();
   private readonly listeners = new Set<(heardMs: number) => void>();
 
-  take({ header, payload }: RtpPacket, codec: CodecName): void {
+  add({ header, payload }: RtpPacket, codec: CodecName): void {
     const decoder = this.decoders.get(codec) ?? createDecoder(codec);
     this.decoders.set(codec, decoder);
     const room = new Int16Array(LONGEST_PACKET_SAMPLES);

@@ -1,10 +1,10 @@
-const MOST_EVENTS = 16_384;
-const MOST_CHARACTERS = 16 * 2 ** 20;
+const MAX_EVENTS = 16_384;
+const MAX_CHARACTERS = 16 * 2 ** 20;
 
 /**
  * The latest events, by their number in this run of the server, for readers that lag or reconnect.
  */
-export class EventRing {
+export class ReplayBuffer {
   /** The number of the oldest one kept; equal to `next` when none is. */
   first = 1;
   next = 1;
@@ -18,7 +18,7 @@ export class EventRing {
   add(event: string): void {
     this.events.set(this.next++, event);
     this.characters += event.length;
-    while (this.events.size > MOST_EVENTS || this.characters > MOST_CHARACTERS) this.forgetFirst();
+    while (this.events.size > MAX_EVENTS || this.characters > MAX_CHARACTERS) this.forgetFirst();
   }
 
   /** Uses up an event number without storing the event, and discards all earlier ones. */

@@ -1,10 +1,10 @@
 import type { Log } from '../../support/log.js';
 
-const MOST_BYTES = 16 * 2 ** 20;
+const MAX_BYTES = 16 * 2 ** 20;
 const WARNING_GAP_MS = 10_000;
 
 /** The bounded queue of events for one sink, with a count of those dropped. */
-export class Backlog {
+export class EventQueue {
   dropped = 0;
   private events: string[] = [];
   private bytes = 0;
@@ -18,18 +18,18 @@ export class Backlog {
 
   add(event: string): void {
     const bytes = Buffer.byteLength(event);
-    if (this.bytes + bytes > MOST_BYTES) return this.drop(1, 'too many are waiting');
+    if (this.bytes + bytes > MAX_BYTES) return this.drop(1, 'too many are waiting');
     this.events.push(event);
     this.bytes += bytes;
   }
 
-  /** Takes the oldest event, and as many more as fit in `mostBytes`. */
-  take(mostBytes: number): string[] {
+  /** Takes the oldest event, and as many more as fit in `maxBytes`. */
+  take(maxBytes: number): string[] {
     let count = 0;
     let taken = 0;
     for (const event of this.events) {
       const bytes = Buffer.byteLength(event);
-      if (count > 0 && taken + bytes > mostBytes) break;
+      if (count > 0 && taken + bytes > maxBytes) break;
       taken += bytes;
       count++;
     }
@@ -45,8 +45,8 @@ export class Backlog {
   }
 
   /** Drops the queued events, and counts the `inFlight` ones as dropped too. */
-  abandon(underWay: number): void {
-    const count = underWay + this.take(Infinity).length;
+  abandon(inFlight: number): void {
+    const count = inFlight + this.take(Infinity).length;
     this.warnedAtMs = -Infinity;
     if (count > 0) this.drop(count, 'the server is stopping');
   }

@@ -2,25 +2,25 @@ import { FRAME_MS, type SampleRate } from '../../media/codecs/codec.js';
 import { type Deferred, deferred } from '../../support/async.js';
 
 /** The audio that a phone sends: queued sounds, and between them a steady tone or silence. */
-export class Mouth {
-  private readonly sounds: { pcm: Int16Array; at: number; said: Deferred<void> }[] = [];
-  private humming = { hz: 0, amplitude: 0 };
+export class OutgoingAudio {
+  private readonly sounds: { pcm: Int16Array; at: number; sent: Deferred<void> }[] = [];
+  private tone = { hz: 0, amplitude: 0 };
   private phase = 0;
 
-  say(pcm: Int16Array): Promise<void> {
-    const said = deferred();
-    this.sounds.push({ pcm, at: 0, said });
-    return said.promise;
+  enqueue(pcm: Int16Array): Promise<void> {
+    const sent = deferred();
+    this.sounds.push({ pcm, at: 0, sent });
+    return sent.promise;
   }
 
-  hum(hz: number, amplitude: number): void {
-    this.humming = { hz, amplitude };
+  setTone(hz: number, amplitude: number): void {
+    this.tone = { hz, amplitude };
   }
 
   /** Stops the tone, and drops the queued sounds. */
-  hush(): void {
-    this.hum(0, 0);
-    for (const { said } of this.sounds.splice(0)) said.resolve();
+  clear(): void {
+    this.setTone(0, 0);
+    for (const { sent } of this.sounds.splice(0)) sent.resolve();
   }
 
   nextFrame(rate: SampleRate): Int16Array {
@@ -31,9 +31,9 @@ export class Mouth {
       frame.set(piece, filled);
       filled += piece.length;
       sound.at += piece.length;
-      if (sound.at === sound.pcm.length) this.sounds.shift()?.said.resolve();
+      if (sound.at === sound.pcm.length) this.sounds.shift()?.sent.resolve();
     }
-    const { hz, amplitude } = this.humming;
+    const { hz, amplitude } = this.tone;
     for (; amplitude > 0 && filled < frame.length; filled++) {
       frame[filled] = Math.round(amplitude * Math.sin(this.phase));
       this.phase = (this.phase + (2 * Math.PI * hz) / rate) % (2 * Math.PI);

@@ -2,8 +2,8 @@ import { untilOrAfter } from '../../support/async.js';
 import type { Caller, Element } from '../../apps/testing/caller.js';
 import type { PressOptions } from '../../apps/testing/phone.js';
 import { samplesAt } from '../../apps/testing/sound-files.js';
-import type { Ladder } from '../ladder.js';
-import type { Step } from './steps.js';
+import type { LadderPrinter } from '../ladder-printer.js';
+import type { CallStep } from './steps.js';
 
 function faultOf({ request, code, text, children }: Element): Error | undefined {
   if (/^2\d\d$/.test(String(code).trim())) return undefined;
@@ -14,14 +14,14 @@ function faultOf({ request, code, text, children }: Element): Error | undefined 
 }
 
 /** Runs the steps given on the command line, in order. */
-export class Performer {
+export class StepRunner {
   private responses: Promise<unknown> = Promise.resolve();
   private readonly over: Promise<void>;
 
   /** Aborting `stop` ends the steps. A failed MSCML response aborts it, whenever it arrives. */
   constructor(
     private readonly caller: Caller,
-    private readonly ladder: Ladder,
+    private readonly ladder: LadderPrinter,
     private readonly stop: AbortController,
     private readonly keysAs: PressOptions['as'],
   ) {
@@ -34,18 +34,18 @@ export class Performer {
   /** Each request gets one response, even if it is stopped, so counting them is enough. */
   expectResponse(): void {
     const response = this.caller.nextResponse(Infinity).then(faultOf, (error: Error) => error);
-    const judged = response.then((fault) => fault && this.stop.abort(fault));
-    this.responses = Promise.all([this.responses, judged]);
+    const checked = response.then((fault) => fault && this.stop.abort(fault));
+    this.responses = Promise.all([this.responses, checked]);
   }
 
   /** Rejects with the cause if the steps end early. */
-  async run(steps: Step[]): Promise<void> {
+  async run(steps: CallStep[]): Promise<void> {
     const { caller, stop } = this;
     for (const step of steps) {
       stop.signal.throwIfAborted();
       const isWait = ['pause', 'response', 'bye'].includes(step.kind);
       if (!isWait && !caller.session.active) throw new Error('The call ended before the last step');
-      await Promise.race([this.take(step), this.over]);
+      await Promise.race([this.runStep(step), this.over]);
     }
     if (!stop.signal.aborted) await this.responses;
     stop.signal.throwIfAborted();
@@ -53,7 +53,7 @@ export class Performer {
     if (cause && cause !== 'bye-received') throw new Error(`The call was lost (${cause})`);
   }
 
-  private async take(step: Step): Promise<unknown> {
+  private async runStep(step: CallStep): Promise<unknown> {
     const { caller, ladder } = this;
     switch (step.kind) {
       case 'request':

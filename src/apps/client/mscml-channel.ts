@@ -2,13 +2,13 @@ import type { XmlElement } from '../../languages/mscml/xml.js';
 import type { Body, Session } from '../../sip/types.js';
 import { type Deferred, deferred } from '../../support/async.js';
 import { CallEndedError } from './errors.js';
-import type { Guard } from './failures.js';
+import type { CallbackGuard } from './error-handling.js';
 import {
   failureOf,
   interrupted,
   messagesIn,
-  type Notice,
-  noticeOf,
+  type MscmlNotification,
+  notificationOf,
   wordOf,
 } from './read-message.js';
 import { type Request, stop } from './write-request.js';
@@ -21,17 +21,17 @@ interface Pending {
 }
 
 /** The MSCML on one dialog: it pairs responses with requests, and hands out notifications. */
-export class Exchange {
+export class MscmlChannel {
   /** The oldest first. */
   private readonly pending: Pending[] = [];
-  private readonly listeners = new Set<(notice: Notice) => unknown>();
+  private readonly listeners = new Set<(notification: MscmlNotification) => unknown>();
   private lastId = 0;
   private running: Request | undefined;
   private closed = false;
 
   constructor(
     private readonly session: () => Session,
-    private readonly guard: Guard,
+    private readonly guard: CallbackGuard,
   ) {}
 
   async ask(request: Request): Promise<XmlElement> {
@@ -80,18 +80,20 @@ export class Exchange {
     }
   }
 
-  on(name: Notice['name'], listener: (event: never) => unknown): () => void {
-    const filter = (notice: Notice): unknown =>
-      notice.name === name && listener(notice.event as never);
+  on(name: MscmlNotification['name'], listener: (event: never) => unknown): () => void {
+    const filter = (notification: MscmlNotification): unknown =>
+      notification.name === name && listener(notification.event as never);
     this.listeners.add(filter);
     return () => void this.listeners.delete(filter);
   }
 
   /** Throws a `Fault` for a body that isn't XML. */
-  take(bodies: Body[]): void {
+  receive(bodies: Body[]): void {
     for (const message of messagesIn(bodies)) {
       if (message.name === 'response') this.settle(message);
-      else for (const notice of message.children.map(noticeOf)) if (notice) this.announce(notice);
+      else
+        for (const notification of message.children.map(notificationOf))
+          if (notification) this.emit(notification);
     }
   }
 
@@ -116,7 +118,7 @@ export class Exchange {
     return pending.response;
   }
 
-  private announce(notice: Notice): void {
-    for (const listener of [...this.listeners]) void this.guard(() => listener(notice));
+  private emit(notification: MscmlNotification): void {
+    for (const listener of [...this.listeners]) void this.guard(() => listener(notification));
   }
 }

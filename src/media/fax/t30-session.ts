@@ -1,5 +1,5 @@
 import { FAX_CODE } from './fax-code.js';
-import type { Ending, Progress, StopReason, TerminalSetup } from './messages.js';
+import type { FaxOutcome, Progress, StopReason, TerminalSetup } from './messages.js';
 import { bytesAt, Callbacks, type Pointer, type Spandsp } from './spandsp.js';
 
 // T.30 frame types. The lowest bit of a DCS only says which side called.
@@ -15,20 +15,20 @@ const IDENT_UNACCEPTABLE = 51;
 /** Can't train, incompatible, can't receive or send, resolution, size, bad or no answer to DCS. */
 const NEGOTIATION_ERRORS = [6, 8, 9, 10, 11, 12, 14, 18, 20];
 /** The far end sent DCN (disconnect) in place of its capabilities or its command. */
-const TURNED_DOWN = [17, 35];
+const EARLY_DISCONNECTS = [17, 35];
 
 // Indexes into t30_stats_t, which holds only ints.
 const [PAGES_SENT, PAGES_RECEIVED, ROWS, BAD_ROWS, STATUS] = [2, 3, 8, 11, 14];
 const statistics = new Int32Array(32);
 
 /** Controls one T.30 session by RFC 5022 Tables 4 and 5, and works out its outcome. */
-export class Procedure {
+export class T30Session {
   private readonly callbacks = new Callbacks();
   private negotiated = false;
   private remoteId = '';
   private remoteOffer = 0;
   private sending: boolean;
-  private troubles = 0;
+  private errorBits = 0;
   private sendWasRefused = false;
 
   constructor(
@@ -47,7 +47,7 @@ export class Procedure {
       if (frame[2] === DIS) this.remoteOffer = frame[4] ?? 0;
     });
     const onNegotiation = callbacks.event((frameType) => this.negotiate(frameType));
-    const onPage = callbacks.event(() => this.judgePage());
+    const onPage = callbacks.event(() => this.checkPage());
     // Telling spandsp that more follows ends our last page with EOM, which keeps the line up for a
     // poll.
     const onLastPage = callbacks.event(() => Number(setup.calling && this.canPoll));
@@ -75,17 +75,17 @@ export class Procedure {
   }
 
   /** Closes the files. A partly received page is left out. */
-  end(stop: StopReason | undefined): Ending {
+  end(stop: StopReason | undefined): FaxOutcome {
     this.lib.t30_terminate(this.t30);
     const status = this.statistic(STATUS);
     const { pagesSent, pagesReceived } = this.progress();
-    const troubles = this.troubles | this.troubleOf(status);
+    const errorBits = this.errorBits | this.errorBitsOf(status);
     const complete = status === OK && pagesSent + pagesReceived > 0;
     const problem = this.problemOf(status, complete, pagesSent);
-    let reason: Ending['reason'] = complete ? 'complete' : 'disconnect';
+    let reason: FaxOutcome['reason'] = complete ? 'complete' : 'disconnect';
     if (stop === 'stopped') reason = stop;
     else if (!stop && !this.negotiated) reason = 'notfax';
-    return { reason, succeeded: problem === undefined, troubles, problem };
+    return { reason, succeeded: problem === undefined, errorBits, problem };
   }
 
   release(): void {
@@ -105,7 +105,7 @@ export class Procedure {
     this.negotiated = true;
     this.remoteId = this.readRemoteId();
     const trusted = remoteId === undefined || remoteId.trim() === this.remoteId;
-    if (!trusted) this.troubles |= FAX_CODE.wrongRemoteId;
+    if (!trusted) this.errorBits |= FAX_CODE.wrongRemoteId;
     if ((frameType & ~1) === DCS) {
       this.sending = false;
       // Only a turnaround poll may receive from a far end with the wrong ID.
@@ -124,8 +124,8 @@ export class Procedure {
     return OK;
   }
 
-  private judgePage(): number {
-    if (!this.sending && this.statistic(BAD_ROWS) > 0) this.troubles |= FAX_CODE.lineErrors;
+  private checkPage(): number {
+    if (!this.sending && this.statistic(BAD_ROWS) > 0) this.errorBits |= FAX_CODE.lineErrors;
     return OK;
   }
 
@@ -137,9 +137,9 @@ export class Procedure {
       .trim();
   }
 
-  private troubleOf(status: number): number {
-    const turnedDown = TURNED_DOWN.includes(status);
-    if (!this.negotiated && !turnedDown) return 0;
+  private errorBitsOf(status: number): number {
+    const disconnectedEarly = EARLY_DISCONNECTS.includes(status);
+    if (!this.negotiated && !disconnectedEarly) return 0;
     if (status >= FILE_ERRORS.first && status <= FILE_ERRORS.last) {
       if (this.sending) return FAX_CODE.sourceError;
       // spandsp also reports a file error when the far end sends to us and we are set up only to
@@ -148,7 +148,7 @@ export class Procedure {
     }
     const { pagesSent, pagesReceived } = this.progress();
     const neverBegan = status === OK && pagesSent + pagesReceived === 0;
-    if (!neverBegan && !turnedDown && !NEGOTIATION_ERRORS.includes(status)) return 0;
+    if (!neverBegan && !disconnectedEarly && !NEGOTIATION_ERRORS.includes(status)) return 0;
     return this.sending ? FAX_CODE.sendNegotiation : FAX_CODE.receiveNegotiation;
   }
 
@@ -156,7 +156,7 @@ export class Procedure {
     if (status === IDENT_UNACCEPTABLE || this.sendWasRefused) {
       return `The far end is "${this.remoteId}", not "${this.setup.remoteId}"`;
     }
-    if (!this.negotiated && !TURNED_DOWN.includes(status)) return 'No fax machine was heard';
+    if (!this.negotiated && !EARLY_DISCONNECTS.includes(status)) return 'No fax machine was heard';
     if (status !== OK) return this.lib.t30_completion_code_to_str(status);
     if (!complete) return 'No page was sent or received';
     const pages = this.setup.send?.pages ?? 0;
@@ -165,8 +165,8 @@ export class Procedure {
     return undefined;
   }
 
-  private statistic(place: number): number {
+  private statistic(index: number): number {
     this.lib.t30_get_transfer_statistics(this.t30, statistics);
-    return statistics[place];
+    return statistics[index];
   }
 }
