@@ -11,7 +11,7 @@ import '../../src/content/containers/container.js';
 import '../../src/apps/testing/video/movie-files.js';
 import '../../src/apps/testing/video/video-stream.js';
 import { SipClient } from '../../src/apps/client/client.js';
-import { heldAnswer, textOf, bodiesOf } from '../../src/apps/client/sdp.js';
+import { inactiveAnswer, textOf, bodiesOf } from '../../src/apps/client/sdp.js';
 import { videoOf } from '../../src/apps/client/video.js';
 import { containerForName } from '../../src/content/recordings/movie/stored-movie.js';
 import { sdpBody, sdpIn } from '../../src/services/call/bodies.js';
@@ -199,7 +199,7 @@ describe('a bridged call', () => {
 
   test('with no media answers each m-line in its place', () => {
     const { sdp } = side('m=video 2 RTP/AVP 96', 'm=audio 0 RTP/AVP 8', 'm=audio 4 RTP/AVP 0');
-    expect(textOf(heldAnswer(sdp)).match(/^m=\w+ \d+/gm)).toEqual([
+    expect(textOf(inactiveAnswer(sdp)).match(/^m=\w+ \d+/gm)).toEqual([
       'm=video 0',
       'm=audio 0',
       'm=audio 9',
