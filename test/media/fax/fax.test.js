@@ -234,7 +234,7 @@ describe('isolation', () => {
       const { startChild } = await import(process.argv[1] + '/child-host.js');
       await Fax.start({ calling: false, receive: true }, { type: 'audio' }, {}, startChild);
       console.log('started');`;
-    const args = ['--input-type=module', '-e', program, packageFile('dist/fax')];
+    const args = ['--input-type=module', '-e', program, packageFile('dist/media/fax')];
     const server = spawn(process.execPath, args, { env: { ...process.env, TMPDIR: directory } });
     onTestFinished(() => void server.kill('SIGKILL'));
     await Promise.race([once(server.stdout, 'data'), once(server, 'exit')]);
