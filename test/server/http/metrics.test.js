@@ -13,7 +13,7 @@ import { virtualWorld } from '../../harness/world.js';
 /** Real HTTP would let virtual time run away, so this calls the handler itself. */
 async function watchedWorld(settings) {
   const world = await virtualWorld(settings);
-  const { agent, callManager, context } = world.server;
+  const { agent, context } = world.server;
   const { engine, conferences, library } = context;
   const { handler } = new Metrics({
     engine,
