@@ -16,18 +16,21 @@ export function svgElement(tag, attributes = {}, ...children) {
   return filled(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
 }
 
-/** Leaves the same text alone, so that a selection in it lasts and nothing is read out again. */
+/** Skips an unchanged text, so that a selection survives and a screen reader doesn't repeat it. */
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-/** Children that stay the same nodes from one update to the next, and so keep focus and state. */
+/** A list that reuses its DOM nodes across updates, so that they keep focus and state. */
 export class KeyedList {
   #rows = new Map();
 
-  /** `create(item)` returns `{ node, update(item) }`. `refuge` gets the focus of a row that goes. */
-  constructor(parent, create, refuge) {
-    Object.assign(this, { parent, create, refuge });
+  /**
+   * `create(item)` returns `{ node, update(item) }`. `focusFallback` gets the focus if the focused
+   * row is removed.
+   */
+  constructor(parent, create, focusFallback) {
+    Object.assign(this, { parent, create, focusFallback });
   }
 
   /** Each item has a unique `key`. */
@@ -47,7 +50,7 @@ export class KeyedList {
       if (present !== node) this.parent.insertBefore(node, present);
     });
     if (focused && focused !== document.activeElement) {
-      (focused.isConnected ? focused : this.refuge).focus({ preventScroll: true });
+      (focused.isConnected ? focused : this.focusFallback).focus({ preventScroll: true });
     }
   }
 }

@@ -12,19 +12,19 @@ import type {
   VideoState,
 } from './call-events.js';
 import type { MaskedCalls } from './masked-calls.js';
-import { shownCaller, shownText, shownUrl } from './redaction.js';
+import { redactFrom, redactUrlsIn, redactUrl } from './redaction.js';
 import { type Tags, tagsIn } from './tags.js';
 
 export type FirstInvite = Pick<IncomingRequest, 'callId' | 'source' | 'header'>;
-type Ending = Omit<Extract<PublicEvent, { type: 'call.ended' }>, 'type' | 'durationMs'>;
+type CallEndFields = Omit<Extract<PublicEvent, { type: 'call.ended' }>, 'type' | 'durationMs'>;
 
-/** How a request ended, as its front end tells it. The reporter masks and redacts it. */
+/** A request's result, as its front end reports it. The reporter masks and redacts it. */
 export interface RequestResult extends Omit<
   RequestEnded,
   'type' | 'requestId' | 'durationMs' | 'masked' | 'grammar' | 'error'
 > {
   id?: string;
-  /** Of the grammar that matched. */
+  /** The name of the grammar that matched. */
   name?: string;
   errorInfo?: RequestError;
 }
@@ -35,13 +35,13 @@ export interface EventPublisher {
   publish(event: CallEvent, call: CallReporter): void;
 }
 
-const MOST_WITHHELD_KEYS = 256;
+const MAX_WITHHELD_KEYS = 256;
 
 function since(startMs: number): number {
   return Math.round(performance.now() - startMs);
 }
 
-function termsOf({ format, send, receive }: VideoConfig): VideoState {
+function videoStateOf({ format, send, receive }: VideoConfig): VideoState {
   if (receive) return { codec: format.codec, direction: send ? 'sendrecv' : 'sendonly' };
   return { codec: format.codec, direction: send ? 'recvonly' : 'inactive' };
 }
@@ -53,11 +53,11 @@ export class CallReporter {
   readonly from: string;
   /** Where the INVITE came from. */
   readonly address: string;
-  /** Of the latest public event; the first is 1. */
+  /** The sequence number of the latest public event; the first is 1. */
   sequence = 0;
   /** By `performance.now()`. Absent until the call has started. */
   startedAtMs: number | undefined;
-  /** Absent while the call has none. */
+  /** Absent while the call has no video. */
   video: VideoState | undefined;
   private lastVideoCodec: VideoCodec | undefined;
   private masked = false;
@@ -73,7 +73,7 @@ export class CallReporter {
     private readonly eventBus: EventPublisher,
   ) {
     this.callId = invite.callId;
-    this.from = shownCaller(invite.header('from') ?? '');
+    this.from = redactFrom(invite.header('from') ?? '');
     this.address = invite.source.address;
   }
 
@@ -82,8 +82,8 @@ export class CallReporter {
   }
 
   /**
-   * Once asked for, it lasts for the call: keys typed for one request may stay buffered, and come
-   * out in the response to any later one.
+   * Once a request asks for masking, it lasts for the whole call: digits typed for one request may
+   * stay buffered, and appear in the response to any later one.
    */
   get masksDigits(): boolean {
     return this.masked;
@@ -101,28 +101,31 @@ export class CallReporter {
     if (this.video) this.report({ type: 'video.changed', ...this.video });
   }
 
-  /** Tells of a new codec or direction, or that video has gone; but nothing ahead of the start. */
+  /**
+   * Reports a change of video codec or direction, or the end of video. Nothing is sent before
+   * `call.started`.
+   */
   videoAgreed(config: VideoConfig | undefined): void {
-    const terms = config && termsOf(config);
-    if (terms?.codec === this.video?.codec && terms?.direction === this.video?.direction) return;
-    this.video = terms;
-    this.lastVideoCodec = terms?.codec ?? this.lastVideoCodec;
+    const state = config && videoStateOf(config);
+    if (state?.codec === this.video?.codec && state?.direction === this.video?.direction) return;
+    this.video = state;
+    this.lastVideoCodec = state?.codec ?? this.lastVideoCodec;
     if (this.startedAtMs === undefined || this.over) return;
-    this.report({ type: 'video.changed', ...terms });
+    this.report({ type: 'video.changed', ...state });
   }
 
   refused(status: number, cause: string): void {
     const { from, address } = this;
-    this.report({ type: 'call.refused', from, address, status, cause: shownText(cause) });
+    this.report({ type: 'call.refused', from, address, status, cause: redactUrlsIn(cause) });
   }
 
-  ended(ending: Ending): void {
+  ended(fields: CallEndFields): void {
     if (this.startedAtMs === undefined) return;
     this.over = true;
     this.revealKeys();
     if (this.masked) this.eventBus.masked.retire(this.callId);
     const durationMs = since(this.startedAtMs);
-    this.report({ type: 'call.ended', durationMs, ...ending, videoCodec: this.lastVideoCodec });
+    this.report({ type: 'call.ended', durationMs, ...fields, videoCodec: this.lastVideoCodec });
   }
 
   requestEnded(result: RequestResult, startedMs: number): void {
@@ -133,12 +136,12 @@ export class CallReporter {
       request: result.request,
       requestId: result.id,
       code,
-      text: code === 200 ? text : shownText(text),
+      text: code === 200 ? text : redactUrlsIn(text),
       durationMs: since(startedMs),
       reason: result.reason,
       digits: masked ? undefined : digits,
       masked: masked || undefined,
-      // Which pattern matched may say what was typed.
+      // The name of the matching grammar could reveal what was typed.
       grammar: this.masked ? undefined : result.name,
       playDurationMs: result.playDurationMs,
       playOffsetMs: result.playOffsetMs,
@@ -149,16 +152,19 @@ export class CallReporter {
       pagesReceived: result.pagesReceived,
       error: errorInfo && {
         code: errorInfo.code,
-        text: shownText(errorInfo.text.replaceAll(errorInfo.context, shownUrl)),
-        context: shownUrl(errorInfo.context),
+        text: redactUrlsIn(errorInfo.text.replaceAll(errorInfo.context, redactUrl)),
+        context: redactUrl(errorInfo.context),
       },
     });
   }
 
-  /** Reports how `loading` ends, unless the call gives it up or ends first. */
+  /**
+   * Reports the result of `loading` as `prompt.fetched`, unless it is aborted or the call ends
+   * first.
+   */
   async fetching<T>(source: string, loading: Promise<T>): Promise<T> {
     const startMs = performance.now();
-    const url = shownUrl(source);
+    const url = redactUrl(source);
     const report = (code: number, cause?: string): void => {
       if (this.over) return;
       this.report({ type: 'prompt.fetched', url, code, cause, durationMs: since(startMs) });
@@ -169,13 +175,13 @@ export class CallReporter {
       return content;
     } catch (error) {
       if (!(error instanceof ContentError)) throw error;
-      report(error.code, shownText(error.message.replaceAll(error.url, shownUrl)));
+      report(error.code, redactUrlsIn(error.message.replaceAll(error.url, redactUrl)));
       throw error;
     }
   }
 
   recorded(url: string, bytes: number, durationMs: number): void {
-    this.report({ type: 'recording.saved', url: shownUrl(url), bytes, durationMs });
+    this.report({ type: 'recording.saved', url: redactUrl(url), bytes, durationMs });
   }
 
   maskDigits(): void {
@@ -186,15 +192,17 @@ export class CallReporter {
     this.report({ type: 'masked' });
   }
 
-  /** Under a mask not even the number of keys is told. */
+  /** A masked call reports nothing, so that even the number of digits stays hidden. */
   keyPressed(key: string): void {
     if (this.masked) return;
     const event: KeyEvent = { type: 'key' };
-    if (this.withheld.push({ event, key }) > MOST_WITHHELD_KEYS) this.withheld.shift();
+    if (this.withheld.push({ event, key }) > MAX_WITHHELD_KEYS) this.withheld.shift();
     this.report(event);
   }
 
-  /** Call it once no key pressed so far can reach a later request, which might mask it. */
+  /**
+   * Fills in the withheld digits. Call it once no later request can collect them, and so mask them.
+   */
   revealKeys(): void {
     for (const { event, key } of this.withheld.splice(0)) event.key = key;
   }

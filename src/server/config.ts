@@ -6,12 +6,13 @@ import type { VideoCodec } from '../media/codecs/video/frame.js';
 import type { ToneRegion } from '../media/dsp/tones/tone-watcher.js';
 import type { PortRange } from '../media/engine/port-pool.js';
 import type { BackendChoice } from '../media/engine/sockets/backends.js';
+import type { MediaPriority } from '../media/engine/thread/priority.js';
 import { parseHostPort } from '../sip/message/uri.js';
 import { parseRange } from '../support/address-ranges.js';
 import { SetupError } from '../support/errors.js';
 import { packageJson } from '../support/package-files.js';
 
-const MOST_DEFAULT_WORKERS = 8;
+const MAX_DEFAULT_WORKERS = 8;
 
 /** Every setting. schema/config.json describes them and holds their defaults. */
 export interface Config {
@@ -66,7 +67,7 @@ export interface Config {
   drainTimeout: number;
   workers: number;
   rtpIo: BackendChoice;
-  mediaPriority: 'realtime' | 'high' | 'normal';
+  mediaPriority: MediaPriority;
   eventFile?: string;
   eventWebhook?: string;
   tagHeader: string;
@@ -81,13 +82,16 @@ export interface Setting {
   default?: unknown;
   /** A secret, which no message may repeat. */
   writeOnly?: boolean;
-  /** The placeholder for its value in help. One that ends in DIR or FILE marks a path. */
+  /** The placeholder for its value in the help text. One that ends in DIR or FILE marks a path. */
   'x-value'?: string;
   /** What a value must be, in words. */
   'x-allowed': string;
 }
 
-/** Settings from one place, and what a setting is called there, for messages. */
+/**
+ * Settings from one source, such as flags. `nameOf` gives a setting's name there, for error
+ * messages.
+ */
 export interface ConfigSource {
   values: Record<string, unknown>;
   nameOf(key: string): string;
@@ -137,10 +141,10 @@ function explain(error: ErrorObject, source: ConfigSource): string {
   return `${source.nameOf(key)} must be ${SETTINGS[key]['x-allowed']}${given}`;
 }
 
-/** Checks each source, and lays them over the defaults; a later source wins. */
+/** Validates each source and merges them over the defaults; a later source wins. */
 export function resolveConfig(...sources: ConfigSource[]): Config {
   const config: Record<string, unknown> = {
-    workers: Math.min(availableParallelism(), MOST_DEFAULT_WORKERS),
+    workers: Math.min(availableParallelism(), MAX_DEFAULT_WORKERS),
   };
   for (const [key, setting] of Object.entries(SETTINGS)) config[key] ??= setting.default;
   for (const source of sources) {

@@ -1,12 +1,12 @@
-// The flags about a call's media, and what is said of its video afterwards.
+// The media flags of `mscmld call`, and its summary of a call's video.
 import { VIDEO_CODECS } from '../../media/codecs/video/frame.js';
 import { Unplayable } from '../../content/prompts/formats/audio.js';
 import { choiceOf } from '../../languages/mscml/fault.js';
 import { messageOf } from '../../support/errors.js';
 import type { Phone } from '../../apps/testing/phone.js';
 import { videoIn } from '../../apps/testing/sound-files.js';
-import type { VideoStream, VideoWish } from '../../apps/testing/video/video-stream.js';
-import { loadSound } from '../audio-files.js';
+import type { VideoStream, PhoneVideo } from '../../apps/testing/video/video-stream.js';
+import { loadClip } from '../audio-files.js';
 import { EXIT, Failure, wrongUsage } from '../exit.js';
 import { causeOf } from '../files.js';
 import type { CallFlags } from './flags.js';
@@ -25,7 +25,7 @@ export function codecsOf<Name extends string>(
   return [...new Set(codecs)];
 }
 
-/** Handles the failure to load a flag's media file. */
+/** Returns a handler that turns a failure to load a flag's media file into a usage error. */
 export function unusable(flag: string, file: string): (error: unknown) => never {
   return (error) => {
     if (error instanceof Unplayable) throw wrongUsage(`--${flag}: ${file} ${error.message}`);
@@ -33,21 +33,21 @@ export function unusable(flag: string, file: string): (error: unknown) => never 
   };
 }
 
-export async function videoOf({ video, videoCodecs }: CallFlags): Promise<VideoWish | undefined> {
+export async function videoOf({ video, videoCodecs }: CallFlags): Promise<PhoneVideo | undefined> {
   if (videoCodecs !== undefined) {
     if (video === undefined) return codecsOf('video-codecs', videoCodecs, VIDEO_CODECS);
     throw wrongUsage("--video offers its file's codec, so it can't go with --video-codecs");
   }
   if (video === undefined) return undefined;
-  return loadSound(video).then(videoIn).catch(unusable('video', video));
+  return loadClip(video).then(videoIn).catch(unusable('video', video));
 }
 
 export function isWav(path: string): boolean {
   return /\.wav$/i.test(path);
 }
 
-/** A movie must be able to hold whichever codec the server picks. */
-export async function checkSaveName(path: string, video: VideoWish | undefined): Promise<void> {
+/** The file's container must support every codec that the server may pick. */
+export async function checkSaveName(path: string, video: PhoneVideo | undefined): Promise<void> {
   if (isWav(path)) return;
   if (!video) throw wrongUsage(`--save needs a name that ends in .wav, not "${path}"`);
   const { containerFor } = await import('../../apps/testing/video/movie-files.js');
@@ -67,7 +67,7 @@ export async function saveSeen(path: string, phone: Phone): Promise<number> {
   });
 }
 
-export function videoSummary({ outcome, framesSent, eye: { seen } }: VideoStream): string {
+export function videoSummary({ outcome, framesSent, received: { seen } }: VideoStream): string {
   if (outcome === 'none') return 'Video: the server declined it, or offered none in our codec';
   const why = outcome === 'unfit' ? ' (the file is beyond the agreed format)' : '';
   const got = seen ? `${seen.frames} of ${seen.codec} at ${seen.width}x${seen.height}` : 'none';

@@ -10,7 +10,7 @@ import { readMidSide, undoJointStereo } from './stereo.js';
 
 const ELEMENTS = ['single', 'pair', 'coupling', 'bass', 'data', 'program', 'fill', 'end'] as const;
 /** Twice the 6,144 bits that the standard allows, since some encoders overshoot. */
-const MOST_BYTES_PER_CHANNEL = 1536;
+const MAX_BYTES_PER_CHANNEL = 1536;
 
 function skipData(bits: Bits): void {
   bits.skip(4);
@@ -21,7 +21,7 @@ function skipData(bits: Bits): void {
   bits.skip(8 * bytes);
 }
 
-/** HE-AAC's upper layers travel in these. */
+/** Skips a fill element, which is where HE-AAC's SBR and PS data travel. */
 function skipFill(bits: Bits): void {
   let bytes = bits.read(4);
   if (bytes === 15) bytes += bits.read(8) - 1;
@@ -44,7 +44,7 @@ export class AacDecoder {
 
   /** One frame for each channel, in the order sent. Fails with `BadAac`. */
   decode(packet: Uint8Array): Float32Array[] {
-    const bits = new Bits(packet.subarray(0, MOST_BYTES_PER_CHANNEL * this.channels.length));
+    const bits = new Bits(packet.subarray(0, MAX_BYTES_PER_CHANNEL * this.channels.length));
     const spectra = this.readBlock(bits);
     // Mono and stereo are sometimes declared as each other.
     const fewest = this.config.channels > 2 ? this.config.channels : 1;
@@ -56,7 +56,7 @@ export class AacDecoder {
     return Array.from({ length: this.config.channels }, (_, i) => frames[i] ?? frames[0].slice());
   }
 
-  /** Starts afresh after a gap. */
+  /** Resets the overlap state after a gap. */
   clear(): void {
     for (const { bank } of this.channels) bank.clear();
   }

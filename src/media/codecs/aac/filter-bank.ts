@@ -1,3 +1,4 @@
+import { besselI0 } from '../bessel.js';
 import { FRAME_SAMPLES, type Framing, SHORT_SAMPLES } from './framing.js';
 import { InverseMdct } from './inverse-mdct.js';
 
@@ -7,12 +8,6 @@ const SHORT_START = (FRAME_SAMPLES - SHORT_SAMPLES) / 2;
 
 function sineSlope(length: number): Float64Array {
   return Float64Array.from({ length }, (_, i) => Math.sin((Math.PI * (i + 0.5)) / (2 * length)));
-}
-
-function besselI0(x: number): number {
-  let sum = 1;
-  for (let k = 1, term = 1; term > 1e-12 * sum; k++) sum += term *= (x / (2 * k)) ** 2;
-  return sum;
 }
 
 function kaiserBesselSlope(length: number, alpha: number): Float64Array {
@@ -35,7 +30,7 @@ const STEEP_SLOPES = SHORT_SLOPES.map((short) => {
 const LONG_MDCT = new InverseMdct(FRAME_SAMPLES);
 const SHORT_MDCT = new InverseMdct(SHORT_SAMPLES);
 
-/** Turns one channel's spectra into sound (ISO/IEC 14496-3, 4.6.11). */
+/** Turns one channel's spectra into samples (ISO/IEC 14496-3, 4.6.11). */
 export class FilterBank {
   /** This frame and the next, which it overlaps. */
   private readonly sum = new Float64Array(2 * FRAME_SAMPLES);
@@ -59,7 +54,7 @@ export class FilterBank {
     return frame;
   }
 
-  /** Drops what the last frame left for the next. */
+  /** Clears the overlap that the last frame left for the next. */
   clear(): void {
     this.sum.fill(0);
   }

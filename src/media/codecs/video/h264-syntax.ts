@@ -5,14 +5,14 @@ import type { VideoTraits } from './frame.js';
 const LAST_SPS_ID = 31;
 const LAST_PPS_ID = 255;
 /** What the highest level allows (A.3.1). */
-const MOST_MACROBLOCKS_A_SIDE = 1055;
-/** More than the ids at the start of any unit take. */
+const MAX_MACROBLOCKS_A_SIDE = 1055;
+/** Enough bytes to cover the IDs at the start of any NAL unit. */
 const ID_BYTES = 16;
 const PROFILES_WITH_CHROMA_FORMAT = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
 
-/** Reads what follows a unit's first byte, less the 3 that is put after two zeros (7.4.1). */
-function readerOf(unit: Uint8Array, mostBytes: number): BitReader {
-  const escaped = unit.subarray(1, 1 + mostBytes);
+/** Reads a NAL unit's payload, without its emulation prevention bytes (7.4.1). */
+function readerOf(unit: Uint8Array, maxBytes: number): BitReader {
+  const escaped = unit.subarray(1, 1 + maxBytes);
   return new BitReader(
     escaped.filter((byte, at) => byte !== 3 || escaped[at - 1] !== 0 || escaped[at - 2] !== 0),
   );
@@ -31,8 +31,8 @@ export function readSps(unit: Uint8Array): { id: number; traits: VideoTraits } |
   skipPictureOrder(reader);
   reader.unsigned(); // max_num_ref_frames
   reader.flag(); // gaps_in_frame_num_value_allowed_flag
-  let width = 16 * (reader.unsigned(MOST_MACROBLOCKS_A_SIDE - 1) + 1);
-  let height = 16 * (reader.unsigned(MOST_MACROBLOCKS_A_SIDE - 1) + 1);
+  let width = 16 * (reader.unsigned(MAX_MACROBLOCKS_A_SIDE - 1) + 1);
+  let height = 16 * (reader.unsigned(MAX_MACROBLOCKS_A_SIDE - 1) + 1);
   const fields = reader.flag() ? 1 : 2;
   height *= fields;
   if (fields === 2) reader.flag(); // mb_adaptive_frame_field_flag
@@ -93,7 +93,9 @@ export function ppsIdOfSlice(unit: Uint8Array): number | undefined {
   return reader.failed ? undefined : id;
 }
 
-/** Whether a slice whose second byte is this starts at macroblock 0, which is coded as one 1. */
+/**
+ * Whether a slice with this second byte starts at macroblock 0, which is coded as a single 1 bit.
+ */
 export function startsPicture(secondByte: number): boolean {
   return secondByte >= 0x80;
 }

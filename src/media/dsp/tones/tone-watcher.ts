@@ -1,18 +1,18 @@
-import { LONGEST_PAUSE_MS } from './signal-plan.js';
+import { LONGEST_PAUSE_MS } from './tone-plan.js';
 import { FRAME_MS, NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import type { KeyListener } from '../../../support/keys.js';
 import { FrameDelay } from './frame-delay.js';
-import { type HeldTone, KeyDetector } from './key-detector.js';
-import { keyMayBeStarting } from './key-onset.js';
-import { BLOCK_SAMPLES, isKey } from './key-shape.js';
+import { type HeldTone, DtmfDetector } from './dtmf-detector.js';
+import { keyMayBeStarting } from './dtmf-onset.js';
+import { BLOCK_SAMPLES, isKey } from './dtmf-checks.js';
 import { NO_KEY } from './keypad.js';
 import { SignalDetector } from './signal-detector.js';
-import { CADENCES, type SignalType, type ToneRegion } from './signal-plan.js';
-import { Sketch } from './sketch.js';
+import { CADENCES, type SignalType, type ToneRegion } from './tone-plan.js';
+import { ToneEstimate } from './tone-estimate.js';
 
 export type { HeldTone, SignalType, ToneRegion };
 
-// After this much quiet every cadence has run out, and the detectors need not be touched.
+// After this many quiet frames every cadence has timed out, so the detectors can be skipped.
 const SETTLED_FRAMES = (LONGEST_PAUSE_MS + 1000) / FRAME_MS;
 
 export interface ToneListener extends KeyListener {
@@ -22,15 +22,18 @@ export interface ToneListener extends KeyListener {
 const FIRST_BLOCK = NARROW_FRAME_SAMPLES;
 const SECOND_BLOCK = FIRST_BLOCK + BLOCK_SAMPLES;
 
-// Shared by all legs of a thread: a leg's previous frame and its present one, and sketches of the
-// present one's halves.
+// Scratch space shared by all legs of a thread: the previous and the current frame, and estimates
+// for the current frame's halves.
 const recent = new Int16Array(2 * NARROW_FRAME_SAMPLES);
-const first = new Sketch();
-const second = new Sketch();
+const first = new ToneEstimate();
+const second = new ToneEstimate();
 
-/** Finds keys and signals in the audio of one leg, and keeps them out of the conference. */
+/**
+ * Detects DTMF, call-progress and fax tones in one leg's audio, and clamps them out of the
+ * conference.
+ */
 export class ToneWatcher {
-  private readonly keys: KeyDetector;
+  private readonly keys: DtmfDetector;
   private readonly signals: SignalDetector;
   private readonly delay = new FrameDelay();
   private readonly previous = new Int16Array(NARROW_FRAME_SAMPLES);
@@ -40,11 +43,11 @@ export class ToneWatcher {
   private clampsTones = false;
 
   constructor(listener: ToneListener) {
-    this.keys = new KeyDetector(listener);
+    this.keys = new DtmfDetector(listener);
     this.signals = new SignalDetector(listener);
   }
 
-  /** Whether a key's tone is sounding, or has only just stopped. */
+  /** Whether a DTMF tone is sounding, or has only just stopped. */
   get keyIsDown(): boolean {
     return this.keys.pressed !== NO_KEY;
   }
@@ -53,13 +56,15 @@ export class ToneWatcher {
     return this.keys.held;
   }
 
-  /** Takes over a key that was down when the leg left another thread. */
+  /** Continues a DTMF press that was in progress when the leg moved from another thread. */
   resume(tone: HeldTone): void {
     this.keys.resume(tone);
     this.quietFrames = 0;
   }
 
-  /** The last frames were concealment, and have turned out to stand for a pause. */
+  /**
+   * Ends the press. Call it when the last frames were concealment of what turned out to be a pause.
+   */
   endKey(): void {
     this.keys.end();
     this.previous.fill(0);
@@ -78,9 +83,9 @@ export class ToneWatcher {
   }
 
   /**
-   * Once a frame. `narrow` is 160 samples at 8 kHz and `power` its mean square; `frame` is the same
-   * audio at the leg's own rate. Changes neither. Returns what the conference may hear: `frame`
-   * itself, a buffer that is good until the next call, or undefined for silence.
+   * Call it once a frame. `narrow` is 160 samples at 8 kHz and `power` its mean square; `frame` is
+   * the same audio at the leg's own rate. Neither is changed. Returns the audio for the conference:
+   * `frame` itself, a buffer that is valid until the next call, or undefined for silence.
    */
   hear(narrow: Int16Array, power: number, frame: Int16Array): Int16Array | undefined {
     if (this.quietFrames > 0) this.previous.fill(0);
@@ -88,14 +93,14 @@ export class ToneWatcher {
     recent.set(this.previous);
     recent.set(narrow, FIRST_BLOCK);
     this.previous.set(narrow);
-    first.draw(recent, FIRST_BLOCK, BLOCK_SAMPLES);
-    second.draw(recent, SECOND_BLOCK, BLOCK_SAMPLES);
+    first.analyse(recent, FIRST_BLOCK, BLOCK_SAMPLES);
+    second.analyse(recent, SECOND_BLOCK, BLOCK_SAMPLES);
 
-    this.keys.hear(recent, FIRST_BLOCK, first);
+    this.keys.process(recent, FIRST_BLOCK, first);
     let keyIsDown = this.keys.pressed !== NO_KEY;
-    this.keys.hear(recent, SECOND_BLOCK, second);
+    this.keys.process(recent, SECOND_BLOCK, second);
     keyIsDown ||= this.keys.pressed !== NO_KEY;
-    if (this.reportsSignals || this.clampsTones) this.signals.hear(recent, first, second);
+    if (this.reportsSignals || this.clampsTones) this.signals.process(recent, first, second);
     else this.signals.miss();
 
     if ((this.clampsKeys && keyIsDown) || (this.clampsTones && this.signals.isSounding)) {
@@ -107,7 +112,7 @@ export class ToneWatcher {
     return this.suspectsKey() ? this.delay.hold(frame) : this.delay.pass(frame, power);
   }
 
-  /** In place of `hear` for a frame that is missing or too quiet. Returns held-back audio, if any. */
+  /** Replaces `process` for a missing or very quiet frame. Returns delayed audio, if any. */
   quiet(): Int16Array | undefined {
     if (this.quietFrames === SETTLED_FRAMES) return undefined;
     this.quietFrames++;
@@ -123,7 +128,8 @@ export class ToneWatcher {
     return keyMayBeStarting(recent, first);
   }
 
-  // A key that began late in the held frame is not yet proven, but that frame cannot wait longer.
+  // Whether DTMF fills the current frame. If so it probably began in the held frame, which can't
+  // wait for confirmation.
   private keyFillsFrame(): boolean {
     const { candidate, candidateBlocks } = this.keys;
     return (

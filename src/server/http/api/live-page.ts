@@ -1,21 +1,21 @@
 import type { Engine } from '../../../media/engine/engine.js';
 import type { LiveCall } from '../../../events/call-view.js';
 import type { Place } from '../../../events/call-events.js';
-import { type Media, mediaOf, type Video, videoOf } from './live-media.js';
+import { type LiveAudio, mediaOf, type LiveVideo, videoOf } from './live-media.js';
 import type { Selection } from './selection.js';
 
 const SERVICE_ORDER = ['conf', 'ivr', 'annc'];
 
 /** A conference, or all IVR calls, or all announcements. */
 interface Group<Call> extends Place {
-  /** The calls that match, on this page or another. */
+  /** The number of matching calls, across all pages. */
   total: number;
   calls: Call[];
 }
 
 export interface LivePage {
   total: number;
-  groups: Group<Omit<LiveCall, 'legId'> & { media?: Media; video?: Video }>[];
+  groups: Group<Omit<LiveCall, 'legId'> & { media?: LiveAudio; video?: LiveVideo }>[];
 }
 
 function isSelected(call: LiveCall, { view, search }: Selection): boolean {
@@ -35,7 +35,7 @@ function grouped(calls: LiveCall[]): Group<LiveCall>[] {
     if (!group) groups.set(key, (group = { service, conference, total: 0, calls: [] }));
     group.total = group.calls.push(call);
   }
-  // By name, so that a room keeps its place when its first leg leaves.
+  // Sorted by name, so that a conference keeps its position when its first leg leaves.
   const rank = ({ service }: Place): number => SERVICE_ORDER.indexOf(service);
   return [...groups.values()].sort(
     (a, b) => rank(a) - rank(b) || ((a.conference ?? '') < (b.conference ?? '') ? -1 : 1),
@@ -57,7 +57,7 @@ export async function livePage(
   });
   const legIds = shown.flatMap(({ calls }) => calls.flatMap(({ legId }) => legId ?? []));
   const readings = await engine.inspect(legIds);
-  // The leg that one watches may be on another page, or not match the search.
+  // The leg that a call is watching may be on another page, or not match the search.
   let byLeg: Map<number | undefined, LiveCall> | undefined;
   const callOfLeg = (legId: number): LiveCall | undefined =>
     (byLeg ??= new Map(all.filter(({ video }) => video).map((call) => [call.legId, call]))).get(

@@ -2,27 +2,27 @@ import type { KeyEvent } from '../../../events/call-events.js';
 import { parseDatagram } from '../../../sip/message/parse.js';
 import type { Peer, SipMessage, SipRequest, Trace } from '../../../sip/types.js';
 import { withoutCredentials } from '../credentials.js';
-import { Ring } from './ring.js';
+import { RecordRingBuffer } from './record-ring-buffer.js';
 
-const MOST_RECORDS = 16_384;
-const MOST_BYTES = 8 * 1024 * 1024;
+const MAX_RECORDS = 16_384;
+const MAX_BYTES = 8 * 1024 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 const SEARCHED_BYTES = 2048;
 const SEARCHED_VALUES = /(?<=^invite |^(?:from|f|to|t|call-id|i) ?:).*(?=[\r\n])/gm;
 
 export type Direction = Parameters<Trace>[0];
 
-/** A SIP message or a key press. */
-export type Happening = { serial: number; atMs: number } & (
+/** A SIP message or a DTMF digit. */
+export type HistoryRecord = { serial: number; atMs: number } & (
   { direction: Direction; message: SipMessage } | { press: KeyEvent }
 );
 
 /** A call whose first INVITE is still held. */
-export interface PastCall {
+export interface RecentCall {
   invite: SipRequest;
   peer: Peer;
   startMs: number;
-  /** Of the final response to that INVITE. */
+  /** The status of the final response to that INVITE. */
   status: number | undefined;
   endMs: number | undefined;
 }
@@ -30,7 +30,7 @@ export interface PastCall {
 // A record's kind is one of these, or else the status of our final response to an INVITE.
 const OTHER = 0;
 const KEY = 1;
-const OPENING = 2;
+const INITIAL_INVITE = 2;
 const BYE = 3;
 const OK = 200;
 
@@ -52,39 +52,40 @@ function kindOf(direction: Direction, message: Parameters<Trace>[1]): number {
   }
   if (message.method === 'BYE') return BYE;
   return direction === 'received' && message.method === 'INVITE' && !message.toTag
-    ? OPENING
+    ? INITIAL_INVITE
     : OTHER;
 }
 
 /**
- * The latest SIP messages and keys of all calls, as raw bytes. Nothing is kept per call, and nothing
- * is parsed until someone asks, since the control thread pays for this on every message.
+ * The latest SIP messages and DTMF digits of all calls. Messages are kept as raw bytes, with no
+ * state per call, and parsed only on demand, since this runs on the control thread for every
+ * message.
  */
-export class History {
-  private readonly ring: Ring;
+export class SipHistory {
+  private readonly ring: RecordRingBuffer;
   private readonly times: Float64Array;
   private readonly callHashes: Float64Array;
   private readonly kinds: Uint16Array;
   private readonly sent: Uint8Array;
-  /** By slot: the source of an opening INVITE, or the entry of a key. */
+  /** By slot: the source of an initial INVITE, or the event of a DTMF digit. */
   private readonly attached: (Peer | KeyEvent | undefined)[];
 
-  constructor(mostRecords = MOST_RECORDS, mostBytes = MOST_BYTES) {
-    this.ring = new Ring(mostRecords, mostBytes);
-    this.times = new Float64Array(mostRecords);
-    this.callHashes = new Float64Array(mostRecords);
-    this.kinds = new Uint16Array(mostRecords);
-    this.sent = new Uint8Array(mostRecords);
-    this.attached = new Array<undefined>(mostRecords);
+  constructor(maxRecords = MAX_RECORDS, maxBytes = MAX_BYTES) {
+    this.ring = new RecordRingBuffer(maxRecords, maxBytes);
+    this.times = new Float64Array(maxRecords);
+    this.callHashes = new Float64Array(maxRecords);
+    this.kinds = new Uint16Array(maxRecords);
+    this.sent = new Uint8Array(maxRecords);
+    this.attached = new Array<undefined>(maxRecords);
   }
 
   readonly trace: Trace = (direction, message, peer) => {
-    // A proxy's pings would push the calls out.
+    // OPTIONS is skipped, or a proxy's pings would push the calls out of the history.
     if (message.sequenceMethod === 'OPTIONS') return;
     const kind = kindOf(direction, message);
     const slot = this.add(message.callId, kind, message.bytes);
     this.sent[slot] = Number(direction === 'sent');
-    if (kind === OPENING) this.attached[slot] = peer;
+    if (kind === INITIAL_INVITE) this.attached[slot] = peer;
   };
 
   noteKey(callId: string, press: KeyEvent): void {
@@ -92,7 +93,7 @@ export class History {
   }
 
   /** Newest first. `search`, in lower case, is sought in the Request-URI, From, To and Call-ID. */
-  calls(search: string, offset: number, limit: number): { total: number; calls: PastCall[] } {
+  calls(search: string, offset: number, limit: number): { total: number; calls: RecentCall[] } {
     const { ring, kinds, times } = this;
     const found = new Map<number, { slot: number; status?: number; endMs?: number }>();
     for (let serial = ring.first; serial < ring.next; serial++) {
@@ -100,7 +101,7 @@ export class History {
       const kind = kinds[slot];
       if (kind === OTHER || kind === KEY) continue;
       const call = found.get(this.callHashes[slot]);
-      if (kind === OPENING) {
+      if (kind === INITIAL_INVITE) {
         // After a challenge, the same call goes on with a new INVITE.
         const over = !call || (call.endMs !== undefined && call.status !== OK);
         if (over) found.set(this.callHashes[slot], { slot });
@@ -137,8 +138,8 @@ export class History {
     return serials;
   }
 
-  /** A message holds only until the next one is traced. */
-  at(serial: number): Happening {
+  /** The returned message is valid only until the next one is traced. */
+  at(serial: number): HistoryRecord {
     const slot = this.ring.slotOf(serial);
     const atMs = this.times[slot];
     if (this.kinds[slot] === KEY) return { serial, atMs, press: this.attached[slot] as KeyEvent };
@@ -147,7 +148,7 @@ export class History {
   }
 
   opensCall(serial: number): boolean {
-    return this.kinds[this.ring.slotOf(serial)] === OPENING;
+    return this.kinds[this.ring.slotOf(serial)] === INITIAL_INVITE;
   }
 
   private add(callId: string, kind: number, bytes: Buffer): number {
@@ -162,7 +163,8 @@ export class History {
     if (!search) return true;
     const start = this.ring.bytesAt(slot).toString('utf8', 0, SEARCHED_BYTES).toLowerCase();
     if (!start.includes(search)) return false;
-    // A search must not find, letter by letter, a password that is never shown.
+    // Matches against the redacted value, or searches could reveal a hidden password letter by
+    // letter.
     return (start.match(SEARCHED_VALUES) ?? []).some(
       (value) => value.includes(search) && withoutCredentials(value).includes(search),
     );

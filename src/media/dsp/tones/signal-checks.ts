@@ -1,18 +1,18 @@
-// Tests of whether a frame is one of the call-progress and fax tones, cheapest first.
+// Checks of whether a frame is a call-progress or fax tone, cheapest first.
 import { NARROW_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { dbm0ToPower } from '../level.js';
-import { type Tone, TONES } from './signal-plan.js';
+import { type Tone, TONES } from './tone-plan.js';
 import { fit } from './sine-fit.js';
-import { ratioAt, type Sketch } from './sketch.js';
+import { ratioAt, type ToneEstimate } from './tone-estimate.js';
 
 const MIN_POWER = dbm0ToPower(-42);
 const MAX_SPREAD = 0.12;
 const MAX_RESIDUE = 0.025;
 const MAX_PAIR_RESIDUE = 0.04;
 const MAX_PAIR_TWIST = 4;
-// Noise and beats move a sketch's ratio by this much.
+// Noise and beats move an estimate's `ratio` by up to this much.
 const RATIO_SLACK = 0.08;
-// A tone at the edge of its tolerance is measured on either side of it.
+// Allows for measurement error on a tone at the very edge of its tolerance.
 const TUNING_SLACK_HZ = 0.5;
 
 const RATIO_RANGES = Float64Array.from(
@@ -23,7 +23,7 @@ const RATIO_RANGES = Float64Array.from(
 );
 
 /** The tones that a frame may be, as one bit for each of `TONES`, from its two halves. */
-export function possibleTones(first: Sketch, second: Sketch): number {
+export function possibleTones(first: ToneEstimate, second: ToneEstimate): number {
   const power = first.power + second.power;
   if (power < 2 * MIN_POWER) return 0;
   if (!(first.spread * first.power + second.spread * second.power < MAX_SPREAD * power)) return 0;
@@ -35,7 +35,10 @@ export function possibleTones(first: Sketch, second: Sketch): number {
   return bits;
 }
 
-/** Which of the `possible` tones ends `pcm`, two frames long. Its measurements stay in `fit`. */
+/**
+ * Which of the `possible` tones is sounding at the end of `pcm` (two frames). Its measurements stay
+ * in `fit`.
+ */
 export function toneIn(pcm: Int16Array, possible: number): Tone | undefined {
   for (let i = 0; i < TONES.length; i++) {
     if ((possible & (1 << i)) === 0) continue;
@@ -54,7 +57,7 @@ function isSingle(tone: Tone, pcm: Int16Array): boolean {
   return fit.residue < MAX_RESIDUE;
 }
 
-// Sines 40 Hz apart take both frames to tell from one.
+// Resolving two sines 40 Hz apart takes both frames.
 function isPair(pcm: Int16Array): boolean {
   fit.measure(pcm, 0, pcm.length);
   return (

@@ -4,8 +4,8 @@ import { createDecoder } from '../../media/codecs/registry.js';
 
 const LONGEST_PACKET_SAMPLES = 16 * 120;
 
-export interface HeardPacket {
-  /** By `performance.now()`. */
+export interface ReceivedPacket {
+  /** The arrival time, by `performance.now()`. */
   atMs: number;
   ssrc: number;
   sequence: number;
@@ -16,13 +16,13 @@ export interface HeardPacket {
   pcm: Int16Array;
 }
 
-/** Keeps every audio packet that a phone gets, decoded, in the order of arrival. */
-export class Ear {
-  readonly packets: HeardPacket[] = [];
+/** Decodes and keeps every audio packet that a phone receives, in arrival order. */
+export class ReceivedAudio {
+  readonly packets: ReceivedPacket[] = [];
   private readonly decoders = new Map<CodecName, Decoder>();
   private readonly listeners = new Set<(heardMs: number) => void>();
 
-  take({ header, payload }: RtpPacket, codec: CodecName): void {
+  add({ header, payload }: RtpPacket, codec: CodecName): void {
     const decoder = this.decoders.get(codec) ?? createDecoder(codec);
     this.decoders.set(codec, decoder);
     const room = new Int16Array(LONGEST_PACKET_SAMPLES);
@@ -41,7 +41,9 @@ export class Ear {
     return whole;
   }
 
-  /** The next `durationMs` of audio, however long it takes to come; less if the ear is closed. */
+  /**
+   * The next `durationMs` of audio, however long it takes to arrive; less if `close` comes first.
+   */
   listen(durationMs: number): Promise<Int16Array> {
     const from = this.packets.length;
     let leftMs = durationMs;

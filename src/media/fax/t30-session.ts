@@ -1,8 +1,8 @@
 import { FAX_CODE } from './fax-code.js';
-import type { Ending, Progress, StopReason, TerminalSetup } from './messages.js';
+import type { FaxOutcome, Progress, StopReason, TerminalSetup } from './messages.js';
 import { bytesAt, Callbacks, type Pointer, type Spandsp } from './spandsp.js';
 
-// Frames of T.30. The lowest bit of a DCS tells only who called.
+// T.30 frame types. The lowest bit of a DCS only says which side called.
 const [DIS, DTC, DCS] = [0x80, 0x81, 0x82];
 // In the second octet of a DIS: its bits 9 and 10.
 const [HAS_DOCUMENT, CAN_RECEIVE] = [1, 2];
@@ -14,21 +14,21 @@ const FILE_ERRORS = { first: 41, last: 46 };
 const IDENT_UNACCEPTABLE = 51;
 /** Can't train, incompatible, can't receive or send, resolution, size, bad or no answer to DCS. */
 const NEGOTIATION_ERRORS = [6, 8, 9, 10, 11, 12, 14, 18, 20];
-/** The far end said DCN where it should have said what it wants. */
-const TURNED_DOWN = [17, 35];
+/** The far end sent DCN (disconnect) in place of its capabilities or its command. */
+const EARLY_DISCONNECTS = [17, 35];
 
-// Places in t30_stats_t, which holds only ints.
+// Indexes into t30_stats_t, which holds only ints.
 const [PAGES_SENT, PAGES_RECEIVED, ROWS, BAD_ROWS, STATUS] = [2, 3, 8, 11, 14];
 const statistics = new Int32Array(32);
 
-/** Steers one run of T.30 by RFC 5022 Tables 4 and 5, and judges how it went. */
-export class Procedure {
+/** Controls one T.30 session by RFC 5022 Tables 4 and 5, and works out its outcome. */
+export class T30Session {
   private readonly callbacks = new Callbacks();
   private negotiated = false;
   private remoteId = '';
   private remoteOffer = 0;
   private sending: boolean;
-  private troubles = 0;
+  private errorBits = 0;
   private sendWasRefused = false;
 
   constructor(
@@ -47,8 +47,9 @@ export class Procedure {
       if (frame[2] === DIS) this.remoteOffer = frame[4] ?? 0;
     });
     const onNegotiation = callbacks.event((frameType) => this.negotiate(frameType));
-    const onPage = callbacks.event(() => this.judgePage());
-    // Saying that more follows ends our last page with EOM, which leaves the line up for a poll.
+    const onPage = callbacks.event(() => this.checkPage());
+    // Telling spandsp that more follows ends our last page with EOM, which keeps the line up for a
+    // poll.
     const onLastPage = callbacks.event(() => Number(setup.calling && this.canPoll));
     lib.t30_set_real_time_frame_handler(t30, onFrame, null);
     lib.t30_set_phase_b_handler(t30, onNegotiation, null);
@@ -73,18 +74,18 @@ export class Procedure {
     };
   }
 
-  /** Closes the files. A page that was on its way in is left out. */
-  end(stop: StopReason | undefined): Ending {
+  /** Closes the files. A partly received page is left out. */
+  end(stop: StopReason | undefined): FaxOutcome {
     this.lib.t30_terminate(this.t30);
     const status = this.statistic(STATUS);
     const { pagesSent, pagesReceived } = this.progress();
-    const troubles = this.troubles | this.troubleOf(status);
+    const errorBits = this.errorBits | this.errorBitsOf(status);
     const complete = status === OK && pagesSent + pagesReceived > 0;
     const problem = this.problemOf(status, complete, pagesSent);
-    let reason: Ending['reason'] = complete ? 'complete' : 'disconnect';
+    let reason: FaxOutcome['reason'] = complete ? 'complete' : 'disconnect';
     if (stop === 'stopped') reason = stop;
     else if (!stop && !this.negotiated) reason = 'notfax';
-    return { reason, succeeded: problem === undefined, troubles, problem };
+    return { reason, succeeded: problem === undefined, errorBits, problem };
   }
 
   release(): void {
@@ -95,16 +96,19 @@ export class Procedure {
     return this.setup.receivePath !== undefined && (this.remoteOffer & HAS_DOCUMENT) !== 0;
   }
 
-  /** Runs on each DIS, DTC and DCS, before spandsp acts on it. It sends if it has a file. */
+  /**
+   * Runs on each DIS, DTC and DCS, before spandsp acts on it. spandsp sends only if a file is set,
+   * so this picks the direction.
+   */
   private negotiate(frameType: number): number {
     const { send, receivePath, remoteId } = this.setup;
     this.negotiated = true;
     this.remoteId = this.readRemoteId();
     const trusted = remoteId === undefined || remoteId.trim() === this.remoteId;
-    if (!trusted) this.troubles |= FAX_CODE.wrongRemoteId;
+    if (!trusted) this.errorBits |= FAX_CODE.wrongRemoteId;
     if ((frameType & ~1) === DCS) {
       this.sending = false;
-      // Only a turnaround poll receives from a stranger.
+      // Only a turnaround poll may receive from a far end with the wrong ID.
       return trusted || (send && receivePath) ? OK : IDENT_UNACCEPTABLE;
     }
     const pagesSent = this.statistic(PAGES_SENT);
@@ -114,13 +118,14 @@ export class Procedure {
     this.sending = hasPages && !pollsInstead;
     if (!trusted && (this.sending || !send)) return IDENT_UNACCEPTABLE;
     if (hasPages && wanted && !trusted) this.sendWasRefused = true;
-    // After a change of page format spandsp opens the file anew, and would begin it again.
+    // Starts at `pagesSent`: after a change of page format spandsp reopens the file, and would
+    // restart at page 1.
     this.lib.t30_set_tx_file(this.t30, send && this.sending ? send.path : '', pagesSent, -1);
     return OK;
   }
 
-  private judgePage(): number {
-    if (!this.sending && this.statistic(BAD_ROWS) > 0) this.troubles |= FAX_CODE.lineErrors;
+  private checkPage(): number {
+    if (!this.sending && this.statistic(BAD_ROWS) > 0) this.errorBits |= FAX_CODE.lineErrors;
     return OK;
   }
 
@@ -132,17 +137,18 @@ export class Procedure {
       .trim();
   }
 
-  private troubleOf(status: number): number {
-    const turnedDown = TURNED_DOWN.includes(status);
-    if (!this.negotiated && !turnedDown) return 0;
+  private errorBitsOf(status: number): number {
+    const disconnectedEarly = EARLY_DISCONNECTS.includes(status);
+    if (!this.negotiated && !disconnectedEarly) return 0;
     if (status >= FILE_ERRORS.first && status <= FILE_ERRORS.last) {
       if (this.sending) return FAX_CODE.sourceError;
-      // spandsp says the same of a far end that sends to us when we have only something to send.
+      // spandsp also reports a file error when the far end sends to us and we are set up only to
+      // send.
       return this.setup.receivePath ? FAX_CODE.recordingError : FAX_CODE.sendNegotiation;
     }
     const { pagesSent, pagesReceived } = this.progress();
     const neverBegan = status === OK && pagesSent + pagesReceived === 0;
-    if (!neverBegan && !turnedDown && !NEGOTIATION_ERRORS.includes(status)) return 0;
+    if (!neverBegan && !disconnectedEarly && !NEGOTIATION_ERRORS.includes(status)) return 0;
     return this.sending ? FAX_CODE.sendNegotiation : FAX_CODE.receiveNegotiation;
   }
 
@@ -150,7 +156,7 @@ export class Procedure {
     if (status === IDENT_UNACCEPTABLE || this.sendWasRefused) {
       return `The far end is "${this.remoteId}", not "${this.setup.remoteId}"`;
     }
-    if (!this.negotiated && !TURNED_DOWN.includes(status)) return 'No fax machine was heard';
+    if (!this.negotiated && !EARLY_DISCONNECTS.includes(status)) return 'No fax machine was heard';
     if (status !== OK) return this.lib.t30_completion_code_to_str(status);
     if (!complete) return 'No page was sent or received';
     const pages = this.setup.send?.pages ?? 0;
@@ -159,8 +165,8 @@ export class Procedure {
     return undefined;
   }
 
-  private statistic(place: number): number {
+  private statistic(index: number): number {
     this.lib.t30_get_transfer_statistics(this.t30, statistics);
-    return statistics[place];
+    return statistics[index];
   }
 }
