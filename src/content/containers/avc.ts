@@ -1,7 +1,7 @@
 // H.264 in a container (ISO/IEC 14496-15). The avcC record:  1, profile, constraints, level,
 // the size of a length less one, then a count of SPSs and a count of PPSs, each with its units.
 import { ParameterSets, isSlice, unitType } from '../../media/codecs/video/h264.js';
-import { UnusableTrack } from './tracks.js';
+import { UnusableTrack } from './demux/tracks.js';
 
 const SEQUENCE_SETS_AT = 5;
 const FILLER = 12;

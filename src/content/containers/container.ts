@@ -1,16 +1,16 @@
 // MP4, 3GP, QuickTime, WebM, Matroska, Ogg and FLAC. Whichever track can be used is played.
 import type { Clip } from '../../media/codecs/clip.js';
 import { inSlices } from '../../support/slices.js';
-import { DecodeLanes } from '../prompts/decode-lanes.js';
+import { DecodeLanes } from '../prompts/decode-limiter.js';
 import { CONVERT_AUDIO, Unplayable } from '../prompts/formats/audio.js';
 import { isStream } from '../prompts/formats/recognise.js';
 import { render } from '../prompts/formats/render.js';
 import { afterTags, beforeTags } from '../prompts/formats/tags.js';
-import { readAudio, silentAudio } from './audio.js';
-import { AUDIO_CODECS, type TrackDecoder, openDecoder } from './decoders.js';
-import { readContainer } from './demuxer.js';
-import { type Container, type Track, UnusableTrack, codecNameOf } from './tracks.js';
-import { VIDEO_CODECS_BY_NAME, readVideo } from './video.js';
+import { readAudio, silentAudio } from '../prompts/tracks/audio-track.js';
+import { AUDIO_CODECS, type TrackDecoder, openDecoder } from '../prompts/tracks/decoders.js';
+import { readContainer } from './demux/demux-process.js';
+import { type Container, type Track, UnusableTrack, codecNameOf } from './demux/tracks.js';
+import { VIDEO_CODECS_BY_NAME, readVideo } from '../prompts/tracks/video-track.js';
 
 const CODECS = [...AUDIO_CODECS, ...VIDEO_CODECS_BY_NAME.keys()];
 // x264 takes only even sizes, to which `crop` rounds a 4:2:0 picture down.

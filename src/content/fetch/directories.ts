@@ -5,7 +5,7 @@ import { basename, dirname, extname, join, resolve } from 'node:path';
 import { SetupError, systemCodeOf } from '../../support/errors.js';
 import { ContentError, ContentForbidden } from '../content-error.js';
 import { locate, pathBelow, type Location } from './file-url.js';
-import { USUAL_EXTENSIONS } from '../prompts/formats/names.js';
+import { USUAL_EXTENSIONS } from '../media-types.js';
 import { LooseNames } from './loose-names.js';
 import { isWithin, realPathOf } from './real-path.js';
 import { type FoundFile, RecentLookups } from './recent-lookups.js';

@@ -2,7 +2,7 @@
 import { opendir } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { PROMPT_EXTENSIONS } from '../prompts/formats/names.js';
+import { PROMPT_EXTENSIONS } from '../media-types.js';
 import { statOf, versionOf } from './local-file.js';
 
 const MOST_ENTRIES = 50_000;

@@ -1,22 +1,22 @@
 import type { Clip } from '../../media/codecs/clip.js';
 import { type CacheStats, type ClipCache, type Content, createClipCache } from './clip-cache.js';
 import { ContentError } from '../content-error.js';
-import { DecodeLanes } from './decode-lanes.js';
+import { DecodeLanes } from './decode-limiter.js';
 import type { Directories } from '../fetch/directories.js';
 import { Downloads, checkSize, joinChunks } from '../fetch/downloads.js';
 import { Unplayable } from './formats/audio.js';
 import { decodeClip } from './formats/decode.js';
-import { type Encoding, type Labels, claimOf, isUriList } from './formats/names.js';
+import { type Encoding, type Labels, claimOf, isUriList } from '../media-types.js';
 import { SIGNATURE_BYTES, isContainer } from './formats/recognise.js';
 import { readUriList, resolveLocalEntries, resolveRemoteEntries } from './formats/uri-list.js';
 import type { Download, HttpClient } from '../fetch/http/client.js';
 import { statusFailure } from '../fetch/http/failures.js';
 import { Freshness } from '../fetch/http/freshness.js';
-import { labelsOfDownload } from '../fetch/http/labels.js';
+import { labelsOfDownload } from '../fetch/http/format-hints.js';
 import { isHttpUrl } from '../fetch/http/urls.js';
 import { fileFailure, readStart, statOf, versionOf } from '../fetch/local-file.js';
 import type { FoundFile } from '../fetch/recent-lookups.js';
-import { SharedWork } from './shared-work.js';
+import { SharedWork } from './single-flight.js';
 
 export type { CacheStats, Content, Encoding };
 

@@ -1,8 +1,8 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
-import { appendTake } from './append.js';
-import { writeAt } from './disk.js';
+import { appendTake } from './append-audio.js';
+import { writeAt } from '../disk.js';
 import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
-import { BlockEncoder, bytesFor, RECORDING_RATE, samplesIn, wholeBlockBytes } from './encodings.js';
+import { BlockEncoder, bytesFor, RECORDING_RATE, samplesIn, wholeBlockBytes } from '../containers/audio-file/encodings.js';
 import {
   emptyFile,
   MOST_DATA_BYTES,
@@ -11,8 +11,8 @@ import {
   type Format,
   type Layout,
 } from './layout.js';
-import { workPath } from './names.js';
-import { startHeartbeat } from './owner.js';
+import { workPath } from './work-files.js';
+import { startHeartbeat } from './process-liveness.js';
 
 const msIn = (samples: number): number => (samples * 1000) / RECORDING_RATE;
 

@@ -2,9 +2,9 @@
 import type { Stats } from 'node:fs';
 import { open, readFile, rm, type FileHandle } from 'node:fs/promises';
 import { systemCodeOf } from '../../support/errors.js';
-import { isUnchanged, statIfThere } from './disk.js';
-import { lockPath } from './names.js';
-import { ABANDONED_AFTER_MS, fateOf, startHeartbeat, THIS_OWNER } from './owner.js';
+import { isUnchanged, statIfThere } from '../disk.js';
+import { lockPath } from './work-files.js';
+import { ABANDONED_AFTER_MS, fateOf, startHeartbeat, THIS_OWNER } from './process-liveness.js';
 
 const RETRY_MS = 20;
 

@@ -1,11 +1,11 @@
 // Which format a name asks for, and the headers that say how much audio a file holds.
 import type { FileHandle } from 'node:fs/promises';
 import { extname } from 'node:path';
-import { claimOf } from '../prompts/formats/names.js';
-import { flush, writeAt } from './disk.js';
-import { ENCODINGS, RECORDING_RATE, samplesIn, type EncodingName } from './encodings.js';
-import { markFor } from './mark.js';
-import { UnfitFormat } from './unfit-format.js';
+import { claimOf } from '../media-types.js';
+import { flush, writeAt } from '../disk.js';
+import { ENCODINGS, RECORDING_RATE, samplesIn, type EncodingName } from '../containers/audio-file/encodings.js';
+import { markFor } from '../containers/writer-tag.js';
+import { UnfitFormat } from '../unrecordable.js';
 
 export interface Format {
   container: 'wav' | 'au' | 'aiff' | 'aifc' | 'raw';

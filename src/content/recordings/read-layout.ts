@@ -1,10 +1,10 @@
 // Finds the audio in a file that is to be added to, without reading the audio itself.
 import type { FileHandle } from 'node:fs/promises';
-import { readAt } from './disk.js';
-import { ENCODINGS, RECORDING_RATE, wholeBlockBytes, type EncodingName } from './encodings.js';
+import { readAt } from '../disk.js';
+import { ENCODINGS, RECORDING_RATE, wholeBlockBytes, type EncodingName } from '../containers/audio-file/encodings.js';
 import { AIFF_RATE, AU_CODES, oldestFormatForName, WAV_TAGS, type Layout } from './layout.js';
-import { readMark } from './mark.js';
-import { UnfitFormat } from './unfit-format.js';
+import { readMark } from '../containers/writer-tag.js';
+import { UnfitFormat } from '../unrecordable.js';
 
 export interface StoredAudio extends Layout {
   /** Whole blocks only. */

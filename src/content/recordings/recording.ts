@@ -5,13 +5,13 @@ import { messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { ContentError } from '../content-error.js';
 import { AudioDraft } from './audio-draft.js';
-import { renameDurably, statIfThere, storageError } from './disk.js';
+import { renameDurably, statIfThere, storageError } from '../disk.js';
 import type { Draft, StoredFile } from './draft.js';
 import { withFileLock } from './file-lock.js';
 import type { Format } from './layout.js';
-import { MovieDraft, type MovieFormat } from './movie/movie-draft.js';
-import { recoveredPath } from './names.js';
-import type { Turns } from './turns.js';
+import { MovieDraft, type MovieFormat } from './movie-draft.js';
+import { recoveredPath } from './work-files.js';
+import type { Turns } from './per-file-queue.js';
 
 export interface RecordingResult {
   /** The size of the whole file that holds the take, with its header and any earlier audio. */

@@ -1,8 +1,8 @@
 // Files that are stored in one piece, such as a received fax.
 import { rm } from 'node:fs/promises';
-import { renameDurably, slowCall, withFile, writeAt } from './disk.js';
+import { renameDurably, slowCall, withFile, writeAt } from '../disk.js';
 import { withFileLock } from './file-lock.js';
-import { workPath } from './names.js';
+import { workPath } from './work-files.js';
 
 async function withCopy(
   target: string,

@@ -3,7 +3,7 @@ import { mkdirSync, rmSync, statSync, symlinkSync, utimesSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ContentForbidden } from '../../../src/content/content-error.js';
-import { DecodeLanes } from '../../../src/content/prompts/decode-lanes.js';
+import { DecodeLanes } from '../../../src/content/prompts/decode-limiter.js';
 import { deferred } from '../../../src/support/async.js';
 import { bytesOf, tone, wavFile } from '../../harness/audio.js';
 import { failureOf, openLibrary } from '../../harness/library.js';

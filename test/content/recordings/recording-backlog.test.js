@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { Directories } from '../../../src/content/fetch/directories.js';
-import { queueEncoding } from '../../../src/content/recordings/movie/encoder-queue.js';
+import { queueEncoding } from '../../../src/content/recordings/encoder-queue.js';
 import { RecordingStore } from '../../../src/content/recordings/recording-store.js';
 import { deferred } from '../../../src/support/async.js';
 import { SILENT_LOG } from '../../../src/support/log.js';

@@ -1,7 +1,7 @@
 import type { Dispatcher } from 'undici';
 import { VERSION } from '../../../support/package-files.js';
 import { Timer } from '../../../support/timer.js';
-import { abortable } from '../abortable.js';
+import { abortable } from '../../abortable.js';
 import { ContentError, ContentForbidden } from '../../content-error.js';
 import { openFile } from '../local-file.js';
 import { Connections, type HttpRequest } from './connections.js';

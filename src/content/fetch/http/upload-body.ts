@@ -3,7 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { Readable } from 'node:stream';
 import { ContentError } from '../../content-error.js';
-import { mimeTypeOf } from '../../prompts/formats/names.js';
+import { mimeTypeOf } from '../../media-types.js';
 
 export interface Upload {
   path: string;

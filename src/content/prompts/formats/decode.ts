@@ -1,6 +1,6 @@
 import type { Clip } from '../../../media/codecs/clip.js';
 import { inSlices } from '../../../support/slices.js';
-import type { Labels } from './names.js';
+import type { Labels } from '../../media-types.js';
 import { isContainer, recognise } from './recognise.js';
 import { render } from './render.js';
 

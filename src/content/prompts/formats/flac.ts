@@ -1,5 +1,5 @@
 import type { FLACDecodedAudio } from '@wasm-audio-decoders/flac';
-import { FRAME_CRC } from '../../crc.js';
+import { FRAME_CRC } from '../../containers/crc.js';
 import { Unplayable } from './audio.js';
 import type { PacketDecoder } from './packet-decoder.js';
 

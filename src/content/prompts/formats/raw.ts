@@ -2,8 +2,8 @@
 import { type Audio, Unplayable } from './audio.js';
 import { readG722 } from './g722.js';
 import { readGsm } from './gsm.js';
-import { type Guess, guessEncoding, passesForUlaw } from './guess.js';
-import { type Claim, extensionOf, highLinearRateOf } from './names.js';
+import { type Guess, guessEncoding, passesForUlaw } from './guess-encoding.js';
+import { type Claim, extensionOf, highLinearRateOf } from '../../media-types.js';
 import { readPcm } from './pcm.js';
 import { isDialogicAdpcm, readVox } from './vox.js';
 

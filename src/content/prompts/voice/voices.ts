@@ -2,7 +2,7 @@ import { readdir } from 'node:fs/promises';
 import { join, posix, resolve } from 'node:path';
 import { Refusal, SetupError } from '../../../support/errors.js';
 import { packageFile } from '../../../support/package-files.js';
-import { PROMPT_EXTENSIONS } from '../formats/names.js';
+import { PROMPT_EXTENSIONS } from '../../media-types.js';
 import { english } from './english.js';
 import { french } from './french.js';
 import type { Has, Language, Word } from './language.js';

@@ -4,9 +4,9 @@
 // frame, which a caller may not send for minutes, and keep an object for each sample.
 import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec, VideoTraits } from '../../../media/codecs/video/frame.js';
-import { RECORDING_RATE } from '../encodings.js';
-import type { AudioCoding } from './audio-codings.js';
-import type { MovieIndex } from './movie-index.js';
+import { RECORDING_RATE } from '../../containers/audio-file/encodings.js';
+import type { AudioCoding } from '../../containers/encoders/audio-codings.js';
+import type { MovieIndex } from '../../containers/movie/movie-index.js';
 
 export const FRAGMENT_SAMPLES = RECORDING_RATE / 2;
 

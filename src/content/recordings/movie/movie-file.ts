@@ -1,8 +1,8 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
-import { flush, readAt, writeAt, writePieces } from '../disk.js';
+import { flush, readAt, writeAt, writePieces } from '../../disk.js';
 import { MOST_DATA_BYTES } from '../layout.js';
 import type { Container, Fragment, Opening } from './container.js';
-import { MovieIndex } from './movie-index.js';
+import { MovieIndex } from '../../containers/movie/movie-index.js';
 import { fragmentsOf, type StoredMovie } from './stored-movie.js';
 
 /** How far behind its audio a frame may have been written, and still be kept by a cut. */

@@ -1,0 +1,160 @@
+// Containers are taken apart in a process of their own. mediabunny is slow to load and reads an
+// index in one go, so here it would hold up every call; and there, its memory and time have limits.
+import { type ChildProcess, fork } from 'node:child_process';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { SerialQueue, deferred } from '../../../support/async.js';
+import { messageOf } from '../../../support/errors.js';
+import { packageFile } from '../../../support/package-files.js';
+import { abortable } from '../../abortable.js';
+import { Unplayable } from '../../prompts/formats/audio.js';
+import {
+  type Container,
+  type DemuxCommand,
+  type DemuxReply,
+  MESSAGE_BYTES,
+  type Track,
+} from './tracks.js';
+
+const HEAP_MIB = 256;
+const LONGEST_READ_MS = 30_000;
+const PROCESS_FAILED = 503;
+const SMALL_FILE_BYTES = 2 * 1024 * 1024;
+
+interface Job {
+  tracks: Track[];
+  resolve: (container: Container) => void;
+  reject: (error: Unplayable) => void;
+}
+
+/** One process, which keeps the program running only while it has a job. */
+class DemuxProcess {
+  isGone = false;
+  private job: Job | undefined;
+  private readonly child: ChildProcess;
+
+  constructor() {
+    this.child = fork(packageFile('dist/content/containers/demux/demux-main.js'), {
+      execArgv: [`--max-old-space-size=${HEAP_MIB}`, '--max-semi-space-size=2'],
+      serialization: 'advanced',
+      // mediabunny prints its warnings, which would break up the server's log.
+      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    });
+    this.child.on('message', (reply: DemuxReply) => this.receive(reply));
+    this.child.on('error', (error) => this.end(unread(error.message)));
+    this.child.on('exit', (code, signal) => {
+      const isOutOfMemory = signal === 'SIGABRT';
+      this.end(isOutOfMemory ? tooIntricate(`${HEAP_MIB} MB`) : unread(signal ?? `code ${code}`));
+    });
+  }
+
+  async read(file: Buffer, request: DemuxCommand, signal?: AbortSignal): Promise<Container> {
+    const { promise, resolve, reject } = deferred<Container>();
+    this.job = { tracks: [], resolve, reject };
+    this.child.ref();
+    const limit = `${LONGEST_READ_MS / 1000} seconds`;
+    const timer = setTimeout(() => this.end(tooIntricate(limit)), LONGEST_READ_MS);
+    // A busy process would not notice that the program has gone.
+    const end = (): void => this.end();
+    process.once('exit', end);
+    void this.sendFile(file, request);
+    try {
+      return await abortable(promise, signal);
+    } finally {
+      clearTimeout(timer);
+      process.off('exit', end);
+      if (this.job) this.end();
+      this.child.unref();
+      this.child.channel?.unref();
+    }
+  }
+
+  private async sendFile(file: Buffer, request: DemuxCommand): Promise<void> {
+    await this.send({ type: 'start', bytes: file.length });
+    for (let at = 0; at < file.length && !this.isGone; at += MESSAGE_BYTES) {
+      await this.send({ type: 'chunk', data: file.subarray(at, at + MESSAGE_BYTES) });
+      await nextTurn();
+    }
+    await this.send(request);
+  }
+
+  /** A failure to send means that the process has gone, which its exit reports. */
+  private send(command: DemuxCommand): Promise<void> {
+    if (!this.child.connected) return Promise.resolve();
+    return new Promise((resolve) => this.child.send(command, () => resolve()));
+  }
+
+  private receive(reply: DemuxReply): void {
+    const { job } = this;
+    if (!job) return reply.type === 'idle' ? this.end() : undefined;
+    const track = job.tracks[job.tracks.length - 1];
+    switch (reply.type) {
+      case 'track':
+        return void job.tracks.push({ ...reply.header, batches: [] });
+      case 'packets':
+        return void track.batches.push(reply.batch);
+      case 'damage':
+        track.damage = reply.cause;
+        return;
+      case 'done':
+        this.job = undefined;
+        return job.resolve({ format: reply.format, tracks: job.tracks });
+      case 'failed':
+        this.job = undefined;
+        return job.reject(new Unplayable(reply.predicate, reply.code));
+      case 'idle':
+        // It crossed with this job, after which it comes again.
+        return;
+    }
+  }
+
+  private end(cause?: Unplayable): void {
+    if (cause) this.job?.reject(cause);
+    this.job = undefined;
+    this.isGone = true;
+    // Without a pid it never started, and there is nothing to signal.
+    if (this.child.pid !== undefined) this.child.kill('SIGKILL');
+  }
+}
+
+function unread(cause: string): Unplayable {
+  return new Unplayable(
+    `wasn't read, as the process for reading it failed (${cause})`,
+    PROCESS_FAILED,
+  );
+}
+
+function tooIntricate(limit: string): Unplayable {
+  return new Unplayable(`has an index that takes more than ${limit} to read`, 413);
+}
+
+/** For small files and for large ones, so that a short prompt never waits behind a long one. */
+const lines: { queue: SerialQueue; process?: DemuxProcess }[] = [
+  { queue: new SerialQueue() },
+  { queue: new SerialQueue() },
+];
+
+/** Gives the packets of the tracks that are in one of `codecs`. Fails with `Unplayable`. */
+export function readContainer(
+  file: Buffer,
+  codecs: string[],
+  maxSeconds: number,
+  signal?: AbortSignal,
+): Promise<Container> {
+  const line = lines[file.length <= SMALL_FILE_BYTES ? 0 : 1];
+  const attempt = async (): Promise<Container> => {
+    signal?.throwIfAborted();
+    try {
+      if (!line.process || line.process.isGone) line.process = new DemuxProcess();
+    } catch (error) {
+      throw unread(messageOf(error));
+    }
+    return line.process.read(file, { type: 'read', codecs, maxSeconds }, signal);
+  };
+  // Ctrl-C and systemd signal all of the server's processes, while it may be letting calls finish.
+  const onceMore = (error: unknown): Promise<Container> => {
+    if (error instanceof Unplayable && error.code === PROCESS_FAILED) return attempt();
+    throw error;
+  };
+  const result = line.queue.run(() => attempt().catch(onceMore));
+  return abortable(result, signal);
+}

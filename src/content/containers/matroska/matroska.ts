@@ -1,0 +1,229 @@
+// Matroska and WebM (RFC 9559), with a cluster for each fragment. The head has a fixed size, and is
+// written again when the length is known. H.264's description has no fixed size, so Matroska's
+// tracks follow the head, while WebM's are in it.
+import type { FileHandle } from 'node:fs/promises';
+import type { VideoCodec } from '../../../media/codecs/video/frame.js';
+import { inSlices } from '../../../support/slices.js';
+import { flush, readAt, writeAt, writePieces } from '../../disk.js';
+import { markFor } from '../writer-tag.js';
+import { OPUS, OPUS_HEAD, OPUS_RATE } from '../encoders/audio-codings.js';
+import type { Container, Extent, Fragment, Picture } from '../../recordings/movie/container.js';
+import { childrenOf, element, float, ID, integer, longSize, readSize, string } from './ebml.js';
+import { flatten, joined, sizeOf, u32, viewOf, type Pieces } from '../fields.js';
+import type { MovieIndex } from '../movie/movie-index.js';
+import { avcConfiguration } from '../mp4/movie-box.js';
+
+type DocType = 'webm' | 'matroska';
+
+const AUDIO_TRACK = 1;
+const VIDEO_TRACK = 2;
+const NS_PER_MS = 1e6;
+const KEY_FRAME = 0x80;
+const HEAD_BYTES = { webm: 640, matroska: 384 };
+/** How many fragments share a cue point where there is no video to place them by. */
+const FRAGMENTS_PER_CUE = 10;
+
+const UNKNOWN_SIZE = u32(0x01ffffff, -1);
+/** Follows each frame. Sealing turns the last into a duration, which holds that picture to the end. */
+const ROOM_FOR_DURATION = integer(ID.void, 0);
+
+function startOf(docType: DocType): Buffer {
+  const versions = [integer(ID.docTypeVersion, 4), integer(ID.docTypeReadVersion, 2)];
+  return joined(element(ID.ebml, string(ID.docType, docType), versions), u32(ID.segment));
+}
+
+/** Positions count from here. */
+function segmentAt(docType: DocType): number {
+  return startOf(docType).length + UNKNOWN_SIZE.length;
+}
+
+function seekHead(cuesPosition: number): Pieces {
+  const position = integer(ID.seekPosition, cuesPosition);
+  return element(ID.seekHead, element(ID.seek, integer(ID.seekId, ID.cues), position));
+}
+
+function trackEntry(track: number, type: number, codec: string, ...rest: Pieces[]): Pieces {
+  const numbers = [integer(ID.trackNumber, track), integer(ID.trackUid, track)];
+  const kind = [integer(ID.trackType, type), string(ID.codecId, codec)];
+  const defaults = [integer(ID.flagLacing, 0), string(ID.language, 'und')];
+  return element(ID.trackEntry, numbers, kind, defaults, rest);
+}
+
+function tracks({ opening }: MovieIndex): Pieces {
+  const { width = 0, height = 0 } = opening?.traits ?? {};
+  const picture = element(ID.video, integer(ID.pixelWidth, width), integer(ID.pixelHeight, height));
+  const sound = [
+    element(ID.codecPrivate, OPUS_HEAD),
+    integer(ID.codecDelay, OPUS.delayMs * NS_PER_MS),
+    integer(ID.seekPreRoll, 80 * NS_PER_MS),
+    element(ID.audio, float(ID.samplingFrequency, OPUS_RATE), integer(ID.channels, 1)),
+  ];
+  const isH264 = opening?.traits.codec === 'H264';
+  const codec = isH264 ? 'V_MPEG4/ISO/AVC' : 'V_VP8';
+  const description = isH264 ? element(ID.codecPrivate, avcConfiguration(opening)) : [];
+  const video = opening ? trackEntry(VIDEO_TRACK, 1, codec, description, picture) : [];
+  return element(ID.tracks, video, trackEntry(AUDIO_TRACK, 2, 'A_OPUS', sound));
+}
+
+/** A track has no field for its length, and tools look for this tag. */
+function durationTags({ opening }: MovieIndex, lengthMs: number): Pieces {
+  const hours = String(Math.floor(lengthMs / 3_600_000)).padStart(2, '0');
+  const value = hours + new Date(lengthMs).toISOString().slice(13, 23);
+  const tag = element(ID.simpleTag, string(ID.tagName, 'DURATION'), string(ID.tagString, value));
+  const tags = (opening ? [VIDEO_TRACK, AUDIO_TRACK] : [AUDIO_TRACK]).map((track) =>
+    element(ID.tag, element(ID.targets, integer(ID.tagTrackUid, track)), tag),
+  );
+  return element(ID.tags, tags);
+}
+
+function head(
+  docType: DocType,
+  index: MovieIndex,
+  sealed?: { lengthMs: number; fileBytes: number },
+): Buffer {
+  const start = startOf(docType);
+  const [inside, after] = docType === 'webm' ? [tracks(index), []] : [[], tracks(index)];
+  const info = element(
+    ID.info,
+    integer(ID.timestampScale, NS_PER_MS),
+    string(ID.muxingApp, markFor(index.opening?.traits.codec)),
+    string(ID.writingApp, 'mscmld'),
+    sealed ? float(ID.duration, sealed.lengthMs) : [],
+  );
+  const used = [
+    start,
+    sealed
+      ? [
+          longSize(sealed.fileBytes - segmentAt(docType)),
+          seekHead(index.endAt - segmentAt(docType)),
+        ]
+      : UNKNOWN_SIZE,
+    info,
+    inside,
+    sealed ? durationTags(index, sealed.lengthMs) : [],
+    Uint8Array.of(ID.void),
+  ];
+  const spareBytes = HEAD_BYTES[docType] - sizeOf(used) - 8;
+  return joined(used, longSize(spareBytes), Buffer.alloc(spareBytes), after);
+}
+
+function readExtent(docType: DocType, bytes: Buffer): Extent | undefined {
+  const start = startOf(docType);
+  let fragmentsAt = HEAD_BYTES[docType];
+  if (bytes.length < fragmentsAt || bytes.indexOf(start) !== 0) return undefined;
+  if (docType === 'matroska') {
+    if (bytes.length < fragmentsAt + 8 || bytes.readUInt32BE(fragmentsAt) !== ID.tracks)
+      return undefined;
+    const { size, bodyAt } = readSize(bytes, fragmentsAt + 4);
+    fragmentsAt = bodyAt + Math.max(0, size);
+  }
+  if (bytes.indexOf(UNKNOWN_SIZE) === start.length) return { fragmentsAt };
+  const fromAt = segmentAt(docType);
+  return { fragmentsAt, indexAt: fromAt + bytes.readUInt32BE(fromAt + sizeOf(seekHead(0)) - 4) };
+}
+
+function blockHeader(track: number, offsetMs: number, flags: number): Uint8Array {
+  return Uint8Array.of(0x80 | track, offsetMs >> 8, offsetMs, flags);
+}
+
+function writeFragment({ audio, video }: Fragment, index: MovieIndex): Buffer {
+  const { packetSizes, frameTimesMs } = index;
+  const startMs = packetSizes.length * OPUS.packetMs;
+  const blocks = [integer(ID.timestamp, startMs)];
+  let packets = 0;
+  const addAudioBefore = (offsetMs: number): void => {
+    for (; packets < audio.length && packets * OPUS.packetMs < offsetMs; packets++) {
+      const header = blockHeader(AUDIO_TRACK, packets * OPUS.packetMs, KEY_FRAME);
+      blocks.push(element(ID.simpleBlock, header, audio[packets]));
+    }
+  };
+  let previousMs = frameTimesMs.length > 0 ? frameTimesMs.at(frameTimesMs.length - 1) : 0;
+  for (const { data, isRefresh, atMs } of video) {
+    addAudioBefore(atMs - startMs);
+    const block = element(ID.block, blockHeader(VIDEO_TRACK, atMs - startMs, 0), data);
+    const reference = isRefresh ? [] : integer(ID.referenceBlock, previousMs - atMs);
+    blocks.push(element(ID.blockGroup, block, ROOM_FOR_DURATION, reference));
+    previousMs = atMs;
+  }
+  addAudioBefore(Infinity);
+  return joined(element(ID.cluster, blocks));
+}
+
+function measureFragment(bytes: Buffer): number {
+  if (bytes.length < 8) return 8;
+  if (bytes.readUInt32BE(0) !== ID.cluster) return 0;
+  const { size, bodyAt } = readSize(bytes, 4);
+  return size > 0 ? bodyAt + size : 0;
+}
+
+function readPicture(group: Buffer, startMs: number): Picture {
+  const [block, ...rest] = childrenOf(group);
+  if (block?.id !== ID.block) throw new RangeError('A frame is damaged');
+  const isRefresh = rest.every(({ id }) => id !== ID.referenceBlock);
+  const data = viewOf(block.body, 4, block.body.length - 4);
+  return { data, isRefresh, atMs: startMs + block.body.readInt16BE(1) };
+}
+
+function readFragment(bytes: Buffer): Fragment {
+  const fragment: Fragment = { audio: [], video: [] };
+  let startMs = 0;
+  for (const { id, body } of childrenOf(bytes.subarray(readSize(bytes, 4).bodyAt))) {
+    if (id === ID.timestamp) startMs = body.readUInt32BE(0);
+    else if (id === ID.simpleBlock) fragment.audio.push(body.subarray(4));
+    else if (id === ID.blockGroup) fragment.video.push(readPicture(body, startMs));
+    else throw new RangeError('A cluster is damaged');
+  }
+  return fragment;
+}
+
+function* cuesOf(index: MovieIndex, fromAt: number): Generator<void, Pieces> {
+  const points: Buffer[] = [];
+  const add = (track: number, atMs: number, fragment: number): void => {
+    const place = integer(ID.cueClusterPosition, index.places.at(fragment) - fromAt);
+    const positions = element(ID.cueTrackPositions, integer(ID.cueTrack, track), place);
+    points.push(joined(element(ID.cuePoint, integer(ID.cueTime, atMs), positions)));
+  };
+  for (let i = 0, last = -Infinity; i < index.refreshes.length; i++, yield) {
+    const frame = index.refreshes.at(i) - 1;
+    const fragment = index.fragmentWith('framesBefore', frame);
+    // Some callers send nothing but refresh frames.
+    if (fragment < last + 2) continue;
+    add(VIDEO_TRACK, index.frameTimesMs.at(frame), (last = fragment));
+  }
+  for (let i = 0; !index.opening && i < index.fragments; i += FRAGMENTS_PER_CUE, yield) {
+    add(AUDIO_TRACK, index.packetsBefore.at(i) * OPUS.packetMs, i);
+  }
+  return element(ID.cues, points);
+}
+
+async function holdLastPicture(
+  file: FileHandle,
+  index: MovieIndex,
+  untilMs: number,
+): Promise<void> {
+  const fragment = index.fragmentWith('framesBefore', index.frameSizes.length - 1);
+  const at = index.places.at(fragment);
+  const bytes = await readAt(file, at, index.places.at(fragment + 1) - at);
+  const [{ data, atMs }] = readFragment(bytes).video.slice(-1);
+  const roomAt = at + data.byteOffset - bytes.byteOffset + data.length;
+  await writeAt(file, roomAt, joined(integer(ID.blockDuration, Math.ceil(untilMs - atMs))));
+}
+
+export function matroskaContainer(docType: DocType, videoCodecs: VideoCodec[]): Container {
+  return {
+    videoCodecs,
+    audio: OPUS,
+    head: (index) => head(docType, index),
+    readExtent: (bytes) => readExtent(docType, bytes),
+    writeFragment,
+    measureFragment,
+    readFragment,
+    async seal(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
+      if (index.opening) await holdLastPicture(file, index, lengthMs);
+      const cues = await inSlices(cuesOf(index, segmentAt(docType)));
+      const fileBytes = await writePieces(file, index.endAt, flatten(cues));
+      await flush(file);
+      await writeAt(file, 0, head(docType, index, { lengthMs, fileBytes }));
+    },
+  };
+}

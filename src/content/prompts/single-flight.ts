@@ -1,0 +1,43 @@
+import { abortable } from '../abortable.js';
+
+interface Job<T> {
+  result: Promise<T>;
+  controller: AbortController;
+  waiting: number;
+}
+
+/** Lets all who want the same thing at once wait for one job, which ends if they all leave. */
+export class SharedWork<T> {
+  private readonly jobs = new Map<string, Job<T>>();
+
+  has(key: string): boolean {
+    return this.jobs.has(key);
+  }
+
+  async join(
+    key: string,
+    signal: AbortSignal | undefined,
+    start: (signal: AbortSignal) => Promise<T>,
+  ): Promise<T> {
+    signal?.throwIfAborted();
+    let job = this.jobs.get(key);
+    if (!job) {
+      const controller = new AbortController();
+      job = { result: start(controller.signal), controller, waiting: 0 };
+      this.jobs.set(key, job);
+    }
+    job.waiting++;
+    try {
+      return await abortable(job.result, signal);
+    } finally {
+      if (--job.waiting === 0) {
+        this.jobs.delete(key);
+        if (signal?.aborted) job.controller.abort();
+      }
+    }
+  }
+
+  abortAll(reason: Error): void {
+    for (const job of this.jobs.values()) job.controller.abort(reason);
+  }
+}

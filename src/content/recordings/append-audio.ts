@@ -1,0 +1,89 @@
+// Adds a take to a file by way of a copy, so that the file is at all times either old or new.
+import { constants, copyFile, rm, type FileHandle } from 'node:fs/promises';
+import { flush, readAt, renameDurably, slowCall, withFile, writeAt } from '../disk.js';
+import {
+  BlockEncoder,
+  ENCODINGS,
+  samplesIn,
+  wholeBlockBytes,
+  type EncodingName,
+} from '../containers/audio-file/encodings.js';
+import { endOfData, MOST_DATA_BYTES, writeSizes, type Layout } from './layout.js';
+import { workPath } from './work-files.js';
+import { readLayout } from './read-layout.js';
+
+export interface Take {
+  file: FileHandle;
+  layout: Layout;
+  dataBytes: number;
+}
+
+const PIECE_BYTES = 65_536;
+
+/** Returns the size and length of the whole file. The caller holds the target's lock. */
+export async function appendTake(
+  target: string,
+  take: Take,
+): Promise<{ bytes: number; samples: number }> {
+  const copyPath = workPath('copy', target);
+  try {
+    const mode = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
+    await slowCall(() => copyFile(target, copyPath, mode));
+    const whole = await withFile(copyPath, 'r+', (copy) => extend(copy, target, take));
+    await renameDurably(copyPath, target);
+    return whole;
+  } catch (error) {
+    await rm(copyPath, { force: true });
+    throw error;
+  }
+}
+
+async function extend(
+  copy: FileHandle,
+  target: string,
+  take: Take,
+): Promise<{ bytes: number; samples: number }> {
+  const stored = await readLayout(copy, target, take.layout.encoding);
+  let { dataBytes } = stored;
+  await copy.truncate(stored.dataAt + dataBytes);
+  for await (const piece of audioOf(take, stored.encoding)) {
+    await writeAt(copy, stored.dataAt + dataBytes, piece);
+    dataBytes += piece.length;
+  }
+  if (dataBytes > MOST_DATA_BYTES) throw new Error('the file would be larger than 4 GB');
+  let bytes = endOfData(stored, dataBytes);
+  await copy.truncate(bytes);
+  await withFile(target, 'r', async (original) => {
+    for await (const piece of pieces(original, stored.trailerAt, stored.fileBytes, PIECE_BYTES)) {
+      await writeAt(copy, bytes, piece);
+      bytes += piece.length;
+    }
+  });
+  await writeSizes(copy, stored, dataBytes, bytes);
+  await flush(copy);
+  return { bytes, samples: samplesIn(stored.encoding, dataBytes) };
+}
+
+/** The encodings differ only if another recording made or replaced the file during this take. */
+async function* audioOf(take: Take, wanted: EncodingName): AsyncGenerator<Uint8Array, void> {
+  const { encoding, dataAt } = take.layout;
+  const stored = (pieceBytes: number): AsyncGenerator<Buffer, void> =>
+    pieces(take.file, dataAt, dataAt + take.dataBytes, wholeBlockBytes(encoding, pieceBytes));
+  if (encoding === wanted) return yield* stored(PIECE_BYTES);
+  const decode = ENCODINGS[encoding].newDecoder();
+  const encoder = new BlockEncoder(wanted);
+  // Small pieces, since this runs on the thread that answers SIP.
+  for await (const piece of stored(4096)) yield encoder.encode(decode(piece));
+  yield encoder.flush();
+}
+
+async function* pieces(
+  file: FileHandle,
+  from: number,
+  to: number,
+  pieceBytes: number,
+): AsyncGenerator<Buffer, void> {
+  for (let at = from; at < to; at += pieceBytes) {
+    yield await readAt(file, at, Math.min(pieceBytes, to - at));
+  }
+}

@@ -1,0 +1,35 @@
+// The audio of movies is encoded on the thread that answers SIP, which must keep time for that.
+import type { AudioCoding, PacketEncoder } from '../containers/encoders/audio-codings.js';
+
+const MOST_MS_PER_SECOND = 450;
+
+let takenMsPerSecond = 0;
+
+export class EncodersBusy extends Error {
+  constructor() {
+    super('too many recordings in compressed formats are under way; try later, or use .wav');
+  }
+}
+
+/** An encoder that has its share of the thread until it is closed. Fails with `EncodersBusy`. */
+export async function budgetedEncoder(coding: AudioCoding): Promise<PacketEncoder> {
+  let shareMs = coding.costMsPerSecond;
+  if (takenMsPerSecond + shareMs > MOST_MS_PER_SECOND) throw new EncodersBusy();
+  takenMsPerSecond += shareMs;
+  const release = (): void => {
+    takenMsPerSecond -= shareMs;
+    shareMs = 0;
+  };
+  const encoder = await coding.createEncoder().catch((error: unknown) => {
+    release();
+    throw error;
+  });
+  return {
+    encode: (frame) => encoder.encode(frame),
+    endFragment: () => encoder.endFragment?.() ?? [],
+    close() {
+      release();
+      encoder.close();
+    },
+  };
+}
