@@ -1,5 +1,5 @@
-import { Unplayable } from '../../content/prompts/formats/audio.js';
 import { claimOf, type Encoding, isUriList } from '../../content/media-types.js';
+import { Unplayable } from '../../content/prompts/formats/audio.js';
 import { decodeText } from '../../support/text.js';
 import { EXIT } from '../exit.js';
 import { causeOf, readUpTo } from '../files.js';

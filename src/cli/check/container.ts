@@ -1,7 +1,7 @@
-import type { VideoTrack } from '../../media/codecs/video/frame.js';
 import { decodeContainer } from '../../content/containers/container.js';
 import { type Track, codecNameOf } from '../../content/containers/demux/tracks.js';
 import { describeVideo } from '../../content/containers/describe.js';
+import type { VideoTrack } from '../../media/codecs/video/frame.js';
 import { LARGEST_MODE_0_UNIT_BYTES } from '../../media/rtp/video/payloads/h264.js';
 import { PROMPT_LIMITS } from '../prompt-limits.js';
 import type { Finding } from './finding.js';

@@ -1,6 +1,6 @@
+import { claimOf, type Labels } from '../../content/media-types.js';
 import { decodeClip } from '../../content/prompts/formats/decode.js';
 import { guessEncoding } from '../../content/prompts/formats/guess-encoding.js';
-import { claimOf, type Labels } from '../../content/media-types.js';
 import { adviceFor } from '../../content/prompts/formats/raw.js';
 import { isContainer, recognise } from '../../content/prompts/formats/recognise.js';
 import { PROMPT_LIMITS } from '../prompt-limits.js';

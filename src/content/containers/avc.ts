@@ -1,9 +1,12 @@
 // H.264 in a container (ISO/IEC 14496-15). The avcC record:  1, profile, constraints, level,
 // the size of a length less one, then a count of SPSs and a count of PPSs, each with its units.
-import { ParameterSets, isSlice, unitType } from '../../media/codecs/video/h264.js';
+import { ParameterSets, UNIT, isSlice, unitsOf, unitType } from '../../media/codecs/video/h264.js';
 import { UnusableTrack } from './demux/tracks.js';
+import { u16, u32, type Pieces } from './fields.js';
+import type { Opening } from './movie/fragment.js';
 
 const SEQUENCE_SETS_AT = 5;
+const HIGH_PROFILE = 100;
 const FILLER = 12;
 /** RTP takes the types above this one for its own packets (RFC 6184 5.2). */
 const LAST_TYPE = 23;
@@ -27,6 +30,20 @@ function setsOf(record: Uint8Array): Uint8Array[] {
     }
   }
   return units;
+}
+
+/** Writes the avcC record (section 5.3.3.1), for MP4 and Matroska. */
+export function avcConfiguration({ traits, data }: Opening): Pieces {
+  const { idc = 0, constraints = 0, level = 0 } = traits.profile ?? {};
+  const list = (type: number, reservedBits: number, most: number): Pieces => {
+    const units = unitsOf(data).filter((unit) => unitType(unit) === type && unit.length <= 0xffff);
+    const listed = units.slice(0, most).map((unit) => [u16(unit.length), unit]);
+    return [Uint8Array.of(reservedBits | listed.length), listed];
+  };
+  // 4:2:0 in 8 bits.
+  const format = idc === HIGH_PROFILE ? u32(0xfdf8f800) : [];
+  const start = Uint8Array.of(1, idc, constraints, level, 0xff);
+  return [start, list(UNIT.sps, 0xe0, 31), list(UNIT.pps, 0, 255), format];
 }
 
 export class AvcSamples {

@@ -8,9 +8,9 @@ import { render } from '../prompts/formats/render.js';
 import { afterTags, beforeTags } from '../prompts/formats/tags.js';
 import { readAudio, silentAudio } from '../prompts/tracks/audio-track.js';
 import { AUDIO_CODECS, type TrackDecoder, openDecoder } from '../prompts/tracks/decoders.js';
+import { VIDEO_CODECS_BY_NAME, readVideo } from '../prompts/tracks/video-track.js';
 import { readContainer } from './demux/demux-process.js';
 import { type Container, type Track, UnusableTrack, codecNameOf } from './demux/tracks.js';
-import { VIDEO_CODECS_BY_NAME, readVideo } from '../prompts/tracks/video-track.js';
 
 const CODECS = [...AUDIO_CODECS, ...VIDEO_CODECS_BY_NAME.keys()];
 // x264 takes only even sizes, to which `crop` rounds a 4:2:0 picture down.

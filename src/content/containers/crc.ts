@@ -25,11 +25,4 @@ class Crc {
 export const FLAC_HEADER_CRC = new Crc(8, 0x07);
 /** Of a frame of FLAC or AC-3. */
 export const FRAME_CRC = new Crc(16, 0x8005);
-const OGG_CRC = new Crc(32, 0x04c11db7);
-
-export const OGG_CRC_AT = 22;
-
-/** RFC 3533 section 6: the page's own CRC field counts as zeros. */
-export function oggPageCrc(page: Uint8Array): number {
-  return OGG_CRC.of(Buffer.from(page).fill(0, OGG_CRC_AT, OGG_CRC_AT + 4));
-}
+export const OGG_CRC = new Crc(32, 0x04c11db7);

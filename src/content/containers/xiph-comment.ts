@@ -1,8 +1,8 @@
 // Ogg and FLAC have no index to show that a file is sealed and whole. So the vendor's name in their
 // comment header (RFC 7845 5.2) holds our mark and the sealed file's size, which is 0 in a draft.
-import { markFor } from './writer-tag.js';
 import type { Extent } from '../recordings/movie/container.js';
 import { joined, text, u32 } from './fields.js';
+import { markFor } from './writer-tag.js';
 
 const DIGITS = 10;
 

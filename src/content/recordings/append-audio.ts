@@ -1,6 +1,5 @@
 // Adds a take to a file by way of a copy, so that the file is at all times either old or new.
 import { constants, copyFile, rm, type FileHandle } from 'node:fs/promises';
-import { flush, readAt, renameDurably, slowCall, withFile, writeAt } from '../disk.js';
 import {
   BlockEncoder,
   ENCODINGS,
@@ -8,9 +7,11 @@ import {
   wholeBlockBytes,
   type EncodingName,
 } from '../containers/audio-file/encodings.js';
-import { endOfData, MOST_DATA_BYTES, writeSizes, type Layout } from './layout.js';
-import { workPath } from './work-files.js';
+import { MOST_DATA_BYTES, type Layout } from '../containers/audio-file/layout.js';
+import { flush, readAt, renameDurably, slowCall, withFile, writeAt } from '../disk.js';
+import { endOfData, writeSizes } from './layout.js';
 import { readLayout } from './read-layout.js';
+import { workPath } from './work-files.js';
 
 export interface Take {
   file: FileHandle;

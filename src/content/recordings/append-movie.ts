@@ -1,9 +1,9 @@
 // Adds a take to a movie by way of a copy, so that the file is at all times either old or new.
 import { renameDurably, withFile } from '../disk.js';
-import { workPath } from './work-files.js';
 import { UnfitFormat } from '../unrecordable.js';
 import { MovieFile } from './movie/movie-file.js';
 import { readMovie } from './movie/stored-movie.js';
+import { workPath } from './work-files.js';
 
 /** Returns the size and length of the whole file. The caller holds the target's lock. */
 export function appendMovie(

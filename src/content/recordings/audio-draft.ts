@@ -1,18 +1,18 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
-import { appendTake } from './append-audio.js';
-import { writeAt } from '../disk.js';
-import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
-import { BlockEncoder, bytesFor, RECORDING_RATE, samplesIn, wholeBlockBytes } from '../containers/audio-file/encodings.js';
 import {
-  emptyFile,
-  MOST_DATA_BYTES,
-  seal,
-  writeSizes,
-  type Format,
-  type Layout,
-} from './layout.js';
-import { workPath } from './work-files.js';
+  BlockEncoder,
+  bytesFor,
+  RECORDING_RATE,
+  samplesIn,
+  wholeBlockBytes,
+} from '../containers/audio-file/encodings.js';
+import { MOST_DATA_BYTES, type Format, type Layout } from '../containers/audio-file/layout.js';
+import { writeAt } from '../disk.js';
+import { appendTake } from './append-audio.js';
+import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
+import { emptyFile, seal, writeSizes } from './layout.js';
 import { startHeartbeat } from './process-liveness.js';
+import { workPath } from './work-files.js';
 
 const msIn = (samples: number): number => (samples * 1000) / RECORDING_RATE;
 

@@ -3,8 +3,8 @@ import type { Stats } from 'node:fs';
 import { open, readFile, rm, type FileHandle } from 'node:fs/promises';
 import { systemCodeOf } from '../../support/errors.js';
 import { isUnchanged, statIfThere } from '../disk.js';
-import { lockPath } from './work-files.js';
 import { ABANDONED_AFTER_MS, fateOf, startHeartbeat, THIS_OWNER } from './process-liveness.js';
+import { lockPath } from './work-files.js';
 
 const RETRY_MS = 20;
 

@@ -3,25 +3,25 @@ import { NARROW_FRAME_SAMPLES } from '../../media/codecs/codec.js';
 import type { VideoCodec, VideoFrame } from '../../media/codecs/video/frame.js';
 import { SerialQueue } from '../../support/async.js';
 import { Timer } from '../../support/timer.js';
-import { flush } from '../disk.js';
-import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
 import { RECORDING_RATE } from '../containers/audio-file/encodings.js';
-import { spillPath, workPath } from './work-files.js';
-import { startHeartbeat } from './process-liveness.js';
-import { appendMovie } from './append-movie.js';
 import type { PacketEncoder } from '../containers/encoders/audio-codings.js';
 import {
   FRAGMENT_SAMPLES,
-  type Container,
   type Fragment,
   type Opening,
   type Picture,
-} from './movie/container.js';
+} from '../containers/movie/fragment.js';
+import { flush } from '../disk.js';
+import { appendMovie } from './append-movie.js';
+import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
 import { budgetedEncoder } from './encoder-budget.js';
 import { queueEncoding } from './encoder-queue.js';
+import type { Container } from './movie/container.js';
 import { FrameTimes } from './movie/frame-times.js';
 import { MovieFile } from './movie/movie-file.js';
+import { startHeartbeat } from './process-liveness.js';
 import { Spill } from './spill.js';
+import { spillPath, workPath } from './work-files.js';
 
 const SAMPLES_PER_MS = RECORDING_RATE / 1000;
 /**

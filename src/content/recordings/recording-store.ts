@@ -2,19 +2,20 @@
 import type { Stats } from 'node:fs';
 import { open, unlink, type FileHandle } from 'node:fs/promises';
 import type { Log } from '../../support/log.js';
+import type { Format } from '../containers/audio-file/layout.js';
 import { ContentError } from '../content-error.js';
-import type { Directories } from '../fetch/directories.js';
 import { isUnchanged, statIfThere, storageError, unlessMissing, withFile } from '../disk.js';
-import { withFileLock } from './file-lock.js';
-import { formatForName, hasMisleadingName, type Format } from './layout.js';
+import type { Directories } from '../fetch/directories.js';
+import { UnfitFormat } from '../unrecordable.js';
 import { EncodersBusy } from './encoder-budget.js';
+import { withFileLock } from './file-lock.js';
+import { formatForName, hasMisleadingName } from './format-for-name.js';
 import type { MovieFormat } from './movie-draft.js';
 import { anyContainerForName, readMovie } from './movie/stored-movie.js';
+import { Turns } from './per-file-queue.js';
 import { readLayout } from './read-layout.js';
 import { Recording } from './recording.js';
 import { Recovery } from './recovery.js';
-import { Turns } from './per-file-queue.js';
-import { UnfitFormat } from '../unrecordable.js';
 import { putWhole, tryWriting } from './whole-file.js';
 
 export type { Recording, RecordingResult } from './recording.js';

@@ -3,15 +3,15 @@ import { basename } from 'node:path';
 import type { VideoCodec, VideoFrame } from '../../media/codecs/video/frame.js';
 import { messageOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
+import type { Format } from '../containers/audio-file/layout.js';
 import { ContentError } from '../content-error.js';
-import { AudioDraft } from './audio-draft.js';
 import { renameDurably, statIfThere, storageError } from '../disk.js';
+import { AudioDraft } from './audio-draft.js';
 import type { Draft, StoredFile } from './draft.js';
 import { withFileLock } from './file-lock.js';
-import type { Format } from './layout.js';
 import { MovieDraft, type MovieFormat } from './movie-draft.js';
-import { recoveredPath } from './work-files.js';
 import type { Turns } from './per-file-queue.js';
+import { recoveredPath } from './work-files.js';
 
 export interface RecordingResult {
   /** The size of the whole file that holds the take, with its header and any earlier audio. */

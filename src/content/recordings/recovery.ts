@@ -5,17 +5,17 @@ import { join } from 'node:path';
 import { messageOf, systemCodeOf } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
-import { isUnchanged, renameDurably, statIfThere, unlessMissing, withFile } from '../disk.js';
 import { wholeBlockBytes } from '../containers/audio-file/encodings.js';
+import { isUnchanged, renameDurably, statIfThere, unlessMissing, withFile } from '../disk.js';
+import { UnfitFormat } from '../unrecordable.js';
 import { holderOf, withFileLock } from './file-lock.js';
 import { seal } from './layout.js';
 import { MovieFile } from './movie/movie-file.js';
-import { addSpill } from './spill.js';
 import { anyContainerForName, readMovie, type StoredMovie } from './movie/stored-movie.js';
-import { recoveredPath, spillPath, workFileAt, workPath, type WorkFile } from './work-files.js';
 import { ABANDONED_AFTER_MS, fateOf } from './process-liveness.js';
 import { readLayout } from './read-layout.js';
-import { UnfitFormat } from '../unrecordable.js';
+import { addSpill } from './spill.js';
+import { recoveredPath, spillPath, workFileAt, workPath, type WorkFile } from './work-files.js';
 
 // No header that we write for audio is longer. A movie's takes about this much.
 const HEADER_BYTES = 104;

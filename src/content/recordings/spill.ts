@@ -5,12 +5,12 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../media/codecs/codec.js';
 import { inSlices } from '../../support/slices.js';
+import { ENCODINGS, RECORDING_RATE } from '../containers/audio-file/encodings.js';
+import type { PacketEncoder } from '../containers/encoders/audio-codings.js';
+import { FRAGMENT_SAMPLES, type Fragment } from '../containers/movie/fragment.js';
+import { markFor, readMark } from '../containers/writer-tag.js';
 import { readAt, writeAt } from '../disk.js';
 import { MOST_BACKLOG_SECONDS } from './draft.js';
-import { ENCODINGS, RECORDING_RATE } from '../containers/audio-file/encodings.js';
-import { markFor, readMark } from '../containers/writer-tag.js';
-import type { PacketEncoder } from '../containers/encoders/audio-codings.js';
-import { FRAGMENT_SAMPLES, type Fragment } from './movie/container.js';
 import type { MovieFile } from './movie/movie-file.js';
 
 const MARK_BYTES = 32;

@@ -1,7 +1,12 @@
 // The ways in which a recording's 8 kHz mono samples can be stored.
-import { ALAW, ULAW, type G711 } from '../../../media/codecs/g711.js';
-import { GsmDecoder, GsmEncoder, MsGsmDecoder, MsGsmEncoder } from '../../../media/codecs/gsm/gsm.js';
 import type { Decoder, Encoder } from '../../../media/codecs/codec.js';
+import { ALAW, ULAW, type G711 } from '../../../media/codecs/g711.js';
+import {
+  GsmDecoder,
+  GsmEncoder,
+  MsGsmDecoder,
+  MsGsmEncoder,
+} from '../../../media/codecs/gsm/gsm.js';
 
 export const RECORDING_RATE = 8000;
 

@@ -14,7 +14,7 @@ import {
 } from 'mediabunny';
 import { messageOf } from '../../../support/errors.js';
 import { Unplayable, tooLong, unsupported } from '../../prompts/formats/audio.js';
-import { damagedFlac } from '../../prompts/formats/flac.js';
+import { damagedFlac } from '../flac/read.js';
 import { UNEDITED, editsOf } from '../mp4/edit-list.js';
 import { isOggFlac, nativeFlacOf, oggEndMs, oggStartMs } from '../ogg/read.js';
 import { type DemuxReply, MESSAGE_BYTES, type TrackHeader, type TrackKind } from './tracks.js';

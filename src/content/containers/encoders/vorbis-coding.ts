@@ -6,8 +6,8 @@ import { createRequire } from 'node:module';
 import type { WasmMediaEncoder } from 'wasm-media-encoders';
 import { loadedOnce } from '../../loaded-once.js';
 import { RECORDING_RATE } from '../audio-file/encodings.js';
-import type { AudioCoding, PacketEncoder } from './audio-codings.js';
 import { packetsIn } from '../ogg/pages.js';
+import type { AudioCoding, PacketEncoder } from './audio-codings.js';
 
 const PACKET_SAMPLES = 256;
 const PACKET_MS = (1000 * PACKET_SAMPLES) / RECORDING_RATE;

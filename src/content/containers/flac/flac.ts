@@ -4,12 +4,13 @@
 //   frame:  sync and format (4) | its number (1 to 6) | samples - 1 | CRC-8 | subframe | CRC-16
 import type { FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../../media/codecs/codec.js';
-import { FLAC_HEADER_CRC, FRAME_CRC } from '../crc.js';
 import { flush, writeAt } from '../../disk.js';
+import type { Container, Extent } from '../../recordings/movie/container.js';
 import { RECORDING_RATE } from '../audio-file/encodings.js';
-import type { Container, Extent, Fragment } from '../../recordings/movie/container.js';
-import { joined, text, u16, u32 } from '../fields.js';
+import { FLAC_HEADER_CRC, FRAME_CRC } from '../crc.js';
 import { FLAC_CODING } from '../encoders/flac-coding.js';
+import { joined, text, u16, u32 } from '../fields.js';
+import type { Fragment } from '../movie/fragment.js';
 import type { MovieIndex } from '../movie/movie-index.js';
 import { commentFor, declaredBytes, extentOf } from '../xiph-comment.js';
 

@@ -5,13 +5,14 @@ import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, readAt, writeAt, writePieces } from '../../disk.js';
-import { markFor } from '../writer-tag.js';
+import type { Container, Extent } from '../../recordings/movie/container.js';
+import { avcConfiguration } from '../avc.js';
 import { OPUS, OPUS_HEAD, OPUS_RATE } from '../encoders/audio-codings.js';
-import type { Container, Extent, Fragment, Picture } from '../../recordings/movie/container.js';
-import { childrenOf, element, float, ID, integer, longSize, readSize, string } from './ebml.js';
 import { flatten, joined, sizeOf, u32, viewOf, type Pieces } from '../fields.js';
+import type { Fragment, Picture } from '../movie/fragment.js';
 import type { MovieIndex } from '../movie/movie-index.js';
-import { avcConfiguration } from '../mp4/movie-box.js';
+import { markFor } from '../writer-tag.js';
+import { childrenOf, element, float, ID, integer, longSize, readSize, string } from './ebml.js';
 
 type DocType = 'webm' | 'matroska';
 

@@ -1,6 +1,6 @@
 import { isParameterSet, unitsOf } from '../../../media/codecs/video/h264.js';
-import type { Fragment, Opening } from '../../recordings/movie/container.js';
 import { joined, Words } from '../fields.js';
+import type { Fragment, Opening } from './fragment.js';
 
 function parametersOf(frame: Uint8Array): Buffer {
   return joined(unitsOf(frame).filter(isParameterSet));

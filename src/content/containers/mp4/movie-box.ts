@@ -1,8 +1,8 @@
 // The `moov` box (ISO/IEC 14496-12), which describes the tracks.
-import { UNIT, unitsOf, unitType } from '../../../media/codecs/video/h264.js';
+import { avcConfiguration } from '../avc.js';
 import { AAC, AAC_RATE, AUDIO_BITS_PER_SECOND } from '../encoders/audio-codings.js';
-import type { Opening } from '../../recordings/movie/container.js';
 import { sizeOf, text, u16, u32, u64, type Pieces } from '../fields.js';
+import type { Opening } from '../movie/fragment.js';
 import type { MovieIndex } from '../movie/movie-index.js';
 
 export type Flavour = 'mp4' | 'm4a' | '3gp' | '3g2' | 'mov';
@@ -24,7 +24,6 @@ const VERSION_1 = u32(0x01000000);
 const ONE = 0x10000;
 const IDENTITY = u32(ONE, 0, 0, 0, ONE, 0, 0, 0, 0x40000000);
 const UNDETERMINED_LANGUAGE = 0x55c4;
-const HIGH_PROFILE = 100;
 
 export function box(type: string, ...body: Pieces[]): Pieces {
   return [u32(8 + sizeOf(body)), text(type), body];
@@ -50,20 +49,6 @@ function audioEntry(flavour: Flavour): Pieces {
   if (flavour !== 'mov') return box('mp4a', common(0, 0), esds);
   const wave = box('wave', box('frma', text('mp4a')), box('mp4a', u32(0)), esds, u32(8, 0));
   return box('mp4a', common(1, -2), u32(AAC.packetMs * AUDIO_TICKS_PER_MS, 0, 0, 2), wave);
-}
-
-/** ISO/IEC 14496-15 5.3.3.1, which Matroska uses too. */
-export function avcConfiguration({ traits, data }: Opening): Pieces {
-  const { idc = 0, constraints = 0, level = 0 } = traits.profile ?? {};
-  const list = (type: number, reservedBits: number, most: number): Pieces => {
-    const units = unitsOf(data).filter((unit) => unitType(unit) === type && unit.length <= 0xffff);
-    const listed = units.slice(0, most).map((unit) => [u16(unit.length), unit]);
-    return [Uint8Array.of(reservedBits | listed.length), listed];
-  };
-  // 4:2:0 in 8 bits.
-  const format = idc === HIGH_PROFILE ? u32(0xfdf8f800) : [];
-  const start = Uint8Array.of(1, idc, constraints, level, 0xff);
-  return [start, list(UNIT.sps, 0xe0, 31), list(UNIT.pps, 0, 255), format];
 }
 
 function videoEntry(flavour: Flavour, opening: Opening, parametersMayChange: boolean): Pieces {

@@ -6,11 +6,12 @@ import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, writeAt, writePieces } from '../../disk.js';
-import { markFor } from '../writer-tag.js';
+import type { Container, Extent } from '../../recordings/movie/container.js';
 import { AAC, AAC_PACKET_SAMPLES } from '../encoders/audio-codings.js';
-import type { Container, Extent, Fragment, Picture } from '../../recordings/movie/container.js';
 import { flatten, joined, sizeOf, text, u32, u64, viewOf, type Pieces } from '../fields.js';
+import type { Fragment, Picture } from '../movie/fragment.js';
 import type { MovieIndex } from '../movie/movie-index.js';
+import { markFor } from '../writer-tag.js';
 import {
   AUDIO_TRACK,
   box,

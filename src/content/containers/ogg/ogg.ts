@@ -1,14 +1,14 @@
 // Ogg Vorbis (Vorbis I, appendix A) and Ogg Opus (RFC 7845), with a page for each fragment.
 import type { FileHandle } from 'node:fs/promises';
 import { flush, readAt, writeAt } from '../../disk.js';
+import type { Container, Extent } from '../../recordings/movie/container.js';
 import { RECORDING_RATE } from '../audio-file/encodings.js';
 import { OPUS, OPUS_HEAD, OPUS_RATE, type AudioCoding } from '../encoders/audio-codings.js';
-import type { Container, Extent } from '../../recordings/movie/container.js';
+import { VORBIS, vorbisHeaders } from '../encoders/vorbis-coding.js';
 import { joined, text } from '../fields.js';
 import type { MovieIndex } from '../movie/movie-index.js';
-import { FIRST_PAGE, LAST_PAGE, measurePage, packetsIn, page } from './pages.js';
-import { VORBIS, vorbisHeaders } from '../encoders/vorbis-coding.js';
 import { commentFor, declaredBytes, extentOf } from '../xiph-comment.js';
+import { FIRST_PAGE, LAST_PAGE, measurePage, packetsIn, page } from './pages.js';
 
 /** How a codec goes into Ogg. Each header has a page, and the second is the comment. */
 interface Mapping {

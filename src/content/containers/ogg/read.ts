@@ -1,18 +1,10 @@
 // What mediabunny leaves out of Ogg: checksums, where a stream ends, chained streams, and FLAC.
-//
-// A page (RFC 3533 section 6):
-//   0 "OggS"   5 flags   6 granule position   14 stream   22 CRC
-//   26 count of segments   27 their sizes
 import type { EncodedPacket } from 'mediabunny';
-import { OGG_CRC_AT, oggPageCrc } from '../crc.js';
 import { Unplayable, unsupported } from '../../prompts/formats/audio.js';
-import { FLAC_HEADER_BYTES, damagedFlac } from '../../prompts/formats/flac.js';
 import type { TrackHeader } from '../demux/tracks.js';
+import { FLAC_HEADER_BYTES, damagedFlac } from '../flac/read.js';
+import { FIRST_PAGE, FULL_SEGMENT, isIntact, LAST_PAGE, PAGE_HEADER_BYTES } from './pages.js';
 
-const PAGE_HEADER_BYTES = 27;
-const FULL_SEGMENT = 255;
-const STARTS_STREAM = 2;
-const ENDS_STREAM = 4;
 /** Where FLAC's first packet has "fLaC" (RFC 9639 section 10.1). */
 const NATIVE_HEADER_AT = 9;
 
@@ -22,10 +14,6 @@ interface Page {
   stream: number;
   sizes: Buffer;
   body: Buffer;
-}
-
-function isIntact(page: Buffer): boolean {
-  return page.readUInt32LE(OGG_CRC_AT) === oggPageCrc(page);
 }
 
 /** Stops at a page that is cut short, or at junk after the last. Fails on damage, and on a chain. */
@@ -41,8 +29,8 @@ function* pagesOf(file: Buffer): Generator<Page, void> {
       throw new Unplayable(`is an Ogg file that is damaged at byte ${at}`);
     }
     const flags = file[at + 5];
-    if (hasBegun && flags & STARTS_STREAM) throw unsupported('several Ogg files joined together');
-    hasBegun ||= !(flags & STARTS_STREAM);
+    if (hasBegun && flags & FIRST_PAGE) throw unsupported('several Ogg files joined together');
+    hasBegun ||= !(flags & FIRST_PAGE);
     const [granule, stream] = [Number(file.readBigInt64LE(at + 6)), file.readUInt32LE(at + 14)];
     yield { flags, granule, stream, sizes, body: file.subarray(bodyAt, end) };
     at = end;
@@ -68,7 +56,7 @@ export function oggEndMs(file: Buffer, header: TrackHeader): number {
   for (const { stream, flags, granule, body } of pagesOf(file)) {
     // A stream's first page starts with "OpusHead" or "\x01vorbis".
     if (body.toString('latin1', 0, 8).toLowerCase().includes(codec)) ours ??= stream;
-    if (stream === ours && flags & ENDS_STREAM) samples = granule - preSkipOf(header);
+    if (stream === ours && flags & LAST_PAGE) samples = granule - preSkipOf(header);
   }
   return samples > 0 ? (1000 * samples) / rateHz : Infinity;
 }

@@ -1,4 +1,5 @@
-import { type Audio, Unplayable } from './audio.js';
+import { Unplayable } from './audio.js';
+import type { Audio } from './decoded-audio.js';
 import { type PacketDecoder, blocksOf, silentChannels } from './packet-decoder.js';
 
 // `frameBytes` is by frame type, with the header byte (RFC 4867, 5.3); 0 marks a type not in use.

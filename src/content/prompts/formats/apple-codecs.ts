@@ -1,6 +1,7 @@
 // The four-letter codec names that AIFC and CAF share.
 import { IMA4_BYTES, ima4, readAdpcm } from './adpcm.js';
-import { type Audio, unsupported } from './audio.js';
+import { unsupported } from './audio.js';
+import type { Audio } from './decoded-audio.js';
 import { readGsm } from './gsm.js';
 import { type SampleType, readPcm } from './pcm.js';
 

@@ -1,8 +1,7 @@
-// Six 32-bit words: ".snd", data offset, data size (all ones if unknown), encoding, rate, channels.
-import { type Audio, Unplayable, unsupported } from './audio.js';
+import { AU_HEADER_BYTES, readAuHeader } from '../../containers/audio-file/au.js';
+import { Unplayable, unsupported } from './audio.js';
+import type { Audio } from './decoded-audio.js';
 import { type SampleType, readPcm } from './pcm.js';
-
-const HEADER_BYTES = 24;
 
 const SAMPLE_TYPES: Record<number, SampleType | undefined> = {
   1: 'PCMU',
@@ -15,22 +14,16 @@ const SAMPLE_TYPES: Record<number, SampleType | undefined> = {
   27: 'PCMA',
 };
 
-export function isAu(bytes: Buffer): boolean {
-  return ['.snd', 'dns.'].includes(bytes.toString('latin1', 0, 4));
-}
-
 export function readAu(bytes: Buffer): Audio {
-  if (bytes.length < HEADER_BYTES) throw new Unplayable('is an AU file with half a header');
-  const littleEndian = bytes.toString('latin1', 0, 4) === 'dns.';
-  const [offset, size, encoding, rateHz, channels] = [4, 8, 12, 16, 20].map((at) =>
-    littleEndian ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at),
-  );
-  if (offset < HEADER_BYTES) throw new Unplayable('is an AU file with a damaged header');
-  const type = SAMPLE_TYPES[encoding];
+  const header = readAuHeader(bytes);
+  if (!header) throw new Unplayable('is an AU file with half a header');
+  const { littleEndian, dataAt, dataBytes, code, rateHz, channels } = header;
+  if (dataAt < AU_HEADER_BYTES) throw new Unplayable('is an AU file with a damaged header');
+  const type = SAMPLE_TYPES[code];
   if (!type) {
-    const name = encoding >= 23 && encoding <= 26 ? 'ADPCM' : `encoding ${encoding}`;
+    const name = code >= 23 && code <= 26 ? 'ADPCM' : `encoding ${code}`;
     throw unsupported(`an AU file in ${name}`);
   }
-  const data = bytes.subarray(offset, size === 0 ? undefined : offset + size);
+  const data = bytes.subarray(dataAt, dataAt + dataBytes);
   return readPcm(data, { type, rateHz, channels, littleEndian });
 }

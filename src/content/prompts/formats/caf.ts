@@ -2,8 +2,10 @@
 //
 // "desc", always first:  0 rate, a double   8 codec   12 flags   16 bytes a packet   24 channels
 // "data", whose size is -1 or 4 if unknown:  0 a count of edits   4 the audio
+import { MOST_CHUNKS } from '../../containers/audio-file/chunks.js';
 import { readAppleAudio } from './apple-codecs.js';
-import { type Audio, MOST_CHUNKS, Unplayable } from './audio.js';
+import { Unplayable } from './audio.js';
+import type { Audio } from './decoded-audio.js';
 
 const IS_FLOAT = 1;
 const IS_LITTLE_ENDIAN = 2;

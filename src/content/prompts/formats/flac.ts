@@ -1,5 +1,10 @@
 import type { FLACDecodedAudio } from '@wasm-audio-decoders/flac';
-import { FRAME_CRC } from '../../containers/crc.js';
+import {
+  FLAC_HEADER_BYTES,
+  damagedFlac,
+  readFlacHeader,
+  wholeFrameIn,
+} from '../../containers/flac/read.js';
 import { Unplayable } from './audio.js';
 import type { PacketDecoder } from './packet-decoder.js';
 
@@ -12,36 +17,9 @@ interface Libflac {
   _outputBufferPtr: { buf: Uint32Array };
 }
 
-/** "fLaC", a block's header and STREAMINFO (RFC 9639 sections 8.1 and 8.2). */
-export const FLAC_HEADER_BYTES = 42;
 const LAST_BLOCK = 0x80;
 /** The library scales no others. */
 const SAMPLE_BITS = [8, 16, 24, 32];
-
-/** The most text that may follow the last frame, such as the line end that a web script prints. */
-const MOST_TEXT_BYTES = 64;
-
-/** A frame starts with a sync code, and ends with the CRC-16 of the rest (RFC 9639 section 9). */
-function wholeFrameIn(packet: Uint8Array): Uint8Array | undefined {
-  if (packet[0] !== 0xff || packet[1] >> 1 !== 0x7c) return undefined;
-  for (let end = packet.length; end >= packet.length - MOST_TEXT_BYTES; end--) {
-    if (FRAME_CRC.of(packet, 0, end) === 0) return packet.subarray(0, end);
-    if (!/[\t\r\n -~]/.test(String.fromCharCode(packet[end - 1]))) break;
-  }
-  return undefined;
-}
-
-export function readFlacHeader(header: Buffer): { rateHz: number; channels: number; bits: number } {
-  if (header.length < FLAC_HEADER_BYTES || header.toString('latin1', 0, 4) !== 'fLaC') {
-    throw new Unplayable('has FLAC audio with a damaged header');
-  }
-  const word = header.readUInt32BE(18);
-  return { rateHz: word >>> 12, channels: ((word >> 9) & 7) + 1, bits: ((word >> 4) & 31) + 1 };
-}
-
-export function damagedFlac(): Unplayable {
-  return new Unplayable('has damaged FLAC audio');
-}
 
 /** Each packet is one frame. A broken last one is dropped; any other fails with `Unplayable`. */
 export async function createFlacDecoder(header: Buffer): Promise<PacketDecoder> {

@@ -1,5 +1,5 @@
 import { G722Decoder } from '../../../media/codecs/g722/g722.js';
-import { type Audio, BLOCK_SAMPLES } from './audio.js';
+import { type Audio, BLOCK_SAMPLES } from './decoded-audio.js';
 
 /** G.722 at 64 kbit/s: one byte for every two samples. */
 export function readG722(bytes: Buffer, rateHz = 16000): Audio {

@@ -1,5 +1,6 @@
 import { GsmDecoder, MsGsmDecoder } from '../../../media/codecs/gsm/gsm.js';
-import { type Audio, Unplayable } from './audio.js';
+import { Unplayable } from './audio.js';
+import type { Audio } from './decoded-audio.js';
 
 const FRAMINGS = {
   gsm: { codec: 'GSM', Decoder: GsmDecoder, frameBytes: 33, frameSamples: 160 },

@@ -1,4 +1,5 @@
-import { type Audio, Unplayable } from './audio.js';
+import { Unplayable } from './audio.js';
+import type { Audio } from './decoded-audio.js';
 import { type Frame, frameAt, isSameStream, streamAt } from './mp3-frames.js';
 import { id3BytesAt } from './tags.js';
 

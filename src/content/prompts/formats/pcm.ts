@@ -1,5 +1,5 @@
 import { ALAW, ULAW } from '../../../media/codecs/g711.js';
-import { type Audio, BLOCK_SAMPLES, checkChannels } from './audio.js';
+import { type Audio, BLOCK_SAMPLES, checkChannels } from './decoded-audio.js';
 
 type ReadSample = (view: DataView, at: number, littleEndian: boolean) => number;
 

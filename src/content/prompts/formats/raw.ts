@@ -1,9 +1,10 @@
 // Audio with no header, which goes by what it is said to be.
-import { type Audio, Unplayable } from './audio.js';
+import { type Claim, extensionOf, highLinearRateOf } from '../../media-types.js';
+import { Unplayable } from './audio.js';
+import type { Audio } from './decoded-audio.js';
 import { readG722 } from './g722.js';
 import { readGsm } from './gsm.js';
 import { type Guess, guessEncoding, passesForUlaw } from './guess-encoding.js';
-import { type Claim, extensionOf, highLinearRateOf } from '../../media-types.js';
 import { readPcm } from './pcm.js';
 import { isDialogicAdpcm, readVox } from './vox.js';
 

@@ -1,15 +1,19 @@
-import { isAdts, readAdts } from './aac.js';
-import { isAiff, readAiff } from './aiff.js';
-import { isAmr, readAmr } from './amr.js';
-import { isAu, readAu } from './au.js';
-import { type Audio, Unplayable } from './audio.js';
-import { isCaf, readCaf } from './caf.js';
-import { refuseForeign } from './unplayable-formats.js';
-import { holdsMp3, isMp3, readMp3 } from './mp3.js';
+import { isAiff } from '../../containers/audio-file/aiff.js';
+import { isAu } from '../../containers/audio-file/au.js';
+import { isWav, isWave64 } from '../../containers/audio-file/wav.js';
 import { type Labels, claimOf } from '../../media-types.js';
+import { isAdts, readAdts } from './aac.js';
+import { readAiff } from './aiff.js';
+import { isAmr, readAmr } from './amr.js';
+import { readAu } from './au.js';
+import { Unplayable } from './audio.js';
+import { isCaf, readCaf } from './caf.js';
+import type { Audio } from './decoded-audio.js';
+import { holdsMp3, isMp3, readMp3 } from './mp3.js';
 import { readRaw } from './raw.js';
 import { afterTags, beforeTags } from './tags.js';
-import { isWav, isWave64, readWav, readWave64 } from './wav.js';
+import { refuseForeign } from './unplayable-formats.js';
+import { readWav, readWave64 } from './wav.js';
 
 const EBML_SIGNATURE = 0x1a45dfa3;
 const LONGEST_REPEATED_HEADER_BYTES = 4096;

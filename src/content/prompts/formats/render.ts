@@ -2,14 +2,8 @@ import type { Clip } from '../../../media/codecs/clip.js';
 import { clampSample } from '../../../media/dsp/level.js';
 import { Resampler } from '../../../media/dsp/resampler.js';
 import { allocateClip, writeNarrow } from '../make-clip.js';
-import {
-  type Audio,
-  BLOCK_SAMPLES,
-  CONVERT_AUDIO,
-  Unplayable,
-  isPlayableRate,
-  tooLong,
-} from './audio.js';
+import { CONVERT_AUDIO, Unplayable, tooLong } from './audio.js';
+import { type Audio, BLOCK_SAMPLES, isPlayableRate } from './decoded-audio.js';
 
 /** Gathers audio as 16-bit samples at one rate. */
 class Rendition {

@@ -1,6 +1,6 @@
 // Dialogic's files have no header. They hold ADPCM, with the first code in a byte's high half.
 import { DialogicDecoder } from '../../../media/codecs/adpcm/ima.js';
-import { type Audio, BLOCK_SAMPLES } from './audio.js';
+import { type Audio, BLOCK_SAMPLES } from './decoded-audio.js';
 
 const PROBE_BYTES = 16000;
 const MOST_OVERLOADS_PER_BYTE = 0.04;

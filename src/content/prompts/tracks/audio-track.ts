@@ -1,7 +1,8 @@
 // Lays a track's decoded packets on the file's timeline, which the video shares.
-import { type Audio, isPlayableRate, tooLong } from '../formats/audio.js';
-import { type Decoded, type TrackDecoder, undecodable } from './decoders.js';
 import { type Track, UnusableTrack, packetsOf } from '../../containers/demux/tracks.js';
+import { tooLong } from '../formats/audio.js';
+import { type Audio, isPlayableRate } from '../formats/decoded-audio.js';
+import { type Decoded, type TrackDecoder, undecodable } from './decoders.js';
 
 /** Packets follow one another sample for sample until they are this far from their stated times. */
 const DRIFT_MS = 30;

@@ -3,17 +3,18 @@ import { CODECS } from '../../../media/codecs/codec.js';
 import { MAX_PACKET_SAMPLES, loadOpus } from '../../../media/codecs/opus/libopus.js';
 import { OpusDecoder } from '../../../media/codecs/opus/opus.js';
 import { messageOf } from '../../../support/errors.js';
+import { type TrackHeader, UnusableTrack } from '../../containers/demux/tracks.js';
+import { loadedOnce } from '../../loaded-once.js';
 import { createAacDecoder } from '../formats/aac.js';
 import { createAmrDecoder } from '../formats/amr.js';
-import { type Audio, Unplayable } from '../formats/audio.js';
+import { Unplayable } from '../formats/audio.js';
+import type { Audio } from '../formats/decoded-audio.js';
 import { createFlacDecoder } from '../formats/flac.js';
-import { type Frame, frameAt, isSameStream } from '../formats/mp3-frames.js';
 import { createMp3Decoder } from '../formats/mp3.js';
+import { type Frame, frameAt, isSameStream } from '../formats/mp3-frames.js';
 import { type PacketDecoder, mixDown } from '../formats/packet-decoder.js';
 import { type SampleType, readPcm } from '../formats/pcm.js';
 import { createVorbisDecoder } from '../formats/vorbis.js';
-import { loadedOnce } from '../../loaded-once.js';
-import { type TrackHeader, UnusableTrack } from '../../containers/demux/tracks.js';
 
 export type Decoded = Audio & { samples: number };
 

@@ -2,7 +2,12 @@ import type { VideoCodec, VideoTrack, VideoTraits } from '../../../media/codecs/
 import { joinUnits } from '../../../media/codecs/video/h264.js';
 import { refreshTraits } from '../../../media/codecs/video/traits.js';
 import { AvcSamples } from '../../containers/avc.js';
-import { type Packet, type Track, UnusableTrack, packetsOf } from '../../containers/demux/tracks.js';
+import {
+  type Packet,
+  type Track,
+  UnusableTrack,
+  packetsOf,
+} from '../../containers/demux/tracks.js';
 
 export const VIDEO_CODECS_BY_NAME = new Map<string, VideoCodec>([
   ['avc', 'H264'],

@@ -3,31 +3,12 @@
 // can't do this: they can't take up or cut a file that was begun, end a fragment only at a refresh
 // frame, which a caller may not send for minutes, and keep an object for each sample.
 import type { FileHandle } from 'node:fs/promises';
-import type { VideoCodec, VideoTraits } from '../../../media/codecs/video/frame.js';
-import { RECORDING_RATE } from '../../containers/audio-file/encodings.js';
+import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import type { AudioCoding } from '../../containers/encoders/audio-codings.js';
+import type { Fragment } from '../../containers/movie/fragment.js';
 import type { MovieIndex } from '../../containers/movie/movie-index.js';
 
-export const FRAGMENT_SAMPLES = RECORDING_RATE / 2;
-
-export interface Picture {
-  data: Uint8Array;
-  isRefresh: boolean;
-  /** A whole number, and no two the same. */
-  atMs: number;
-}
-
-/** Its audio follows that of the fragment before without a gap. Its video is in decoding order. */
-export interface Fragment {
-  audio: Uint8Array[];
-  video: Picture[];
-}
-
-/** The first refresh frame, which describes the track and has the first fragment to itself. */
-export interface Opening {
-  traits: VideoTraits;
-  data: Uint8Array;
-}
+export type { Picture } from '../../containers/movie/fragment.js';
 
 export interface Extent {
   fragmentsAt: number;

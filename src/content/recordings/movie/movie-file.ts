@@ -1,8 +1,9 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
-import { flush, readAt, writeAt, writePieces } from '../../disk.js';
-import { MOST_DATA_BYTES } from '../layout.js';
-import type { Container, Fragment, Opening } from './container.js';
+import { MOST_DATA_BYTES } from '../../containers/audio-file/layout.js';
+import type { Fragment, Opening } from '../../containers/movie/fragment.js';
 import { MovieIndex } from '../../containers/movie/movie-index.js';
+import { flush, readAt, writeAt, writePieces } from '../../disk.js';
+import type { Container } from './container.js';
 import { fragmentsOf, type StoredMovie } from './stored-movie.js';
 
 /** How far behind its audio a frame may have been written, and still be kept by a cut. */

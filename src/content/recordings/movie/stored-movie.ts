@@ -3,14 +3,15 @@ import type { FileHandle } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { VIDEO_CODECS } from '../../../media/codecs/video/frame.js';
 import { refreshTraits } from '../../../media/codecs/video/traits.js';
-import { readAt } from '../../disk.js';
-import { readMark } from '../../containers/writer-tag.js';
-import { UnfitFormat } from '../../unrecordable.js';
-import type { Container, Extent, Fragment, Opening } from './container.js';
 import { FLAC } from '../../containers/flac/flac.js';
 import { matroskaContainer } from '../../containers/matroska/matroska.js';
+import type { Fragment, Opening } from '../../containers/movie/fragment.js';
 import { mp4Container } from '../../containers/mp4/mp4.js';
 import { OGG_OPUS, OGG_VORBIS } from '../../containers/ogg/ogg.js';
+import { readMark } from '../../containers/writer-tag.js';
+import { readAt } from '../../disk.js';
+import { UnfitFormat } from '../../unrecordable.js';
+import type { Container, Extent } from './container.js';
 
 const CONTAINERS: [extensions: string, Container][] = [
   ['.mp4 .m4v', mp4Container('mp4')],

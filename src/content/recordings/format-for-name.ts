@@ -1,0 +1,49 @@
+// Which audio format a recording's file name asks for.
+import { extname } from 'node:path';
+import { AU_CODES } from '../containers/audio-file/au.js';
+import {
+  ENCODINGS,
+  RECORDING_RATE,
+  type EncodingName,
+} from '../containers/audio-file/encodings.js';
+import type { Format } from '../containers/audio-file/layout.js';
+import { claimOf } from '../media-types.js';
+import { UnfitFormat } from '../unrecordable.js';
+
+/** Formats that we can't write. They aren't refused, since programs record and play under them. */
+const MISLEADING_EXTENSIONS = [
+  'aac ac3 amr ape awb caf mp2 ra rf64 sln96 sln192 sph spx voc w64 wav49 wma wv',
+  'asf avi flv mpeg mpg ogv ts wmv',
+].flatMap((row) => row.split(' '));
+
+/** Whether other programs take this name for a format that we can't write. */
+export function hasMisleadingName(path: string): boolean {
+  return MISLEADING_EXTENSIONS.includes(extname(path).slice(1).toLowerCase());
+}
+
+/** RFC 5022 6.5.2: `asked` counts only where the name doesn't decide. */
+export function formatForName(path: string, asked: EncodingName): Format {
+  const extension = extname(path).toLowerCase();
+  if (extension === '.aiff' || extension === '.aif')
+    return { container: 'aiff', encoding: 's16be' };
+  if (extension === '.aifc') return { container: 'aifc', encoding: 's16be' };
+  if (extension === '.wave') return { container: 'wav', encoding: asked };
+  return oldestFormatForName(path, asked);
+}
+
+/** What the first release stored under a name. Its headerless files are continued as they are. */
+export function oldestFormatForName(path: string, asked: EncodingName): Format {
+  const extension = extname(path).toLowerCase();
+  if (extension === '.wav') return { container: 'wav', encoding: asked };
+  if (extension === '.au' || extension === '.snd') {
+    return { container: 'au', encoding: asked in AU_CODES ? asked : 'ulaw' };
+  }
+  // By the player's own rule, so that whatever is recorded can be played back.
+  const claim = claimOf({ name: path }) ?? { format: asked };
+  if (claim.format === 'linear' && claim.rateHz === RECORDING_RATE) {
+    return { container: 'raw', encoding: 's16le' };
+  }
+  if (claim.format in ENCODINGS)
+    return { container: 'raw', encoding: claim.format as EncodingName };
+  throw new UnfitFormat(`${extension} files can't be written; use .wav`);
+}
