@@ -61,30 +61,30 @@ export async function writeAt(file: FileHandle, at: number, bytes: Uint8Array): 
 }
 
 /** Node has four threads for all file work. One is kept for the writes of running takes. */
-const MOST_SLOW_CALLS = 3;
-const slowCalls = { running: 0, waiting: [] as (() => void)[] };
+const MAX_BLOCKED_THREADS = 3;
+const fsThreads = { running: 0, waiting: [] as (() => void)[] };
 
 /** For a call that holds its thread until the disk has caught up, which can take seconds. */
-export async function slowCall(call: () => Promise<void>): Promise<void> {
-  if (slowCalls.running < MOST_SLOW_CALLS) slowCalls.running++;
-  else await new Promise<void>((start) => slowCalls.waiting.push(start));
+export async function withFsThread(call: () => Promise<void>): Promise<void> {
+  if (fsThreads.running < MAX_BLOCKED_THREADS) fsThreads.running++;
+  else await new Promise<void>((start) => fsThreads.waiting.push(start));
   try {
     await call();
   } finally {
-    const startNext = slowCalls.waiting.shift();
+    const startNext = fsThreads.waiting.shift();
     if (startNext) startNext();
-    else slowCalls.running--;
+    else fsThreads.running--;
   }
 }
 
 export function flush(file: FileHandle): Promise<void> {
-  return slowCall(() => file.datasync());
+  return withFsThread(() => file.datasync());
 }
 
 /** Renames a file so that the new name outlasts a power cut, where the file system can promise it. */
 export async function renameDurably(from: string, to: string): Promise<void> {
   // ext4 starts to write a file out when it replaces another.
-  await slowCall(async () => {
+  await withFsThread(async () => {
     await rename(from, to);
     await withFile(dirname(to), 'r', (directory) => directory.sync()).catch(() => undefined);
   });

@@ -4,36 +4,36 @@ import { extname } from 'node:path';
 /** The values of MSCML's `encoding` attribute. */
 export type Encoding = 'ulaw' | 'alaw' | 'msgsm';
 
-export interface Labels {
+export interface FormatHints {
   /** A file name or the path of a URL. */
   name: string;
   contentType?: string;
   encoding?: Encoding;
 }
 
-export type Claim =
+export type DeclaredFormat =
   | { format: Encoding | 'gsm' | 'g722' | 'vox' | 'mp3' | 'wav' }
   | { format: 'linear'; rateHz: number; channels: number; littleEndian: boolean }
   | { format: 'other'; description: string };
 
 /** Uploads use the first type of a row. Those of RFC 5022 table 3 come first. */
-const FORMATS: { claim?: Claim; extensions: string; types: string }[] = [
+const FORMATS: { declared?: DeclaredFormat; extensions: string; types: string }[] = [
   {
-    claim: { format: 'ulaw' },
+    declared: { format: 'ulaw' },
     extensions: 'ulaw ul mulaw mu ulw pcmu au snd',
     types: 'audio/basic audio/pcmu audio/x-mulaw audio/mulaw audio/ulaw',
   },
   {
-    claim: { format: 'alaw' },
+    declared: { format: 'alaw' },
     extensions: 'alaw al alw pcma',
     types: 'audio/x-alaw-basic audio/pcma audio/x-alaw audio/alaw',
   },
-  { claim: { format: 'msgsm' }, extensions: 'msgsm', types: 'audio/ms-gsm' },
-  { claim: { format: 'gsm' }, extensions: 'gsm', types: 'audio/gsm audio/x-gsm' },
-  { claim: { format: 'g722' }, extensions: 'g722', types: 'audio/g722' },
-  { claim: { format: 'vox' }, extensions: 'vox', types: 'audio/vox' },
-  { claim: { format: 'mp3' }, extensions: 'mp3', types: 'audio/mpeg audio/mp3' },
-  { claim: { format: 'wav' }, extensions: 'wav', types: 'audio/x-wav audio/wav audio/wave' },
+  { declared: { format: 'msgsm' }, extensions: 'msgsm', types: 'audio/ms-gsm' },
+  { declared: { format: 'gsm' }, extensions: 'gsm', types: 'audio/gsm audio/x-gsm' },
+  { declared: { format: 'g722' }, extensions: 'g722', types: 'audio/g722' },
+  { declared: { format: 'vox' }, extensions: 'vox', types: 'audio/vox' },
+  { declared: { format: 'mp3' }, extensions: 'mp3', types: 'audio/mpeg audio/mp3' },
+  { declared: { format: 'wav' }, extensions: 'wav', types: 'audio/x-wav audio/wav audio/wave' },
   { extensions: 'tif tiff', types: 'image/tiff' },
   { extensions: 'mov qt', types: 'video/quicktime' },
   { extensions: '3gp 3gpp', types: 'video/3gpp' },
@@ -54,7 +54,7 @@ const FORMATS: { claim?: Claim; extensions: string; types: string }[] = [
     g729: 'G.729',
     ilbc: 'iLBC',
   }).map(([extension, description]) => ({
-    claim: { format: 'other', description } as const,
+    declared: { format: 'other', description } as const,
     extensions: extension,
     types: `audio/${extension}`,
   })),
@@ -98,19 +98,19 @@ function essenceOf(contentType = ''): string {
   return contentType.split(/[;,]/, 1)[0].trim().toLowerCase();
 }
 
-function claimOfType(contentType = ''): Claim | undefined {
+function formatOfType(contentType = ''): DeclaredFormat | undefined {
   const type = essenceOf(contentType);
-  if (type !== 'audio/l16') return rowWith('types', type)?.claim;
+  if (type !== 'audio/l16') return rowWith('types', type)?.declared;
   // RFC 3551 section 4.5.11: network byte order.
   const rateHz = Number(/\brate="?(\d+)/i.exec(contentType)?.[1] ?? 8000);
   const channels = Number(/\bchannels="?(\d+)/i.exec(contentType)?.[1] ?? 1);
   return { format: 'linear', rateHz, channels, littleEndian: false };
 }
 
-function claimOfName(name: string): Claim | undefined {
+function formatOfName(name: string): DeclaredFormat | undefined {
   const rateHz = LINEAR_RATES_HZ.get(extensionOf(name));
   if (rateHz) return { format: 'linear', rateHz, channels: 1, littleEndian: true };
-  return rowWith('extensions', extensionOf(name))?.claim;
+  return rowWith('extensions', extensionOf(name))?.declared;
 }
 
 /** These names are weaker than a claim, since a recording under one of them is bare G.711. */
@@ -119,11 +119,15 @@ export function highLinearRateOf(name: string): number | undefined {
 }
 
 /** What content with no header is said to be. */
-export function claimOf({ name, contentType, encoding }: Labels): Claim | undefined {
-  return encoding ? { format: encoding } : (claimOfType(contentType) ?? claimOfName(name));
+export function declaredFormatOf({
+  name,
+  contentType,
+  encoding,
+}: FormatHints): DeclaredFormat | undefined {
+  return encoding ? { format: encoding } : (formatOfType(contentType) ?? formatOfName(name));
 }
 
-export function isUriList({ name, contentType }: Labels): boolean {
+export function isUriList({ name, contentType }: FormatHints): boolean {
   return essenceOf(contentType) === 'text/uri-list' || /\.(uri|uris|urilist)$/i.test(name);
 }
 

@@ -1,2 +1,2 @@
 /** 8 kHz audio can't be stored under this name, or added to this file. */
-export class UnfitFormat extends Error {}
+export class Unrecordable extends Error {}

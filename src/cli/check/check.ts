@@ -1,4 +1,4 @@
-import { claimOf, type Encoding, isUriList } from '../../content/media-types.js';
+import { declaredFormatOf, type Encoding, isUriList } from '../../content/media-types.js';
 import { Unplayable } from '../../content/prompts/formats/audio.js';
 import { decodeText } from '../../support/text.js';
 import { EXIT } from '../exit.js';
@@ -18,7 +18,9 @@ export interface CheckFlags {
 function isXml(bytes: Buffer, name: string): boolean {
   if (/\.(xml|mscml)$/i.test(name)) return true;
   const start = decodeText(bytes.subarray(0, SNIFFED_BYTES));
-  return !claimOf({ name }) && /^\s*<(\?xml|!--|!doctype|[a-z][\w:.-]{3,}[\s/>])/i.test(start);
+  return (
+    !declaredFormatOf({ name }) && /^\s*<(\?xml|!--|!doctype|[a-z][\w:.-]{3,}[\s/>])/i.test(start)
+  );
 }
 
 function isTiff(bytes: Buffer, name: string): boolean {

@@ -7,18 +7,18 @@ import { PROMPT_LIMITS } from '../prompt-limits.js';
 import type { Finding } from './finding.js';
 
 /** The longest that a viewer who has lost a packet waits for a picture. */
-function longestRefreshGapMs({ refreshes, showMs }: VideoTrack): number {
-  let [refreshedMs, longestMs] = [showMs[0], 0];
+function longestKeyframeGapMs({ refreshes, showMs }: VideoTrack): number {
+  let [keyframeMs, longestMs] = [showMs[0], 0];
   for (let n = 0; n < showMs.length; n++) {
-    longestMs = Math.max(longestMs, showMs[n] - refreshedMs);
-    if (refreshes[n]) refreshedMs = showMs[n];
+    longestMs = Math.max(longestMs, showMs[n] - keyframeMs);
+    if (refreshes[n]) keyframeMs = showMs[n];
   }
   return longestMs;
 }
 
-function videoFacts(video: VideoTrack): string {
+function videoSummary(video: VideoTrack): string {
   const { traits, largestUnitBytes } = video;
-  const gap = (longestRefreshGapMs(video) / 1000).toFixed(2);
+  const gap = (longestKeyframeGapMs(video) / 1000).toFixed(2);
   const facts = [describeVideo(traits), `at most ${gap} s without a refresh frame`];
   if (traits.codec === 'H264') {
     const fitsMode0 = largestUnitBytes <= LARGEST_MODE_0_UNIT_BYTES;
@@ -48,7 +48,7 @@ export async function checkContainer(bytes: Buffer): Promise<Finding[]> {
   const parts = [
     `${format}, ${(clip.narrow.length / 8000).toFixed(2)} s`,
     audio ? `audio: ${codecNameOf(audio)}, ${audio.rateHz} Hz` : 'no audio',
-    clip.video ? `video: ${videoFacts(clip.video)}` : 'no video',
+    clip.video ? `video: ${videoSummary(clip.video)}` : 'no video',
   ];
   const warnings = tracks.flatMap((track) => warningsOf(track, clip.leftOut?.[track.kind]));
   return [

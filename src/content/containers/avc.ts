@@ -3,7 +3,7 @@
 import { ParameterSets, UNIT, isSlice, unitsOf, unitType } from '../../media/codecs/video/h264.js';
 import { UnusableTrack } from './demux/tracks.js';
 import { u16, u32, type Pieces } from './fields.js';
-import type { Opening } from './movie/fragment.js';
+import type { FirstKeyframe } from './movie/fragment.js';
 
 const SEQUENCE_SETS_AT = 5;
 const HIGH_PROFILE = 100;
@@ -11,7 +11,7 @@ const FILLER = 12;
 /** RTP takes the types above this one for its own packets (RFC 6184 5.2). */
 const LAST_TYPE = 23;
 /** Far above what encoders make, and few enough for one slice of time. */
-const MOST_UNITS = 2048;
+const MAX_UNITS = 2048;
 
 function lengthAt(bytes: Uint8Array, at: number, size: number): number {
   let length = 0;
@@ -33,7 +33,7 @@ function setsOf(record: Uint8Array): Uint8Array[] {
 }
 
 /** Writes the avcC record (section 5.3.3.1), for MP4 and Matroska. */
-export function avcConfiguration({ traits, data }: Opening): Pieces {
+export function avcConfiguration({ traits, data }: FirstKeyframe): Pieces {
   const { idc = 0, constraints = 0, level = 0 } = traits.profile ?? {};
   const list = (type: number, reservedBits: number, most: number): Pieces => {
     const units = unitsOf(data).filter((unit) => unitType(unit) === type && unit.length <= 0xffff);
@@ -64,7 +64,7 @@ export class AvcSamples {
     for (let at = 0, count = 0; at + this.lengthBytes < sample.length; count++) {
       const start = at + this.lengthBytes;
       at = start + lengthAt(sample, at, this.lengthBytes);
-      if (at > sample.length || count === MOST_UNITS) return [];
+      if (at > sample.length || count === MAX_UNITS) return [];
       const unit = sample.subarray(start, at);
       const type = unit.length > 0 ? unitType(unit) : 0;
       if (type > 0 && type <= LAST_TYPE && type !== FILLER) units.push(unit);

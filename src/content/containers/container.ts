@@ -1,16 +1,16 @@
 // MP4, 3GP, QuickTime, WebM, Matroska, Ogg and FLAC. Whichever track can be used is played.
 import type { Clip } from '../../media/codecs/clip.js';
 import { inSlices } from '../../support/slices.js';
-import { DecodeLanes } from '../prompts/decode-limiter.js';
+import { DecodeLimiter } from '../prompts/decode-limiter.js';
 import { CONVERT_AUDIO, Unplayable } from '../prompts/formats/audio.js';
-import { isStream } from '../prompts/formats/recognise.js';
-import { render } from '../prompts/formats/render.js';
+import { isOggOrFlac } from '../prompts/formats/recognise.js';
+import { renderClip } from '../prompts/formats/render.js';
 import { afterTags, beforeTags } from '../prompts/formats/tags.js';
 import { readAudio, silentAudio } from '../prompts/tracks/audio-track.js';
 import { AUDIO_CODECS, type TrackDecoder, openDecoder } from '../prompts/tracks/decoders.js';
 import { VIDEO_CODECS_BY_NAME, readVideo } from '../prompts/tracks/video-track.js';
-import { readContainer } from './demux/demux-process.js';
-import { type Container, type Track, UnusableTrack, codecNameOf } from './demux/tracks.js';
+import { demuxFile } from './demux/demux-process.js';
+import { type DemuxedFile, type Track, UnusableTrack, codecNameOf } from './demux/tracks.js';
 
 const CODECS = [...AUDIO_CODECS, ...VIDEO_CODECS_BY_NAME.keys()];
 // x264 takes only even sizes, to which `crop` rounds a 4:2:0 picture down.
@@ -18,18 +18,18 @@ const CONVERT_VIDEO =
   'convert it with: ffmpeg -i FILE -vf format=yuv420p,crop -c:v libx264 -profile:v baseline -c:a aac -ac 1 -ar 16000 new.mp4';
 
 /** A tiny file can hold an hour of silence, so here it is the length that picks the lane. */
-const lanes = new DecodeLanes();
-const LANE_BYTES_PER_MS = 4;
-const LANE_BYTES_PER_PACKET = 16;
+const limiter = new DecodeLimiter();
+const COST_BYTES_PER_MS = 4;
+const COST_BYTES_PER_PACKET = 16;
 
-function weightOf({ batches, endMs }: Track): number {
+function costOf({ batches, endMs }: Track): number {
   const packets = batches.reduce((sum, { sizes }) => sum + sizes.length, 0);
   const lastMs = batches.reduce((most, { showMs }) => Math.max(most, ...showMs), 0);
-  return Math.max(Math.min(endMs, lastMs) * LANE_BYTES_PER_MS, packets * LANE_BYTES_PER_PACKET);
+  return Math.max(Math.min(endMs, lastMs) * COST_BYTES_PER_MS, packets * COST_BYTES_PER_PACKET);
 }
 
 async function clipOf(
-  { format, tracks }: Container,
+  { format, tracks }: DemuxedFile,
   maxSeconds: number,
   signal: AbortSignal,
 ): Promise<Clip> {
@@ -53,10 +53,10 @@ async function clipOf(
   const video = await attempt('video', (track) => inSlices(readVideo(track), signal));
   let decoder: TrackDecoder | undefined;
   try {
-    const span = { leastMs: video?.endMs ?? 0, maxSeconds };
+    const limits = { minMs: video?.endMs ?? 0, maxSeconds };
     const audio = await attempt('audio', async (track) => {
       decoder = await openDecoder(track);
-      return inSlices(readAudio(track, decoder, span), signal);
+      return inSlices(readAudio(track, decoder, limits), signal);
     });
     const causes = Object.values(leftOut).join(', and ');
     if (!audio && !video) {
@@ -64,7 +64,7 @@ async function clipOf(
       const advice = leftOut.video ? CONVERT_VIDEO : CONVERT_AUDIO;
       throw new Unplayable(`is ${format} with no track that can be played: ${causes}; ${advice}`);
     }
-    const clip = await inSlices(render(audio ?? silentAudio(span.leastMs), maxSeconds), signal);
+    const clip = await inSlices(renderClip(audio ?? silentAudio(limits.minMs), maxSeconds), signal);
     if (video) clip.video = video.track;
     if (causes) clip.leftOut = leftOut;
     return clip;
@@ -78,11 +78,11 @@ export async function decodeContainer(
   bytes: Buffer,
   maxSeconds: number,
   signal: AbortSignal = new AbortController().signal,
-): Promise<{ container: Container; clip: Clip }> {
+): Promise<{ container: DemuxedFile; clip: Clip }> {
   const untagged = afterTags(bytes);
-  const file = isStream(untagged) ? beforeTags(untagged) : untagged;
-  const container = await readContainer(file, CODECS, maxSeconds, signal);
-  const weight = Math.max(0, ...container.tracks.map(weightOf));
-  const clip = await lanes.run(weight, signal, () => clipOf(container, maxSeconds, signal));
+  const file = isOggOrFlac(untagged) ? beforeTags(untagged) : untagged;
+  const container = await demuxFile(file, CODECS, maxSeconds, signal);
+  const cost = Math.max(0, ...container.tracks.map(costOf));
+  const clip = await limiter.run(cost, signal, () => clipOf(container, maxSeconds, signal));
   return { container, clip };
 }

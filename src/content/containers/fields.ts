@@ -48,7 +48,7 @@ export function viewOf(bytes: Buffer, at: number, length: number): Buffer {
 const PAGE_WORDS = 2048;
 
 /** A list of 32-bit numbers that grows without copying, kept in the form in which MP4 stores them. */
-export class Words {
+export class Uint32List {
   length = 0;
   private readonly pages: Buffer[] = [];
 

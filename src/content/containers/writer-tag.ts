@@ -1,17 +1,17 @@
 // The text by which a stored recording says that it is laid out our way, and in which version.
-import { UnfitFormat } from '../unrecordable.js';
+import { Unrecordable } from '../unrecordable.js';
 
 const VERSION = 1;
 
-export function markFor(videoCodec = 'none'): string {
+export function writerTag(videoCodec = 'none'): string {
   return `mscmld recording ${VERSION} ${videoCodec}.`;
 }
 
 /** The video codec that the mark in `head` names. Undefined if there is no mark. */
-export function readMark(head: Buffer): string | undefined {
+export function readWriterTag(head: Buffer): string | undefined {
   const [, version, videoCodec] =
     /mscmld recording (\d+) (\w+)/.exec(head.toString('latin1')) ?? [];
   if (version === undefined) return undefined;
-  if (Number(version) !== VERSION) throw new UnfitFormat('a later version recorded it');
+  if (Number(version) !== VERSION) throw new Unrecordable('a later version recorded it');
   return videoCodec;
 }

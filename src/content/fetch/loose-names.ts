@@ -5,8 +5,8 @@ import { LRUCache } from 'lru-cache';
 import { PROMPT_EXTENSIONS } from '../media-types.js';
 import { statOf, versionOf } from './local-file.js';
 
-const MOST_ENTRIES = 50_000;
-const MOST_DIRECTORIES = 32;
+const MAX_ENTRIES = 50_000;
+const MAX_DIRECTORIES = 32;
 /** File times are this coarse at worst, so a directory may change within it and not show it. */
 const TRUSTED_MS = 2000;
 /** Even a file system with fine times advances them only at the kernel's ticks. */
@@ -35,7 +35,7 @@ async function list(directory: string): Promise<Listing> {
   let count = 0;
   // In batches, so that a huge directory doesn't hold up the calls.
   for await (const entry of await opendir(directory, { bufferSize: 256 })) {
-    if (++count > MOST_ENTRIES) break;
+    if (++count > MAX_ENTRIES) break;
     if (entry.isDirectory()) continue;
     const key = folded(entry.name);
     listing.set(key, [...(listing.get(key) ?? []), entry.name]);
@@ -45,7 +45,7 @@ async function list(directory: string): Promise<Listing> {
 
 export class LooseNames {
   private readonly listings = new LRUCache<string, Promise<Listing>>({
-    max: MOST_DIRECTORIES,
+    max: MAX_DIRECTORIES,
     ttl: TRUSTED_MS,
   });
 

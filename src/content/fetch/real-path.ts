@@ -3,7 +3,7 @@ import { lstat, readlink, realpath } from 'node:fs/promises';
 import { dirname, isAbsolute, join, parse, sep } from 'node:path';
 
 // Linux gives up at the same count.
-const MOST_LINKS = 40;
+const MAX_LINKS = 40;
 
 /**
  * Where an absolute path leads once every link is followed, whether or not anything is there.
@@ -36,7 +36,7 @@ async function walk(path: string): Promise<string | undefined> {
       continue;
     }
     const target = await readlink(entry.path).catch(() => undefined);
-    if (target === undefined || ++links > MOST_LINKS) return undefined;
+    if (target === undefined || ++links > MAX_LINKS) return undefined;
     const { root } = parse(target);
     if (isAbsolute(target)) reached = root;
     ahead.push(...target.slice(root.length).split(sep).reverse());

@@ -21,12 +21,12 @@ interface Lookup {
 
 // Moving a directory changes nothing in the files below it, so links are followed again this often.
 const TRUSTED_MS = 1000;
-const MOST_CHARACTERS = 1024 * 1024;
+const MAX_CHARACTERS = 1024 * 1024;
 
 /** Spares a URL in heavy use the resolving of its links, while it leads to one unchanged inode. */
 export class RecentLookups {
   private readonly lookups = new LRUCache<string, Lookup>({
-    maxSize: MOST_CHARACTERS,
+    maxSize: MAX_CHARACTERS,
     sizeCalculation: ({ tried }, url) => url.length + tried.join().length,
   });
 

@@ -4,19 +4,19 @@ import type { Directories } from '../fetch/directories.js';
 import { Downloads, checkSize, joinChunks } from '../fetch/downloads.js';
 import type { Download, HttpClient } from '../fetch/http/client.js';
 import { statusFailure } from '../fetch/http/failures.js';
-import { labelsOfDownload } from '../fetch/http/format-hints.js';
+import { hintsOfDownload } from '../fetch/http/format-hints.js';
 import { Freshness } from '../fetch/http/freshness.js';
 import { isHttpUrl } from '../fetch/http/urls.js';
 import { fileFailure, readStart, statOf, versionOf } from '../fetch/local-file.js';
 import type { FoundFile } from '../fetch/recent-lookups.js';
-import { type Encoding, type Labels, claimOf, isUriList } from '../media-types.js';
+import { type Encoding, type FormatHints, declaredFormatOf, isUriList } from '../media-types.js';
 import { type CacheStats, type ClipCache, type Content, createClipCache } from './clip-cache.js';
-import { DecodeLanes } from './decode-limiter.js';
+import { DecodeLimiter } from './decode-limiter.js';
 import { Unplayable } from './formats/audio.js';
 import { decodeClip } from './formats/decode.js';
 import { SIGNATURE_BYTES, isContainer } from './formats/recognise.js';
 import { readUriList, resolveLocalEntries, resolveRemoteEntries } from './formats/uri-list.js';
-import { SharedWork } from './single-flight.js';
+import { SingleFlight } from './single-flight.js';
 
 export type { CacheStats, Content, Encoding };
 
@@ -49,7 +49,7 @@ function keyOf(place: string, { encoding, contentType }: LoadOptions): string {
   return JSON.stringify([place, encoding, contentType]);
 }
 
-function labelsOf({ encoding, contentType }: LoadOptions, name: string): Labels {
+function hintsOf({ encoding, contentType }: LoadOptions, name: string): FormatHints {
   return { encoding, contentType, name };
 }
 
@@ -61,10 +61,10 @@ function sizeOf(chunks: Buffer[]): number {
 export class ContentLibrary {
   private readonly cache: ClipCache;
   private readonly downloads: Downloads;
-  private readonly work = new SharedWork<Content>();
-  private readonly lanes = new DecodeLanes();
+  private readonly loads = new SingleFlight<Content>();
+  private readonly limiter = new DecodeLimiter();
   /** Containers wait on another process, and must not keep other files waiting meanwhile. */
-  private readonly containerLanes = new DecodeLanes();
+  private readonly containerLimiter = new DecodeLimiter();
   private hits = 0;
   private misses = 0;
   private closed = false;
@@ -119,7 +119,7 @@ export class ContentLibrary {
   close(): void {
     this.closed = true;
     this.options.http.uploadListeners.delete(this.forget);
-    this.work.abortAll(new Unplayable("wasn't loaded, as the server is stopping", 503));
+    this.loads.abortAll(new Unplayable("wasn't loaded, as the server is stopping", 503));
     this.cache.clear();
   }
 
@@ -133,7 +133,8 @@ export class ContentLibrary {
   private async loadLocal(file: FoundFile, url: string, options: LoadOptions): Promise<Content> {
     const { path, stats, foundAs = path } = file;
     // A link's own name counts where its target's says nothing, as in a store of blobs.
-    const name = !claimOf({ name: path }) && claimOf({ name: foundAs }) ? foundAs : path;
+    const name =
+      !declaredFormatOf({ name: path }) && declaredFormatOf({ name: foundAs }) ? foundAs : path;
     const { size, ctimeMs } = stats;
     const key = keyOf(name, options);
     const version = versionOf(stats);
@@ -147,17 +148,17 @@ export class ContentLibrary {
       const keep = async (bytes: Buffer): Promise<Content> => {
         const content = stored?.source?.equals(bytes)
           ? this.hit(stored.content)
-          : await this.decode(bytes, labelsOf(options, name), signal);
+          : await this.decode(bytes, hintsOf(options, name), signal);
         const source = isNew && size <= MAX_COMPARED_BYTES ? bytes : undefined;
         this.cache.set(key, { content, version, source });
         return content;
       };
-      const content = await this.lanes.run(size, signal, async () => {
+      const content = await this.limiter.run(size, signal, async () => {
         const bytes = await read();
         return isContainer(bytes) ? undefined : keep(bytes);
       });
       // It is read again in its turn, since only the lanes bound what is held in memory.
-      return content ?? this.containerLanes.run(size, signal, async () => keep(await read()));
+      return content ?? this.containerLimiter.run(size, signal, async () => keep(await read()));
     });
   }
 
@@ -195,19 +196,19 @@ export class ContentLibrary {
     const { url: base, chunks } = download;
     const size = sizeOf(chunks);
     const start = Buffer.concat(chunks.slice(0, SIGNATURE_BYTES), SIGNATURE_BYTES);
-    const lanes = isContainer(start) ? this.containerLanes : this.lanes;
-    return lanes.run(size, signal, async () => {
+    const limiter = isContainer(start) ? this.containerLimiter : this.limiter;
+    return limiter.run(size, signal, async () => {
       const bytes = await joinChunks(chunks, size, signal);
-      const labels = labelsOfDownload(download, { encoding, contentType });
-      const content = await this.decode(bytes, labels, signal);
+      const hints = hintsOfDownload(download, { encoding, contentType });
+      const content = await this.decode(bytes, hints, signal);
       return 'clip' in content ? content : { urls: resolveRemoteEntries(content.urls, base, url) };
     });
   }
 
-  private async decode(bytes: Buffer, labels: Labels, signal: AbortSignal): Promise<Content> {
+  private async decode(bytes: Buffer, hints: FormatHints, signal: AbortSignal): Promise<Content> {
     this.misses++;
-    if (isUriList(labels)) return { urls: readUriList(bytes) };
-    return { clip: await decodeClip(bytes, labels, this.options.maxSeconds, signal) };
+    if (isUriList(hints)) return { urls: readUriList(bytes) };
+    return { clip: await decodeClip(bytes, hints, this.options.maxSeconds, signal) };
   }
 
   private async share(
@@ -217,9 +218,9 @@ export class ContentLibrary {
     start: (signal: AbortSignal) => Promise<Content>,
   ): Promise<Content> {
     if (this.closed) throw new ContentError(503, 'The server is stopping', url);
-    const isShared = this.work.has(key);
+    const isShared = this.loads.has(key);
     try {
-      const content = await this.work.join(key, signal, start);
+      const content = await this.loads.join(key, signal, start);
       return isShared ? this.hit(content) : content;
     } catch (error) {
       if (!(error instanceof Unplayable)) throw error;

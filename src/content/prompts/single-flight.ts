@@ -7,7 +7,7 @@ interface Job<T> {
 }
 
 /** Lets all who want the same thing at once wait for one job, which ends if they all leave. */
-export class SharedWork<T> {
+export class SingleFlight<T> {
   private readonly jobs = new Map<string, Job<T>>();
 
   has(key: string): boolean {

@@ -7,13 +7,13 @@ import {
   wholeBlockBytes,
   type EncodingName,
 } from '../containers/audio-file/encodings.js';
-import { MOST_DATA_BYTES, type Layout } from '../containers/audio-file/layout.js';
-import { flush, readAt, renameDurably, slowCall, withFile, writeAt } from '../disk.js';
+import { MAX_DATA_BYTES, type Layout } from '../containers/audio-file/layout.js';
+import { flush, readAt, renameDurably, withFsThread, withFile, writeAt } from '../disk.js';
 import { endOfData, writeSizes } from './layout.js';
 import { readLayout } from './read-layout.js';
 import { workPath } from './work-files.js';
 
-export interface Take {
+export interface FinishedDraft {
   file: FileHandle;
   layout: Layout;
   dataBytes: number;
@@ -22,15 +22,15 @@ export interface Take {
 const PIECE_BYTES = 65_536;
 
 /** Returns the size and length of the whole file. The caller holds the target's lock. */
-export async function appendTake(
+export async function appendAudio(
   target: string,
-  take: Take,
+  draft: FinishedDraft,
 ): Promise<{ bytes: number; samples: number }> {
   const copyPath = workPath('copy', target);
   try {
     const mode = constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE;
-    await slowCall(() => copyFile(target, copyPath, mode));
-    const whole = await withFile(copyPath, 'r+', (copy) => extend(copy, target, take));
+    await withFsThread(() => copyFile(target, copyPath, mode));
+    const whole = await withFile(copyPath, 'r+', (copy) => extend(copy, target, draft));
     await renameDurably(copyPath, target);
     return whole;
   } catch (error) {
@@ -42,16 +42,16 @@ export async function appendTake(
 async function extend(
   copy: FileHandle,
   target: string,
-  take: Take,
+  draft: FinishedDraft,
 ): Promise<{ bytes: number; samples: number }> {
-  const stored = await readLayout(copy, target, take.layout.encoding);
+  const stored = await readLayout(copy, target, draft.layout.encoding);
   let { dataBytes } = stored;
   await copy.truncate(stored.dataAt + dataBytes);
-  for await (const piece of audioOf(take, stored.encoding)) {
+  for await (const piece of audioOf(draft, stored.encoding)) {
     await writeAt(copy, stored.dataAt + dataBytes, piece);
     dataBytes += piece.length;
   }
-  if (dataBytes > MOST_DATA_BYTES) throw new Error('the file would be larger than 4 GB');
+  if (dataBytes > MAX_DATA_BYTES) throw new Error('the file would be larger than 4 GB');
   let bytes = endOfData(stored, dataBytes);
   await copy.truncate(bytes);
   await withFile(target, 'r', async (original) => {
@@ -66,10 +66,13 @@ async function extend(
 }
 
 /** The encodings differ only if another recording made or replaced the file during this take. */
-async function* audioOf(take: Take, wanted: EncodingName): AsyncGenerator<Uint8Array, void> {
-  const { encoding, dataAt } = take.layout;
+async function* audioOf(
+  draft: FinishedDraft,
+  wanted: EncodingName,
+): AsyncGenerator<Uint8Array, void> {
+  const { encoding, dataAt } = draft.layout;
   const stored = (pieceBytes: number): AsyncGenerator<Buffer, void> =>
-    pieces(take.file, dataAt, dataAt + take.dataBytes, wholeBlockBytes(encoding, pieceBytes));
+    pieces(draft.file, dataAt, dataAt + draft.dataBytes, wholeBlockBytes(encoding, pieceBytes));
   if (encoding === wanted) return yield* stored(PIECE_BYTES);
   const decode = ENCODINGS[encoding].newDecoder();
   const encoder = new BlockEncoder(wanted);

@@ -1,6 +1,6 @@
 // Adds a take to a movie by way of a copy, so that the file is at all times either old or new.
 import { renameDurably, withFile } from '../disk.js';
-import { UnfitFormat } from '../unrecordable.js';
+import { Unrecordable } from '../unrecordable.js';
 import { MovieFile } from './movie/movie-file.js';
 import { readMovie } from './movie/stored-movie.js';
 import { workPath } from './work-files.js';
@@ -8,22 +8,25 @@ import { workPath } from './work-files.js';
 /** Returns the size and length of the whole file. The caller holds the target's lock. */
 export function appendMovie(
   target: string,
-  take: MovieFile,
-  takeMs: number,
+  draft: MovieFile,
+  draftMs: number,
 ): Promise<{ bytes: number; durationMs: number }> {
   return withFile(target, 'r', async (file) => {
     const earlier = await readMovie(file, target);
-    const opening = earlier?.opening ?? take.opening;
-    if (!earlier || (take.opening && take.opening.traits.codec !== opening?.traits.codec)) {
-      throw new UnfitFormat('a file with other tracks has taken its name');
+    const firstKeyframe = earlier?.firstKeyframe ?? draft.firstKeyframe;
+    if (
+      !earlier ||
+      (draft.firstKeyframe && draft.firstKeyframe.traits.codec !== firstKeyframe?.traits.codec)
+    ) {
+      throw new Unrecordable('a file with other tracks has taken its name');
     }
     const path = workPath('copy', target);
     const whole = { bytes: 0, durationMs: 0 };
-    const copy = await MovieFile.create(path, take.container, opening, async (movie) => {
+    const copy = await MovieFile.create(path, draft.container, firstKeyframe, async (movie) => {
       await movie.addMovie(earlier);
       // The take starts with a new packet, and so after a little silence.
-      whole.durationMs = movie.packetsMs + takeMs;
-      await movie.addMovie(take.soFar());
+      whole.durationMs = movie.packetsMs + draftMs;
+      await movie.addMovie(draft.snapshot());
       await movie.seal(whole.durationMs);
       whole.bytes = (await movie.file.stat()).size;
       // Some file systems have no modes.

@@ -6,11 +6,11 @@ import {
   samplesIn,
   wholeBlockBytes,
 } from '../containers/audio-file/encodings.js';
-import { MOST_DATA_BYTES, type Format, type Layout } from '../containers/audio-file/layout.js';
+import { MAX_DATA_BYTES, type Format, type Layout } from '../containers/audio-file/layout.js';
 import { writeAt } from '../disk.js';
-import { appendTake } from './append-audio.js';
-import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
-import { emptyFile, seal, writeSizes } from './layout.js';
+import { appendAudio } from './append-audio.js';
+import { MAX_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
+import { emptyFile, finalize, writeSizes } from './layout.js';
 import { startHeartbeat } from './process-liveness.js';
 import { workPath } from './work-files.js';
 
@@ -22,12 +22,12 @@ export class AudioDraft implements Draft {
   /** The audio that is on disk. */
   dataBytes = 0;
   failure: unknown;
-  private declaredBytes = 0;
+  private bytesInHeader = 0;
   private readonly encoder: BlockEncoder;
   private backlog: Uint8Array[] = [];
   private backlogBytes = 0;
   private draining: Promise<void> | undefined;
-  private declaring: Promise<void> | undefined;
+  private updatingHeader: Promise<void> | undefined;
   private readonly stopHeartbeat: () => void;
 
   private constructor(
@@ -67,27 +67,29 @@ export class AudioDraft implements Draft {
 
   write(pcm: Int16Array): void {
     if (this.failure) return;
-    if (this.backlogBytes > this.bytesIn(MOST_BACKLOG_SECONDS)) {
-      this.fail(new Error(`the disk is more than ${MOST_BACKLOG_SECONDS} s behind`));
-    } else if (this.dataBytes > MOST_DATA_BYTES) {
+    if (this.backlogBytes > this.bytesIn(MAX_BACKLOG_SECONDS)) {
+      this.fail(new Error(`the disk is more than ${MAX_BACKLOG_SECONDS} s behind`));
+    } else if (this.dataBytes > MAX_DATA_BYTES) {
       this.fail(new Error('the file has reached 4 GB'));
     } else {
       this.enqueue(this.encoder.encode(pcm));
     }
   }
 
-  async seal(keepSamples: number): Promise<void> {
+  async finalize(keepSamples: number): Promise<void> {
     const { encoding } = this.layout;
     if (!this.failure) this.enqueue(this.encoder.flush());
     await this.draining;
-    await this.declaring;
+    await this.updatingHeader;
     const keepBytes = bytesFor(encoding, Math.max(0, keepSamples));
     this.dataBytes = Math.min(wholeBlockBytes(encoding, this.dataBytes), keepBytes);
-    await seal(this.file, this.layout, this.dataBytes).catch((error: unknown) => this.fail(error));
+    await finalize(this.file, this.layout, this.dataBytes).catch((error: unknown) =>
+      this.fail(error),
+    );
   }
 
   async appendTo(target: string): Promise<StoredFile> {
-    const { bytes, samples } = await appendTake(target, this);
+    const { bytes, samples } = await appendAudio(target, this);
     return { bytes, durationMs: msIn(samples) };
   }
 
@@ -95,7 +97,7 @@ export class AudioDraft implements Draft {
     this.stopHeartbeat();
     this.backlog = [];
     await this.draining;
-    await this.declaring;
+    await this.updatingHeader;
     // Whatever is kept has been flushed, and any error in that has been reported.
     await this.file.close().catch(() => undefined);
   }
@@ -128,8 +130,8 @@ export class AudioDraft implements Draft {
           this.dataBytes += bytesWritten;
           this.backlogBytes -= bytesWritten;
         }
-        if (this.dataBytes - this.declaredBytes >= this.bytesIn(1))
-          this.declaring ??= this.declare();
+        if (this.dataBytes - this.bytesInHeader >= this.bytesIn(1))
+          this.updatingHeader ??= this.updateHeader();
       }
     } catch (error) {
       this.backlog = [];
@@ -140,12 +142,12 @@ export class AudioDraft implements Draft {
   }
 
   /** Recovery goes by the file's size, so the header may lag, and audio never waits for it. */
-  private async declare(): Promise<void> {
-    this.declaredBytes = this.dataBytes;
+  private async updateHeader(): Promise<void> {
+    this.bytesInHeader = this.dataBytes;
     await writeSizes(this.file, this.layout, this.dataBytes).catch((error: unknown) =>
       this.fail(error),
     );
-    this.declaring = undefined;
+    this.updatingHeader = undefined;
   }
 
   private fail(error: unknown): void {

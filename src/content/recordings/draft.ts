@@ -2,7 +2,7 @@ import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec, VideoFrame } from '../../media/codecs/video/frame.js';
 
 /** How much audio may wait in memory for a slow disk. */
-export const MOST_BACKLOG_SECONDS = 60;
+export const MAX_BACKLOG_SECONDS = 60;
 
 export interface StoredFile {
   bytes: number;
@@ -23,7 +23,7 @@ export interface Draft {
   write(pcm: Int16Array): void;
   writeVideo?(frame: VideoFrame, atMs: number): void;
   /** Writes out what is waiting, and cuts the take to `keepSamples`. Never rejects. */
-  seal(keepSamples: number): Promise<void>;
+  finalize(keepSamples: number): Promise<void>;
   /** Adds the sealed take to a file whose lock the caller holds, and describes the whole. */
   appendTo(target: string): Promise<StoredFile>;
   close(): Promise<void>;

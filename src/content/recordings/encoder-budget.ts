@@ -1,9 +1,9 @@
 // The audio of movies is encoded on the thread that answers SIP, which must keep time for that.
 import type { AudioCoding, PacketEncoder } from '../containers/encoders/audio-codings.js';
 
-const MOST_MS_PER_SECOND = 450;
+const MAX_MS_PER_SECOND = 450;
 
-let takenMsPerSecond = 0;
+let reservedMsPerSecond = 0;
 
 export class EncodersBusy extends Error {
   constructor() {
@@ -14,10 +14,10 @@ export class EncodersBusy extends Error {
 /** An encoder that has its share of the thread until it is closed. Fails with `EncodersBusy`. */
 export async function budgetedEncoder(coding: AudioCoding): Promise<PacketEncoder> {
   let shareMs = coding.costMsPerSecond;
-  if (takenMsPerSecond + shareMs > MOST_MS_PER_SECOND) throw new EncodersBusy();
-  takenMsPerSecond += shareMs;
+  if (reservedMsPerSecond + shareMs > MAX_MS_PER_SECOND) throw new EncodersBusy();
+  reservedMsPerSecond += shareMs;
   const release = (): void => {
-    takenMsPerSecond -= shareMs;
+    reservedMsPerSecond -= shareMs;
     shareMs = 0;
   };
   const encoder = await coding.createEncoder().catch((error: unknown) => {

@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { open, readFile, rm, type FileHandle } from 'node:fs/promises';
 import { systemCodeOf } from '../../support/errors.js';
 import { isUnchanged, statIfThere } from '../disk.js';
-import { ABANDONED_AFTER_MS, fateOf, startHeartbeat, THIS_OWNER } from './process-liveness.js';
+import { ABANDONED_AFTER_MS, livenessOf, startHeartbeat, PROCESS_TAG } from './process-liveness.js';
 import { lockPath } from './work-files.js';
 
 const RETRY_MS = 20;
@@ -18,7 +18,7 @@ export async function withFileLock<T>(target: string, task: () => Promise<T>): P
   const stopHeartbeat = startHeartbeat(lock);
   try {
     // A lock with no name in it still holds, by its heartbeat.
-    await lock.write(THIS_OWNER).catch(() => undefined);
+    await lock.write(PROCESS_TAG).catch(() => undefined);
     return await task();
   } finally {
     stopHeartbeat();
@@ -26,7 +26,7 @@ export async function withFileLock<T>(target: string, task: () => Promise<T>): P
   }
 }
 
-export function holderOf(path: string): Promise<string> {
+export function lockHolderOf(path: string): Promise<string> {
   return readFile(path, 'latin1').catch(() => '');
 }
 
@@ -44,7 +44,7 @@ async function acquire(path: string): Promise<FileHandle | undefined> {
     if (!stats) continue;
     untouchedMs = seen && isUnchanged(seen, stats) ? untouchedMs + RETRY_MS : 0;
     seen = stats;
-    if (untouchedMs < ABANDONED_AFTER_MS && fateOf(await holderOf(path)) !== 'dead') {
+    if (untouchedMs < ABANDONED_AFTER_MS && livenessOf(await lockHolderOf(path)) !== 'dead') {
       await new Promise((resume) => setTimeout(resume, RETRY_MS));
     } else if (isUnchanged(stats, await statIfThere(path))) {
       await rm(path, { force: true });

@@ -7,8 +7,8 @@ import {
   type EncodingName,
 } from '../containers/audio-file/encodings.js';
 import type { Format } from '../containers/audio-file/layout.js';
-import { claimOf } from '../media-types.js';
-import { UnfitFormat } from '../unrecordable.js';
+import { declaredFormatOf } from '../media-types.js';
+import { Unrecordable } from '../unrecordable.js';
 
 /** Formats that we can't write. They aren't refused, since programs record and play under them. */
 const MISLEADING_EXTENSIONS = [
@@ -28,22 +28,22 @@ export function formatForName(path: string, asked: EncodingName): Format {
     return { container: 'aiff', encoding: 's16be' };
   if (extension === '.aifc') return { container: 'aifc', encoding: 's16be' };
   if (extension === '.wave') return { container: 'wav', encoding: asked };
-  return oldestFormatForName(path, asked);
+  return legacyFormatForName(path, asked);
 }
 
 /** What the first release stored under a name. Its headerless files are continued as they are. */
-export function oldestFormatForName(path: string, asked: EncodingName): Format {
+export function legacyFormatForName(path: string, asked: EncodingName): Format {
   const extension = extname(path).toLowerCase();
   if (extension === '.wav') return { container: 'wav', encoding: asked };
   if (extension === '.au' || extension === '.snd') {
     return { container: 'au', encoding: asked in AU_CODES ? asked : 'ulaw' };
   }
   // By the player's own rule, so that whatever is recorded can be played back.
-  const claim = claimOf({ name: path }) ?? { format: asked };
-  if (claim.format === 'linear' && claim.rateHz === RECORDING_RATE) {
+  const declared = declaredFormatOf({ name: path }) ?? { format: asked };
+  if (declared.format === 'linear' && declared.rateHz === RECORDING_RATE) {
     return { container: 'raw', encoding: 's16le' };
   }
-  if (claim.format in ENCODINGS)
-    return { container: 'raw', encoding: claim.format as EncodingName };
-  throw new UnfitFormat(`${extension} files can't be written; use .wav`);
+  if (declared.format in ENCODINGS)
+    return { container: 'raw', encoding: declared.format as EncodingName };
+  throw new Unrecordable(`${extension} files can't be written; use .wav`);
 }

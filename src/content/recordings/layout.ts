@@ -42,7 +42,7 @@ export async function writeSizes(
 }
 
 /** Ends a file after `dataBytes` of audio and flushes it to the disk. */
-export async function seal(file: FileHandle, layout: Layout, dataBytes: number): Promise<void> {
+export async function finalize(file: FileHandle, layout: Layout, dataBytes: number): Promise<void> {
   await file.truncate(layout.dataAt + dataBytes);
   const paddedBytes = endOfData(layout, dataBytes);
   // A full disk may refuse the padding, which readers can do without.

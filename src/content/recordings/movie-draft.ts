@@ -8,12 +8,12 @@ import type { PacketEncoder } from '../containers/encoders/audio-codings.js';
 import {
   FRAGMENT_SAMPLES,
   type Fragment,
-  type Opening,
+  type FirstKeyframe,
   type Picture,
 } from '../containers/movie/fragment.js';
 import { flush } from '../disk.js';
 import { appendMovie } from './append-movie.js';
-import { MOST_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
+import { MAX_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
 import { budgetedEncoder } from './encoder-budget.js';
 import { queueEncoding } from './encoder-queue.js';
 import type { Container } from './movie/container.js';
@@ -34,7 +34,7 @@ const LONGEST_HOLD_MS = 300;
 /** The encoder is late if audio has waited this long when the next piece comes. */
 const LATE_MS = 150;
 /** How much video may wait in memory for a slow disk. */
-const MOST_BACKLOG_MEGABYTES = 32;
+const MAX_BACKLOG_MEGABYTES = 32;
 /** What a waiting frame costs beside its data. */
 const FRAME_OVERHEAD_BYTES = 256;
 /** Linux writes a file out after this long. A power cut may take a younger draft in any case. */
@@ -69,7 +69,7 @@ export class MovieDraft implements Draft {
   private addToEarlier: ((audio: Uint8Array[]) => void) | undefined;
   private video: Picture[] = [];
   private videoBytes = 0;
-  private opening: Opening | undefined;
+  private firstKeyframe: FirstKeyframe | undefined;
   private readonly times = new FrameTimes();
   private draining: Promise<void> | undefined;
   private stopHeartbeat: () => void;
@@ -114,9 +114,9 @@ export class MovieDraft implements Draft {
     if (this.failure) return;
     const waitingSamples =
       this.samples - this.encodedSamples + this.audio.length * FRAGMENT_SAMPLES;
-    if (waitingSamples > MOST_BACKLOG_SECONDS * RECORDING_RATE) {
+    if (waitingSamples > MAX_BACKLOG_SECONDS * RECORDING_RATE) {
       return this.fail(
-        new Error(`the disk or the encoder is more than ${MOST_BACKLOG_SECONDS} s behind`),
+        new Error(`the disk or the encoder is more than ${MAX_BACKLOG_SECONDS} s behind`),
       );
     }
     const isEncoderLate = performance.now() - (this.queuedAtMs.at(0) ?? Infinity) > LATE_MS;
@@ -133,19 +133,19 @@ export class MovieDraft implements Draft {
   writeVideo(frame: VideoFrame, atMs: number): void {
     const { codec, data, refresh } = frame;
     if (this.failure || !this.videoCodecs.includes(codec)) return;
-    if (!this.opening) {
+    if (!this.firstKeyframe) {
       // A copy, since it is kept to the end and may be a view of something large.
-      this.opening = refresh && { traits: refresh, data: Uint8Array.from(data) };
-    } else if (this.videoBytes + data.length > MOST_BACKLOG_MEGABYTES * 2 ** 20) {
-      this.fail(new Error(`the disk is more than ${MOST_BACKLOG_MEGABYTES} MB of video behind`));
-    } else if (codec === this.opening.traits.codec && data.length > 0) {
+      this.firstKeyframe = refresh && { traits: refresh, data: Uint8Array.from(data) };
+    } else if (this.videoBytes + data.length > MAX_BACKLOG_MEGABYTES * 2 ** 20) {
+      this.fail(new Error(`the disk is more than ${MAX_BACKLOG_MEGABYTES} MB of video behind`));
+    } else if (codec === this.firstKeyframe.traits.codec && data.length > 0) {
       const timeMs = this.times.next(frame, atMs, this.samples / SAMPLES_PER_MS);
       this.video.push({ data, isRefresh: refresh !== undefined, atMs: timeMs });
       this.videoBytes += data.length + FRAME_OVERHEAD_BYTES;
     }
   }
 
-  async seal(keepSamples: number): Promise<void> {
+  async finalize(keepSamples: number): Promise<void> {
     // No container has a place for a track of no length.
     const keepMs = Math.max(1, Math.min(keepSamples, this.samples) / SAMPLES_PER_MS);
     this.holdTimer.clear();
@@ -225,8 +225,10 @@ export class MovieDraft implements Draft {
 
   private async drain(): Promise<void> {
     while (this.audio.length > 0) {
-      const opening = this.movie.opening ? undefined : this.opening;
-      const step = opening ? this.startAgainWith(opening) : this.addWaiting(this.movie);
+      const firstKeyframe = this.movie.firstKeyframe ? undefined : this.firstKeyframe;
+      const step = firstKeyframe
+        ? this.rewriteWithVideo(firstKeyframe)
+        : this.addWaiting(this.movie);
       await step.catch((error: unknown) => this.dropWaiting(error));
     }
     this.draining = undefined;
@@ -245,12 +247,12 @@ export class MovieDraft implements Draft {
     let untilMs = movie.packetsMs - delayMs;
     const fragments = this.audio.splice(0).map((audio): Fragment => {
       untilMs += audio.length * packetMs;
-      return { audio, video: this.takeVideo(untilMs) };
+      return { audio, video: this.dequeueVideo(untilMs) };
     });
     return movie.add(fragments);
   }
 
-  private takeVideo(untilMs: number): Picture[] {
+  private dequeueVideo(untilMs: number): Picture[] {
     const late = this.video.findIndex(({ atMs }) => atMs >= untilMs);
     const due = this.video.splice(0, late < 0 ? Infinity : late);
     for (const { data } of due) this.videoBytes -= data.length + FRAME_OVERHEAD_BYTES;
@@ -261,9 +263,9 @@ export class MovieDraft implements Draft {
    * The first picture belongs at the start of the file, so the audio so far is copied after it.
    * That can take long, so the earlier file goes on getting audio until the copy replaces it.
    */
-  private async startAgainWith(opening: Opening): Promise<void> {
+  private async rewriteWithVideo(firstKeyframe: FirstKeyframe): Promise<void> {
     const { movie: earlier } = this;
-    const soFar = earlier.soFar();
+    const snapshot = earlier.snapshot();
     const additions = new SerialQueue();
     this.addToEarlier = (audio) =>
       void additions.run(async () => {
@@ -273,8 +275,8 @@ export class MovieDraft implements Draft {
     this.audio.forEach(this.addToEarlier);
     const path = workPath('copy', this.target);
     try {
-      this.movie = await MovieFile.create(path, earlier.container, opening, async (movie) => {
-        await movie.addMovie(soFar);
+      this.movie = await MovieFile.create(path, earlier.container, firstKeyframe, async (movie) => {
+        await movie.addMovie(snapshot);
         if (movie.lengthMs > WRITEBACK_MS) await flush(movie.file);
         await this.addWaiting(movie).catch((error: unknown) => this.dropWaiting(error));
         await rename(path, this.path);

@@ -6,8 +6,8 @@ import { wholeBlockBytes, type EncodingName } from '../containers/audio-file/enc
 import type { StoredAudio } from '../containers/audio-file/layout.js';
 import { readWavLayout } from '../containers/audio-file/wav.js';
 import { readAt } from '../disk.js';
-import { UnfitFormat } from '../unrecordable.js';
-import { oldestFormatForName } from './format-for-name.js';
+import { Unrecordable } from '../unrecordable.js';
+import { legacyFormatForName } from './format-for-name.js';
 
 const OTHER_CONTAINERS = /^(RIFF|RIFX|RF64|FORM....AIF|ID3[^ -\xff]|#!AMR)/s;
 const MOVIE = /^(OggS|fLaC|....ftyp|[^ -\xff]...(moov|mdat|wide|free|skip)|[^ -\xff]E\xdf\xa3)/s;
@@ -27,11 +27,11 @@ export async function readLayout(
   if (au) return auLayout(au, fileBytes);
   if (isAiff(start)) return readAiffLayout(file, start, fileBytes);
   if (MOVIE.test(magic)) {
-    throw new UnfitFormat('it is a container that this server did not record under such a name');
+    throw new Unrecordable('it is a container that this server did not record under such a name');
   }
-  const format = oldestFormatForName(name, asked);
+  const format = legacyFormatForName(name, asked);
   if (format.container !== 'raw' || OTHER_CONTAINERS.test(magic)) {
-    throw new UnfitFormat('it is not a WAV, AU, AIFF or headerless file that matches its name');
+    throw new Unrecordable('it is not a WAV, AU, AIFF or headerless file that matches its name');
   }
   const dataBytes = wholeBlockBytes(format.encoding, fileBytes);
   return { ...format, dataAt: 0, dataBytes, trailerAt: fileBytes, fileBytes };

@@ -6,17 +6,17 @@ import type { Format } from '../containers/audio-file/layout.js';
 import { ContentError } from '../content-error.js';
 import { isUnchanged, statIfThere, storageError, unlessMissing, withFile } from '../disk.js';
 import type { Directories } from '../fetch/directories.js';
-import { UnfitFormat } from '../unrecordable.js';
+import { Unrecordable } from '../unrecordable.js';
 import { EncodersBusy } from './encoder-budget.js';
 import { withFileLock } from './file-lock.js';
 import { formatForName, hasMisleadingName } from './format-for-name.js';
 import type { MovieFormat } from './movie-draft.js';
 import { anyContainerForName, readMovie } from './movie/stored-movie.js';
-import { Turns } from './per-file-queue.js';
+import { PerFileQueue } from './per-file-queue.js';
 import { readLayout } from './read-layout.js';
 import { Recording } from './recording.js';
 import { Recovery } from './recovery.js';
-import { putWhole, tryWriting } from './whole-file.js';
+import { storeWholeFile, testWrite } from './whole-file.js';
 
 export type { Recording, RecordingResult } from './recording.js';
 
@@ -33,7 +33,7 @@ export interface RecordingOptions {
 /** Its methods reject with a `ContentError`, except that `move` passes on the error of `send`. */
 export class RecordingStore {
   private readonly recordings = new Set<Recording>();
-  private readonly turns = new Turns();
+  private readonly queue = new PerFileQueue();
   private readonly recovery: Recovery;
   private closed = false;
 
@@ -45,7 +45,7 @@ export class RecordingStore {
   }
 
   async open(url: string, options: RecordingOptions): Promise<Recording> {
-    const { turns } = this;
+    const { queue } = this;
     const { append, onError, log = this.log } = options;
     const target = await this.directories.forWriting(url);
     try {
@@ -57,7 +57,7 @@ export class RecordingStore {
         );
       }
       const onEnded = (): void => void this.recordings.delete(recording);
-      const setup = { url, target, format, append, turns, log, onError, onEnded };
+      const setup = { url, target, format, append, queue, log, onError, onEnded };
       const recording = await Recording.start(setup);
       this.recordings.add(recording);
       if (!this.closed) return recording;
@@ -67,7 +67,7 @@ export class RecordingStore {
       if (error instanceof EncodersBusy) {
         throw new ContentError(503, `Can't record: ${error.message}`, url);
       }
-      if (!(error instanceof UnfitFormat)) throw storageError("Can't record", error, url);
+      if (!(error instanceof Unrecordable)) throw storageError("Can't record", error, url);
       throw new ContentError(
         415,
         `Can't ${append ? 'append' : 'record'} to the file: ${error.message}`,
@@ -78,19 +78,19 @@ export class RecordingStore {
 
   /** Whether `put` would work now. It makes the file's directory. */
   async checkWritable(url: string): Promise<void> {
-    await tryWriting(await this.directories.forWriting(url)).catch((error: unknown) => {
+    await testWrite(await this.directories.forWriting(url)).catch((error: unknown) => {
       throw storageError("Can't record", error, url);
     });
   }
 
   /** Stores a file in one piece, in place of any that has its name. */
   put(url: string, bytes: Uint8Array): Promise<void> {
-    return this.inTurn("Can't store the file", url, (path) => putWhole(path, bytes));
+    return this.enqueue("Can't store the file", url, (path) => storeWholeFile(path, bytes));
   }
 
   /** A recording that finishes after this call is not touched by it. */
   remove(url: string): Promise<void> {
-    return this.inTurn("Can't delete the file", url, (path) =>
+    return this.enqueue("Can't delete the file", url, (path) =>
       withFileLock(path, async () => {
         await mustExist(path, url);
         await unlink(path);
@@ -101,7 +101,7 @@ export class RecordingStore {
   /** Deletes the file once `send` resolves, unless a recording has changed it meanwhile. */
   async move(url: string, send: (path: string) => Promise<void>): Promise<void> {
     // It stays open so that its inode number can't pass to a new file.
-    const { path, sent, file } = await this.inTurn("Can't read the file", url, async (path) => ({
+    const { path, sent, file } = await this.enqueue("Can't read the file", url, async (path) => ({
       path,
       sent: await mustExist(path, url),
       file: await open(path, 'r'),
@@ -113,8 +113,8 @@ export class RecordingStore {
     };
     try {
       await send(path);
-      await this.turns
-        .take(
+      await this.queue
+        .run(
           () => path,
           () => withFileLock(path, removeIfSent),
         )
@@ -143,16 +143,16 @@ export class RecordingStore {
   async close(): Promise<void> {
     this.closed = true;
     const closing = [...this.recordings].map((recording) => recording.close());
-    await Promise.all([...closing, this.recovery.close(), this.turns.allOver()]);
+    await Promise.all([...closing, this.recovery.close(), this.queue.drained()]);
   }
 
-  private async inTurn<T>(
+  private async enqueue<T>(
     failure: string,
     url: string,
     task: (path: string) => Promise<T>,
   ): Promise<T> {
     try {
-      return await this.turns.take(() => this.directories.forChanging(url), task);
+      return await this.queue.run(() => this.directories.forChanging(url), task);
     } catch (error) {
       throw storageError(failure, error, url);
     }
@@ -180,8 +180,11 @@ async function formatOf(
 ): Promise<Format | MovieFormat> {
   const movie = await readMovie(file, name);
   if (!movie) return readLayout(file, name, encoding);
-  const { container, opening } = movie;
-  return { container, videoCodecs: opening ? [opening.traits.codec] : container.videoCodecs };
+  const { container, firstKeyframe } = movie;
+  return {
+    container,
+    videoCodecs: firstKeyframe ? [firstKeyframe.traits.codec] : container.videoCodecs,
+  };
 }
 
 async function mustExist(path: string, url: string): Promise<Stats> {

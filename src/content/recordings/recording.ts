@@ -10,7 +10,7 @@ import { AudioDraft } from './audio-draft.js';
 import type { Draft, StoredFile } from './draft.js';
 import { withFileLock } from './file-lock.js';
 import { MovieDraft, type MovieFormat } from './movie-draft.js';
-import type { Turns } from './per-file-queue.js';
+import type { PerFileQueue } from './per-file-queue.js';
 import { recoveredPath } from './work-files.js';
 
 export interface RecordingResult {
@@ -26,7 +26,7 @@ export interface RecordingSetup {
   target: string;
   format: Format | MovieFormat;
   append: boolean;
-  turns: Turns;
+  queue: PerFileQueue;
   log: Log;
   onError: (error: ContentError) => void;
   onEnded: () => void;
@@ -76,11 +76,11 @@ export class Recording {
 
   /** Resolves once the file is whole on disk, and never rejects. `keepSamples` trims this take. */
   finish({ keepSamples = Infinity }: { keepSamples?: number } = {}): Promise<RecordingResult> {
-    const { turns, target, onEnded } = this.setup;
+    const { queue, target, onEnded } = this.setup;
     if (this.ending) return this.ending;
-    const sealed = this.draft.seal(keepSamples);
-    const store = (): Promise<RecordingResult> => sealed.then(() => this.store());
-    return (this.ending = turns.take(() => target, store).finally(onEnded));
+    const finalized = this.draft.finalize(keepSamples);
+    const store = (): Promise<RecordingResult> => finalized.then(() => this.store());
+    return (this.ending = queue.run(() => target, store).finally(onEnded));
   }
 
   /** Drops the take, and leaves an existing file as it was. Never rejects. */
@@ -101,18 +101,18 @@ export class Recording {
   private async store(): Promise<RecordingResult> {
     const { draft } = this;
     try {
-      const result = await withFileLock(this.setup.target, () => this.putInPlace());
+      const result = await withFileLock(this.setup.target, () => this.storeAsTarget());
       if (!draft.failure) return result;
       this.warn(draft.failure, 'A recording was cut short');
       return { ...result, error: this.errorFor(draft.failure) };
     } catch (error) {
-      return await this.setAside(error);
+      return await this.storeUnderNewName(error);
     } finally {
       await draft.close();
     }
   }
 
-  private async putInPlace(): Promise<RecordingResult> {
+  private async storeAsTarget(): Promise<RecordingResult> {
     const { draft } = this;
     const { target, append } = this.setup;
     if (draft.failure && draft.durationMs === 0) throw this.errorFor(draft.failure);
@@ -138,7 +138,7 @@ export class Recording {
   }
 
   /** Keeps a take that can't become its target under a new name, which needs no room on the disk. */
-  private async setAside(cause: unknown): Promise<RecordingResult> {
+  private async storeUnderNewName(cause: unknown): Promise<RecordingResult> {
     const error = this.errorFor(cause);
     const path = recoveredPath(this.setup.target);
     try {

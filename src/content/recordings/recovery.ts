@@ -7,24 +7,24 @@ import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
 import { wholeBlockBytes } from '../containers/audio-file/encodings.js';
 import { isUnchanged, renameDurably, statIfThere, unlessMissing, withFile } from '../disk.js';
-import { UnfitFormat } from '../unrecordable.js';
-import { holderOf, withFileLock } from './file-lock.js';
-import { seal } from './layout.js';
+import { Unrecordable } from '../unrecordable.js';
+import { lockHolderOf, withFileLock } from './file-lock.js';
+import { finalize } from './layout.js';
 import { MovieFile } from './movie/movie-file.js';
 import { anyContainerForName, readMovie, type StoredMovie } from './movie/stored-movie.js';
-import { ABANDONED_AFTER_MS, fateOf } from './process-liveness.js';
+import { ABANDONED_AFTER_MS, livenessOf } from './process-liveness.js';
 import { readLayout } from './read-layout.js';
 import { addSpill } from './spill.js';
 import { recoveredPath, spillPath, workFileAt, workPath, type WorkFile } from './work-files.js';
 
 // No header that we write for audio is longer. A movie's takes about this much.
 const HEADER_BYTES = 104;
-const MOVIE_HEAD_BYTES = 640;
+const MOVIE_HEADER_BYTES = 640;
 
 export class Recovery {
-  private readonly secondLook = new Timer();
+  private readonly recheckTimer = new Timer();
   /** Files whose owner can't be seen from here, as they were at the first look. */
-  private readonly doubtful = new Map<string, { workFile: WorkFile; stats: Stats }>();
+  private readonly unconfirmed = new Map<string, { workFile: WorkFile; stats: Stats }>();
   private work: Promise<unknown> = Promise.resolve();
   private closed = false;
 
@@ -35,18 +35,18 @@ export class Recovery {
 
   /** The paths of the recordings recovered at once. Doubtful ones follow in the background. */
   run(): Promise<string[]> {
-    const recovered = this.work.then(() => this.lookFirst());
+    const recovered = this.work.then(() => this.scan());
     this.work = recovered;
     return recovered;
   }
 
   async close(): Promise<void> {
     this.closed = true;
-    this.secondLook.clear();
+    this.recheckTimer.clear();
     await this.work;
   }
 
-  private async lookFirst(): Promise<string[]> {
+  private async scan(): Promise<string[]> {
     const found = new Map<string, WorkFile>();
     await this.search(this.recordDir, found);
     const recovered: string[] = [];
@@ -55,26 +55,28 @@ export class Recovery {
     for (const [path, workFile] of [...found].sort(([, a], [, b]) => rank(a) - rank(b))) {
       await this.attempt(path, async () => {
         const stats = await statIfThere(path);
-        const fate = fateOf(workFile.kind === 'lock' ? await holderOf(path) : workFile.owner);
-        if (!stats || fate === 'alive') return;
-        if (fate === 'unknown') this.doubtful.set(path, { workFile, stats });
-        else recovered.push(...(await this.clearUp(path, workFile, stats)));
+        const liveness = livenessOf(
+          workFile.kind === 'lock' ? await lockHolderOf(path) : workFile.processTag,
+        );
+        if (!stats || liveness === 'alive') return;
+        if (liveness === 'unknown') this.unconfirmed.set(path, { workFile, stats });
+        else recovered.push(...(await this.recoverFile(path, workFile, stats)));
       });
     }
-    if (this.doubtful.size > 0 && !this.closed) {
-      this.secondLook.set(ABANDONED_AFTER_MS, () => {
-        this.work = this.work.then(() => this.lookAgain());
+    if (this.unconfirmed.size > 0 && !this.closed) {
+      this.recheckTimer.set(ABANDONED_AFTER_MS, () => {
+        this.work = this.work.then(() => this.recheck());
       });
     }
     return recovered;
   }
 
   // Comparing two looks needs no agreement between the hosts' clocks.
-  private async lookAgain(): Promise<void> {
-    for (const [path, { workFile, stats }] of this.doubtful) {
-      await this.attempt(path, () => this.clearUp(path, workFile, stats));
+  private async recheck(): Promise<void> {
+    for (const [path, { workFile, stats }] of this.unconfirmed) {
+      await this.attempt(path, () => this.recoverFile(path, workFile, stats));
     }
-    this.doubtful.clear();
+    this.unconfirmed.clear();
   }
 
   private async search(directory: string, found: Map<string, WorkFile>): Promise<void> {
@@ -91,7 +93,7 @@ export class Recovery {
   }
 
   /** Returns the path of the recording that it made, if any. */
-  private async clearUp(path: string, workFile: WorkFile, seen: Stats): Promise<string[]> {
+  private async recoverFile(path: string, workFile: WorkFile, seen: Stats): Promise<string[]> {
     if (!isUnchanged(seen, await statIfThere(path))) return [];
     if (workFile.kind !== 'draft') return rm(path).then(() => []);
     const { target } = workFile;
@@ -138,15 +140,15 @@ async function repair(file: FileHandle, target: string, spill?: FileHandle): Pro
     const stored = await readLayout(file, target, 'ulaw');
     const presentBytes = wholeBlockBytes(stored.encoding, stored.fileBytes - stored.dataAt);
     // A WAV that was sealed already may end with a byte of padding.
-    const isSealed = stored.container === 'wav' && stored.trailerAt === stored.fileBytes;
-    const dataBytes = isSealed ? stored.dataBytes : presentBytes;
-    await seal(file, stored, dataBytes);
+    const isFinalized = stored.container === 'wav' && stored.trailerAt === stored.fileBytes;
+    const dataBytes = isFinalized ? stored.dataBytes : presentBytes;
+    await finalize(file, stored, dataBytes);
     return dataBytes > 0;
   } catch (error) {
-    if (!(error instanceof UnfitFormat)) throw error;
+    if (!(error instanceof Unrecordable)) throw error;
     // A power cut can spoil the header and leave audio that someone may still want.
     return (
-      (await file.stat()).size > (anyContainerForName(target) ? MOVIE_HEAD_BYTES : HEADER_BYTES)
+      (await file.stat()).size > (anyContainerForName(target) ? MOVIE_HEADER_BYTES : HEADER_BYTES)
     );
   }
 }

@@ -8,13 +8,13 @@ import { inSlices } from '../../support/slices.js';
 import { ENCODINGS, RECORDING_RATE } from '../containers/audio-file/encodings.js';
 import type { PacketEncoder } from '../containers/encoders/audio-codings.js';
 import { FRAGMENT_SAMPLES, type Fragment } from '../containers/movie/fragment.js';
-import { markFor, readMark } from '../containers/writer-tag.js';
+import { writerTag, readWriterTag } from '../containers/writer-tag.js';
 import { readAt, writeAt } from '../disk.js';
-import { MOST_BACKLOG_SECONDS } from './draft.js';
+import { MAX_BACKLOG_SECONDS } from './draft.js';
 import type { MovieFile } from './movie/movie-file.js';
 
-const MARK_BYTES = 32;
-const HEADER_BYTES = MARK_BYTES + 8;
+const WRITER_TAG_BYTES = 32;
+const HEADER_BYTES = WRITER_TAG_BYTES + 8;
 const SAMPLE_BYTES = 2;
 /** A draft that keeps up lacks less than this. */
 const CAUGHT_UP_SAMPLES = RECORDING_RATE;
@@ -90,8 +90,8 @@ export class Spill {
 
 function headerFor(firstSample: number): Buffer {
   const header = Buffer.alloc(HEADER_BYTES);
-  header.write(markFor());
-  header.writeUIntLE(firstSample, MARK_BYTES, 6);
+  header.write(writerTag());
+  header.writeUIntLE(firstSample, WRITER_TAG_BYTES, 6);
   return header;
 }
 
@@ -113,13 +113,13 @@ function* fragmentsFor(pcm: Int16Array, encoder: PacketEncoder): Generator<void,
 /** Goes on with what a spill has beyond the end of a movie. Returns the length of the audio. */
 export async function addSpill(movie: MovieFile, spill: FileHandle): Promise<number> {
   const header = await readAt(spill, 0, HEADER_BYTES);
-  if (header.length < HEADER_BYTES || readMark(header) === undefined) return movie.lengthMs;
+  if (header.length < HEADER_BYTES || readWriterTag(header) === undefined) return movie.lengthMs;
   // A new encoder's delay leaves a short silence, after which the audio is in its right place.
   const { packetsMs } = movie;
-  const skipped = samplesIn(packetsMs) - header.readUIntLE(MARK_BYTES, 6);
+  const skipped = samplesIn(packetsMs) - header.readUIntLE(WRITER_TAG_BYTES, 6);
   if (skipped < 0) return movie.lengthMs;
-  const mostBytes = SAMPLE_BYTES * RECORDING_RATE * (MOST_BACKLOG_SECONDS + 2);
-  const bytes = await readAt(spill, HEADER_BYTES + SAMPLE_BYTES * skipped, mostBytes);
+  const maxBytes = SAMPLE_BYTES * RECORDING_RATE * (MAX_BACKLOG_SECONDS + 2);
+  const bytes = await readAt(spill, HEADER_BYTES + SAMPLE_BYTES * skipped, maxBytes);
   const pcm = toSamples(bytes.subarray(0, bytes.length - (bytes.length % SAMPLE_BYTES)));
   const encoder = await movie.container.audio.createEncoder();
   try {

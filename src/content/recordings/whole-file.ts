@@ -1,6 +1,6 @@
 // Files that are stored in one piece, such as a received fax.
 import { rm } from 'node:fs/promises';
-import { renameDurably, slowCall, withFile, writeAt } from '../disk.js';
+import { renameDurably, withFsThread, withFile, writeAt } from '../disk.js';
 import { withFileLock } from './file-lock.js';
 import { workPath } from './work-files.js';
 
@@ -13,7 +13,7 @@ async function withCopy(
   try {
     await withFile(path, 'wx', async (file) => {
       await writeAt(file, 0, bytes);
-      await slowCall(() => file.sync());
+      await withFsThread(() => file.sync());
     });
     await use(path);
   } finally {
@@ -21,12 +21,12 @@ async function withCopy(
   }
 }
 
-/** Fails as `putWhole` would, and leaves nothing behind. */
-export function tryWriting(target: string): Promise<void> {
+/** Fails as `storeWholeFile` would, and leaves nothing behind. */
+export function testWrite(target: string): Promise<void> {
   return withCopy(target, new Uint8Array(1), () => Promise.resolve());
 }
 
 /** A reader sees the old file or the new one, never a part. */
-export function putWhole(target: string, bytes: Uint8Array): Promise<void> {
+export function storeWholeFile(target: string, bytes: Uint8Array): Promise<void> {
   return withCopy(target, bytes, (path) => withFileLock(target, () => renameDurably(path, target)));
 }

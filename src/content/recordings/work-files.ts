@@ -2,10 +2,11 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { basename, dirname, join, parse } from 'node:path';
 import { PRIVATE_PREFIX } from '../fetch/directories.js';
-import { THIS_OWNER } from './process-liveness.js';
+import { PROCESS_TAG } from './process-liveness.js';
 
 /** A `draft` holds audio that exists nowhere else. A `copy` or a `lock` can be thrown away. */
-export type WorkFile = { kind: 'draft' | 'copy'; owner: string; target: string } | { kind: 'lock' };
+export type WorkFile =
+  { kind: 'draft' | 'copy'; processTag: string; target: string } | { kind: 'lock' };
 
 // Leaves room for our additions within the usual limit of 255.
 const LONGEST_NAME_BYTES = 180;
@@ -22,7 +23,7 @@ function uniqueTag(): string {
 }
 
 export function workPath(kind: 'draft' | 'copy', target: string): string {
-  const name = `${PRIVATE_PREFIX}${kind}-${THIS_OWNER}-${uniqueTag()}-${shortName(target)}`;
+  const name = `${PRIVATE_PREFIX}${kind}-${PROCESS_TAG}-${uniqueTag()}-${shortName(target)}`;
   return join(dirname(target), name);
 }
 
@@ -50,5 +51,5 @@ export function workFileAt(directory: string, fileName: string): WorkFile | unde
   const match = /^(draft|copy)-([\w.]+)-[0-9a-f]{8}-(.+)$/s.exec(name);
   if (!match) return undefined;
   const kind = match[1] === 'draft' ? 'draft' : 'copy';
-  return { kind, owner: match[2], target: join(directory, match[3]) };
+  return { kind, processTag: match[2], target: join(directory, match[3]) };
 }

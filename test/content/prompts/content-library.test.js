@@ -3,7 +3,7 @@ import { mkdirSync, rmSync, statSync, symlinkSync, utimesSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ContentForbidden } from '../../../src/content/content-error.js';
-import { DecodeLanes } from '../../../src/content/prompts/decode-limiter.js';
+import { DecodeLimiter } from '../../../src/content/prompts/decode-limiter.js';
 import { deferred } from '../../../src/support/async.js';
 import { bytesOf, tone, wavFile } from '../../harness/audio.js';
 import { failureOf, openLibrary } from '../../harness/library.js';
@@ -92,9 +92,9 @@ describe('local prompts', () => {
   });
 
   test('only two large files are decoded at once', async () => {
-    const [lanes, gate, started] = [new DecodeLanes(), deferred(), []];
+    const [limiter, gate, started] = [new DecodeLimiter(), deferred(), []];
     const task = (n) => () => (started.push(n), gate.promise);
-    const runs = [1, 2, 3].map((n) => lanes.run(1e7, new AbortController().signal, task(n)));
+    const runs = [1, 2, 3].map((n) => limiter.run(1e7, new AbortController().signal, task(n)));
     expect(started).toEqual([1, 2]);
     gate.resolve();
     await Promise.all(runs);

@@ -16,7 +16,10 @@ import fc from 'fast-check';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Directories } from '../../../src/content/fetch/directories.js';
 import { lockPath } from '../../../src/content/recordings/work-files.js';
-import { ABANDONED_AFTER_MS, THIS_OWNER } from '../../../src/content/recordings/process-liveness.js';
+import {
+  ABANDONED_AFTER_MS,
+  PROCESS_TAG,
+} from '../../../src/content/recordings/process-liveness.js';
 import { RecordingStore } from '../../../src/content/recordings/recording-store.js';
 import { deferred } from '../../../src/support/async.js';
 import { SILENT_LOG } from '../../../src/support/log.js';
@@ -425,7 +428,7 @@ describe('after a crash', () => {
   test.runIf(process.platform === 'linux')(
     'a reused process ID does not hold up recovery',
     async () => {
-      const earlierProcess = THIS_OWNER.replace(/\d+$/, '1');
+      const earlierProcess = PROCESS_TAG.replace(/\d+$/, '1');
       await draftOf(earlierProcess, 'a.wav');
       writeFileSync(lockPath(at('a.wav')), earlierProcess);
       expect([await store.recover(), files()]).toEqual([[at('a.wav')], ['a.wav']]);

@@ -3,15 +3,15 @@
 // "COMM":  0 channels   2 frames   6 bits   8 rate, an 80-bit float   18 codec, in AIFC only
 // "SSND":  0 offset of the audio past byte 8   4 block size
 import type { FileHandle } from 'node:fs/promises';
-import { UnfitFormat } from '../../unrecordable.js';
-import { markFor, readMark } from '../writer-tag.js';
+import { Unrecordable } from '../../unrecordable.js';
+import { writerTag, readWriterTag } from '../writer-tag.js';
 import {
   bigEndian,
   CHUNK_HEADER_BYTES,
   chunk,
   chunksOnDisk,
   FIRST_CHUNK_AT,
-  MOST_CHUNKS,
+  MAX_CHUNKS,
   readChunkHeader,
 } from './chunks.js';
 import { wholeBlockBytes } from './encodings.js';
@@ -53,7 +53,7 @@ function readAiffFormat(body: Buffer, hasCodec: boolean): AiffFormat | undefined
 export function findAiffChunks(bytes: Buffer): { format?: AiffFormat; sound?: Buffer } {
   let common: Buffer | undefined;
   let sound: Buffer | undefined;
-  for (let at = FIRST_CHUNK_AT, count = 0; count < MOST_CHUNKS && at + 8 <= bytes.length; count++) {
+  for (let at = FIRST_CHUNK_AT, count = 0; count < MAX_CHUNKS && at + 8 <= bytes.length; count++) {
     const { id, size: declared } = readChunkHeader(bytes, at, false);
     // A writer that streams leaves the size at zero or far too large.
     const size = id === 'SSND' && declared === 0 ? bytes.length : declared;
@@ -86,10 +86,10 @@ export async function readAiffLayout(
     false,
   )) {
     // Throws if a later version wrote the file.
-    if (id === 'ANNO') readMark(peek);
+    if (id === 'ANNO') readWriterTag(peek);
     if (id === 'COMM') {
       if (!isRecordable(peek.subarray(CHUNK_HEADER_BYTES), isAifc(start))) {
-        throw new UnfitFormat('it is not one channel of 16-bit PCM at 8000 Hz');
+        throw new Unrecordable('it is not one channel of 16-bit PCM at 8000 Hz');
       }
       sampleCountAt = bodyAt + 2;
     }
@@ -120,7 +120,7 @@ export function emptyAiff(container: 'aiff' | 'aifc'): { header: Buffer; layout:
     Buffer.from(container.toUpperCase()),
     ...(hasCodec ? [part('FVER', bigEndian(AIFC_VERSION))] : []),
     part('COMM', ...common, Buffer.from(hasCodec ? 'NONE\0\0' : '')),
-    part('ANNO', Buffer.from(markFor())),
+    part('ANNO', Buffer.from(writerTag())),
     part('SSND', Buffer.alloc(8)),
   );
   const sampleCountAt = header.indexOf('COMM') + 10;

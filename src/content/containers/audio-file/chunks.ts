@@ -6,9 +6,9 @@ import { readAt } from '../../disk.js';
 export const FIRST_CHUNK_AT = 12;
 export const CHUNK_HEADER_BYTES = 8;
 /** Bounds the search for a prompt's chunks. */
-export const MOST_CHUNKS = 1000;
+export const MAX_CHUNKS = 1000;
 /** Lower, since each chunk of a file on disk costs a read. */
-const MOST_CHUNKS_ON_DISK = 256;
+const MAX_CHUNKS_ON_DISK = 256;
 const PEEK_BYTES = 48;
 
 interface ChunkHeader {
@@ -34,7 +34,7 @@ export async function* chunksOnDisk(
   lastAt: number,
   littleEndian: boolean,
 ): AsyncGenerator<StoredChunk, void> {
-  for (let at = FIRST_CHUNK_AT, count = 0; at <= lastAt && count < MOST_CHUNKS_ON_DISK; count++) {
+  for (let at = FIRST_CHUNK_AT, count = 0; at <= lastAt && count < MAX_CHUNKS_ON_DISK; count++) {
     const peek = await readAt(file, at, PEEK_BYTES);
     const { id, size } = readChunkHeader(peek, 0, littleEndian);
     const bodyAt = at + CHUNK_HEADER_BYTES;

@@ -1,4 +1,4 @@
-import { UnfitFormat } from '../../unrecordable.js';
+import { Unrecordable } from '../../unrecordable.js';
 import { RECORDING_RATE, type EncodingName } from './encodings.js';
 
 export interface Format {
@@ -14,7 +14,7 @@ export interface Layout extends Format {
 }
 
 /** All headers count bytes in 32 bits. */
-export const MOST_DATA_BYTES = 2 ** 32 - 2 ** 24;
+export const MAX_DATA_BYTES = 2 ** 32 - 2 ** 24;
 
 export interface StoredAudio extends Layout {
   /** Whole blocks only. */
@@ -34,17 +34,17 @@ export function checkedEncoding(
   channels: number,
 ): EncodingName {
   if (rate !== RECORDING_RATE || channels !== 1) {
-    throw new UnfitFormat(`it has ${channels} channel(s) at ${rate} Hz, not one at 8000 Hz`);
+    throw new Unrecordable(`it has ${channels} channel(s) at ${rate} Hz, not one at 8000 Hz`);
   }
   const encoding = (Object.keys(codes) as EncodingName[]).find((name) => codes[name] === code);
   if (!encoding) throw unknownEncoding();
   return encoding;
 }
 
-export function unknownEncoding(): UnfitFormat {
-  return new UnfitFormat('its encoding is not ulaw, alaw, msgsm or 16-bit PCM');
+export function unknownEncoding(): Unrecordable {
+  return new Unrecordable('its encoding is not ulaw, alaw, msgsm or 16-bit PCM');
 }
 
-export function damagedHeader(): UnfitFormat {
-  return new UnfitFormat('its header is damaged');
+export function damagedHeader(): Unrecordable {
+  return new Unrecordable('its header is damaged');
 }

@@ -11,7 +11,7 @@ import {
   chunksOnDisk,
   FIRST_CHUNK_AT,
   littleEndian,
-  MOST_CHUNKS,
+  MAX_CHUNKS,
   readChunkHeader,
 } from './chunks.js';
 import { ENCODINGS, RECORDING_RATE, wholeBlockBytes, type EncodingName } from './encodings.js';
@@ -66,7 +66,7 @@ export interface WavChunks {
 export function findWave64Chunks(bytes: Buffer): WavChunks {
   const chunks: WavChunks = { littleEndian: true };
   let at = 40;
-  for (let count = 0; count < MOST_CHUNKS && at + WAVE64_HEADER_BYTES <= bytes.length; count++) {
+  for (let count = 0; count < MAX_CHUNKS && at + WAVE64_HEADER_BYTES <= bytes.length; count++) {
     const name = bytes.toString('latin1', at, at + 4);
     const stated = Number(bytes.readBigUInt64LE(at + 16));
     // A writer that streams leaves the size empty or far too large.
@@ -87,7 +87,7 @@ export function findWavChunks(bytes: Buffer): WavChunks {
   let data: Buffer | undefined;
   let longDataSize: number | undefined;
   let at = FIRST_CHUNK_AT;
-  for (let count = 0; count < MOST_CHUNKS && at + 8 <= bytes.length && !(format && data); count++) {
+  for (let count = 0; count < MAX_CHUNKS && at + 8 <= bytes.length && !(format && data); count++) {
     const { id: name, size: declared } = readChunkHeader(bytes, at, littleEndian);
     let size = declared;
     at += CHUNK_HEADER_BYTES;

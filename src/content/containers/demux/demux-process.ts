@@ -8,7 +8,7 @@ import { packageFile } from '../../../support/package-files.js';
 import { abortable } from '../../abortable.js';
 import { Unplayable } from '../../prompts/formats/audio.js';
 import {
-  type Container,
+  type DemuxedFile,
   type DemuxCommand,
   type DemuxReply,
   MESSAGE_BYTES,
@@ -22,13 +22,13 @@ const SMALL_FILE_BYTES = 2 * 1024 * 1024;
 
 interface Job {
   tracks: Track[];
-  resolve: (container: Container) => void;
+  resolve: (container: DemuxedFile) => void;
   reject: (error: Unplayable) => void;
 }
 
 /** One process, which keeps the program running only while it has a job. */
 class DemuxProcess {
-  isGone = false;
+  hasExited = false;
   private job: Job | undefined;
   private readonly child: ChildProcess;
 
@@ -40,19 +40,21 @@ class DemuxProcess {
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
     });
     this.child.on('message', (reply: DemuxReply) => this.receive(reply));
-    this.child.on('error', (error) => this.end(unread(error.message)));
+    this.child.on('error', (error) => this.end(processFailure(error.message)));
     this.child.on('exit', (code, signal) => {
       const isOutOfMemory = signal === 'SIGABRT';
-      this.end(isOutOfMemory ? tooIntricate(`${HEAP_MIB} MB`) : unread(signal ?? `code ${code}`));
+      this.end(
+        isOutOfMemory ? indexTooLarge(`${HEAP_MIB} MB`) : processFailure(signal ?? `code ${code}`),
+      );
     });
   }
 
-  async read(file: Buffer, request: DemuxCommand, signal?: AbortSignal): Promise<Container> {
-    const { promise, resolve, reject } = deferred<Container>();
+  async read(file: Buffer, request: DemuxCommand, signal?: AbortSignal): Promise<DemuxedFile> {
+    const { promise, resolve, reject } = deferred<DemuxedFile>();
     this.job = { tracks: [], resolve, reject };
     this.child.ref();
     const limit = `${LONGEST_READ_MS / 1000} seconds`;
-    const timer = setTimeout(() => this.end(tooIntricate(limit)), LONGEST_READ_MS);
+    const timer = setTimeout(() => this.end(indexTooLarge(limit)), LONGEST_READ_MS);
     // A busy process would not notice that the program has gone.
     const end = (): void => this.end();
     process.once('exit', end);
@@ -70,7 +72,7 @@ class DemuxProcess {
 
   private async sendFile(file: Buffer, request: DemuxCommand): Promise<void> {
     await this.send({ type: 'start', bytes: file.length });
-    for (let at = 0; at < file.length && !this.isGone; at += MESSAGE_BYTES) {
+    for (let at = 0; at < file.length && !this.hasExited; at += MESSAGE_BYTES) {
       await this.send({ type: 'chunk', data: file.subarray(at, at + MESSAGE_BYTES) });
       await nextTurn();
     }
@@ -110,51 +112,51 @@ class DemuxProcess {
   private end(cause?: Unplayable): void {
     if (cause) this.job?.reject(cause);
     this.job = undefined;
-    this.isGone = true;
+    this.hasExited = true;
     // Without a pid it never started, and there is nothing to signal.
     if (this.child.pid !== undefined) this.child.kill('SIGKILL');
   }
 }
 
-function unread(cause: string): Unplayable {
+function processFailure(cause: string): Unplayable {
   return new Unplayable(
     `wasn't read, as the process for reading it failed (${cause})`,
     PROCESS_FAILED,
   );
 }
 
-function tooIntricate(limit: string): Unplayable {
+function indexTooLarge(limit: string): Unplayable {
   return new Unplayable(`has an index that takes more than ${limit} to read`, 413);
 }
 
 /** For small files and for large ones, so that a short prompt never waits behind a long one. */
-const lines: { queue: SerialQueue; process?: DemuxProcess }[] = [
+const workers: { queue: SerialQueue; process?: DemuxProcess }[] = [
   { queue: new SerialQueue() },
   { queue: new SerialQueue() },
 ];
 
 /** Gives the packets of the tracks that are in one of `codecs`. Fails with `Unplayable`. */
-export function readContainer(
+export function demuxFile(
   file: Buffer,
   codecs: string[],
   maxSeconds: number,
   signal?: AbortSignal,
-): Promise<Container> {
-  const line = lines[file.length <= SMALL_FILE_BYTES ? 0 : 1];
-  const attempt = async (): Promise<Container> => {
+): Promise<DemuxedFile> {
+  const worker = workers[file.length <= SMALL_FILE_BYTES ? 0 : 1];
+  const attempt = async (): Promise<DemuxedFile> => {
     signal?.throwIfAborted();
     try {
-      if (!line.process || line.process.isGone) line.process = new DemuxProcess();
+      if (!worker.process || worker.process.hasExited) worker.process = new DemuxProcess();
     } catch (error) {
-      throw unread(messageOf(error));
+      throw processFailure(messageOf(error));
     }
-    return line.process.read(file, { type: 'read', codecs, maxSeconds }, signal);
+    return worker.process.read(file, { type: 'read', codecs, maxSeconds }, signal);
   };
   // Ctrl-C and systemd signal all of the server's processes, while it may be letting calls finish.
-  const onceMore = (error: unknown): Promise<Container> => {
+  const retryOnce = (error: unknown): Promise<DemuxedFile> => {
     if (error instanceof Unplayable && error.code === PROCESS_FAILED) return attempt();
     throw error;
   };
-  const result = line.queue.run(() => attempt().catch(onceMore));
+  const result = worker.queue.run(() => attempt().catch(retryOnce));
   return abortable(result, signal);
 }

@@ -19,9 +19,9 @@ import { UNEDITED, editsOf } from '../mp4/edit-list.js';
 import { isOggFlac, nativeFlacOf, oggEndMs, oggStartMs } from '../ogg/read.js';
 import { type DemuxReply, MESSAGE_BYTES, type TrackHeader, type TrackKind } from './tracks.js';
 
-const MOST_PACKETS = { audio: 1_500_000, video: 250_000 };
+const MAX_PACKETS = { audio: 1_500_000, video: 250_000 };
 const BATCH_PACKETS = 2048;
-const MOST_DESCRIPTION_BYTES = 64 * 1024;
+const MAX_DESCRIPTION_BYTES = 64 * 1024;
 
 export interface DemuxJob {
   file: Buffer;
@@ -36,16 +36,16 @@ async function codecOf(track: InputTrack): Promise<string> {
 }
 
 /** A codec that we can use counts for most, then the file's own choice, then the order. */
-async function choose(
+async function chooseTrack(
   tracks: InputTrack[],
   kind: TrackKind,
   codecs: string[],
 ): Promise<InputTrack | undefined> {
-  let best: { track: InputTrack; merit: number } | undefined;
+  let best: { track: InputTrack; score: number } | undefined;
   for (const track of tracks.filter(({ type }) => type === kind)) {
     const isUsable = codecs.includes(await codecOf(track));
-    const merit = (isUsable ? 2 : 0) + ((await track.getDisposition()).default ? 1 : 0);
-    if (!best || merit > best.merit) best = { track, merit };
+    const score = (isUsable ? 2 : 0) + ((await track.getDisposition()).default ? 1 : 0);
+    if (!best || score > best.score) best = { track, score };
   }
   return best?.track;
 }
@@ -56,7 +56,7 @@ async function descriptionOf(track: InputTrack): Promise<Uint8Array | undefined>
   const config: unknown = await track.getDecoderConfig().catch(() => undefined);
   const description = (config as { description?: unknown } | null | undefined)?.description;
   if (!(description instanceof Uint8Array)) return undefined;
-  return description.subarray(0, MOST_DESCRIPTION_BYTES);
+  return description.subarray(0, MAX_DESCRIPTION_BYTES);
 }
 
 function batchOf(packets: EncodedPacket[], startMs: number): DemuxReply {
@@ -84,8 +84,8 @@ async function sendPackets(
     for (let next = await sink.getFirstPacket(); next; next = await sink.getNextPacket(next)) {
       const showMs = next.timestamp * 1000 - startMs;
       if (Math.min(showMs, endMs) > job.maxSeconds * 1000) throw tooLong(job.maxSeconds);
-      if (++count > MOST_PACKETS[kind]) {
-        throw new Unplayable(`has more than ${MOST_PACKETS[kind]} ${kind} packets`, 413);
+      if (++count > MAX_PACKETS[kind]) {
+        throw new Unplayable(`has more than ${MAX_PACKETS[kind]} ${kind} packets`, 413);
       }
       // An index can name the same bytes again and again. Matroska may leave out a few of each.
       bytes += next.data.length;
@@ -132,7 +132,7 @@ export async function demux(job: DemuxJob): Promise<string> {
     const tracks = await input.getTracks();
     if (format === OGG && tracks.length === 0) throw unknownOgg(job.file);
     for (const kind of ['video', 'audio'] as const) {
-      const track = await choose(tracks, kind, job.codecs);
+      const track = await chooseTrack(tracks, kind, job.codecs);
       if (!track) continue;
       const header: TrackHeader = {
         kind,

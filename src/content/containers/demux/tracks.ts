@@ -32,7 +32,7 @@ export interface Track extends TrackHeader {
   damage?: string;
 }
 
-export interface Container {
+export interface DemuxedFile {
   format: string;
   /** At most one of each kind. One in a codec that wasn't asked for has no packets. */
   tracks: Track[];

@@ -102,7 +102,7 @@ class AacEncoder implements PacketEncoder {
 const APPLICATION_LOW_DELAY = 2051;
 const SET_BITRATE = 4002;
 const SET_COMPLEXITY = 4010;
-const MOST_OPUS_BYTES = 1275;
+const MAX_OPUS_BYTES = 1275;
 
 class OpusTrackEncoder implements PacketEncoder {
   private state: number;
@@ -118,13 +118,7 @@ class OpusTrackEncoder implements PacketEncoder {
   encode(frame: Int16Array): Uint8Array {
     const { library, pcm, packet } = this.runtime;
     library.HEAP16.set(frame, pcm >> 1);
-    const bytes = library._oc_encode(
-      this.state,
-      pcm,
-      NARROW_FRAME_SAMPLES,
-      packet,
-      MOST_OPUS_BYTES,
-    );
+    const bytes = library._oc_encode(this.state, pcm, NARROW_FRAME_SAMPLES, packet, MAX_OPUS_BYTES);
     if (bytes < 0) throw new Error(`the Opus encoder failed (error ${bytes})`);
     return library.HEAPU8.slice(packet, packet + bytes);
   }

@@ -5,14 +5,14 @@
 import type { FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../../media/codecs/codec.js';
 import { flush, writeAt } from '../../disk.js';
-import type { Container, Extent } from '../../recordings/movie/container.js';
+import type { Container, FragmentRange } from '../../recordings/movie/container.js';
 import { RECORDING_RATE } from '../audio-file/encodings.js';
 import { FLAC_HEADER_CRC, FRAME_CRC } from '../crc.js';
 import { FLAC_CODING } from '../encoders/flac-coding.js';
 import { joined, text, u16, u32 } from '../fields.js';
 import type { Fragment } from '../movie/fragment.js';
 import type { MovieIndex } from '../movie/movie-index.js';
-import { commentFor, declaredBytes, extentOf } from '../xiph-comment.js';
+import { commentFor, declaredBytes, fragmentRangeOf } from '../xiph-comment.js';
 
 const STREAM_INFO = 0x00;
 const LAST_BLOCK_IS_COMMENT = 0x84;
@@ -20,8 +20,8 @@ const SAMPLE_COUNT_AT = 22;
 /** Blocks of a fixed size that follows the frame's number, 8 kHz, one channel and 16 bits. */
 const FRAME_START = u32(0xfff86408);
 /** What a frame has beside its subframe, at most. */
-const MOST_FRAMING_BYTES = 14;
-const MOST_FRAME_BYTES = 1024;
+const MAX_FRAMING_BYTES = 14;
+const MAX_FRAME_BYTES = 1024;
 const FRAGMENT_FRAMES = 25;
 
 function block(type: number, body: Buffer): Buffer {
@@ -29,7 +29,7 @@ function block(type: number, body: Buffer): Buffer {
 }
 
 /** Zero stands for unknown: the sizes of frames, the MD5 sum, and a draft's length. */
-function head(samples: number, fileBytes: number): Buffer {
+function fileHeader(samples: number, fileBytes: number): Buffer {
   const sizes = u16(NARROW_FRAME_SAMPLES, NARROW_FRAME_SAMPLES, 0, 0, 0);
   const format = u32((RECORDING_RATE << 12) | ((16 - 1) << 4));
   return joined(
@@ -39,10 +39,10 @@ function head(samples: number, fileBytes: number): Buffer {
   );
 }
 
-function readExtent(bytes: Buffer): Extent | undefined {
+function readFragmentRange(bytes: Buffer): FragmentRange | undefined {
   if (bytes.length < SAMPLE_COUNT_AT + 4) return undefined;
-  const ours = head(bytes.readUInt32BE(SAMPLE_COUNT_AT), declaredBytes(bytes));
-  return bytes.indexOf(ours) === 0 ? extentOf(bytes, ours.length) : undefined;
+  const ours = fileHeader(bytes.readUInt32BE(SAMPLE_COUNT_AT), declaredBytes(bytes));
+  return bytes.indexOf(ours) === 0 ? fragmentRangeOf(bytes, ours.length) : undefined;
 }
 
 /** Section 9.1.5: as UTF-8 codes a character. Returns where it ends. */
@@ -58,7 +58,7 @@ function writeNumber(bytes: Buffer, at: number, number: number): number {
 
 function writeFragment({ audio }: Fragment, { packetSizes }: MovieIndex): Buffer {
   const bytes = Buffer.alloc(
-    audio.reduce((sum, { length }) => sum + length + MOST_FRAMING_BYTES, 0),
+    audio.reduce((sum, { length }) => sum + length + MAX_FRAMING_BYTES, 0),
   );
   let at = 0;
   for (const [i, subframe] of audio.entries()) {
@@ -78,7 +78,7 @@ function endOfFrame(bytes: Buffer, from: number, endsFile: boolean): number | un
   for (let end = from; end < bytes.length;) {
     end = bytes.indexOf(FRAME_START, end + 1);
     if (end < 0 && endsFile) end = bytes.length;
-    if (end < 0 || end - from > MOST_FRAME_BYTES) break;
+    if (end < 0 || end - from > MAX_FRAME_BYTES) break;
     if (FRAME_CRC.of(bytes, from, end) === 0) return end;
   }
   return undefined;
@@ -91,8 +91,8 @@ function measureFragment(bytes: Buffer, endsFile: boolean): number {
     if (end === undefined) break;
     at = end;
   }
-  const needsMore = at === 0 && bytes.length < MOST_FRAME_BYTES;
-  return needsMore ? MOST_FRAME_BYTES : at;
+  const needsMore = at === 0 && bytes.length < MAX_FRAME_BYTES;
+  return needsMore ? MAX_FRAME_BYTES : at;
 }
 
 function readFragment(bytes: Buffer): Fragment {
@@ -111,13 +111,13 @@ function readFragment(bytes: Buffer): Fragment {
 export const FLAC: Container = {
   videoCodecs: [],
   audio: FLAC_CODING,
-  head: () => head(0, 0),
-  readExtent,
+  fileHeader: () => fileHeader(0, 0),
+  readFragmentRange,
   writeFragment,
   measureFragment,
   readFragment,
-  async seal(file: FileHandle, { packetSizes, endAt }: MovieIndex): Promise<void> {
+  async finalize(file: FileHandle, { packetSizes, endAt }: MovieIndex): Promise<void> {
     await flush(file);
-    await writeAt(file, 0, head(packetSizes.length * NARROW_FRAME_SAMPLES, endAt));
+    await writeAt(file, 0, fileHeader(packetSizes.length * NARROW_FRAME_SAMPLES, endAt));
   },
 };

@@ -6,12 +6,12 @@ import { FRAME_CRC } from '../crc.js';
 export const FLAC_HEADER_BYTES = 42;
 
 /** The most text that may follow the last frame, such as the line end that a web script prints. */
-const MOST_TEXT_BYTES = 64;
+const MAX_TEXT_BYTES = 64;
 
 /** A frame starts with a sync code, and ends with the CRC-16 of the rest (RFC 9639 section 9). */
 export function wholeFrameIn(packet: Uint8Array): Uint8Array | undefined {
   if (packet[0] !== 0xff || packet[1] >> 1 !== 0x7c) return undefined;
-  for (let end = packet.length; end >= packet.length - MOST_TEXT_BYTES; end--) {
+  for (let end = packet.length; end >= packet.length - MAX_TEXT_BYTES; end--) {
     if (FRAME_CRC.of(packet, 0, end) === 0) return packet.subarray(0, end);
     if (!/[\t\r\n -~]/.test(String.fromCharCode(packet[end - 1]))) break;
   }

@@ -5,13 +5,13 @@ import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, readAt, writeAt, writePieces } from '../../disk.js';
-import type { Container, Extent } from '../../recordings/movie/container.js';
+import type { Container, FragmentRange } from '../../recordings/movie/container.js';
 import { avcConfiguration } from '../avc.js';
 import { OPUS, OPUS_HEAD, OPUS_RATE } from '../encoders/audio-codings.js';
 import { flatten, joined, sizeOf, u32, viewOf, type Pieces } from '../fields.js';
 import type { Fragment, Picture } from '../movie/fragment.js';
 import type { MovieIndex } from '../movie/movie-index.js';
-import { markFor } from '../writer-tag.js';
+import { writerTag } from '../writer-tag.js';
 import { childrenOf, element, float, ID, integer, longSize, readSize, string } from './ebml.js';
 
 type DocType = 'webm' | 'matroska';
@@ -20,13 +20,13 @@ const AUDIO_TRACK = 1;
 const VIDEO_TRACK = 2;
 const NS_PER_MS = 1e6;
 const KEY_FRAME = 0x80;
-const HEAD_BYTES = { webm: 640, matroska: 384 };
+const FILE_HEADER_BYTES = { webm: 640, matroska: 384 };
 /** How many fragments share a cue point where there is no video to place them by. */
 const FRAGMENTS_PER_CUE = 10;
 
 const UNKNOWN_SIZE = u32(0x01ffffff, -1);
 /** Follows each frame. Sealing turns the last into a duration, which holds that picture to the end. */
-const ROOM_FOR_DURATION = integer(ID.void, 0);
+const DURATION_PLACEHOLDER = integer(ID.void, 0);
 
 function startOf(docType: DocType): Buffer {
   const versions = [integer(ID.docTypeVersion, 4), integer(ID.docTypeReadVersion, 2)];
@@ -50,8 +50,8 @@ function trackEntry(track: number, type: number, codec: string, ...rest: Pieces[
   return element(ID.trackEntry, numbers, kind, defaults, rest);
 }
 
-function tracks({ opening }: MovieIndex): Pieces {
-  const { width = 0, height = 0 } = opening?.traits ?? {};
+function tracks({ firstKeyframe }: MovieIndex): Pieces {
+  const { width = 0, height = 0 } = firstKeyframe?.traits ?? {};
   const picture = element(ID.video, integer(ID.pixelWidth, width), integer(ID.pixelHeight, height));
   const sound = [
     element(ID.codecPrivate, OPUS_HEAD),
@@ -59,58 +59,58 @@ function tracks({ opening }: MovieIndex): Pieces {
     integer(ID.seekPreRoll, 80 * NS_PER_MS),
     element(ID.audio, float(ID.samplingFrequency, OPUS_RATE), integer(ID.channels, 1)),
   ];
-  const isH264 = opening?.traits.codec === 'H264';
+  const isH264 = firstKeyframe?.traits.codec === 'H264';
   const codec = isH264 ? 'V_MPEG4/ISO/AVC' : 'V_VP8';
-  const description = isH264 ? element(ID.codecPrivate, avcConfiguration(opening)) : [];
-  const video = opening ? trackEntry(VIDEO_TRACK, 1, codec, description, picture) : [];
+  const description = isH264 ? element(ID.codecPrivate, avcConfiguration(firstKeyframe)) : [];
+  const video = firstKeyframe ? trackEntry(VIDEO_TRACK, 1, codec, description, picture) : [];
   return element(ID.tracks, video, trackEntry(AUDIO_TRACK, 2, 'A_OPUS', sound));
 }
 
 /** A track has no field for its length, and tools look for this tag. */
-function durationTags({ opening }: MovieIndex, lengthMs: number): Pieces {
+function durationTags({ firstKeyframe }: MovieIndex, lengthMs: number): Pieces {
   const hours = String(Math.floor(lengthMs / 3_600_000)).padStart(2, '0');
   const value = hours + new Date(lengthMs).toISOString().slice(13, 23);
   const tag = element(ID.simpleTag, string(ID.tagName, 'DURATION'), string(ID.tagString, value));
-  const tags = (opening ? [VIDEO_TRACK, AUDIO_TRACK] : [AUDIO_TRACK]).map((track) =>
+  const tags = (firstKeyframe ? [VIDEO_TRACK, AUDIO_TRACK] : [AUDIO_TRACK]).map((track) =>
     element(ID.tag, element(ID.targets, integer(ID.tagTrackUid, track)), tag),
   );
   return element(ID.tags, tags);
 }
 
-function head(
+function fileHeader(
   docType: DocType,
   index: MovieIndex,
-  sealed?: { lengthMs: number; fileBytes: number },
+  finalized?: { lengthMs: number; fileBytes: number },
 ): Buffer {
   const start = startOf(docType);
   const [inside, after] = docType === 'webm' ? [tracks(index), []] : [[], tracks(index)];
   const info = element(
     ID.info,
     integer(ID.timestampScale, NS_PER_MS),
-    string(ID.muxingApp, markFor(index.opening?.traits.codec)),
+    string(ID.muxingApp, writerTag(index.firstKeyframe?.traits.codec)),
     string(ID.writingApp, 'mscmld'),
-    sealed ? float(ID.duration, sealed.lengthMs) : [],
+    finalized ? float(ID.duration, finalized.lengthMs) : [],
   );
   const used = [
     start,
-    sealed
+    finalized
       ? [
-          longSize(sealed.fileBytes - segmentAt(docType)),
+          longSize(finalized.fileBytes - segmentAt(docType)),
           seekHead(index.endAt - segmentAt(docType)),
         ]
       : UNKNOWN_SIZE,
     info,
     inside,
-    sealed ? durationTags(index, sealed.lengthMs) : [],
+    finalized ? durationTags(index, finalized.lengthMs) : [],
     Uint8Array.of(ID.void),
   ];
-  const spareBytes = HEAD_BYTES[docType] - sizeOf(used) - 8;
+  const spareBytes = FILE_HEADER_BYTES[docType] - sizeOf(used) - 8;
   return joined(used, longSize(spareBytes), Buffer.alloc(spareBytes), after);
 }
 
-function readExtent(docType: DocType, bytes: Buffer): Extent | undefined {
+function readFragmentRange(docType: DocType, bytes: Buffer): FragmentRange | undefined {
   const start = startOf(docType);
-  let fragmentsAt = HEAD_BYTES[docType];
+  let fragmentsAt = FILE_HEADER_BYTES[docType];
   if (bytes.length < fragmentsAt || bytes.indexOf(start) !== 0) return undefined;
   if (docType === 'matroska') {
     if (bytes.length < fragmentsAt + 8 || bytes.readUInt32BE(fragmentsAt) !== ID.tracks)
@@ -143,7 +143,7 @@ function writeFragment({ audio, video }: Fragment, index: MovieIndex): Buffer {
     addAudioBefore(atMs - startMs);
     const block = element(ID.block, blockHeader(VIDEO_TRACK, atMs - startMs, 0), data);
     const reference = isRefresh ? [] : integer(ID.referenceBlock, previousMs - atMs);
-    blocks.push(element(ID.blockGroup, block, ROOM_FOR_DURATION, reference));
+    blocks.push(element(ID.blockGroup, block, DURATION_PLACEHOLDER, reference));
     previousMs = atMs;
   }
   addAudioBefore(Infinity);
@@ -180,18 +180,18 @@ function readFragment(bytes: Buffer): Fragment {
 function* cuesOf(index: MovieIndex, fromAt: number): Generator<void, Pieces> {
   const points: Buffer[] = [];
   const add = (track: number, atMs: number, fragment: number): void => {
-    const place = integer(ID.cueClusterPosition, index.places.at(fragment) - fromAt);
+    const place = integer(ID.cueClusterPosition, index.offsets.at(fragment) - fromAt);
     const positions = element(ID.cueTrackPositions, integer(ID.cueTrack, track), place);
     points.push(joined(element(ID.cuePoint, integer(ID.cueTime, atMs), positions)));
   };
-  for (let i = 0, last = -Infinity; i < index.refreshes.length; i++, yield) {
-    const frame = index.refreshes.at(i) - 1;
+  for (let i = 0, last = -Infinity; i < index.keyframes.length; i++, yield) {
+    const frame = index.keyframes.at(i) - 1;
     const fragment = index.fragmentWith('framesBefore', frame);
     // Some callers send nothing but refresh frames.
     if (fragment < last + 2) continue;
     add(VIDEO_TRACK, index.frameTimesMs.at(frame), (last = fragment));
   }
-  for (let i = 0; !index.opening && i < index.fragments; i += FRAGMENTS_PER_CUE, yield) {
+  for (let i = 0; !index.firstKeyframe && i < index.fragments; i += FRAGMENTS_PER_CUE, yield) {
     add(AUDIO_TRACK, index.packetsBefore.at(i) * OPUS.packetMs, i);
   }
   return element(ID.cues, points);
@@ -203,8 +203,8 @@ async function holdLastPicture(
   untilMs: number,
 ): Promise<void> {
   const fragment = index.fragmentWith('framesBefore', index.frameSizes.length - 1);
-  const at = index.places.at(fragment);
-  const bytes = await readAt(file, at, index.places.at(fragment + 1) - at);
+  const at = index.offsets.at(fragment);
+  const bytes = await readAt(file, at, index.offsets.at(fragment + 1) - at);
   const [{ data, atMs }] = readFragment(bytes).video.slice(-1);
   const roomAt = at + data.byteOffset - bytes.byteOffset + data.length;
   await writeAt(file, roomAt, joined(integer(ID.blockDuration, Math.ceil(untilMs - atMs))));
@@ -214,17 +214,17 @@ export function matroskaContainer(docType: DocType, videoCodecs: VideoCodec[]): 
   return {
     videoCodecs,
     audio: OPUS,
-    head: (index) => head(docType, index),
-    readExtent: (bytes) => readExtent(docType, bytes),
+    fileHeader: (index) => fileHeader(docType, index),
+    readFragmentRange: (bytes) => readFragmentRange(docType, bytes),
     writeFragment,
     measureFragment,
     readFragment,
-    async seal(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
-      if (index.opening) await holdLastPicture(file, index, lengthMs);
+    async finalize(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
+      if (index.firstKeyframe) await holdLastPicture(file, index, lengthMs);
       const cues = await inSlices(cuesOf(index, segmentAt(docType)));
       const fileBytes = await writePieces(file, index.endAt, flatten(cues));
       await flush(file);
-      await writeAt(file, 0, head(docType, index, { lengthMs, fileBytes }));
+      await writeAt(file, 0, fileHeader(docType, index, { lengthMs, fileBytes }));
     },
   };
 }

@@ -17,7 +17,7 @@ export interface Fragment {
 }
 
 /** The first refresh frame, which describes the track and has the first fragment to itself. */
-export interface Opening {
+export interface FirstKeyframe {
   traits: VideoTraits;
   data: Uint8Array;
 }

@@ -1,6 +1,6 @@
 import { isParameterSet, unitsOf } from '../../../media/codecs/video/h264.js';
-import { joined, Words } from '../fields.js';
-import type { Fragment, Opening } from './fragment.js';
+import { joined, Uint32List } from '../fields.js';
+import type { Fragment, FirstKeyframe } from './fragment.js';
 
 function parametersOf(frame: Uint8Array): Buffer {
   return joined(unitsOf(frame).filter(isParameterSet));
@@ -8,31 +8,31 @@ function parametersOf(frame: Uint8Array): Buffer {
 
 /** Where everything in a movie is: all that stays in memory, at about 2 MB an hour. */
 export class MovieIndex {
-  readonly packetSizes = new Words();
-  readonly frameSizes = new Words();
-  readonly frameTimesMs = new Words();
+  readonly packetSizes = new Uint32List();
+  readonly frameSizes = new Uint32List();
+  readonly frameTimesMs = new Uint32List();
   /** Frames are counted from 1 here, as in MP4. */
-  readonly refreshes = new Words();
+  readonly keyframes = new Uint32List();
   /** For each fragment, and for the end of the last: its place, and how much comes before it. */
-  readonly places = new Words();
-  readonly packetsBefore = new Words();
-  readonly framesBefore = new Words();
+  readonly offsets = new Uint32List();
+  readonly packetsBefore = new Uint32List();
+  readonly framesBefore = new Uint32List();
   /** Whether a refresh frame of H.264 has other parameter sets than the first. */
   parametersChange = false;
 
-  constructor(readonly opening: Opening | undefined) {}
+  constructor(readonly firstKeyframe: FirstKeyframe | undefined) {}
 
   get fragments(): number {
-    return this.places.length - 1;
+    return this.offsets.length - 1;
   }
 
   get endAt(): number {
-    return this.places.at(this.fragments);
+    return this.offsets.at(this.fragments);
   }
 
   /** Called once, with the end of the head, before any fragment is added. */
   begin(at: number): void {
-    this.markPlace(at);
+    this.addBoundary(at);
   }
 
   add({ audio, video }: Fragment, bytes: number): void {
@@ -41,21 +41,21 @@ export class MovieIndex {
       this.frameSizes.push(data.length);
       this.frameTimesMs.push(atMs);
       if (!isRefresh) continue;
-      this.refreshes.push(this.frameSizes.length);
-      if (this.opening?.traits.codec !== 'H264') continue;
-      this.parametersChange ||= !parametersOf(data).equals(parametersOf(this.opening.data));
+      this.keyframes.push(this.frameSizes.length);
+      if (this.firstKeyframe?.traits.codec !== 'H264') continue;
+      this.parametersChange ||= !parametersOf(data).equals(parametersOf(this.firstKeyframe.data));
     }
-    this.markPlace(this.endAt + bytes);
+    this.addBoundary(this.endAt + bytes);
   }
 
   /** Forgets all but the first so many fragments. */
   keep(fragments: number): void {
-    const { refreshes } = this;
+    const { keyframes } = this;
     const frames = this.framesBefore.at(fragments);
     this.packetSizes.length = this.packetsBefore.at(fragments);
     this.frameSizes.length = this.frameTimesMs.length = frames;
-    while (refreshes.length > 0 && refreshes.at(refreshes.length - 1) > frames) refreshes.length--;
-    this.places.length = this.packetsBefore.length = this.framesBefore.length = fragments + 1;
+    while (keyframes.length > 0 && keyframes.at(keyframes.length - 1) > frames) keyframes.length--;
+    this.offsets.length = this.packetsBefore.length = this.framesBefore.length = fragments + 1;
   }
 
   /** The fragment that has an audio packet, or a frame. */
@@ -69,8 +69,8 @@ export class MovieIndex {
     return low;
   }
 
-  private markPlace(at: number): void {
-    this.places.push(at);
+  private addBoundary(at: number): void {
+    this.offsets.push(at);
     this.packetsBefore.push(this.packetSizes.length);
     this.framesBefore.push(this.frameSizes.length);
   }

@@ -34,15 +34,15 @@ function readEdits(list: Buffer, unitsPerSecond: number): Edits {
   const isLong = list[0] === 1;
   const entryBytes = isLong ? 20 : 12;
   let endMs = 0;
-  let stretches = 0;
+  let edits = 0;
   for (let at = 8; at + entryBytes <= list.length; at += entryBytes) {
     const units = isLong ? Number(list.readBigUInt64BE(at)) : list.readUInt32BE(at);
     const isEmpty = list.readInt32BE(at + (isLong ? 8 : 4)) === -1;
-    if (!isEmpty) stretches++;
+    if (!isEmpty) edits++;
     // A writer that doesn't know a stretch's length leaves it at zero.
     endMs += isEmpty || units > 0 ? (1000 * units) / unitsPerSecond : Infinity;
   }
-  return stretches === 1 ? { endMs, isSpliced: false } : { ...UNEDITED, isSpliced: stretches > 1 };
+  return edits === 1 ? { endMs, isSpliced: false } : { ...UNEDITED, isSpliced: edits > 1 };
 }
 
 export function editsOf(file: Buffer, trackId: number): Edits {

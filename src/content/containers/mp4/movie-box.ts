@@ -2,10 +2,10 @@
 import { avcConfiguration } from '../avc.js';
 import { AAC, AAC_RATE, AUDIO_BITS_PER_SECOND } from '../encoders/audio-codings.js';
 import { sizeOf, text, u16, u32, u64, type Pieces } from '../fields.js';
-import type { Opening } from '../movie/fragment.js';
+import type { FirstKeyframe } from '../movie/fragment.js';
 import type { MovieIndex } from '../movie/movie-index.js';
 
-export type Flavour = 'mp4' | 'm4a' | '3gp' | '3g2' | 'mov';
+export type Mp4Variant = 'mp4' | 'm4a' | '3gp' | '3g2' | 'mov';
 
 export const AUDIO_TRACK = 1;
 export const VIDEO_TRACK = 2;
@@ -35,7 +35,7 @@ function descriptor(tag: number, ...body: Pieces[]): Pieces {
   return [Uint8Array.of(tag, sizeOf(body)), body];
 }
 
-function audioEntry(flavour: Flavour): Pieces {
+function audioEntry(variant: Mp4Variant): Pieces {
   // AAC-LC, 16 kHz, one channel.
   const specific = descriptor(5, u16(0x1408));
   const rates = u32(0, AUDIO_BITS_PER_SECOND);
@@ -46,13 +46,17 @@ function audioEntry(flavour: Flavour): Pieces {
     u32(0, 1),
     u16(version, 0, 0, 0, 1, 16, compression, 0, AAC_RATE, 0),
   ];
-  if (flavour !== 'mov') return box('mp4a', common(0, 0), esds);
+  if (variant !== 'mov') return box('mp4a', common(0, 0), esds);
   const wave = box('wave', box('frma', text('mp4a')), box('mp4a', u32(0)), esds, u32(8, 0));
   return box('mp4a', common(1, -2), u32(AAC.packetMs * AUDIO_TICKS_PER_MS, 0, 0, 2), wave);
 }
 
-function videoEntry(flavour: Flavour, opening: Opening, parametersMayChange: boolean): Pieces {
-  const { codec, width, height } = opening.traits;
+function videoEntry(
+  variant: Mp4Variant,
+  firstKeyframe: FirstKeyframe,
+  parametersMayChange: boolean,
+): Pieces {
+  const { codec, width, height } = firstKeyframe.traits;
   const dotsPerInch = 72 * ONE;
   const common = [u32(0, 1), zeros(16), u16(width, height), u32(dotsPerInch, dotsPerInch, 0)];
   common.push(u16(1), zeros(32), u16(24, -1));
@@ -61,10 +65,10 @@ function videoEntry(flavour: Flavour, opening: Opening, parametersMayChange: boo
     return box(
       parametersMayChange ? 'avc3' : 'avc1',
       common,
-      box('avcC', avcConfiguration(opening)),
+      box('avcC', avcConfiguration(firstKeyframe)),
     );
   }
-  if (flavour === 'mov') return box('h263', common);
+  if (variant === 'mov') return box('h263', common);
   // 3GPP TS 26.244: a vendor and its version, then the lowest level for this size, and profile 0.
   const level = width <= 176 ? 10 : width <= 352 ? 30 : 70;
   return box('s263', common, box('d263', text('mscm'), Uint8Array.of(0, level, 0)));
@@ -76,10 +80,14 @@ const EMPTY_TABLES = [
 ];
 
 /** Both tracks start after the audio encoder's delay, so they agree with the edit list or without. */
-function track(entry: Pieces, opening: Opening | undefined, tables: Tables | undefined): Pieces {
-  const { width = 0, height = 0 } = opening?.traits ?? {};
+function track(
+  entry: Pieces,
+  firstKeyframe: FirstKeyframe | undefined,
+  tables: Tables | undefined,
+): Pieces {
+  const { width = 0, height = 0 } = firstKeyframe?.traits ?? {};
   const lengthMs = Math.round(tables?.lengthMs ?? 0);
-  const { id, ticksPerMs, mediaMs, handler, header, samples } = opening
+  const { id, ticksPerMs, mediaMs, handler, header, samples } = firstKeyframe
     ? {
         id: VIDEO_TRACK,
         ticksPerMs: VIDEO_TICKS_PER_MS,
@@ -96,7 +104,7 @@ function track(entry: Pieces, opening: Opening | undefined, tables: Tables | und
         header: box('smhd', u32(0, 0)),
         samples: tables?.audio,
       };
-  const volume = u16(0, 0, opening ? 0 : 0x100, 0);
+  const volume = u16(0, 0, firstKeyframe ? 0 : 0x100, 0);
   const size = u16(width, 0, height, 0);
   const duration = u64(Math.ceil((mediaMs ?? 0) * ticksPerMs));
   const language = u16(UNDETERMINED_LANGUAGE, 0);
@@ -119,16 +127,18 @@ function track(entry: Pieces, opening: Opening | undefined, tables: Tables | und
 }
 
 /** Without `tables`, it says that the samples are in fragments. */
-export function movieBox(flavour: Flavour, index: MovieIndex, tables?: Tables): Pieces {
-  const { opening } = index;
+export function movieBox(variant: Mp4Variant, index: MovieIndex, tables?: Tables): Pieces {
+  const { firstKeyframe } = index;
   const mayChange = !tables || index.parametersChange;
-  const ids = opening ? [AUDIO_TRACK, VIDEO_TRACK] : [AUDIO_TRACK];
+  const ids = firstKeyframe ? [AUDIO_TRACK, VIDEO_TRACK] : [AUDIO_TRACK];
   const times = u32(0, 0, 0, 1000, Math.round(tables?.lengthMs ?? 0));
   return box(
     'moov',
     box('mvhd', times, u32(ONE, 0x01000000, 0, 0), IDENTITY, zeros(24), u32(VIDEO_TRACK + 1)),
-    opening ? track(videoEntry(flavour, opening, mayChange), opening, tables) : [],
-    track(audioEntry(flavour), undefined, tables),
+    firstKeyframe
+      ? track(videoEntry(variant, firstKeyframe, mayChange), firstKeyframe, tables)
+      : [],
+    track(audioEntry(variant), undefined, tables),
     tables ? [] : box('mvex', ...ids.map((id) => box('trex', u32(0, id, 1, 0, 0, 0)))),
   );
 }

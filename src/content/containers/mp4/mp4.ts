@@ -6,36 +6,36 @@ import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, writeAt, writePieces } from '../../disk.js';
-import type { Container, Extent } from '../../recordings/movie/container.js';
+import type { Container, FragmentRange } from '../../recordings/movie/container.js';
 import { AAC, AAC_PACKET_SAMPLES } from '../encoders/audio-codings.js';
 import { flatten, joined, sizeOf, text, u32, u64, viewOf, type Pieces } from '../fields.js';
 import type { Fragment, Picture } from '../movie/fragment.js';
 import type { MovieIndex } from '../movie/movie-index.js';
-import { markFor } from '../writer-tag.js';
+import { writerTag } from '../writer-tag.js';
 import {
   AUDIO_TRACK,
   box,
   movieBox,
   VIDEO_TICKS_PER_MS,
   VIDEO_TRACK,
-  type Flavour,
+  type Mp4Variant,
 } from './movie-box.js';
 import { tablesOf } from './sample-tables.js';
 
-const FLAVOURS: Record<Flavour, { brands: string; videoCodecs: VideoCodec[] }> = {
+const VARIANTS: Record<Mp4Variant, { brands: string; videoCodecs: VideoCodec[] }> = {
   mp4: { brands: 'isomiso6mp41', videoCodecs: ['H264'] },
   m4a: { brands: 'M4A isomiso6', videoCodecs: [] },
   '3gp': { brands: '3gp6isomiso6', videoCodecs: ['H264', 'H263'] },
   '3g2': { brands: '3g2aisomiso6', videoCodecs: ['H264', 'H263'] },
   mov: { brands: 'qt  qt  qt  ', videoCodecs: ['H264', 'H263'] },
 };
-const MARK_BYTES = 32;
+const WRITER_TAG_BYTES = 32;
 /** Of the empty box that becomes `mdat`. */
-const COVER_AT = 28 + 8 + MARK_BYTES;
+const MDAT_AT = 28 + 8 + WRITER_TAG_BYTES;
 
 const OFFSETS_ARE_FROM_MOOF = 0x020000;
 /** Version 1, with a data offset, and each sample's duration, size, flags and time offset. */
-const RUN_FORM = 0x01000f01;
+const TRUN_VERSION_AND_FLAGS = 0x01000f01;
 const INDEPENDENT = 0x02000000;
 const DEPENDENT = 0x01010000;
 /** More frames than are ever shown before one that was decoded ahead of them. */
@@ -45,7 +45,7 @@ interface Sample {
   data: Uint8Array;
   ticks: number;
   isSync: boolean;
-  lateTicks: number;
+  compositionOffset: number;
 }
 
 interface Run {
@@ -58,12 +58,12 @@ function typeAt(bytes: Buffer, at: number): string {
   return bytes.toString('latin1', at + 4, at + 8);
 }
 
-function readExtent(head: Buffer): Extent | undefined {
-  const moovAt = COVER_AT + 8;
-  if (typeAt(head, 0) !== 'ftyp' || typeAt(head, moovAt) !== 'moov') return undefined;
-  const fragmentsAt = moovAt + head.readUInt32BE(moovAt);
-  if (typeAt(head, COVER_AT) === 'free') return { fragmentsAt };
-  return { fragmentsAt, indexAt: COVER_AT + head.readUInt32BE(COVER_AT) };
+function readFragmentRange(fileHeader: Buffer): FragmentRange | undefined {
+  const moovAt = MDAT_AT + 8;
+  if (typeAt(fileHeader, 0) !== 'ftyp' || typeAt(fileHeader, moovAt) !== 'moov') return undefined;
+  const fragmentsAt = moovAt + fileHeader.readUInt32BE(moovAt);
+  if (typeAt(fileHeader, MDAT_AT) === 'free') return { fragmentsAt };
+  return { fragmentsAt, indexAt: MDAT_AT + fileHeader.readUInt32BE(MDAT_AT) };
 }
 
 function videoRun(video: Picture[], { frameTimesMs }: MovieIndex): Run {
@@ -77,26 +77,26 @@ function videoRun(video: Picture[], { frameTimesMs }: MovieIndex): Run {
     data,
     ticks: decodedAt[i + 1] - decodedAt[i],
     isSync: isRefresh,
-    lateTicks: (atMs + AAC.delayMs) * VIDEO_TICKS_PER_MS - decodedAt[i],
+    compositionOffset: (atMs + AAC.delayMs) * VIDEO_TICKS_PER_MS - decodedAt[i],
   }));
   return { track: VIDEO_TRACK, startTicks: decodedAt[0], samples };
 }
 
 function audioRun(audio: Uint8Array[], { packetSizes }: MovieIndex): Run {
   const ticks = AAC_PACKET_SAMPLES;
-  const samples = audio.map((data) => ({ data, ticks, isSync: true, lateTicks: 0 }));
+  const samples = audio.map((data) => ({ data, ticks, isSync: true, compositionOffset: 0 }));
   return { track: AUDIO_TRACK, startTicks: packetSizes.length * ticks, samples };
 }
 
 function trackFragment({ track, startTicks, samples }: Run, dataAt: number): Pieces {
-  const rows = samples.map(({ data, ticks, isSync, lateTicks }) =>
-    u32(ticks, data.length, isSync ? INDEPENDENT : DEPENDENT, lateTicks),
+  const rows = samples.map(({ data, ticks, isSync, compositionOffset }) =>
+    u32(ticks, data.length, isSync ? INDEPENDENT : DEPENDENT, compositionOffset),
   );
   return box(
     'traf',
     box('tfhd', u32(OFFSETS_ARE_FROM_MOOF, track)),
     box('tfdt', u32(0x01000000), u64(startTicks)),
-    box('trun', u32(RUN_FORM, samples.length, dataAt), rows),
+    box('trun', u32(TRUN_VERSION_AND_FLAGS, samples.length, dataAt), rows),
   );
 }
 
@@ -145,27 +145,27 @@ function readFragment(bytes: Buffer): Fragment {
   return fragment;
 }
 
-export function mp4Container(flavour: Flavour): Container {
-  const { brands, videoCodecs } = FLAVOURS[flavour];
+export function mp4Container(variant: Mp4Variant): Container {
+  const { brands, videoCodecs } = VARIANTS[variant];
   return {
     videoCodecs,
     audio: AAC,
-    head: (index) =>
+    fileHeader: (index) =>
       joined(
         box('ftyp', text(brands.slice(0, 4)), u32(0), text(brands)),
-        box('free', text(markFor(index.opening?.traits.codec).padEnd(MARK_BYTES))),
+        box('free', text(writerTag(index.firstKeyframe?.traits.codec).padEnd(WRITER_TAG_BYTES))),
         box('free'),
-        movieBox(flavour, index),
+        movieBox(variant, index),
       ),
-    readExtent,
+    readFragmentRange,
     writeFragment,
     measureFragment,
     readFragment,
-    async seal(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
+    async finalize(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void> {
       const tables = await inSlices(tablesOf(index, lengthMs));
-      await writePieces(file, index.endAt, flatten(movieBox(flavour, index, tables)));
+      await writePieces(file, index.endAt, flatten(movieBox(variant, index, tables)));
       await flush(file);
-      await writeAt(file, COVER_AT, joined(u32(index.endAt - COVER_AT), text('mdat')));
+      await writeAt(file, MDAT_AT, joined(u32(index.endAt - MDAT_AT), text('mdat')));
     },
   };
 }

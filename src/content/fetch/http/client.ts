@@ -23,15 +23,15 @@ export interface HttpOptions {
 
 export type Headers = Record<string, string>;
 
-export interface HttpAnswer {
+export interface ResponseHead {
   url: URL;
   status: number;
   headers: Headers;
 }
 
-export interface Download extends HttpAnswer {
+export interface Download extends ResponseHead {
   /** The answers that led to this one. */
-  redirects: HttpAnswer[];
+  redirects: ResponseHead[];
   /** With any Content-Encoding undone. */
   chunks: Buffer[];
 }
@@ -59,7 +59,7 @@ const GET_REDIRECTS = [301, 302, 303, 307, 308];
 const UPLOAD_REDIRECTS = [307, 308];
 
 /** We ask for no range, but some media servers answer 206 with the whole file. */
-function isWhole({ status, headers }: HttpAnswer): boolean {
+function isWhole({ status, headers }: ResponseHead): boolean {
   if (status !== 206) return status < 300;
   const [, last, size] = /^bytes 0-(\d+)\/(\d+)$/i.exec(headers['content-range'] ?? '') ?? [];
   return Number(last) + 1 === Number(size);
@@ -90,10 +90,10 @@ export class HttpClient {
   /** Resolves on a whole 2xx answer, or a 304. */
   download(url: string, { admit, headersFor, signal }: DownloadOptions): Promise<Download> {
     return this.transfer(url, this.timeoutMs, signal, async (ended) => {
-      const { body, ...answer } = await this.follow(url, { method: 'GET', headersFor }, ended);
-      const { status, headers } = answer;
-      if (status === 304) return { ...answer, chunks: [] };
-      if (!isWhole(answer)) throw statusFailure(status, url);
+      const { body, ...head } = await this.follow(url, { method: 'GET', headersFor }, ended);
+      const { status, headers } = head;
+      if (status === 304) return { ...head, chunks: [] };
+      if (!isWhole(head)) throw statusFailure(status, url);
       const codings = codingsOf(headers, url);
       const read = async (source: AsyncIterable<Buffer>, announced = 0): Promise<Buffer[]> => {
         const chunks: Buffer[] = [];
@@ -108,7 +108,7 @@ export class HttpClient {
       };
       let chunks = await read(body, Number(headers['content-length'] ?? 0));
       for (const coding of codings) chunks = await read(decoded(chunks, coding, url));
-      return { ...answer, status: status === 206 ? 200 : status, chunks };
+      return { ...head, status: status === 206 ? 200 : status, chunks };
     });
   }
 
@@ -123,8 +123,8 @@ export class HttpClient {
         this.follow(url, { method, headersFor: () => headers, stream }, ended),
       );
       if (response.status >= 300) throw statusFailure(response.status, url);
-      for (const answer of [...response.redirects, response]) {
-        for (const listener of this.uploadListeners) listener(resourceOf(answer.url));
+      for (const head of [...response.redirects, response]) {
+        for (const listener of this.uploadListeners) listener(resourceOf(head.url));
       }
     } finally {
       await file.close();
@@ -163,13 +163,13 @@ export class HttpClient {
 
   private async follow(first: string, request: Request, signal: AbortSignal): Promise<Response> {
     const followed = request.method === 'GET' ? GET_REDIRECTS : UPLOAD_REDIRECTS;
-    const redirects: HttpAnswer[] = [];
+    const redirects: ResponseHead[] = [];
     for (let url = parseHttpUrl(first); redirects.length <= MAX_REDIRECTS;) {
-      const { body, ...answer } = await this.send(url, request, signal);
-      const { location } = answer.headers;
-      if (!followed.includes(answer.status) || !location) return { ...answer, redirects, body };
+      const { body, ...head } = await this.send(url, request, signal);
+      const { location } = head.headers;
+      if (!followed.includes(head.status) || !location) return { ...head, redirects, body };
       body.destroy();
-      redirects.push(answer);
+      redirects.push(head);
       const next = resolveHttpUrl(location, url);
       if (!next) {
         throw new ContentForbidden(`${first} redirects to a URL that isn't http or https`, first);

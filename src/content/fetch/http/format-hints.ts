@@ -1,6 +1,11 @@
 // What a response says about the format of its body.
 import { unescape } from 'node:querystring';
-import { type Labels, claimOf, highLinearRateOf, isUriList } from '../../media-types.js';
+import {
+  type FormatHints,
+  declaredFormatOf,
+  highLinearRateOf,
+  isUriList,
+} from '../../media-types.js';
 import type { Download } from './client.js';
 
 const PARAMETER = /(?:^|;)\s*([\w*-]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|([^;]*))/g;
@@ -25,7 +30,10 @@ function nameIn({ pathname }: URL): string {
  * The first label that names a format: Content-Type, Content-Disposition, then each URL from the
  * last back to the requested one. If none does, it is `requested` that counts.
  */
-export function labelsOfDownload(download: Download, requested: Omit<Labels, 'name'>): Labels {
+export function hintsOfDownload(
+  download: Download,
+  requested: Omit<FormatHints, 'name'>,
+): FormatHints {
   const { url, headers, redirects } = download;
   const contentType = headers['content-type'];
   const urlNames = [...redirects.map((each) => each.url), url].reverse().map(nameIn);
@@ -33,18 +41,20 @@ export function labelsOfDownload(download: Download, requested: Omit<Labels, 'na
   if (isUriList(last)) return last;
 
   const names = [...dispositionNames(headers['content-disposition']), ...urlNames];
-  const labels = [{ name: '', contentType }, ...names.map((name) => ({ name }))];
-  const candidates = [...labels, { ...requested, name: '' }].filter(
-    (each) => claimOf(each) ?? isUriList(each),
+  const hints = [{ name: '', contentType }, ...names.map((name) => ({ name }))];
+  const candidates = [...hints, { ...requested, name: '' }].filter(
+    (each) => declaredFormatOf(each) ?? isUriList(each),
   );
   // Labels matter only for content with no header, so "WAV" is wrong whenever it is consulted.
-  const [first] = candidates.filter((each) => claimOf(each)?.format !== 'wav');
+  const [first] = candidates.filter((each) => declaredFormatOf(each)?.format !== 'wav');
   // A body that is served as WAV and isn't one is damaged. Other names are often made up.
-  if (claimOf(last)?.format === 'wav' && !(first && claimOf(first))) return last;
+  if (declaredFormatOf(last)?.format === 'wav' && !(first && declaredFormatOf(first))) return last;
   // A `.vox` file may hold any of several encodings.
   if (first)
-    return claimOf(first)?.format === 'vox' ? { ...first, encoding: requested.encoding } : first;
-  const unclaimed = names.filter((name) => !claimOf({ name }));
-  const name = unclaimed.find(highLinearRateOf) ?? unclaimed.find((each) => /\.\w+$/.test(each));
+    return declaredFormatOf(first)?.format === 'vox'
+      ? { ...first, encoding: requested.encoding }
+      : first;
+  const undeclared = names.filter((name) => !declaredFormatOf({ name }));
+  const name = undeclared.find(highLinearRateOf) ?? undeclared.find((each) => /\.\w+$/.test(each));
   return { name: name ?? '' };
 }

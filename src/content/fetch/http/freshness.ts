@@ -1,5 +1,5 @@
 import CachePolicy from 'http-cache-semantics';
-import type { Download, Headers, HttpAnswer } from './client.js';
+import type { Download, Headers, ResponseHead } from './client.js';
 import { resourceOf } from './urls.js';
 
 // Every request for one cache entry is the same, credentials included, so the cache is private.
@@ -41,22 +41,22 @@ function normalised(headers: Headers): Partial<Headers> {
   };
 }
 
-function policyOf({ status, headers }: HttpAnswer): CachePolicy {
+function policyOf({ status, headers }: ResponseHead): CachePolicy {
   return new CachePolicy(REQUEST, { status, headers: normalised(headers) }, OPTIONS);
 }
 
 /** What RFC 9111 lets us do with a response and the redirects that led to it. */
 export class Freshness {
-  private readonly answer: HttpAnswer;
+  private readonly head: ResponseHead;
   private readonly policy: CachePolicy;
   private readonly redirects: CachePolicy[];
   private readonly resources: string[];
 
   constructor({ url, status, headers, redirects }: Omit<Download, 'chunks'>) {
-    this.answer = { url, status, headers };
-    this.policy = policyOf(this.answer);
+    this.head = { url, status, headers };
+    this.policy = policyOf(this.head);
     this.redirects = redirects.map(policyOf);
-    this.resources = [...redirects, this.answer].map((each) => resourceOf(each.url));
+    this.resources = [...redirects, this.head].map((each) => resourceOf(each.url));
   }
 
   get fresh(): boolean {
@@ -75,7 +75,7 @@ export class Freshness {
 
   /** Validators belong to one resource, and a redirect may now lead to another. */
   validates(url: URL): boolean {
-    return url.href === this.answer.url.href;
+    return url.href === this.head.url.href;
   }
 
   conditionalHeaders(): Headers {
@@ -84,7 +84,7 @@ export class Freshness {
 
   /** RFC 9111 section 4.3.4: the headers of a 304 replace the stored ones. */
   renewedBy({ headers, redirects }: Download): Freshness {
-    const merged = { ...this.answer.headers, age: '0', date: new Date().toUTCString(), ...headers };
-    return new Freshness({ ...this.answer, headers: merged, redirects });
+    const merged = { ...this.head.headers, age: '0', date: new Date().toUTCString(), ...headers };
+    return new Freshness({ ...this.head, headers: merged, redirects });
   }
 }

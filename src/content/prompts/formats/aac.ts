@@ -2,7 +2,7 @@ import { BadAac } from '../../../media/codecs/aac/bits.js';
 import { type AacConfig, readAacConfig } from '../../../media/codecs/aac/config.js';
 import { FRAME_SAMPLES } from '../../../media/codecs/aac/framing.js';
 import { CONVERT_AUDIO, Unplayable } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { blocksOf, isPlausible, type PacketDecoder, silentChannels } from './packet-decoder.js';
 
 const ADTS_HEADER_BYTES = 7;
@@ -64,7 +64,7 @@ export function isAdts(bytes: Buffer): boolean {
 }
 
 /** A `.aac` file. A last, partial frame is dropped, and so is junk after the last. */
-export async function readAdts(bytes: Buffer): Promise<Audio> {
+export async function readAdts(bytes: Buffer): Promise<DecodedAudio> {
   const fields = bytes.readUInt16BE(2);
   const [profile, rateIndex, channels] = [fields >> 14, (fields >> 10) & 15, (fields >> 6) & 7];
   const config = Buffer.alloc(2);

@@ -2,7 +2,7 @@
 import { ImaDecoder } from '../../../media/codecs/adpcm/ima.js';
 import { MsAdpcmDecoder, PREDICTORS } from '../../../media/codecs/adpcm/microsoft.js';
 import { Unplayable } from './audio.js';
-import { type Audio, BLOCK_SAMPLES, checkChannels } from './decoded-audio.js';
+import { type DecodedAudio, BLOCK_SAMPLES, checkChannels } from './decoded-audio.js';
 
 interface Framing {
   codec: string;
@@ -85,7 +85,7 @@ interface AdpcmLayout {
 }
 
 /** Mixed down to mono. */
-export function readAdpcm(bytes: Buffer, framing: Framing, layout: AdpcmLayout): Audio {
+export function readAdpcm(bytes: Buffer, framing: Framing, layout: AdpcmLayout): DecodedAudio {
   const { rateHz, channels, blockBytes } = layout;
   checkChannels(channels);
   const blockSamples = framing.samplesIn(blockBytes, channels);

@@ -1,9 +1,9 @@
 import { findAiffChunks } from '../../containers/audio-file/aiff.js';
 import { readAppleAudio } from './apple-codecs.js';
 import { Unplayable } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 
-export function readAiff(bytes: Buffer): Audio {
+export function readAiff(bytes: Buffer): DecodedAudio {
   const { format, sound } = findAiffChunks(bytes);
   if (!format) throw new Unplayable('is an AIFF file with no format chunk');
   if (!sound || sound.length < 8) throw new Unplayable('is an AIFF file with no sound chunk');

@@ -1,5 +1,5 @@
 import { Unplayable } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { type PacketDecoder, blocksOf, silentChannels } from './packet-decoder.js';
 
 // `frameBytes` is by frame type, with the header byte (RFC 4867, 5.3); 0 marks a type not in use.
@@ -15,13 +15,13 @@ const WIDE = {
 };
 const FRAMES_PER_SECOND = 50;
 /** Bounds the work for one packet. Files have 1 to 15. */
-const MOST_FRAMES = 50;
+const MAX_FRAMES = 50;
 
 /** How many frames a packet holds, or 0 unless it is made of whole frames. */
 function countFrames(packet: Uint8Array, frameBytes: number[]): number {
   let frames = 0;
   let at = 0;
-  for (; at < packet.length && frames < MOST_FRAMES; frames++) {
+  for (; at < packet.length && frames < MAX_FRAMES; frames++) {
     at += frameBytes[(packet[at] >> 3) & 15];
   }
   return at === packet.length ? frames : 0;
@@ -77,7 +77,7 @@ export function isAmr(bytes: Buffer): boolean {
 }
 
 /** The storage format of RFC 4867 section 5, in one channel. A last, partial frame is dropped. */
-export async function readAmr(bytes: Buffer): Promise<Audio> {
+export async function readAmr(bytes: Buffer): Promise<DecodedAudio> {
   const wide = startsWith(bytes, WIDE.magic);
   const { sampleRate, magic, frameBytes } = wide ? WIDE : NARROW;
 

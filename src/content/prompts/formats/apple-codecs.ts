@@ -1,7 +1,7 @@
 // The four-letter codec names that AIFC and CAF share.
 import { IMA4_BYTES, ima4, readAdpcm } from './adpcm.js';
 import { unsupported } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { readGsm } from './gsm.js';
 import { type SampleType, readPcm } from './pcm.js';
 
@@ -26,7 +26,7 @@ const SAMPLE_TYPES = new Map<string, SampleType>([
 ]);
 
 /** `file` is what to call it in a refusal, as in "an AIFF file". */
-export function readAppleAudio(data: Buffer, layout: AppleLayout, file: string): Audio {
+export function readAppleAudio(data: Buffer, layout: AppleLayout, file: string): DecodedAudio {
   const { bits, channels } = layout;
   const codec = layout.codec.toLowerCase();
   // Old Macintosh rates, such as 22254.5 Hz, are not whole.

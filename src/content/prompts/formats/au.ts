@@ -1,6 +1,6 @@
 import { AU_HEADER_BYTES, readAuHeader } from '../../containers/audio-file/au.js';
 import { Unplayable, unsupported } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { type SampleType, readPcm } from './pcm.js';
 
 const SAMPLE_TYPES: Record<number, SampleType | undefined> = {
@@ -14,7 +14,7 @@ const SAMPLE_TYPES: Record<number, SampleType | undefined> = {
   27: 'PCMA',
 };
 
-export function readAu(bytes: Buffer): Audio {
+export function readAu(bytes: Buffer): DecodedAudio {
   const header = readAuHeader(bytes);
   if (!header) throw new Unplayable('is an AU file with half a header');
   const { littleEndian, dataAt, dataBytes, code, rateHz, channels } = header;

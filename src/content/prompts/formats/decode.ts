@@ -1,13 +1,13 @@
 import type { Clip } from '../../../media/codecs/clip.js';
 import { inSlices } from '../../../support/slices.js';
-import type { Labels } from '../../media-types.js';
+import type { FormatHints } from '../../media-types.js';
 import { isContainer, recognise } from './recognise.js';
-import { render } from './render.js';
+import { renderClip } from './render.js';
 
 /** Decodes a file of any playable format, a slice at a time. Fails with `Unplayable`. */
 export async function decodeClip(
   bytes: Buffer,
-  labels: Labels,
+  hints: FormatHints,
   maxSeconds: number,
   signal?: AbortSignal,
 ): Promise<Clip> {
@@ -15,5 +15,5 @@ export async function decodeClip(
     const { decodeContainer } = await import('../../containers/container.js');
     return (await decodeContainer(bytes, maxSeconds, signal)).clip;
   }
-  return inSlices(render(await recognise(bytes, labels), maxSeconds), signal);
+  return inSlices(renderClip(await recognise(bytes, hints), maxSeconds), signal);
 }

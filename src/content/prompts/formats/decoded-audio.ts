@@ -1,7 +1,7 @@
 import { Unplayable, unsupported } from './audio.js';
 
 /** Audio on its way out of a file. */
-export interface Audio {
+export interface DecodedAudio {
   rateHz: number;
   /** As people call it; absent for linear PCM, and where the format's name says it. */
   codec?: string;
@@ -16,7 +16,7 @@ export interface Audio {
 /** A size for blocks, where the format leaves it open. */
 export const BLOCK_SAMPLES = 1024;
 
-const MOST_CHANNELS = 8;
+const MAX_CHANNELS = 8;
 
 export function isPlayableRate(rateHz: number): boolean {
   return rateHz >= 4000 && rateHz <= 192_000;
@@ -24,5 +24,5 @@ export function isPlayableRate(rateHz: number): boolean {
 
 export function checkChannels(channels: number): void {
   if (channels < 1) throw new Unplayable('has a damaged header, which gives it no channels');
-  if (channels > MOST_CHANNELS) throw unsupported(`audio in ${channels} channels`);
+  if (channels > MAX_CHANNELS) throw unsupported(`audio in ${channels} channels`);
 }

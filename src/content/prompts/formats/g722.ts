@@ -1,8 +1,8 @@
 import { G722Decoder } from '../../../media/codecs/g722/g722.js';
-import { type Audio, BLOCK_SAMPLES } from './decoded-audio.js';
+import { type DecodedAudio, BLOCK_SAMPLES } from './decoded-audio.js';
 
 /** G.722 at 64 kbit/s: one byte for every two samples. */
-export function readG722(bytes: Buffer, rateHz = 16000): Audio {
+export function readG722(bytes: Buffer, rateHz = 16000): DecodedAudio {
   function* blocks(): Generator<Float32Array> {
     const decoder = new G722Decoder();
     const pcm = new Int16Array(BLOCK_SAMPLES);

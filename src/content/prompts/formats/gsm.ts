@@ -1,6 +1,6 @@
 import { GsmDecoder, MsGsmDecoder } from '../../../media/codecs/gsm/gsm.js';
 import { Unplayable } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 
 const FRAMINGS = {
   gsm: { codec: 'GSM', Decoder: GsmDecoder, frameBytes: 33, frameSamples: 160 },
@@ -8,7 +8,11 @@ const FRAMINGS = {
 };
 
 /** GSM 06.10, in plain frames or in Microsoft's pairs. A last, partial frame is dropped. */
-export function readGsm(bytes: Buffer, framing: keyof typeof FRAMINGS, rateHz = 8000): Audio {
+export function readGsm(
+  bytes: Buffer,
+  framing: keyof typeof FRAMINGS,
+  rateHz = 8000,
+): DecodedAudio {
   const { codec, Decoder, frameBytes, frameSamples } = FRAMINGS[framing];
   const frames = Math.floor(bytes.length / frameBytes);
 

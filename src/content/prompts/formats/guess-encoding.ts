@@ -1,18 +1,18 @@
 // Tells from the samples what headerless audio is. Read the wrong way, it is louder and rougher.
 import { ALAW, type G711, ULAW } from '../../../media/codecs/g711.js';
 
-export type Guess = 'ulaw' | 'alaw' | 's16le' | 's16be';
+export type GuessedEncoding = 'ulaw' | 'alaw' | 's16le' | 's16be';
 
 const PROBE_BYTES = 16000;
 const QUIET_RMS = 4000;
 /** A steady tone repeats however it is read, so prediction beyond this proves nothing more. */
-const MOST_GAIN = 100;
+const MAX_GAIN = 100;
 /** By this factor one reading must beat another. */
 const MARGIN = 2;
 /** Loud µ-law tones reach this gain even when clipped. 16-bit audio that is read as µ-law seldom does. */
 const TONE_GAIN = 5;
 
-interface Reading {
+interface SignalStats {
   power: number;
   mean: number;
   isWhite: boolean;
@@ -20,7 +20,7 @@ interface Reading {
   gain: number;
 }
 
-function measure(pcm: Int16Array): Reading {
+function measure(pcm: Int16Array): SignalStats {
   const correlation = (lag: number): number => {
     let sum = 0;
     for (let i = lag; i < pcm.length; i++) sum += pcm[i] * pcm[i - lag];
@@ -32,17 +32,17 @@ function measure(pcm: Int16Array): Reading {
   // Two steps of the Levinson-Durbin recursion.
   const [r1, r2] = lagged.map((value) => (value - mean ** 2) / (power - mean ** 2));
   const residue = 1 - r1 ** 2 - (r2 - r1 ** 2) ** 2 / (1 - r1 ** 2);
-  const gain = Number.isNaN(residue) ? 1 : 1 / Math.max(residue, 1 / MOST_GAIN);
+  const gain = Number.isNaN(residue) ? 1 : 1 / Math.max(residue, 1 / MAX_GAIN);
   return { power, mean, isWhite, gain };
 }
 
-function asLaw(probe: Buffer, law: G711): Reading {
+function asLaw(probe: Buffer, law: G711): SignalStats {
   const pcm = new Int16Array(probe.length);
   law.decode(probe, 0, probe.length, pcm, 0);
   return measure(pcm);
 }
 
-function asLinear(probe: Buffer, littleEndian: boolean): Reading {
+function asLinear(probe: Buffer, littleEndian: boolean): SignalStats {
   const view = new DataView(probe.buffer, probe.byteOffset, probe.length);
   const pcm = new Int16Array(probe.length >> 1);
   for (let i = 0; i < pcm.length; i++) pcm[i] = view.getInt16(2 * i, littleEndian);
@@ -55,7 +55,7 @@ function probeOf(bytes: Buffer): Buffer {
 }
 
 /** Other data comes out very loud, and either white (if compressed) or lopsided (if full of zeros). */
-function isPlausible({ power, mean, isWhite }: Reading): boolean {
+function isPlausible({ power, mean, isWhite }: SignalStats): boolean {
   return power < QUIET_RMS ** 2 || (!isWhite && mean ** 2 < 0.02 * power);
 }
 
@@ -64,24 +64,24 @@ export function passesForUlaw(bytes: Buffer): boolean {
 }
 
 /** The likeliest encoding, with µ-law given the benefit of the doubt. Undefined if none fits. */
-export function guessEncoding(bytes: Buffer): Guess | undefined {
+export function guessEncoding(bytes: Buffer): GuessedEncoding | undefined {
   const probe = probeOf(bytes);
   const [ulaw, alaw] = [asLaw(probe, ULAW), asLaw(probe, ALAW)];
-  const isAlawSilence = alaw.power * MOST_GAIN < ulaw.power && ulaw.power < QUIET_RMS ** 2;
+  const isAlawSilence = alaw.power * MAX_GAIN < ulaw.power && ulaw.power < QUIET_RMS ** 2;
   const law = isAlawSilence || alaw.gain > MARGIN * ulaw.gain ? 'alaw' : 'ulaw';
   if (ulaw.power < QUIET_RMS ** 2) return law;
   const isSound = isPlausible(ulaw);
-  if (!isSound && alaw.gain > MOST_GAIN / MARGIN) return 'alaw';
+  if (!isSound && alaw.gain > MAX_GAIN / MARGIN) return 'alaw';
 
-  const beats = (one: Reading, other: Reading): boolean =>
+  const beats = (one: SignalStats, other: SignalStats): boolean =>
     one.gain > MARGIN * other.gain || (!isSound && one.power * MARGIN ** 4 < other.power);
   const [little, big] = [asLinear(probe, true), asLinear(probe, false)];
   // A tone may be better predicted as 16-bit samples than as the µ-law that it is, but not quieter.
-  const beatsLaws = (one: Reading): boolean =>
+  const beatsLaws = (one: SignalStats): boolean =>
     beats(one, ulaw) &&
     beats(one, alaw) &&
     (ulaw.gain < TONE_GAIN || one.power * MARGIN ** 2 < ulaw.power);
-  const isLinear = (one: Reading, swapped: Reading): boolean =>
+  const isLinear = (one: SignalStats, swapped: SignalStats): boolean =>
     beats(one, swapped) && (!isSound || beatsLaws(one));
   if (isLinear(little, big)) return 's16le';
   if (isLinear(big, little)) return 's16be';

@@ -1,5 +1,5 @@
 import { Unplayable } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { type Frame, frameAt, isSameStream, streamAt } from './mp3-frames.js';
 import { id3BytesAt } from './tags.js';
 
@@ -39,7 +39,7 @@ export async function createMp3Decoder(): Promise<(frame: Buffer) => Float32Arra
   };
 }
 
-export async function readMp3(bytes: Buffer): Promise<Audio> {
+export async function readMp3(bytes: Buffer): Promise<DecodedAudio> {
   const { at: start, frame: first } = search(bytes, 0, MAX_LEADING_JUNK_BYTES);
   if (!first) throw new Unplayable('is marked as MP3, but holds no MP3 frames');
   const decode = await createMp3Decoder();

@@ -1,5 +1,5 @@
 import { ALAW, ULAW } from '../../../media/codecs/g711.js';
-import { type Audio, BLOCK_SAMPLES, checkChannels } from './decoded-audio.js';
+import { type DecodedAudio, BLOCK_SAMPLES, checkChannels } from './decoded-audio.js';
 
 type ReadSample = (view: DataView, at: number, littleEndian: boolean) => number;
 
@@ -38,7 +38,7 @@ export interface PcmLayout {
 const LAWS: Partial<Record<SampleType, string>> = { PCMU: 'mu-law', PCMA: 'A-law' };
 
 /** Interleaved samples, mixed down to mono. */
-export function readPcm(bytes: Buffer, layout: PcmLayout): Audio & { samples: number } {
+export function readPcm(bytes: Buffer, layout: PcmLayout): DecodedAudio & { samples: number } {
   const { type, rateHz, channels, littleEndian } = layout;
   checkChannels(channels);
   const { size, read } = SAMPLE_TYPES[type];

@@ -1,10 +1,10 @@
 // Audio with no header, which goes by what it is said to be.
-import { type Claim, extensionOf, highLinearRateOf } from '../../media-types.js';
+import { type DeclaredFormat, extensionOf, highLinearRateOf } from '../../media-types.js';
 import { Unplayable } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { readG722 } from './g722.js';
 import { readGsm } from './gsm.js';
-import { type Guess, guessEncoding, passesForUlaw } from './guess-encoding.js';
+import { type GuessedEncoding, guessEncoding, passesForUlaw } from './guess-encoding.js';
 import { readPcm } from './pcm.js';
 import { isDialogicAdpcm, readVox } from './vox.js';
 
@@ -32,7 +32,7 @@ function convertSamples(format: string): string {
 }
 
 /** Completes a sentence about headerless content. */
-export function adviceFor(guess: Guess | undefined): string {
+export function adviceFor(guess: GuessedEncoding | undefined): string {
   switch (guess) {
     case 'ulaw':
       return 'looks like raw mu-law; name it .ulaw';
@@ -46,18 +46,18 @@ export function adviceFor(guess: Guess | undefined): string {
   }
 }
 
-function readLaw(bytes: Buffer, law: 'ulaw' | 'alaw'): Audio {
+function readLaw(bytes: Buffer, law: 'ulaw' | 'alaw'): DecodedAudio {
   return readPcm(bytes, { ...TELEPHONE, type: law === 'ulaw' ? 'PCMU' : 'PCMA' });
 }
 
-function readAnyVox(bytes: Buffer): Audio {
+function readAnyVox(bytes: Buffer): DecodedAudio {
   if (isDialogicAdpcm(bytes)) return readVox(bytes);
   const guess = guessEncoding(bytes);
   if (guess === 'ulaw' || guess === 'alaw') return readLaw(bytes, guess);
   throw new Unplayable(guess ? adviceFor(guess) : 'is not Dialogic ADPCM, mu-law or A-law');
 }
 
-function readUnlabelled(bytes: Buffer, name: string): Audio {
+function readUnlabelled(bytes: Buffer, name: string): DecodedAudio {
   const guess = guessEncoding(bytes);
   // RFC 5022 section 6.1.1.1 makes µ-law the default.
   if (guess === 'ulaw' || (guess === 'alaw' && passesForUlaw(bytes))) return readLaw(bytes, 'ulaw');
@@ -67,16 +67,20 @@ function readUnlabelled(bytes: Buffer, name: string): Audio {
   throw new Unplayable(format ? `is raw PCM; ${convertSamples(format)}` : adviceFor(guess));
 }
 
-export function readRaw(bytes: Buffer, claim: Claim | undefined, name: string): Audio {
-  switch (claim?.format) {
+export function readRaw(
+  bytes: Buffer,
+  declared: DeclaredFormat | undefined,
+  name: string,
+): DecodedAudio {
+  switch (declared?.format) {
     case 'ulaw':
     case 'alaw':
-      return readLaw(bytes, claim.format);
+      return readLaw(bytes, declared.format);
     case 'linear':
-      return readPcm(bytes, { ...claim, type: 'int16' });
+      return readPcm(bytes, { ...declared, type: 'int16' });
     case 'gsm':
     case 'msgsm':
-      return readGsm(bytes, claim.format);
+      return readGsm(bytes, declared.format);
     case 'g722':
       return readG722(bytes);
     case 'vox':
@@ -86,7 +90,7 @@ export function readRaw(bytes: Buffer, claim: Claim | undefined, name: string): 
     case 'wav':
       throw new Unplayable('is marked as WAV, but has no WAV header');
     case 'other':
-      throw new Unplayable(`is ${claim.description}, which can't be played; convert it to WAV`);
+      throw new Unplayable(`is ${declared.description}, which can't be played; convert it to WAV`);
     case undefined:
       return readUnlabelled(bytes, name);
   }

@@ -1,18 +1,18 @@
 import { isAiff } from '../../containers/audio-file/aiff.js';
 import { isAu } from '../../containers/audio-file/au.js';
 import { isWav, isWave64 } from '../../containers/audio-file/wav.js';
-import { type Labels, claimOf } from '../../media-types.js';
+import { type FormatHints, declaredFormatOf } from '../../media-types.js';
 import { isAdts, readAdts } from './aac.js';
 import { readAiff } from './aiff.js';
 import { isAmr, readAmr } from './amr.js';
 import { readAu } from './au.js';
 import { Unplayable } from './audio.js';
 import { isCaf, readCaf } from './caf.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { holdsMp3, isMp3, readMp3 } from './mp3.js';
 import { readRaw } from './raw.js';
 import { afterTags, beforeTags } from './tags.js';
-import { refuseForeign } from './unplayable-formats.js';
+import { refuseKnownUnplayable } from './unplayable-formats.js';
 import { readWav, readWave64 } from './wav.js';
 
 const EBML_SIGNATURE = 0x1a45dfa3;
@@ -21,7 +21,7 @@ const LONGEST_REPEATED_HEADER_BYTES = 4096;
 export const SIGNATURE_BYTES = 8;
 
 /** Ogg and native FLAC, which unlike MP4 and Matroska have no sizes that say where they end. */
-export function isStream(bytes: Buffer): boolean {
+export function isOggOrFlac(bytes: Buffer): boolean {
   const start = bytes.toString('latin1', 0, 5);
   return ['OggS\0', 'fLaC\0', 'fLaC\x80'].includes(start);
 }
@@ -33,7 +33,9 @@ export function isContainer(file: Buffer): boolean {
   const [start, box] = [bytes.readUInt32BE(0), bytes.toString('latin1', 4, 8)];
   // An old QuickTime file may start with a little padding.
   const isPadding = start < 65536 && /^(wide|free|skip)$/.test(box);
-  return start === EBML_SIGNATURE || isPadding || /^(ftyp|moov|mdat)$/.test(box) || isStream(bytes);
+  return (
+    start === EBML_SIGNATURE || isPadding || /^(ftyp|moov|mdat)$/.test(box) || isOggOrFlac(bytes)
+  );
 }
 
 /**
@@ -52,7 +54,7 @@ function withoutRepeatedHeader(bytes: Buffer): Buffer {
 type Header = [
   name: string,
   test: (bytes: Buffer) => boolean,
-  read: (bytes: Buffer) => Audio | Promise<Audio>,
+  read: (bytes: Buffer) => DecodedAudio | Promise<DecodedAudio>,
 ];
 
 const HEADERS: Header[] = [
@@ -67,7 +69,10 @@ const HEADERS: Header[] = [
 ];
 
 /** Goes by the header first, then the `encoding` hint, the Content-Type and the extension. */
-export async function recognise(file: Buffer, labels: Labels): Promise<Audio & { format: string }> {
+export async function recognise(
+  file: Buffer,
+  hints: FormatHints,
+): Promise<DecodedAudio & { format: string }> {
   if (file.length === 0) throw new Unplayable('is empty');
   const trimmed = beforeTags(file);
   const bytes = withoutRepeatedHeader(afterTags(trimmed));
@@ -77,9 +82,9 @@ export async function recognise(file: Buffer, labels: Labels): Promise<Audio & {
   }
   const isTagged = bytes.length < trimmed.length;
   if (isTagged && holdsMp3(bytes)) return { ...(await readMp3(bytes)), format: 'MP3' };
-  refuseForeign(bytes);
-  const claim = claimOf(labels);
-  if (claim?.format === 'mp3') return { ...(await readMp3(bytes)), format: 'MP3' };
-  const samples = claim?.format === 'linear' ? afterTags(trimmed, true) : bytes;
-  return { ...readRaw(samples, claim, labels.name), format: 'raw' };
+  refuseKnownUnplayable(bytes);
+  const declared = declaredFormatOf(hints);
+  if (declared?.format === 'mp3') return { ...(await readMp3(bytes)), format: 'MP3' };
+  const samples = declared?.format === 'linear' ? afterTags(trimmed, true) : bytes;
+  return { ...readRaw(samples, declared, hints.name), format: 'raw' };
 }

@@ -3,7 +3,7 @@ import { clampSample } from '../../../media/dsp/level.js';
 import { Resampler } from '../../../media/dsp/resampler.js';
 import { allocateClip, writeNarrow } from '../make-clip.js';
 import { CONVERT_AUDIO, Unplayable, tooLong } from './audio.js';
-import { type Audio, BLOCK_SAMPLES, isPlayableRate } from './decoded-audio.js';
+import { type DecodedAudio, BLOCK_SAMPLES, isPlayableRate } from './decoded-audio.js';
 
 /** Gathers audio as 16-bit samples at one rate. */
 class Rendition {
@@ -53,7 +53,7 @@ function* assemble(narrow: Rendition, wide: Rendition | undefined): Generator<vo
 }
 
 /** Turns audio into a clip, a block at a time. Fails with `Unplayable`. */
-export function* render(audio: Audio, maxSeconds: number): Generator<void, Clip> {
+export function* renderClip(audio: DecodedAudio, maxSeconds: number): Generator<void, Clip> {
   const { rateHz, companded } = audio;
   if (!isPlayableRate(rateHz)) {
     const advice = rateHz >= 1000 && rateHz < 1e6 ? `; ${CONVERT_AUDIO}` : '';

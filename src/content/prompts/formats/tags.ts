@@ -1,6 +1,6 @@
 // Taggers put titles and pictures before or after a file of any format. None of that is audio.
 
-const MOST_TAGS = 64;
+const MAX_TAGS = 64;
 /** Bounds the search for the end of padding, and for the start of a tag that has no footer. */
 const SEARCH_BYTES = 1024 * 1024;
 const ID3_HEADER_BYTES = 10;
@@ -34,7 +34,7 @@ function apeBytesAt(bytes: Buffer, at: number): number {
 /** What follows the tags in front, and the zeros that pad them unless `zerosAreAudio`. */
 export function afterTags(bytes: Buffer, zerosAreAudio = false): Buffer {
   let [end, padded, allowance] = [0, 0, SEARCH_BYTES];
-  for (let count = 0; count < MOST_TAGS; count++) {
+  for (let count = 0; count < MAX_TAGS; count++) {
     const size = id3BytesAt(bytes, padded) || apeBytesAt(bytes, padded);
     if (size === 0) break;
     end = padded += size;
@@ -64,7 +64,7 @@ function footerlessBytes(bytes: Buffer): number {
   const tail = bytes.subarray(-SEARCH_BYTES);
   for (const mark of ['LIST', 'id3 ', 'ID3']) {
     let at = tail.length - 7;
-    for (let count = 0; count < MOST_TAGS && at > 0; count++) {
+    for (let count = 0; count < MAX_TAGS && at > 0; count++) {
       at = tail.lastIndexOf(mark, at - 1);
       if (at < 0) break;
       const size = id3BytesAt(tail, at) || 8 + tail.readUInt32LE(at + 4);

@@ -77,7 +77,7 @@ function isAc3(bytes: Buffer): boolean {
 }
 
 /** Fails with `Unplayable`, which names the format, if it is one that is known not to play. */
-export function refuseForeign(bytes: Buffer): void {
+export function refuseKnownUnplayable(bytes: Buffer): void {
   const head = bytes.toString('latin1', 0, HEAD_BYTES).replace(/[^\t\r\n -~\x80-\xff]/g, pictureOf);
   const nameIn = (signatures: Signature[]): string | undefined =>
     signatures.find(([signature]) => signature.test(head))?.[1];

@@ -15,9 +15,9 @@ interface Libvorbis {
 
 const IDENTIFICATION_BYTES = 30;
 const CHANNELS_AT = 11;
-const MOST_CHANNELS = 8;
+const MAX_CHANNELS = 8;
 /** The size of the library's input buffer. */
-const MOST_PACKET_BYTES = 128 * 1024;
+const MAX_PACKET_BYTES = 128 * 1024;
 
 function damagedHeaders(): Unplayable {
   return new Unplayable('has Vorbis audio with damaged headers');
@@ -31,7 +31,7 @@ function unlace(laced: Uint8Array): { identification: Uint8Array; setup: Uint8Ar
   do commentBytes += laced[at] ?? 0;
   while (laced[at++] === 255);
   const setup = laced.subarray(at + IDENTIFICATION_BYTES + commentBytes);
-  if (setup.length === 0 || setup.length > MOST_PACKET_BYTES) throw damagedHeaders();
+  if (setup.length === 0 || setup.length > MAX_PACKET_BYTES) throw damagedHeaders();
   return { identification: laced.subarray(at, at + IDENTIFICATION_BYTES), setup };
 }
 
@@ -59,7 +59,7 @@ async function openLibvorbis(headers: Uint8Array[]): Promise<Libvorbis> {
 }
 
 function isAudio(packet: Uint8Array): boolean {
-  return packet.length > 0 && packet.length <= MOST_PACKET_BYTES && (packet[0] & 1) === 0;
+  return packet.length > 0 && packet.length <= MAX_PACKET_BYTES && (packet[0] & 1) === 0;
 }
 
 /**
@@ -69,7 +69,7 @@ function isAudio(packet: Uint8Array): boolean {
 export async function createVorbisDecoder(codecPrivate: Uint8Array): Promise<PacketDecoder> {
   const { identification, setup } = unlace(codecPrivate);
   const count = identification[CHANNELS_AT];
-  if (count > MOST_CHANNELS) {
+  if (count > MAX_CHANNELS) {
     throw new Unplayable(`has Vorbis audio with ${count} channels, which can't be played`);
   }
   let library: Libvorbis | undefined = await openLibvorbis([identification, setup]);

@@ -6,7 +6,7 @@ import {
 } from '../../containers/audio-file/wav.js';
 import { IMA_WAV, MS_ADPCM, readAdpcm } from './adpcm.js';
 import { Unplayable, unsupported } from './audio.js';
-import type { Audio } from './decoded-audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { readG722 } from './g722.js';
 import { readGsm } from './gsm.js';
 import { readMp3 } from './mp3.js';
@@ -41,15 +41,19 @@ const OTHER_FORMATS: Record<number, string | undefined> = {
   0xf1ac: 'FLAC',
 };
 
-export function readWav(bytes: Buffer): Audio | Promise<Audio> {
+export function readWav(bytes: Buffer): DecodedAudio | Promise<DecodedAudio> {
   return readChunks(findWavChunks(bytes));
 }
 
-export function readWave64(bytes: Buffer): Audio | Promise<Audio> {
+export function readWave64(bytes: Buffer): DecodedAudio | Promise<DecodedAudio> {
   return readChunks(findWave64Chunks(bytes));
 }
 
-function readChunks({ littleEndian, format, data }: WavChunks): Audio | Promise<Audio> {
+function readChunks({
+  littleEndian,
+  format,
+  data,
+}: WavChunks): DecodedAudio | Promise<DecodedAudio> {
   const fields = format && readWavFormat(format, littleEndian);
   if (!fields) throw new Unplayable('is a WAV file with no format chunk');
   if (!data) throw new Unplayable('is a WAV file with no data chunk');

@@ -1,8 +1,8 @@
 // Lays a track's decoded packets on the file's timeline, which the video shares.
 import { type Track, UnusableTrack, packetsOf } from '../../containers/demux/tracks.js';
 import { tooLong } from '../formats/audio.js';
-import { type Audio, isPlayableRate } from '../formats/decoded-audio.js';
-import { type Decoded, type TrackDecoder, undecodable } from './decoders.js';
+import { type DecodedAudio, isPlayableRate } from '../formats/decoded-audio.js';
+import { type DecodedBlock, type TrackDecoder, undecodable } from './decoders.js';
 
 /** Packets follow one another sample for sample until they are this far from their stated times. */
 const DRIFT_MS = 30;
@@ -13,16 +13,16 @@ function* silence(samples: number): Generator<Float32Array> {
   for (; samples > 0; samples -= SILENCE.length) yield SILENCE.subarray(0, samples);
 }
 
-export function silentAudio(lengthMs: number): Audio {
+export function silentAudio(lengthMs: number): DecodedAudio {
   const samples = Math.ceil(lengthMs * 8);
   return { rateHz: 8000, samples, blocks: silence(samples) };
 }
 
-interface Piece extends Decoded {
+interface TimedBlock extends DecodedBlock {
   showMs: number;
 }
 
-function* piecesOf(track: Track, decoder: TrackDecoder): Generator<Piece, void> {
+function* timedBlocksOf(track: Track, decoder: TrackDecoder): Generator<TimedBlock, void> {
   let earlyMs: number | undefined;
   for (const { data, showMs } of packetsOf(track)) {
     // A track that starts at exactly zero has had no priming taken off by its container.
@@ -32,17 +32,17 @@ function* piecesOf(track: Track, decoder: TrackDecoder): Generator<Piece, void> 
   }
 }
 
-interface Span {
+interface LengthLimits {
   /** Silence fills it out to here. */
-  leastMs: number;
+  minMs: number;
   maxSeconds: number;
 }
 
-function* place(
-  first: Piece,
-  rest: Iterator<Piece, void>,
+function* onTimeline(
+  first: TimedBlock,
+  rest: Iterator<TimedBlock, void>,
   endMs: number,
-  { leastMs, maxSeconds }: Span,
+  { minMs, maxSeconds }: LengthLimits,
 ): Generator<Float32Array> {
   const { rateHz } = first;
   const samplesIn = (ms: number): number => Math.round((ms * rateHz) / 1000);
@@ -50,7 +50,7 @@ function* place(
   let at = samplesIn(first.showMs);
   let written = 0;
   let decoded = 0;
-  for (let piece: Piece | void = first; piece; piece = rest.next().value) {
+  for (let piece: TimedBlock | void = first; piece; piece = rest.next().value) {
     yield NOTHING;
     // Packets that all claim one moment make little audio, but take time.
     if ((decoded += piece.samples / piece.rateHz) > 2 * maxSeconds) throw tooLong(maxSeconds);
@@ -66,18 +66,18 @@ function* place(
       yield fresh;
     }
   }
-  yield* silence(Math.ceil((leastMs * rateHz) / 1000) - written);
+  yield* silence(Math.ceil((minMs * rateHz) / 1000) - written);
 }
 
 /** Decodes as far as the first sound, which alone shows the real rate. Fails with `UnusableTrack`. */
 export function* readAudio(
   track: Track,
   decoder: TrackDecoder,
-  span: Span,
-): Generator<void, Audio> {
-  const pieces = piecesOf(track, decoder);
+  limits: LengthLimits,
+): Generator<void, DecodedAudio> {
+  const pieces = timedBlocksOf(track, decoder);
   for (;;) {
-    let first: Piece | void;
+    let first: TimedBlock | void;
     try {
       first = pieces.next().value;
     } catch (error) {
@@ -88,6 +88,6 @@ export function* readAudio(
     if (first.samples === 0) continue;
     const { rateHz } = first;
     if (!isPlayableRate(rateHz)) throw new UnusableTrack(`has a sample rate of ${rateHz} Hz`);
-    return { rateHz, blocks: place(first, pieces, track.endMs, span) };
+    return { rateHz, blocks: onTimeline(first, pieces, track.endMs, limits) };
   }
 }

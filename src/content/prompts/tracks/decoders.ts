@@ -8,7 +8,7 @@ import { loadedOnce } from '../../loaded-once.js';
 import { createAacDecoder } from '../formats/aac.js';
 import { createAmrDecoder } from '../formats/amr.js';
 import { Unplayable } from '../formats/audio.js';
-import type { Audio } from '../formats/decoded-audio.js';
+import type { DecodedAudio } from '../formats/decoded-audio.js';
 import { createFlacDecoder } from '../formats/flac.js';
 import { createMp3Decoder } from '../formats/mp3.js';
 import { type Frame, frameAt, isSameStream } from '../formats/mp3-frames.js';
@@ -16,10 +16,10 @@ import { type PacketDecoder, mixDown } from '../formats/packet-decoder.js';
 import { type SampleType, readPcm } from '../formats/pcm.js';
 import { createVorbisDecoder } from '../formats/vorbis.js';
 
-export type Decoded = Audio & { samples: number };
+export type DecodedBlock = DecodedAudio & { samples: number };
 
 export interface TrackDecoder {
-  decode(packet: Uint8Array): Decoded;
+  decode(packet: Uint8Array): DecodedBlock;
   /** How much its encoder put ahead of the sound, where the codec's own header tells. */
   primingMs?: number;
   close?(): void;
@@ -36,7 +36,7 @@ function configurationOf({ description }: TrackHeader): Buffer {
   return bufferOf(description);
 }
 
-function oneBlock(rateHz: number, block: Float32Array): Decoded {
+function oneBlock(rateHz: number, block: Float32Array): DecodedBlock {
   return { rateHz, samples: block.length, blocks: [block] };
 }
 

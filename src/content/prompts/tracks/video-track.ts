@@ -17,15 +17,15 @@ export const VIDEO_CODECS_BY_NAME = new Map<string, VideoCodec>([
 ]);
 
 /** What repeating the parameter sets and widening the lengths may add to a track. */
-const MOST_ADDED_BYTES = 16 * 1024 * 1024;
+const MAX_ADDED_BYTES = 16 * 1024 * 1024;
 /** For a last frame whose container doesn't say. */
 const USUAL_FRAME_MS = 40;
 /** Frames that an edit list hides are still needed for decoding, and pass this quickly. */
 const HIDDEN_FRAME_MS = 1;
-const MOST_HIDDEN_FRAMES = 2000;
+const MAX_HIDDEN_FRAMES = 2000;
 
 interface Frame extends Packet {
-  refresh?: VideoTraits;
+  keyframe?: VideoTraits;
   largestUnitBytes: number;
 }
 
@@ -44,15 +44,15 @@ function* framesOf(track: Track, codec: VideoCodec): Generator<void, Frame[]> {
     yield;
     const units = samples?.unitsOf(sample);
     const data = units ? joinUnits(units) : sample;
-    if ((addedBytes += data.length - sample.length) > MOST_ADDED_BYTES) {
+    if ((addedBytes += data.length - sample.length) > MAX_ADDED_BYTES) {
       throw new UnusableTrack('has parameter sets that are too large to repeat');
     }
     if (data.length === 0) continue;
-    const refresh = refreshTraits(codec, data);
-    if (refresh && showMs <= 0) frames.length = needed = 0;
-    if (!refresh && frames.length === 0) continue;
+    const keyframe = refreshTraits(codec, data);
+    if (keyframe && showMs <= 0) frames.length = needed = 0;
+    if (!keyframe && frames.length === 0) continue;
     const largestUnitBytes = Math.max(0, ...(units ?? []).map(({ length }) => length));
-    frames.push({ data, showMs, durationMs, refresh, largestUnitBytes });
+    frames.push({ data, showMs, durationMs, keyframe, largestUnitBytes });
     if (showMs < track.endMs) needed = frames.length;
   }
   frames.length = needed;
@@ -87,10 +87,10 @@ function allocate(frames: number, bytes: number, traits: VideoTraits): VideoTrac
 }
 
 /** Moves the frames from before the start to just after it, in order and each at its own time. */
-function* squeezeHidden(frames: Frame[]): Generator<void> {
-  const early = frames.slice(0, 2 * MOST_HIDDEN_FRAMES);
-  if (frames.findLastIndex(({ showMs }) => showMs < 0) >= MOST_HIDDEN_FRAMES) {
-    throw new UnusableTrack(`starts more than ${MOST_HIDDEN_FRAMES} frames after a refresh frame`);
+function* retimeHiddenFrames(frames: Frame[]): Generator<void> {
+  const early = frames.slice(0, 2 * MAX_HIDDEN_FRAMES);
+  if (frames.findLastIndex(({ showMs }) => showMs < 0) >= MAX_HIDDEN_FRAMES) {
+    throw new UnusableTrack(`starts more than ${MAX_HIDDEN_FRAMES} frames after a refresh frame`);
   }
   yield;
   let earliestMs = 0;
@@ -107,9 +107,9 @@ export function* readVideo(source: Track): Generator<void, Video> {
   const codec = VIDEO_CODECS_BY_NAME.get(source.codec);
   if (!codec) throw new UnusableTrack("is in a codec that can't be sent");
   const frames = yield* framesOf(source, codec);
-  const traits = frames.at(0)?.refresh;
+  const traits = frames.at(0)?.keyframe;
   if (!traits) throw new UnusableTrack('has no refresh frame to start from');
-  yield* squeezeHidden(frames);
+  yield* retimeHiddenFrames(frames);
 
   const bytes = frames.reduce((sum, { data }) => sum + data.length, 0);
   const track = allocate(frames.length, bytes, traits);
@@ -118,16 +118,16 @@ export function* readVideo(source: Track): Generator<void, Video> {
   track.bounds[frames.length] = bytes;
   // Backwards, since a frame must go before all that follow it in decoding order are shown.
   for (let n = frames.length - 1; n >= 0; n--) {
-    const { data, showMs, durationMs, refresh, largestUnitBytes } = frames[n];
+    const { data, showMs, durationMs, keyframe, largestUnitBytes } = frames[n];
     track.bounds[n] = track.bounds[n + 1] - data.length;
     track.data.set(data, track.bounds[n]);
     track.showMs[n] = showMs;
     track.sendMs[n] = sendMs = Math.min(sendMs, showMs);
-    track.refreshes[n] = refresh ? 1 : 0;
-    if (refresh) track.traits = mostDemanding(track.traits, refresh);
+    track.refreshes[n] = keyframe ? 1 : 0;
+    if (keyframe) track.traits = mostDemanding(track.traits, keyframe);
     track.largestUnitBytes = Math.max(track.largestUnitBytes, largestUnitBytes);
-    const goneMs = Math.min(source.endMs, showMs + (durationMs || USUAL_FRAME_MS));
-    endMs = Math.max(endMs, goneMs, showMs + HIDDEN_FRAME_MS);
+    const shownUntilMs = Math.min(source.endMs, showMs + (durationMs || USUAL_FRAME_MS));
+    endMs = Math.max(endMs, shownUntilMs, showMs + HIDDEN_FRAME_MS);
     yield;
   }
   return { track, endMs };

@@ -6,7 +6,7 @@ import {
   monthName,
   split,
   withOrdinalEnding,
-  type Has,
+  type HasWord,
   type Language,
   type Unit,
   type Word,
@@ -42,7 +42,7 @@ function yearName(year: number): Word[] {
   return [...cardinal(Math.floor(year / 100)), ...secondPair(year % 100)];
 }
 
-export function english(has: Has): Language {
+export function english(has: HasWord): Language {
   const units: Record<Unit, [one: Word, many: Word]> = {
     hour: ['hour', 'hours'],
     minute: [firstOf(has, 'minute', 'queue-minute', 'minutes'), 'minutes'],

@@ -6,7 +6,7 @@ import {
   monthName,
   split,
   withOrdinalEnding,
-  type Has,
+  type HasWord,
   type Language,
   type Unit,
   type Word,
@@ -23,7 +23,7 @@ const UNITS: Record<Unit, Word> = {
   cent: 'cents',
 };
 
-export function french(has: Has): Language {
+export function french(has: HasWord): Language {
   const and = firstOf(has, 'digits/et', 'vm-and');
   const une = firstOf(has, 'digits/1F', UN);
   // Without "milliard", a thousand millions says the same.

@@ -2,7 +2,7 @@
 export type Word = string;
 
 /** Tells which words a voice has, so that a grammar can work round those it lacks. */
-export type Has = (word: Word) => boolean;
+export type HasWord = (word: Word) => boolean;
 
 export type DateOrder = 'mdy' | 'dmy' | 'ymd';
 export type Clock = 't12' | 't24';
@@ -35,7 +35,7 @@ export function digits(...names: (string | number)[]): Word[] {
 }
 
 /** The first of the words that the voice has, or else the first, for the error to name. */
-export function firstOf(has: Has, ...words: Word[]): Word {
+export function firstOf(has: HasWord, ...words: Word[]): Word {
   return words.find(has) ?? words[0];
 }
 

@@ -5,7 +5,7 @@ import {
   inOrder,
   monthName,
   split,
-  type Has,
+  type HasWord,
   type Language,
   type Unit,
   type Word,
@@ -20,7 +20,7 @@ const ROUND_ORDINALS = new Map([
   [1e6, 'h-million'],
 ]);
 
-export function spanish(has: Has): Language {
+export function spanish(has: HasWord): Language {
   const hundred = firstOf(has, 'digits/100', 'digits/hundred');
   const units: Record<Unit, [one: Word, many: Word]> = {
     hour: ['hour', 'hours'],

@@ -5,7 +5,7 @@ import {
   monthName,
   type Clock,
   type DateOrder,
-  type Has,
+  type HasWord,
   type Language,
   type Word,
 } from './language.js';
@@ -23,7 +23,7 @@ export type Phrase = (Word | { silenceMs: number })[];
 
 const LARGEST_NUMBER = 999_999_999_999;
 const LONGEST_SILENCE_TENTHS = 36_000;
-const MOST_CHARACTERS = 256;
+const MAX_CHARACTERS = 256;
 const GROUP_PAUSE = { silenceMs: 300 };
 
 // RFC 5022 gives all four to "digits", which clients take to mean either type.
@@ -36,7 +36,7 @@ const SUBTYPES: Partial<Record<VariableType, string[]>> = {
   num: NUMBER_SUBTYPES,
 };
 
-export function phraseFor(variable: Variable, language: Language, has: Has): Phrase {
+export function phraseFor(variable: Variable, language: Language, has: HasWord): Phrase {
   const subtype = checkedSubtype(variable);
   const value = new Value(variable);
   switch (variable.type) {
@@ -106,8 +106,8 @@ class Value {
   }
 
   characters(pattern: RegExp, kinds: string): string {
-    if (this.text.length <= MOST_CHARACTERS && pattern.test(this.text)) return this.text;
-    return this.refuse(`1 to ${MOST_CHARACTERS} ${kinds}`);
+    if (this.text.length <= MAX_CHARACTERS && pattern.test(this.text)) return this.text;
+    return this.refuse(`1 to ${MAX_CHARACTERS} ${kinds}`);
   }
 }
 
@@ -172,7 +172,7 @@ function duration(total: number, language: Language): Word[] {
 }
 
 /** A voice with no "cents" always says the dollars, so that the bare number after them is clear. */
-function money(total: number, language: Language, has: Has): Word[] {
+function money(total: number, language: Language, has: HasWord): Word[] {
   const dollars = Math.floor(total / 100);
   const cents = total % 100;
   const hasCents = has('cents');

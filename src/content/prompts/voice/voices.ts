@@ -5,13 +5,13 @@ import { packageFile } from '../../../support/package-files.js';
 import { PROMPT_EXTENSIONS } from '../../media-types.js';
 import { english } from './english.js';
 import { french } from './french.js';
-import type { Has, Language, Word } from './language.js';
+import type { HasWord, Language, Word } from './language.js';
 import { spanish } from './spanish.js';
 import { phraseFor, type Variable } from './variable.js';
 
 export type { Variable, VariableType } from './variable.js';
 
-export interface VoiceOptions {
+export interface SoundPackOptions {
   /** Each directory is laid out like Asterisk's core sounds. */
   voices: { locale: string; directory: string }[];
   /** For prompts with no locale, or one in a language that no voice speaks. English if absent. */
@@ -20,12 +20,12 @@ export interface VoiceOptions {
 
 export type SpokenPart = { path: string } | { silenceMs: number };
 
-interface Voice {
+interface SoundPack {
   /** In lower case: the language, then any region. */
   tags: string[];
   name: string;
   files: Map<Word, string>;
-  has: Has;
+  has: HasWord;
   language: Language;
 }
 
@@ -38,13 +38,15 @@ const GRAMMARS = new Map([
 /** The voices that speak variables. Their directories are listed once, at start-up. */
 export class Voices {
   private constructor(
-    private readonly voices: Voice[],
-    private readonly fallback: Voice,
+    private readonly voices: SoundPack[],
+    private readonly fallback: SoundPack,
   ) {}
 
-  static async open({ voices, defaultLocale = 'en' }: VoiceOptions): Promise<Voices> {
-    const all = await Promise.all(voices.map((voice) => loadVoice(voice.locale, voice.directory)));
-    if (!nearest(all, 'en')) all.push(await loadVoice('en', packageFile('media/voice/en')));
+  static async open({ voices, defaultLocale = 'en' }: SoundPackOptions): Promise<Voices> {
+    const all = await Promise.all(
+      voices.map((voice) => loadSoundPack(voice.locale, voice.directory)),
+    );
+    if (!nearest(all, 'en')) all.push(await loadSoundPack('en', packageFile('media/voice/en')));
     const fallback = nearest(all, defaultLocale);
     if (!fallback) throw new SetupError(`No voice speaks the default locale ${defaultLocale}`);
     // The default comes first among voices that are equally near.
@@ -71,17 +73,17 @@ function tagsOf(locale: string): string[] {
     .split(/[-_.@]/, 2);
 }
 
-function nearest(voices: Voice[], locale: string): Voice | undefined {
+function nearest(voices: SoundPack[], locale: string): SoundPack | undefined {
   const [language, region] = tagsOf(locale);
-  const speakers = voices.filter(({ tags }) => tags[0] === language);
+  const sameLanguage = voices.filter(({ tags }) => tags[0] === language);
   return (
-    speakers.find(({ tags }) => tags[1] === region) ??
-    speakers.find(({ tags }) => tags.length === 1) ??
-    speakers[0]
+    sameLanguage.find(({ tags }) => tags[1] === region) ??
+    sameLanguage.find(({ tags }) => tags.length === 1) ??
+    sameLanguage[0]
   );
 }
 
-async function loadVoice(locale: string, directory: string): Promise<Voice> {
+async function loadSoundPack(locale: string, directory: string): Promise<SoundPack> {
   const tags = tagsOf(locale);
   const grammar = GRAMMARS.get(tags[0]);
   if (!grammar) {
@@ -94,7 +96,7 @@ async function loadVoice(locale: string, directory: string): Promise<Voice> {
       `The ${locale} voice needs a directory with files such as digits/1.wav, and ${directory} is not one`,
     );
   }
-  const has: Has = (word) => files.has(word);
+  const has: HasWord = (word) => files.has(word);
   return { tags, name: locale, files, has, language: grammar(has) };
 }
 

@@ -10,7 +10,7 @@ import type { MovieIndex } from '../../containers/movie/movie-index.js';
 
 export type { Picture } from '../../containers/movie/fragment.js';
 
-export interface Extent {
+export interface FragmentRange {
   fragmentsAt: number;
   /** Where the fragments end. Absent until the movie is sealed. */
   indexAt?: number;
@@ -21,10 +21,10 @@ export interface Extent {
 export interface Container {
   videoCodecs: VideoCodec[];
   audio: AudioCoding;
-  /** It holds our mark, with the codec of `index.opening`. */
-  head(index: MovieIndex): Buffer | Promise<Buffer>;
+  /** It holds our mark, with the codec of `index.firstKeyframe`. */
+  fileHeader(index: MovieIndex): Buffer | Promise<Buffer>;
   /** Of a file that has the mark. Undefined if the rest of its head is not as we left it. */
-  readExtent(head: Buffer): Extent | undefined;
+  readFragmentRange(fileHeader: Buffer): FragmentRange | undefined;
   /** `index` has all the fragments before this one. */
   writeFragment(fragment: Fragment, index: MovieIndex): Buffer;
   /**
@@ -35,5 +35,5 @@ export interface Container {
   /** Gives views of `bytes`. Throws a RangeError if it is damaged. */
   readFragment(bytes: Buffer): Fragment;
   /** Adds the index after the fragments. The file is playable at every step. */
-  seal(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void>;
+  finalize(file: FileHandle, index: MovieIndex, lengthMs: number): Promise<void>;
 }

@@ -2,9 +2,9 @@ import type { VideoFrame } from '../../../media/codecs/video/frame.js';
 import { UNIT, unitsOf, unitType } from '../../../media/codecs/video/h264.js';
 
 /** No sender is this far from its own audio, and WebM can't place a frame much further. */
-const MOST_SKEW_MS = 10_000;
+const MAX_SKEW_MS = 10_000;
 /** How many frames may be decoded before a B-frame and shown after it. */
-const MOST_AHEAD = 8;
+const MAX_AHEAD = 8;
 
 /** H.264 7.3.3: a slice starts with its first macroblock and its type, both as Exp-Golomb codes. */
 function isBFrame({ codec, data }: VideoFrame): boolean {
@@ -19,12 +19,12 @@ export class FrameTimes {
   private latest = [0];
 
   next(frame: VideoFrame, atMs: number, audioMs: number): number {
-    const skewMs = Math.min(Math.max(atMs - audioMs || 0, -MOST_SKEW_MS), MOST_SKEW_MS);
+    const skewMs = Math.min(Math.max(atMs - audioMs || 0, -MAX_SKEW_MS), MAX_SKEW_MS);
     const floorMs = this.latest[isBFrame(frame) ? 0 : this.latest.length - 1];
     let timeMs = Math.max(Math.round(audioMs + skewMs), floorMs + 1);
     while (this.latest.includes(timeMs)) timeMs++;
     const earlier = frame.refresh ? [] : this.latest;
-    this.latest = [...earlier, timeMs].sort((a, b) => a - b).slice(-MOST_AHEAD - 1);
+    this.latest = [...earlier, timeMs].sort((a, b) => a - b).slice(-MAX_AHEAD - 1);
     return timeMs;
   }
 }

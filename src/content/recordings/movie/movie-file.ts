@@ -1,13 +1,13 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
-import { MOST_DATA_BYTES } from '../../containers/audio-file/layout.js';
-import type { Fragment, Opening } from '../../containers/movie/fragment.js';
+import { MAX_DATA_BYTES } from '../../containers/audio-file/layout.js';
+import type { Fragment, FirstKeyframe } from '../../containers/movie/fragment.js';
 import { MovieIndex } from '../../containers/movie/movie-index.js';
 import { flush, readAt, writeAt, writePieces } from '../../disk.js';
 import type { Container } from './container.js';
 import { fragmentsOf, type StoredMovie } from './stored-movie.js';
 
 /** How far behind its audio a frame may have been written, and still be kept by a cut. */
-const FRAGMENTS_OF_LATENESS = 3;
+const MAX_VIDEO_LAG_FRAGMENTS = 3;
 
 /** A movie that is being written. Its methods are called one at a time. */
 export class MovieFile {
@@ -16,29 +16,29 @@ export class MovieFile {
   private constructor(
     readonly file: FileHandle,
     readonly container: Container,
-    readonly opening: Opening | undefined,
+    readonly firstKeyframe: FirstKeyframe | undefined,
     private readonly fragmentsAt: number,
   ) {
-    this.index = new MovieIndex(opening);
+    this.index = new MovieIndex(firstKeyframe);
     this.index.begin(fragmentsAt);
   }
 
   /**
-   * Makes a file that shows `opening` from time 0, and has `fill` go on with it. If either fails,
+   * Makes a file that shows `firstKeyframe` from time 0, and has `fill` go on with it. If either fails,
    * nothing is left behind.
    */
   static async create(
     path: string,
     container: Container,
-    opening?: Opening,
+    firstKeyframe?: FirstKeyframe,
     fill?: (movie: MovieFile) => Promise<void>,
   ): Promise<MovieFile> {
     const file = await open(path, 'wx+');
     try {
-      const head = await container.head(new MovieIndex(opening));
-      const movie = new MovieFile(file, container, opening, head.length);
-      await writeAt(file, 0, head);
-      const video = opening && [{ data: opening.data, isRefresh: true, atMs: 0 }];
+      const fileHeader = await container.fileHeader(new MovieIndex(firstKeyframe));
+      const movie = new MovieFile(file, container, firstKeyframe, fileHeader.length);
+      await writeAt(file, 0, fileHeader);
+      const video = firstKeyframe && [{ data: firstKeyframe.data, isRefresh: true, atMs: 0 }];
       if (video) await movie.add([{ audio: [], video }]);
       await fill?.(movie);
       return movie;
@@ -50,7 +50,12 @@ export class MovieFile {
 
   /** Takes up a movie that was never sealed, as far as its fragments are whole. */
   static async resume(stored: StoredMovie): Promise<MovieFile> {
-    const movie = new MovieFile(stored.file, stored.container, stored.opening, stored.fragmentsAt);
+    const movie = new MovieFile(
+      stored.file,
+      stored.container,
+      stored.firstKeyframe,
+      stored.fragmentsAt,
+    );
     for await (const fragments of fragmentsOf(stored)) {
       for (const fragment of fragments) movie.index.add(fragment, fragment.bytes);
     }
@@ -70,9 +75,9 @@ export class MovieFile {
   }
 
   /** What it holds now, to be read while more is added. */
-  soFar(): StoredMovie {
-    const { file, container, opening, fragmentsAt } = this;
-    return { file, container, opening, fragmentsAt, indexAt: this.index.endAt };
+  snapshot(): StoredMovie {
+    const { file, container, firstKeyframe, fragmentsAt } = this;
+    return { file, container, firstKeyframe, fragmentsAt, indexAt: this.index.endAt };
   }
 
   /** If it fails, the movie has those that reached the file whole. */
@@ -82,7 +87,7 @@ export class MovieFile {
     try {
       const pieces = fragments.map((fragment) => {
         const bytes = this.container.writeFragment(fragment, index);
-        if (index.endAt + bytes.length > MOST_DATA_BYTES)
+        if (index.endAt + bytes.length > MAX_DATA_BYTES)
           throw new Error('the file has reached 4 GB');
         index.add(fragment, bytes.length);
         return bytes;
@@ -91,7 +96,7 @@ export class MovieFile {
     } catch (error) {
       const { size } = await this.file.stat().catch(() => ({ size: 0 }));
       let kept = before;
-      while (kept < index.fragments && index.places.at(kept + 1) <= size) kept++;
+      while (kept < index.fragments && index.offsets.at(kept + 1) <= size) kept++;
       index.keep(kept);
       throw error;
     }
@@ -100,10 +105,11 @@ export class MovieFile {
   /** Goes on with all that another movie holds. */
   async addMovie(source: StoredMovie): Promise<void> {
     const offsetMs = this.packetsMs;
-    let opensWithIt = source.opening !== undefined && source.opening === this.opening;
+    let skipsFirstFragment =
+      source.firstKeyframe !== undefined && source.firstKeyframe === this.firstKeyframe;
     for await (const fragments of fragmentsOf(source)) {
-      if (opensWithIt) fragments.shift();
-      opensWithIt = false;
+      if (skipsFirstFragment) fragments.shift();
+      skipsFirstFragment = false;
       for (const { video } of fragments) for (const picture of video) picture.atMs += offsetMs;
       await this.add(fragments);
     }
@@ -115,7 +121,7 @@ export class MovieFile {
     await this.cut(lengthMs);
     await file.truncate(index.endAt);
     try {
-      await this.container.seal(file, index, lengthMs);
+      await this.container.finalize(file, index, lengthMs);
     } catch (error) {
       // With no room for its index, it is still playable by its fragments.
       await file.truncate(index.endAt);
@@ -131,9 +137,9 @@ export class MovieFile {
     // A frame is never in an earlier fragment than the audio of its moment, but may be in a later.
     const last = index.fragmentWith('packetsBefore', packets - 1);
     const tail: Fragment[] = [];
-    for (let i = last; i < Math.min(index.fragments, last + 1 + FRAGMENTS_OF_LATENESS); i++) {
-      const at = index.places.at(i);
-      tail.push(container.readFragment(await readAt(file, at, index.places.at(i + 1) - at)));
+    for (let i = last; i < Math.min(index.fragments, last + 1 + MAX_VIDEO_LAG_FRAGMENTS); i++) {
+      const at = index.offsets.at(i);
+      tail.push(container.readFragment(await readAt(file, at, index.offsets.at(i + 1) - at)));
     }
     const audio = tail[0].audio.slice(0, packets - index.packetsBefore.at(last));
     const video = tail.flatMap((fragment) => fragment.video);

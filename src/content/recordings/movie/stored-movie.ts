@@ -5,13 +5,13 @@ import { VIDEO_CODECS } from '../../../media/codecs/video/frame.js';
 import { refreshTraits } from '../../../media/codecs/video/traits.js';
 import { FLAC } from '../../containers/flac/flac.js';
 import { matroskaContainer } from '../../containers/matroska/matroska.js';
-import type { Fragment, Opening } from '../../containers/movie/fragment.js';
+import type { Fragment, FirstKeyframe } from '../../containers/movie/fragment.js';
 import { mp4Container } from '../../containers/mp4/mp4.js';
 import { OGG_OPUS, OGG_VORBIS } from '../../containers/ogg/ogg.js';
-import { readMark } from '../../containers/writer-tag.js';
+import { readWriterTag } from '../../containers/writer-tag.js';
 import { readAt } from '../../disk.js';
-import { UnfitFormat } from '../../unrecordable.js';
-import type { Container, Extent } from './container.js';
+import { Unrecordable } from '../../unrecordable.js';
+import type { Container, FragmentRange } from './container.js';
 
 const CONTAINERS: [extensions: string, Container][] = [
   ['.mp4 .m4v', mp4Container('mp4')],
@@ -28,15 +28,15 @@ const CONTAINERS: [extensions: string, Container][] = [
   ['.flac', FLAC],
 ];
 
-const HEAD_BYTES = 1024;
+const FILE_HEADER_BYTES = 1024;
 const READ_BYTES = 65_536;
-const MOST_FRAGMENT_BYTES = 2 ** 27;
+const MAX_FRAGMENT_BYTES = 2 ** 27;
 const LATEST_MS = 2 ** 32 - 1;
 
-export interface StoredMovie extends Extent {
+export interface StoredMovie extends FragmentRange {
   file: FileHandle;
   container: Container;
-  opening: Opening | undefined;
+  firstKeyframe: FirstKeyframe | undefined;
 }
 
 export interface StoredFragment extends Fragment {
@@ -54,26 +54,26 @@ export function containerForName(path: string): Container | undefined {
   return container?.videoCodecs.length ? container : undefined;
 }
 
-/** Undefined unless it has our mark. Throws `UnfitFormat` if it does, but can't be read. */
+/** Undefined unless it has our mark. Throws `Unrecordable` if it does, but can't be read. */
 export async function readMovie(file: FileHandle, name: string): Promise<StoredMovie | undefined> {
   const container = anyContainerForName(name);
   if (!container) return undefined;
-  const head = await readAt(file, 0, HEAD_BYTES);
-  const codecName = readMark(head);
+  const fileHeader = await readAt(file, 0, FILE_HEADER_BYTES);
+  const codecName = readWriterTag(fileHeader);
   if (codecName === undefined) return undefined;
-  const extent = container.readExtent(head);
+  const range = container.readFragmentRange(fileHeader);
   const { size } = await file.stat();
-  if (!extent || size > (extent.fileBytes ?? size)) {
-    throw new UnfitFormat('it has been changed or renamed since it was recorded');
+  if (!range || size > (range.fileBytes ?? size)) {
+    throw new Unrecordable('it has been changed or renamed since it was recorded');
   }
-  if (size < (extent.indexAt ?? 0)) throw new UnfitFormat('it is cut short');
-  const movie = { ...extent, file, container, opening: undefined };
+  if (size < (range.indexAt ?? 0)) throw new Unrecordable('it is cut short');
+  const movie = { ...range, file, container, firstKeyframe: undefined };
   const codec = VIDEO_CODECS.find((known) => known === codecName);
   if (!codec) return movie;
   const data = (await fragmentsOf(movie).next()).value?.[0].video.at(0)?.data;
   const traits = data && refreshTraits(codec, data);
-  if (!traits) throw new UnfitFormat('its first picture is damaged');
-  return { ...movie, opening: { traits, data } };
+  if (!traits) throw new Unrecordable('its first picture is damaged');
+  return { ...movie, firstKeyframe: { traits, data } };
 }
 
 function readWhole(container: Container, bytes: Buffer): StoredFragment | undefined {
@@ -108,8 +108,8 @@ export async function* fragmentsOf(
       bytes = container.measureFragment(rest, endsFile);
     }
     if (fragments.length > 0) yield fragments;
-    if (bytes <= rest.length || bytes > MOST_FRAGMENT_BYTES || read.length < wanted) break;
+    if (bytes <= rest.length || bytes > MAX_FRAGMENT_BYTES || read.length < wanted) break;
     wanted = bytes + READ_BYTES;
   }
-  if (indexAt !== undefined && at !== indexAt) throw new UnfitFormat('it is damaged');
+  if (indexAt !== undefined && at !== indexAt) throw new Unrecordable('it is damaged');
 }
