@@ -20,7 +20,7 @@ export function storageError(failure: string, error: unknown, url: string): Cont
   return new ContentError(500, `${failure}: ${cause}`, url);
 }
 
-/** For `catch`, where a missing file is an answer and not a failure. */
+/** For `catch`: turns a missing file into undefined, and rethrows any other error. */
 export function unlessMissing(error: unknown): undefined {
   if (systemCodeOf(error) !== 'ENOENT' && systemCodeOf(error) !== 'ENOTDIR') throw error;
   return undefined;
@@ -53,18 +53,20 @@ export async function readAt(file: FileHandle, at: number, bytes: number): Promi
   return buffer.subarray(0, bytesRead);
 }
 
-/** A disk that is filling up takes part of a write, and fails only on the next. */
+/** Loops, since a nearly full disk accepts part of a write and fails only on the next. */
 export async function writeAt(file: FileHandle, at: number, bytes: Uint8Array): Promise<void> {
   for (let done = 0; done < bytes.length;) {
     done += (await file.write(bytes, done, bytes.length - done, at + done)).bytesWritten;
   }
 }
 
-/** Node has four threads for all file work. One is kept for the writes of running takes. */
+/**
+ * Node has four threads for all file I/O. One is kept free for the writes of running recordings.
+ */
 const MAX_BLOCKED_THREADS = 3;
 const fsThreads = { running: 0, waiting: [] as (() => void)[] };
 
-/** For a call that holds its thread until the disk has caught up, which can take seconds. */
+/** Limits how many calls such as fsync run at once, since each can block a thread for seconds. */
 export async function withFsThread(call: () => Promise<void>): Promise<void> {
   if (fsThreads.running < MAX_BLOCKED_THREADS) fsThreads.running++;
   else await new Promise<void>((start) => fsThreads.waiting.push(start));
@@ -83,7 +85,7 @@ export function flush(file: FileHandle): Promise<void> {
 
 /** Renames a file so that the new name outlasts a power cut, where the file system can promise it. */
 export async function renameDurably(from: string, to: string): Promise<void> {
-  // ext4 starts to write a file out when it replaces another.
+  // The rename can block too: ext4 starts writing a file out when it replaces another.
   await withFsThread(async () => {
     await rename(from, to);
     await withFile(dirname(to), 'r', (directory) => directory.sync()).catch(() => undefined);

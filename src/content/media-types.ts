@@ -39,7 +39,7 @@ const FORMATS: { declared?: DeclaredFormat; extensions: string; types: string }[
   { extensions: '3gp 3gpp', types: 'video/3gpp' },
   { extensions: 'mp4 m4v', types: 'video/mp4' },
   { extensions: 'webm', types: 'video/webm' },
-  // These make no claim, since a recording under such a name may be bare G.711 or GSM.
+  // These declare no format, since a recording under such a name may be headerless G.711 or GSM.
   { extensions: 'm4a m4b', types: 'audio/mp4' },
   { extensions: '3g2', types: 'video/3gpp2' },
   { extensions: 'weba', types: 'audio/webm' },
@@ -73,10 +73,10 @@ function dotted(extensions: string): string[] {
   return extensions.split(' ').map((extension) => `.${extension}`);
 }
 
-/** The start of `PROMPT_EXTENSIONS`: few enough to try one by one. */
+/** The start of `PROMPT_EXTENSIONS`: few enough to try one by one without listing the directory. */
 export const USUAL_EXTENSIONS = dotted('wav sln16 sln ulaw alaw au mp3 gsm mp4 3gp mov webm m4a');
 
-/** Best first, for a sound that is named without one and may be there in several formats. */
+/** In order of preference, for a prompt that is named without an extension. */
 export const PROMPT_EXTENSIONS = [
   ...USUAL_EXTENSIONS,
   ...dotted('flac aiff aif aifc caf w64 rf64 wave sln48 sln44 sln32 sln24 sln96 sln192 sln12'),
@@ -113,12 +113,14 @@ function formatOfName(name: string): DeclaredFormat | undefined {
   return rowWith('extensions', extensionOf(name))?.declared;
 }
 
-/** These names are weaker than a claim, since a recording under one of them is bare G.711. */
+/**
+ * Unlike `declaredFormatOf`, only a fallback: a recording under such a name is headerless G.711.
+ */
 export function highLinearRateOf(name: string): number | undefined {
   return HIGH_LINEAR_RATES_HZ.get(extensionOf(name));
 }
 
-/** What content with no header is said to be. */
+/** The format of headerless content: by `encoding`, else by Content-Type, else by file name. */
 export function declaredFormatOf({
   name,
   contentType,

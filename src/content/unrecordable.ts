@@ -1,2 +1,2 @@
-/** 8 kHz audio can't be stored under this name, or added to this file. */
+/** A recording can't be stored under this name, or appended to this file. */
 export class Unrecordable extends Error {}

@@ -6,7 +6,9 @@ import { LARGEST_MODE_0_UNIT_BYTES } from '../../media/rtp/video/payloads/h264.j
 import { PROMPT_LIMITS } from '../prompt-limits.js';
 import type { Finding } from './finding.js';
 
-/** The longest that a viewer who has lost a packet waits for a picture. */
+/**
+ * The longest gap between keyframes: how long a viewer may wait for a picture after packet loss.
+ */
 function longestKeyframeGapMs({ refreshes, showMs }: VideoTrack): number {
   let [keyframeMs, longestMs] = [showMs[0], 0];
   for (let n = 0; n < showMs.length; n++) {

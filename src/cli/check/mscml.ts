@@ -25,7 +25,7 @@ function ignoredAttributes(elements: XmlElement[], ignored: string[]): Finding[]
   );
 }
 
-/** What a value may be is the same in every language. */
+/** Checks in English only, since the valid values are the same in every language. */
 function impossibleVariables(elements: XmlElement[], request: MscmlRequest): Finding[] {
   const lines = elements.filter(({ name }) => name === 'variable').map(({ line }) => line);
   const items = ('prompt' in request && request.prompt?.items) || [];

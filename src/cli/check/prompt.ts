@@ -8,7 +8,9 @@ import type { Finding } from './finding.js';
 
 const LAWS = { PCMU: 'ulaw', PCMA: 'alaw' };
 
-/** The server believes a label, so only here does anyone hear that the samples disagree with it. */
+/**
+ * The server trusts the declared format, so only this check reports samples that disagree with it.
+ */
 function encodingWarning(
   law: keyof typeof LAWS,
   samples: Uint8Array,

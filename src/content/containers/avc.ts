@@ -8,9 +8,9 @@ import type { FirstKeyframe } from './movie/fragment.js';
 const SEQUENCE_SETS_AT = 5;
 const HIGH_PROFILE = 100;
 const FILLER = 12;
-/** RTP takes the types above this one for its own packets (RFC 6184 5.2). */
+/** RTP uses the NAL unit types above this one for its own packets (RFC 6184 5.2). */
 const LAST_TYPE = 23;
-/** Far above what encoders make, and few enough for one slice of time. */
+/** NAL units in a sample: far more than encoders make, but few enough to parse without yielding. */
 const MAX_UNITS = 2048;
 
 function lengthAt(bytes: Uint8Array, at: number, size: number): number {

@@ -17,7 +17,9 @@ const CODECS = [...AUDIO_CODECS, ...VIDEO_CODECS_BY_NAME.keys()];
 const CONVERT_VIDEO =
   'convert it with: ffmpeg -i FILE -vf format=yuv420p,crop -c:v libx264 -profile:v baseline -c:a aac -ac 1 -ar 16000 new.mp4';
 
-/** A tiny file can hold an hour of silence, so here it is the length that picks the lane. */
+/**
+ * A tiny file can hold an hour of silence, so the cost is estimated from duration and packet count.
+ */
 const limiter = new DecodeLimiter();
 const COST_BYTES_PER_MS = 4;
 const COST_BYTES_PER_PACKET = 16;

@@ -1,4 +1,4 @@
-// Words for what a prompt's video asks of a call, for the log and for `mscmld check`.
+// Describes a prompt's video and why a call can't receive it, for the log and `mscmld check`.
 import type { H264Profile, VideoTrack, VideoTraits } from '../../media/codecs/video/frame.js';
 import { levelOrder, profileName, takes } from '../../media/rtp/video/fit.js';
 import type { VideoFormat } from '../../media/rtp/video/video-config.js';

@@ -21,7 +21,7 @@ export function text(characters: string): Buffer {
   return Buffer.from(characters, 'latin1');
 }
 
-/** Bytes in pieces, so that wrapping a long table copies nothing. */
+/** Nested buffers, so that wrapping a long table in a box or element copies nothing. */
 export type Pieces = Uint8Array | Pieces[];
 
 export function flatten(pieces: Pieces, into: Uint8Array[] = []): Uint8Array[] {

@@ -1,4 +1,5 @@
-// The text by which a stored recording says that it is laid out our way, and in which version.
+// The writer tag: a string in a recording's header that says this server wrote the file, with the
+// version of the layout and the video codec.
 import { Unrecordable } from '../unrecordable.js';
 
 const VERSION = 1;
@@ -7,7 +8,7 @@ export function writerTag(videoCodec = 'none'): string {
   return `mscmld recording ${VERSION} ${videoCodec}.`;
 }
 
-/** The video codec that the mark in `head` names. Undefined if there is no mark. */
+/** The video codec that the tag names, or undefined without a tag. Throws for another version. */
 export function readWriterTag(head: Buffer): string | undefined {
   const [, version, videoCodec] =
     /mscmld recording (\d+) (\w+)/.exec(head.toString('latin1')) ?? [];

@@ -1,5 +1,5 @@
-// Ogg and FLAC have no index to show that a file is sealed and whole. So the vendor's name in their
-// comment header (RFC 7845 5.2) holds our mark and the sealed file's size, which is 0 in a draft.
+// Ogg and FLAC have no index to show that a file is finalized and complete. So the vendor string of
+// their comment header (RFC 7845 5.2) holds the writer tag and the file's size, or 0 in a draft.
 import type { FragmentRange } from '../recordings/movie/container.js';
 import { joined, text, u32 } from './fields.js';
 import { writerTag } from './writer-tag.js';

@@ -116,7 +116,7 @@ export class Directories {
       if (isRecording && !isId) continue;
       const directory = await this.confine(dirname(candidate), this.readable);
       if (directory === undefined || candidate.endsWith('/')) continue;
-      // Recordings whose names differ in case may be two users'.
+      // Recordings whose names differ only in case may belong to different users.
       const ignoresCase = isId && !isRecording;
       const looseness = { addsExtension: isId, ignoresCase };
       const names = await this.looseNames.matches(directory, basename(candidate), looseness);

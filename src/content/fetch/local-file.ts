@@ -5,10 +5,10 @@ import { promisify } from 'node:util';
 import { messageOf, systemCodeOf } from '../../support/errors.js';
 import { ContentError } from '../content-error.js';
 
-// Some kernels don't interrupt a read, and a long one into fresh memory keeps a core from the media.
+// Some kernels don't preempt a read, so a long one could keep a media thread off its core.
 const LONGEST_READ_BYTES = 256 * 1024;
 
-/** Costs less than the `stat` of node:fs/promises, which counts at one call for each prompt. */
+/** Cheaper than the `stat` of node:fs/promises, which matters since every prompt calls it. */
 export const statOf: (path: string) => Promise<Stats> = promisify(stat);
 
 /** Changes when the file is written, replaced, renamed or linked. */

@@ -1,4 +1,5 @@
-// Finds a file whose name differs from the one asked for only as people's file names do.
+// Finds a file whose name differs from the one asked for in case, Unicode form or a missing
+// extension.
 import { opendir } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { LRUCache } from 'lru-cache';
@@ -7,9 +8,14 @@ import { statOf, versionOf } from './local-file.js';
 
 const MAX_ENTRIES = 50_000;
 const MAX_DIRECTORIES = 32;
-/** File times are this coarse at worst, so a directory may change within it and not show it. */
+/**
+ * A listing is cached this long: with coarse timestamps, a directory can change and keep its mtime.
+ */
 const TRUSTED_MS = 2000;
-/** Even a file system with fine times advances them only at the kernel's ticks. */
+/**
+ * Even fine timestamps advance only at kernel ticks, so a directory changed this recently isn't
+ * cached.
+ */
 const TICK_MS = 20;
 
 /** A directory's entries, by their folded names. */

@@ -19,11 +19,11 @@ interface Lookup {
   nextCheck?: Promise<FoundFile | undefined>;
 }
 
-// Moving a directory changes nothing in the files below it, so links are followed again this often.
+// Moving a directory doesn't change its files' stats, so symlinks are resolved again this often.
 const TRUSTED_MS = 1000;
 const MAX_CHARACTERS = 1024 * 1024;
 
-/** Spares a URL in heavy use the resolving of its links, while it leads to one unchanged inode. */
+/** Caches where a URL leads, so its symlinks aren't resolved again while the file is unchanged. */
 export class RecentLookups {
   private readonly lookups = new LRUCache<string, Lookup>({
     maxSize: MAX_CHARACTERS,
@@ -34,11 +34,11 @@ export class RecentLookups {
     this.lookups.set(url, { tried, file, atMs: performance.now() });
   }
 
-  /** The file found lately, if it is as it was and none has appeared ahead of it. */
+  /** The cached file, if it is unchanged and no file has appeared earlier in the search order. */
   async confirm(url: string): Promise<FoundFile | undefined> {
     const lookup = this.lookups.get(url);
     if (!lookup || performance.now() - lookup.atMs > TRUSTED_MS) return undefined;
-    // All who ask in one turn of the event loop share a check that starts after they asked.
+    // Callers in one turn of the event loop share one check, which starts after all of them asked.
     return (lookup.nextCheck ??= nextTurn().then(() => {
       lookup.nextCheck = undefined;
       return this.check(lookup);

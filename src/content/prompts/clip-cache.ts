@@ -8,7 +8,7 @@ export interface CacheEntry {
   content: Content;
   /** For a local file: changes when the file does. */
   version?: string;
-  /** For a local file so new that it could change again and keep its version: what it held. */
+  /** The bytes of a local file so new that another write might not change its `version`. */
   source?: Buffer;
   /** For a response. */
   freshness?: Freshness;
@@ -21,7 +21,7 @@ export interface CacheStats {
   bytes: number;
 }
 
-// Stands for the objects and headers, so that tiny entries are bounded too.
+// An estimate for the objects and headers, so that the number of tiny entries is bounded too.
 const ENTRY_OVERHEAD_BYTES = 2048;
 
 function sizeOf({ content, source }: CacheEntry, key: string): number {

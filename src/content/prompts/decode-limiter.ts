@@ -1,6 +1,9 @@
 import { Semaphore } from '../../support/semaphore.js';
 
-/** Bounds how many files are decoded at once. A short file never queues behind a long one. */
+/**
+ * Limits how many files are decoded at once, by size class, so a small file never waits behind a
+ * large one.
+ */
 export class DecodeLimiter {
   private readonly sizeClasses = [
     { maxBytes: 128 * 1024, semaphore: new Semaphore(16) },

@@ -32,8 +32,8 @@ export interface LibraryOptions {
 
 export interface LoadOptions {
   /**
-   * These two are for content with no header. They override a file's name, so give them only if
-   * the request did. An origin's own word overrides them (RFC 5022 6.1.1.1).
+   * These two are for headerless content. They override the file name, so set them only if the
+   * request did. The web server's own Content-Type or name overrides them (RFC 5022 6.1.1.1).
    */
   encoding?: Encoding;
   contentType?: string;
@@ -63,7 +63,7 @@ export class ContentLibrary {
   private readonly downloads: Downloads;
   private readonly loads = new SingleFlight<Content>();
   private readonly limiter = new DecodeLimiter();
-  /** Containers wait on another process, and must not keep other files waiting meanwhile. */
+  /** Separate, since containers wait for the demuxing process and must not hold up other files. */
   private readonly containerLimiter = new DecodeLimiter();
   private hits = 0;
   private misses = 0;
@@ -132,7 +132,7 @@ export class ContentLibrary {
 
   private async loadLocal(file: FoundFile, url: string, options: LoadOptions): Promise<Content> {
     const { path, stats, foundAs = path } = file;
-    // A link's own name counts where its target's says nothing, as in a store of blobs.
+    // Uses a symlink's name if its target's name implies no format, as in a store of blobs.
     const name =
       !declaredFormatOf({ name: path }) && declaredFormatOf({ name: foundAs }) ? foundAs : path;
     const { size, ctimeMs } = stats;
@@ -157,13 +157,14 @@ export class ContentLibrary {
         const bytes = await read();
         return isContainer(bytes) ? undefined : keep(bytes);
       });
-      // It is read again in its turn, since only the lanes bound what is held in memory.
+      // A container is read again once its limiter admits it, so that a waiting file holds no
+      // memory.
       return content ?? this.containerLimiter.run(size, signal, async () => keep(await read()));
     });
   }
 
   private async loadRemote(url: string, options: LoadOptions): Promise<Content> {
-    // The key holds the credentials, so what they fetched is served to nobody without them.
+    // The key includes the credentials, so a request without them never gets the cached content.
     const key = keyOf(url, options);
     const stored = this.cache.get(key);
     if (stored?.freshness?.fresh) return this.hit(stored.content);

@@ -6,7 +6,9 @@ interface Job<T> {
   waiting: number;
 }
 
-/** Lets all who want the same thing at once wait for one job, which ends if they all leave. */
+/**
+ * Concurrent requests for one key share one job, which is aborted when all of them have aborted.
+ */
 export class SingleFlight<T> {
   private readonly jobs = new Map<string, Job<T>>();
 

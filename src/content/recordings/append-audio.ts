@@ -1,4 +1,4 @@
-// Adds a take to a file by way of a copy, so that the file is at all times either old or new.
+// Appends to a copy of an audio file and renames it, so a crash leaves the old file or the new.
 import { constants, copyFile, rm, type FileHandle } from 'node:fs/promises';
 import {
   BlockEncoder,
@@ -65,7 +65,7 @@ async function extend(
   return { bytes, samples: samplesIn(stored.encoding, dataBytes) };
 }
 
-/** The encodings differ only if another recording made or replaced the file during this take. */
+/** Transcodes if need be, which happens only if another recording replaced the target meanwhile. */
 async function* audioOf(
   draft: FinishedDraft,
   wanted: EncodingName,

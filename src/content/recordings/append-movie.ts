@@ -1,4 +1,4 @@
-// Adds a take to a movie by way of a copy, so that the file is at all times either old or new.
+// Appends to a copy of a movie and renames it, so a crash leaves the old file or the new.
 import { renameDurably, withFile } from '../disk.js';
 import { Unrecordable } from '../unrecordable.js';
 import { MovieFile } from './movie/movie-file.js';
@@ -24,7 +24,7 @@ export function appendMovie(
     const whole = { bytes: 0, durationMs: 0 };
     const copy = await MovieFile.create(path, draft.container, firstKeyframe, async (movie) => {
       await movie.addMovie(earlier);
-      // The take starts with a new packet, and so after a little silence.
+      // The new audio starts at a packet boundary, so a little silence comes before it.
       whole.durationMs = movie.packetsMs + draftMs;
       await movie.addMovie(draft.snapshot());
       await movie.seal(whole.durationMs);

@@ -16,7 +16,7 @@ import { workPath } from './work-files.js';
 
 const msIn = (samples: number): number => (samples * 1000) / RECORDING_RATE;
 
-/** A take in a WAV, AU, AIFF or headerless file. */
+/** The draft of a WAV, AU, AIFF or headerless recording. */
 export class AudioDraft implements Draft {
   readonly videoCodecs = [];
   /** The audio that is on disk. */
@@ -98,7 +98,7 @@ export class AudioDraft implements Draft {
     this.backlog = [];
     await this.draining;
     await this.updatingHeader;
-    // Whatever is kept has been flushed, and any error in that has been reported.
+    // An error here is ignored: any data to keep was flushed, and a failure of that was reported.
     await this.file.close().catch(() => undefined);
   }
 
@@ -141,7 +141,10 @@ export class AudioDraft implements Draft {
     this.draining = undefined;
   }
 
-  /** Recovery goes by the file's size, so the header may lag, and audio never waits for it. */
+  /**
+   * Audio is written without waiting for this. The header may lag, as recovery uses the file's
+   * size.
+   */
   private async updateHeader(): Promise<void> {
     this.bytesInHeader = this.dataBytes;
     await writeSizes(this.file, this.layout, this.dataBytes).catch((error: unknown) =>

@@ -9,22 +9,27 @@ export interface StoredFile {
   durationMs: number;
 }
 
-/** One take on its way to disk, in a hidden file beside its target that is playable throughout. */
+/**
+ * A recording in progress. It is written to a hidden file beside its target, which is playable at
+ * every moment, and is renamed or appended to the target at the end.
+ */
 export interface Draft {
   readonly path: string;
   readonly file: FileHandle;
   readonly videoCodecs: VideoCodec[];
   /** Whether it has been given no audio. */
   readonly isEmpty: boolean;
-  /** How much is on disk, once it is sealed. */
+  /** How much is on disk, once it is finalized. */
   readonly durationMs: number;
-  /** Why it stopped taking audio early. */
+  /** Why it stopped accepting audio early. */
   readonly failure: unknown;
   write(pcm: Int16Array): void;
   writeVideo?(frame: VideoFrame, atMs: number): void;
-  /** Writes out what is waiting, and cuts the take to `keepSamples`. Never rejects. */
+  /**
+   * Writes the backlog, trims to `keepSamples` and completes the header or index. Never rejects.
+   */
   finalize(keepSamples: number): Promise<void>;
-  /** Adds the sealed take to a file whose lock the caller holds, and describes the whole. */
+  /** Appends the finalized draft to `target`, whose lock the caller holds. Describes the result. */
   appendTo(target: string): Promise<StoredFile>;
   close(): Promise<void>;
   remove(): Promise<void>;

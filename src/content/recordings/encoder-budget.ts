@@ -1,4 +1,4 @@
-// The audio of movies is encoded on the thread that answers SIP, which must keep time for that.
+// Limits the number of encoders. They run on the control thread, which needs time left for SIP.
 import type { AudioCoding, PacketEncoder } from '../containers/encoders/audio-codings.js';
 
 const MAX_MS_PER_SECOND = 450;
@@ -11,7 +11,7 @@ export class EncodersBusy extends Error {
   }
 }
 
-/** An encoder that has its share of the thread until it is closed. Fails with `EncodersBusy`. */
+/** Reserves the encoder's CPU time until it is closed. Fails with `EncodersBusy`. */
 export async function budgetedEncoder(coding: AudioCoding): Promise<PacketEncoder> {
   let shareMs = coding.costMsPerSecond;
   if (reservedMsPerSecond + shareMs > MAX_MS_PER_SECOND) throw new EncodersBusy();

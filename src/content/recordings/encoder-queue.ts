@@ -1,6 +1,6 @@
-// The audio of all takes is encoded here, oldest first. The fixed slices of `inSlices` would fall
-// ever further behind when the event loop turns slowly, and a kill loses what waits. So a slice
-// lasts as long as the thread's other work took since the last: each side can have half the thread.
+// Encodes the audio of all recordings, oldest first. With the fixed time slices of `inSlices`,
+// encoding would fall ever further behind on a busy event loop, and a crash loses queued audio. So
+// each slice lasts as long as the other work since the previous one: each gets half the thread.
 import { performance as loop } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers/promises';
 

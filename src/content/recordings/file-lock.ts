@@ -8,7 +8,7 @@ import { lockPath } from './work-files.js';
 
 const RETRY_MS = 20;
 
-// No lock can be made without a directory or room in it, and removing a file must work then too.
+// With no directory or no space, the task runs unlocked, since deleting a file must still work.
 const UNLOCKABLE = ['ENOENT', 'ENOTDIR', 'ENOSPC', 'EDQUOT'];
 
 export async function withFileLock<T>(target: string, task: () => Promise<T>): Promise<T> {
@@ -17,7 +17,7 @@ export async function withFileLock<T>(target: string, task: () => Promise<T>): P
   if (!lock) return task();
   const stopHeartbeat = startHeartbeat(lock);
   try {
-    // A lock with no name in it still holds, by its heartbeat.
+    // If this write fails, the lock is still valid: its heartbeat shows that it is held.
     await lock.write(PROCESS_TAG).catch(() => undefined);
     return await task();
   } finally {

@@ -25,11 +25,14 @@ import { spillPath, workPath } from './work-files.js';
 
 const SAMPLES_PER_MS = RECORDING_RATE / 1000;
 /**
- * A stop key's tone is cut from the end of a take. A packet can't be cut, and comes back whole in
- * some players or after an append. So the latest audio is held back, to be silenced if it is cut.
+ * The DTMF tone that stops a recording is trimmed from its end. An encoded packet can't be trimmed:
+ * it is heard whole in some players or after an append. So this much audio is held back from the
+ * encoder, and the trimmed part of it is replaced with silence.
  */
 const HELD_SAMPLES = 100 * SAMPLES_PER_MS;
-/** Longer than the time between two pieces of audio. */
+/**
+ * Held audio is encoded anyway if no more comes in this time, which is longer than the usual gap.
+ */
 const LONGEST_HOLD_MS = 300;
 /** The encoder is late if audio has waited this long when the next piece comes. */
 const LATE_MS = 150;
@@ -37,18 +40,20 @@ const LATE_MS = 150;
 const MAX_BACKLOG_MEGABYTES = 32;
 /** What a waiting frame costs beside its data. */
 const FRAME_OVERHEAD_BYTES = 256;
-/** Linux writes a file out after this long. A power cut may take a younger draft in any case. */
+/**
+ * Linux's writeback delay. A younger draft may be lost in a power cut anyway, so needs no flush.
+ */
 const WRITEBACK_MS = 30_000;
 
 export interface MovieFormat {
   container: Container;
-  /** Fewer than the container can hold, if the take is to go on from earlier video. */
+  /** Only the existing track's codec, when appending to a file that has video. */
   videoCodecs: VideoCodec[];
 }
 
 /**
- * A take in a container of packets. A kill loses whatever waits in memory, so audio is
- * encoded promptly, and each write takes all the fragments that are ready.
+ * The draft of an MP4, Matroska, Ogg or FLAC recording. A crash loses whatever is in memory, so
+ * audio is encoded promptly, and each write includes all the fragments that are ready.
  */
 export class MovieDraft implements Draft {
   failure: unknown;
@@ -146,12 +151,12 @@ export class MovieDraft implements Draft {
   }
 
   async finalize(keepSamples: number): Promise<void> {
-    // No container has a place for a track of no length.
+    // No container allows a track of zero length.
     const keepMs = Math.max(1, Math.min(keepSamples, this.samples) / SAMPLES_PER_MS);
     this.holdTimer.clear();
     this.held.fill(0, Math.max(0, keepSamples - (this.samples - this.held.length)));
     this.release();
-    // Silence brings out what the encoder still holds, and is cut off again.
+    // Flushes the encoder with silence, which is trimmed off again.
     const silence = new Int16Array(2 * FRAGMENT_SAMPLES - (this.samples % FRAGMENT_SAMPLES));
     await queueEncoding(this.encode(this.failure ? new Int16Array(0) : silence));
     await this.draining;
@@ -178,7 +183,7 @@ export class MovieDraft implements Draft {
     this.video = [];
     this.stopHeartbeat();
     this.encoder.close();
-    // Whatever is kept has been flushed, and any error in that has been reported.
+    // An error here is ignored: any data to keep was flushed, and a failure of that was reported.
     await this.file.close().catch(() => undefined);
   }
 
@@ -234,7 +239,7 @@ export class MovieDraft implements Draft {
     this.draining = undefined;
   }
 
-  /** After a failed write, what waits would follow a gap. */
+  /** After a failed write the backlog is dropped, since writing it would leave a gap. */
   private dropWaiting(error: unknown): void {
     this.isStopped = true;
     this.audio = [];
@@ -260,8 +265,9 @@ export class MovieDraft implements Draft {
   }
 
   /**
-   * The first picture belongs at the start of the file, so the audio so far is copied after it.
-   * That can take long, so the earlier file goes on getting audio until the copy replaces it.
+   * The first keyframe must be at the start of the file, so a new file is begun with it and the
+   * audio so far is copied in. That can be slow, so the old file keeps getting audio until it is
+   * replaced.
    */
   private async rewriteWithVideo(firstKeyframe: FirstKeyframe): Promise<void> {
     const { movie: earlier } = this;

@@ -2,7 +2,7 @@ import { SerialQueue } from '../../support/async.js';
 
 /** Changes to one file happen one at a time, in the order in which they were asked for. */
 export class PerFileQueue {
-  // Looking a path up takes time, and a later request must not overtake meanwhile.
+  // Resolving a path is asynchronous, so it is queued too: a later request must not overtake.
   private readonly lookups = new SerialQueue();
   private readonly lastTasks = new Map<string, Promise<unknown>>();
 

@@ -8,7 +8,9 @@ import { systemCodeOf } from '../../support/errors.js';
 
 const HEARTBEAT_MS = 2000;
 
-/** A file whose owner can't be seen from here is abandoned once it goes untouched for this long. */
+/**
+ * A file of a process on another host or container counts as abandoned after this long untouched.
+ */
 export const ABANDONED_AFTER_MS = 15_000;
 
 function orEmpty(read: () => string): string {
@@ -19,7 +21,9 @@ function orEmpty(read: () => string): string {
   }
 }
 
-/** Empty where there is no /proc. With the start time, a reused process ID isn't mistaken. */
+/**
+ * Empty where there is no /proc. The start time tells a process from a later one with the same PID.
+ */
 function readProcStat(pid: number): { state?: string; startTicks?: string } {
   const stat = orEmpty(() => readFileSync(`/proc/${pid}/stat`, 'latin1'));
   if (stat === '') return {};
@@ -27,7 +31,7 @@ function readProcStat(pid: number): { state?: string; startTicks?: string } {
   return { state: fields[0], startTicks: fields[19] };
 }
 
-/** The same for all processes whose IDs mean the same thing. */
+/** Identifies the host, boot and PID namespace. PIDs can be compared only where this is equal. */
 const PID_NAMESPACE = createHash('sha256')
   .update(hostname())
   .update(orEmpty(() => readFileSync('/proc/sys/kernel/random/boot_id', 'latin1')))
@@ -35,6 +39,7 @@ const PID_NAMESPACE = createHash('sha256')
   .digest('hex')
   .slice(0, 12);
 
+/** Names this process in drafts' file names and in locks. */
 export const PROCESS_TAG = `${PID_NAMESPACE}.${process.pid}.${readProcStat(process.pid).startTicks ?? 0}`;
 
 export function livenessOf(processTag: string): 'alive' | 'dead' | 'unknown' {
@@ -50,7 +55,9 @@ export function livenessOf(processTag: string): 'alive' | 'dead' | 'unknown' {
   return startTicks === tagStartTicks && state !== 'Z' ? 'alive' : 'dead';
 }
 
-/** Touches a file regularly, for processes that can't see this one. Returns how to stop. */
+/**
+ * Updates a file's mtime regularly, for servers that can't see this process. Returns how to stop.
+ */
 export function startHeartbeat(file: FileHandle): () => void {
   const touch = (): void => void file.utimes(new Date(), new Date()).catch(() => undefined);
   const interval = setInterval(touch, HEARTBEAT_MS).unref();

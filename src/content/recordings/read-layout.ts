@@ -12,7 +12,7 @@ import { legacyFormatForName } from './format-for-name.js';
 const OTHER_CONTAINERS = /^(RIFF|RIFX|RF64|FORM....AIF|ID3[^ -\xff]|#!AMR)/s;
 const MOVIE = /^(OggS|fLaC|....ftyp|[^ -\xff]...(moov|mdat|wide|free|skip)|[^ -\xff]E\xdf\xa3)/s;
 
-/** The header decides, then the name, then `asked`. */
+/** The format comes from the header, else from the file name, else from `asked`. */
 export async function readLayout(
   file: FileHandle,
   name: string,

@@ -21,12 +21,12 @@ import { storeWholeFile, testWrite } from './whole-file.js';
 export type { Recording, RecordingResult } from './recording.js';
 
 export interface RecordingOptions {
-  /** Counts only where neither the name nor the file being appended to decides. */
+  /** Used only if neither the file name nor the file being appended to implies an encoding. */
   encoding: 'ulaw' | 'alaw' | 'msgsm';
   append: boolean;
-  /** Called at most once, if the disk stops taking audio. `finish` then keeps what was written. */
+  /** Called at most once, if writing fails. `finish` then keeps what was written. */
   onError: (error: ContentError) => void;
-  /** The call's own, so that a line about its recording says whose it is. */
+  /** The call's logger, so that lines about the recording identify the call. */
   log?: Log;
 }
 

@@ -14,10 +14,10 @@ import type { PerFileQueue } from './per-file-queue.js';
 import { recoveredPath } from './work-files.js';
 
 export interface RecordingResult {
-  /** The size of the whole file that holds the take, with its header and any earlier audio. */
+  /** The size of the whole file that holds the recording, with its header and any earlier audio. */
   bytes: number;
   durationMs: number;
-  /** Set if the take was cut short, or had to be kept under another name. */
+  /** Set if the recording was cut short, or had to be kept under another name. */
   error?: ContentError;
 }
 
@@ -38,7 +38,10 @@ function resultOf({ bytes, durationMs }: StoredFile): RecordingResult {
   return { bytes, durationMs: Math.round(durationMs) };
 }
 
-/** One take. Its target is untouched until `finish`. The first `finish` or `discard` decides. */
+/**
+ * One recording. Its target file is untouched until `finish`. Only the first call of `finish` or
+ * `discard` has any effect.
+ */
 export class Recording {
   private draft!: Draft;
   private ending: Promise<RecordingResult> | undefined;
@@ -47,7 +50,7 @@ export class Recording {
 
   static async start(setup: RecordingSetup): Promise<Recording> {
     const recording = new Recording(setup);
-    // Never from within `write`, whose caller isn't ready for it.
+    // Deferred, so that the callback never runs inside a call of `write`.
     const onFailure = (error: unknown): void =>
       queueMicrotask(() => {
         if (!recording.ending) setup.onError(recording.errorFor(error));
@@ -59,7 +62,7 @@ export class Recording {
     return recording;
   }
 
-  /** The video that it can hold: none, in an audio format. */
+  /** The video codecs that it can store: none, in an audio format. */
   get videoCodecs(): VideoCodec[] {
     return this.draft.videoCodecs;
   }
@@ -69,12 +72,15 @@ export class Recording {
     if (!this.ending) this.draft.write(pcm);
   }
 
-  /** `atMs` is when it is shown, from the first sample. Video starts at a refresh frame. */
+  /** `atMs` is the presentation time, from the first audio sample. Video starts at a keyframe. */
   writeVideo(frame: VideoFrame, atMs: number): void {
     if (!this.ending) this.draft.writeVideo?.(frame, atMs);
   }
 
-  /** Resolves once the file is whole on disk, and never rejects. `keepSamples` trims this take. */
+  /**
+   * Resolves once the file is complete on disk, and never rejects. `keepSamples` trims the new
+   * audio.
+   */
   finish({ keepSamples = Infinity }: { keepSamples?: number } = {}): Promise<RecordingResult> {
     const { queue, target, onEnded } = this.setup;
     if (this.ending) return this.ending;
@@ -83,7 +89,7 @@ export class Recording {
     return (this.ending = queue.run(() => target, store).finally(onEnded));
   }
 
-  /** Drops the take, and leaves an existing file as it was. Never rejects. */
+  /** Drops the recording, and leaves an existing file as it was. Never rejects. */
   async discard(): Promise<void> {
     this.ending ??= this.draft
       .remove()
@@ -93,7 +99,7 @@ export class Recording {
     await this.ending;
   }
 
-  /** Keeps the take if it has any audio. */
+  /** Keeps the recording if it has any audio. */
   async close(): Promise<void> {
     await (this.draft.isEmpty ? this.discard() : this.finish());
   }
@@ -123,7 +129,7 @@ export class Recording {
       await rm(draft.path).catch((error: unknown) => this.warn(error, 'A draft was left behind'));
       return resultOf(whole);
     }
-    // Part of a take is no reason to lose the whole of an earlier one.
+    // A recording that was cut short must not replace a complete earlier one.
     if (existing?.size && draft.failure) throw this.errorFor(draft.failure);
     // Some file systems have no modes.
     if (existing) await draft.file.chmod(existing.mode & 0o777).catch(() => undefined);
@@ -137,7 +143,7 @@ export class Recording {
     return resultOf({ bytes: size, durationMs: draft.durationMs });
   }
 
-  /** Keeps a take that can't become its target under a new name, which needs no room on the disk. */
+  /** Saves a recording that can't be stored as its target. A rename works even on a full disk. */
   private async storeUnderNewName(cause: unknown): Promise<RecordingResult> {
     const error = this.errorFor(cause);
     const path = recoveredPath(this.setup.target);

@@ -17,13 +17,13 @@ import { readLayout } from './read-layout.js';
 import { addSpill } from './spill.js';
 import { recoveredPath, spillPath, workFileAt, workPath, type WorkFile } from './work-files.js';
 
-// No header that we write for audio is longer. A movie's takes about this much.
+// The size of our longest audio header, and the approximate size of a movie's.
 const HEADER_BYTES = 104;
 const MOVIE_HEADER_BYTES = 640;
 
 export class Recovery {
   private readonly recheckTimer = new Timer();
-  /** Files whose owner can't be seen from here, as they were at the first look. */
+  /** Files of processes on other hosts or containers, with their state at the first scan. */
   private readonly unconfirmed = new Map<string, { workFile: WorkFile; stats: Stats }>();
   private work: Promise<unknown> = Promise.resolve();
   private closed = false;
@@ -33,7 +33,9 @@ export class Recovery {
     private readonly log: Log,
   ) {}
 
-  /** The paths of the recordings recovered at once. Doubtful ones follow in the background. */
+  /**
+   * The paths recovered at once. Files whose process may still be alive are checked again later.
+   */
   run(): Promise<string[]> {
     const recovered = this.work.then(() => this.scan());
     this.work = recovered;
@@ -71,7 +73,7 @@ export class Recovery {
     return recovered;
   }
 
-  // Comparing two looks needs no agreement between the hosts' clocks.
+  // A file that is unchanged since the scan is abandoned. This needs no synchronized clocks.
   private async recheck(): Promise<void> {
     for (const [path, { workFile, stats }] of this.unconfirmed) {
       await this.attempt(path, () => this.recoverFile(path, workFile, stats));
@@ -97,7 +99,7 @@ export class Recovery {
     if (!isUnchanged(seen, await statIfThere(path))) return [];
     if (workFile.kind !== 'draft') return rm(path).then(() => []);
     const { target } = workFile;
-    // Of two servers that start together, only one can rename it.
+    // If two servers start together, the rename lets only one of them recover the draft.
     const claimed = workPath('draft', target);
     const spill = await open(spillPath(path), 'r').catch(unlessMissing);
     const hasAudio = await rename(path, claimed)
@@ -127,7 +129,7 @@ async function repairMovie(stored: StoredMovie, spill?: FileHandle): Promise<boo
   const lengthMs = spill
     ? await addSpill(movie, spill).catch(() => movie.lengthMs)
     : movie.lengthMs;
-  // On a full disk it goes without an index, and is still playable by its fragments.
+  // On a full disk the index can't be written, but the fragments are still playable.
   if (lengthMs > 0) await movie.seal(lengthMs).catch(() => undefined);
   return lengthMs > 0;
 }
@@ -139,7 +141,7 @@ async function repair(file: FileHandle, target: string, spill?: FileHandle): Pro
     if (movie) return await repairMovie(movie, spill);
     const stored = await readLayout(file, target, 'ulaw');
     const presentBytes = wholeBlockBytes(stored.encoding, stored.fileBytes - stored.dataAt);
-    // A WAV that was sealed already may end with a byte of padding.
+    // A WAV that was finalized already may end with a byte of padding.
     const isFinalized = stored.container === 'wav' && stored.trailerAt === stored.fileBytes;
     const dataBytes = isFinalized ? stored.dataBytes : presentBytes;
     await finalize(file, stored, dataBytes);

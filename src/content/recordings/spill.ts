@@ -1,7 +1,7 @@
-// When the thread has too little CPU to encode a take as it comes, the audio that isn't in the draft
-// yet goes into a file beside it, and recovery encodes that. Little-endian:
+// The spill file. When encoding falls behind, the audio that isn't in the draft yet is saved as PCM
+// beside it, and recovery encodes that after a crash. Little-endian:
 //
-//   mark (32) | the number of its first sample (8) | 16-bit samples
+//   writer tag (32) | the number of its first sample (8) | 16-bit samples
 import { open, rm, type FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../media/codecs/codec.js';
 import { inSlices } from '../../support/slices.js';
@@ -16,7 +16,7 @@ import type { MovieFile } from './movie/movie-file.js';
 const WRITER_TAG_BYTES = 32;
 const HEADER_BYTES = WRITER_TAG_BYTES + 8;
 const SAMPLE_BYTES = 2;
-/** A draft that keeps up lacks less than this. */
+/** The spill file is deleted once the draft is no more than this far behind. */
 const CAUGHT_UP_SAMPLES = RECORDING_RATE;
 
 const toBytes = ENCODINGS.s16le.newEncoder();
@@ -34,7 +34,9 @@ export class Spill {
 
   constructor(private readonly path: string) {}
 
-  /** Takes all of a take's audio, and keeps `pcm`. It has a file only while the encoder is late. */
+  /**
+   * Must be given all the audio, and keeps `pcm`. The file exists only while the encoder is late.
+   */
   add(pcm: Int16Array, draftMs: number, isEncoderLate: boolean): void {
     const { pieces } = this;
     const inDraft = samplesIn(draftMs);
@@ -61,7 +63,7 @@ export class Spill {
 
   private async update(): Promise<void> {
     while (!this.isUpToDate) {
-      // The take goes on without it, and gets its room on a full disk.
+      // On an error the spill file is given up, which frees space for the recording itself.
       await (this.isWanted ? this.write() : this.delete()).catch(() => {
         this.hasFailed = true;
         this.isWanted = false;
@@ -110,7 +112,7 @@ function* fragmentsFor(pcm: Int16Array, encoder: PacketEncoder): Generator<void,
   return fragments;
 }
 
-/** Goes on with what a spill has beyond the end of a movie. Returns the length of the audio. */
+/** Appends the spill file's audio that the movie lacks. Returns the movie's new duration. */
 export async function addSpill(movie: MovieFile, spill: FileHandle): Promise<number> {
   const header = await readAt(spill, 0, HEADER_BYTES);
   if (header.length < HEADER_BYTES || readWriterTag(header) === undefined) return movie.lengthMs;

@@ -21,7 +21,7 @@ async function withCopy(
   }
 }
 
-/** Fails as `storeWholeFile` would, and leaves nothing behind. */
+/** Writes and removes a test file, and so fails where `storeWholeFile` would. */
 export function testWrite(target: string): Promise<void> {
   return withCopy(target, new Uint8Array(1), () => Promise.resolve());
 }

@@ -27,7 +27,7 @@ export function workPath(kind: 'draft' | 'copy', target: string): string {
   return join(dirname(target), name);
 }
 
-/** Recovery reads it along with its draft, and then throws it away as it does any copy. */
+/** A spill file is named as a copy, so recovery deletes it after reading it with its draft. */
 export function spillPath(draftPath: string): string {
   const name = basename(draftPath).replace(`${PRIVATE_PREFIX}draft`, `${PRIVATE_PREFIX}copy`);
   return join(dirname(draftPath), name);
@@ -38,7 +38,7 @@ export function lockPath(target: string): string {
   return join(dirname(target), `${PRIVATE_PREFIX}lock-${digest.slice(0, 32)}`);
 }
 
-/** A new name for audio that can't take its target's: `greeting.recovered-1f2e3d4c.wav`. */
+/** A name for a recording that can't have its target's: `greeting.recovered-1f2e3d4c.wav`. */
 export function recoveredPath(target: string): string {
   const { name, ext } = parse(shortName(target));
   return join(dirname(target), `${name}.recovered-${uniqueTag()}${ext}`);

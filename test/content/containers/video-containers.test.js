@@ -161,7 +161,7 @@ describe('a flash and a beep at the same moment', () => {
     expect(amplitudeAt(clip.narrow.subarray(8400, 9200), 1000)).toBeGreaterThan(10_000);
   });
 
-  test('stay together where an edit list starts between refresh frames', async () => {
+  test('stay together where an edit list starts between keyframes', async () => {
     const clip = await decode(fileOf('edited.mp4'));
     expect(flashMs(clip)).toBeCloseTo(400, 0);
     expect(beepMs(clip)).toBeCloseTo(400, -1);
@@ -231,7 +231,7 @@ describe('tracks', () => {
     await expect(decode(vp9)).rejects.toThrow(/^is WebM .*VP9 video.*ALAC audio.*ffmpeg -i/);
   });
 
-  test('only IDR frames refresh, and each has its parameter sets', async () => {
+  test('only IDR frames are keyframes, and each has its parameter sets', async () => {
     const frames = framesOf((await decode(fileOf('open-gop.mp4'))).video);
     const refreshes = frames.filter(({ refresh }) => refresh);
     const typesOf = ({ data }) =>

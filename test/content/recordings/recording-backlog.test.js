@@ -190,7 +190,7 @@ test("takes that wait for their flushes leave one of Node's four file threads fr
   const flushes = stallFlushes(takes.length);
   for (const take of takes) take.write(CHUNK);
   const results = Promise.all(takes.map((take) => take.finish()));
-  // The count of samples is the last thing that a take writes before its flush.
+  // The count of samples is the last thing that a recording writes before its flush.
   const counts = () =>
     readdirSync(directory).map((name) => readFileSync(join(directory, name)).readUInt32LE(46));
   await vi.waitFor(() => expect(counts()).toEqual(takes.map(() => CHUNK.length)), PATIENTLY);

@@ -102,7 +102,7 @@ async function bySox(name) {
   return samplesOf(stdout);
 }
 
-describe('a take', () => {
+describe('a recording', () => {
   const MP4 = 'mov,mp4,m4a,3gp,3g2,mj2';
   const FORMATS = [
     ['a.aiff', 'aiff', 'pcm_s16be', 'audio/x-aiff'],
@@ -319,15 +319,18 @@ describe('appending', () => {
     }
   });
 
-  test.for(['a.flac', 'a.ogg'])('to %s with damaged audio sets the take aside', async (name) => {
-    await record(name, tone(400, 2000));
-    const damaged = readFileSync(at(name));
-    damaged[damaged.length - 600] ^= 1;
-    writeFileSync(at(name), damaged);
-    const { error } = await record(name, tone(700, 200), append);
-    expect(error.message).toMatch(/damaged.*a\.recovered-/);
-    expect(readFileSync(at(name)).equals(damaged)).toBe(true);
-  });
+  test.for(['a.flac', 'a.ogg'])(
+    'to %s with damaged audio sets the recording aside',
+    async (name) => {
+      await record(name, tone(400, 2000));
+      const damaged = readFileSync(at(name));
+      damaged[damaged.length - 600] ^= 1;
+      writeFileSync(at(name), damaged);
+      const { error } = await record(name, tone(700, 200), append);
+      expect(error.message).toMatch(/damaged.*a\.recovered-/);
+      expect(readFileSync(at(name)).equals(damaged)).toBe(true);
+    },
+  );
 });
 
 describe('trouble', () => {

@@ -203,7 +203,7 @@ describe('appending', () => {
     expect(await heard('a.wav')).toEqual([400, 700]);
   });
 
-  test('trimming cuts only this take, and padding never gets into the audio', async () => {
+  test('trimming cuts only this recording, and padding never gets into the audio', async () => {
     await (await start('a.wav', 400, 200)).finish({ keepSamples: 801 });
     await (await start('a.wav', 700, 200, { append: true })).finish({ keepSamples: 3 });
     const pcm = await decoded('a.wav');
@@ -232,7 +232,7 @@ describe('appending', () => {
 });
 
 describe('several users of one file', () => {
-  test('a take is out of reach until it ends, and a discarded one changes nothing', async () => {
+  test('a recording is out of reach until it ends, and a discarded one changes nothing', async () => {
     await record('a.wav', 400, 200);
     const recording = await start('a.wav', 700, 200);
     const [draft] = drafts();
@@ -346,14 +346,17 @@ describe('a disk in trouble', () => {
   test.for([
     ['an overwrite', false, 2000],
     ['an append', true, 600],
-  ])('%s that does not fit leaves the old file, and the take beside it', async ([, append, ms]) => {
-    await record('a.wav', 400, 600);
-    const { error } = await recordOnSmallDisk({ url: 'a.wav', hz: 700, ms, append });
-    expect(files()).toEqual([expect.stringMatching(/^a\.recovered-\w+\.wav$/), 'a.wav']);
-    expect(error).toContain(files()[0]);
-    expect(await heard('a.wav')).toEqual([400, 400, 400]);
-    expect((await heard(files()[0])).slice(0, 3)).toEqual([700, 700, 700]);
-  });
+  ])(
+    '%s that does not fit leaves the old file, and the recording beside it',
+    async ([, append, ms]) => {
+      await record('a.wav', 400, 600);
+      const { error } = await recordOnSmallDisk({ url: 'a.wav', hz: 700, ms, append });
+      expect(files()).toEqual([expect.stringMatching(/^a\.recovered-\w+\.wav$/), 'a.wav']);
+      expect(error).toContain(files()[0]);
+      expect(await heard('a.wav')).toEqual([400, 400, 400]);
+      expect((await heard(files()[0])).slice(0, 3)).toEqual([700, 700, 700]);
+    },
+  );
 
   test('a disk that stalls ends the recording after a minute of audio, which is kept', async () => {
     const onError = vi.fn();

@@ -180,7 +180,7 @@ async function expectBothTracksToLast(seen, lengthMs) {
   }
 }
 
-describe('a take with video', () => {
+describe('a recording with video', () => {
   test.for([
     ['a.mp4', 'H264', 'isom', 'aac', 'video/mp4'],
     ['a.3gp', 'H263', '3gp6', 'aac', 'video/3gpp'],
@@ -323,7 +323,7 @@ describe('appending', () => {
     expect(seen.video.timesMs.at(-1)).toBe(durationMs - 300);
   });
 
-  test('takes only the codec that the file has, and sets aside a take that lost a race', async () => {
+  test('takes only the codec that the file has, and sets aside a recording that lost a race', async () => {
     const slower = await start('a.3gp', tone(400, 300), scene('H264', 'red', [0]), append);
     await record('a.3gp', tone(400, 300), scene('H263', 'blue', [0]));
     const before = readFileSync(at('a.3gp'));
@@ -449,7 +449,7 @@ describe('trouble', () => {
     expect([await store.recover(), files()]).toEqual([[], []]);
   });
 
-  test('a take too many for the encoders is refused, until another ends', async () => {
+  test('a recording too many for the encoders is refused, until another ends', async () => {
     const names = Array.from({ length: 51 }, (_, i) => `${i}.mp4`);
     const opened = await Promise.allSettled(names.map((name) => openTake(name)));
     expect(opened.flatMap(({ reason }) => reason ?? [])).toMatchObject([
@@ -501,7 +501,7 @@ describe('trouble', () => {
     }
   });
 
-  test('a disk that falls far behind the video ends the take', async () => {
+  test('a disk that falls far behind the video ends the recording', async () => {
     const errors = [];
     const options = { onError: (error) => errors.push(error.message) };
     const recording = await openTake('a.webm', options);

@@ -106,7 +106,7 @@ export async function readAiffLayout(
   throw damagedHeader();
 }
 
-// FORM size AIFF | [FVER] | COMM size channels samples bits rate [NONE] | ANNO mark | SSND size 0 0
+// FORM size AIFF | [FVER] | COMM size channels samples bits rate [NONE] | ANNO tag | SSND size 0 0
 export function emptyAiff(container: 'aiff' | 'aifc'): { header: Buffer; layout: Layout } {
   const part = (id: string, ...parts: Buffer[]): Buffer => {
     const bytes = chunk(id, ...parts);

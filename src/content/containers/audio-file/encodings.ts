@@ -10,7 +10,7 @@ import {
 
 export const RECORDING_RATE = 8000;
 
-/** Both directions take whole blocks, and may keep state from one call to the next. */
+/** Encoders and decoders work on whole blocks, and may keep state from one call to the next. */
 export interface Encoding {
   blockSamples: number;
   blockBytes: number;

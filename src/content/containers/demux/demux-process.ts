@@ -1,5 +1,5 @@
-// Containers are taken apart in a process of their own. mediabunny is slow to load and reads an
-// index in one go, so here it would hold up every call; and there, its memory and time have limits.
+// Files are demuxed in a child process. mediabunny is slow to load and parses an index without
+// yielding, which would stall every call. A process can also be given limits on memory and time.
 import { type ChildProcess, fork } from 'node:child_process';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SerialQueue, deferred } from '../../../support/async.js';
@@ -26,7 +26,7 @@ interface Job {
   reject: (error: Unplayable) => void;
 }
 
-/** One process, which keeps the program running only while it has a job. */
+/** One child process. It keeps the server's event loop alive only while it has a job. */
 class DemuxProcess {
   hasExited = false;
   private job: Job | undefined;
@@ -55,7 +55,7 @@ class DemuxProcess {
     this.child.ref();
     const limit = `${LONGEST_READ_MS / 1000} seconds`;
     const timer = setTimeout(() => this.end(indexTooLarge(limit)), LONGEST_READ_MS);
-    // A busy process would not notice that the program has gone.
+    // A busy child would not notice that the server has exited, so it is killed.
     const end = (): void => this.end();
     process.once('exit', end);
     void this.sendFile(file, request);
@@ -104,7 +104,7 @@ class DemuxProcess {
         this.job = undefined;
         return job.reject(new Unplayable(reply.predicate, reply.code));
       case 'idle':
-        // It crossed with this job, after which it comes again.
+        // The child sent this before the job reached it, and sends it again after the job.
         return;
     }
   }
@@ -129,7 +129,9 @@ function indexTooLarge(limit: string): Unplayable {
   return new Unplayable(`has an index that takes more than ${limit} to read`, 413);
 }
 
-/** For small files and for large ones, so that a short prompt never waits behind a long one. */
+/**
+ * One process for small files and one for large, so a short prompt never waits behind a long one.
+ */
 const workers: { queue: SerialQueue; process?: DemuxProcess }[] = [
   { queue: new SerialQueue() },
   { queue: new SerialQueue() },
@@ -152,7 +154,8 @@ export function demuxFile(
     }
     return worker.process.read(file, { type: 'read', codecs, maxSeconds }, signal);
   };
-  // Ctrl-C and systemd signal all of the server's processes, while it may be letting calls finish.
+  // Ctrl-C and systemd signal the child too, while the server may still be letting calls finish. So
+  // a read whose process died is tried again.
   const retryOnce = (error: unknown): Promise<DemuxedFile> => {
     if (error instanceof Unplayable && error.code === PROCESS_FAILED) return attempt();
     throw error;

@@ -35,7 +35,7 @@ async function codecOf(track: InputTrack): Promise<string> {
   return name.slice(0, 32).replace(/[^ -~]/g, '?');
 }
 
-/** A codec that we can use counts for most, then the file's own choice, then the order. */
+/** Prefers a codec that we can use, then the file's default track, then the first. */
 async function chooseTrack(
   tracks: InputTrack[],
   kind: TrackKind,
@@ -52,7 +52,7 @@ async function chooseTrack(
 
 async function descriptionOf(track: InputTrack): Promise<Uint8Array | undefined> {
   if (!track.isAudioTrack() && !track.isVideoTrack()) return undefined;
-  // A track that needs one is refused later for the lack of it.
+  // If the codec needs a configuration, its decoder refuses the track later.
   const config: unknown = await track.getDecoderConfig().catch(() => undefined);
   const description = (config as { description?: unknown } | null | undefined)?.description;
   if (!(description instanceof Uint8Array)) return undefined;
@@ -87,7 +87,8 @@ async function sendPackets(
       if (++count > MAX_PACKETS[kind]) {
         throw new Unplayable(`has more than ${MAX_PACKETS[kind]} ${kind} packets`, 413);
       }
-      // An index can name the same bytes again and again. Matroska may leave out a few of each.
+      // A damaged index can list the same bytes many times. The 8 spare bytes a packet allow for
+      // Matroska's header stripping.
       bytes += next.data.length;
       if (count > job.file.length || bytes > job.file.length + 8 * count) {
         throw new Unplayable('has a damaged index, which lists more data than there is');
@@ -107,7 +108,7 @@ async function sendPackets(
   return last;
 }
 
-/** mediabunny stops without a word at a FLAC frame whose header is damaged. */
+/** mediabunny stops silently at a FLAC frame whose header is damaged. */
 function checkFlacEnd(file: Buffer, last: EncodedPacket | undefined): void {
   if (last && !file.subarray(-last.data.length).equals(last.data)) throw damagedFlac();
 }

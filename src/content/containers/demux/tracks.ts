@@ -1,4 +1,4 @@
-// What passes between the server and the process that takes containers apart.
+// The messages between the server and the demuxing process.
 
 export type TrackKind = 'audio' | 'video';
 
@@ -14,7 +14,7 @@ export interface TrackHeader {
   rotationDegrees: number;
   /** Where its edit list or last Ogg page ends it, or Infinity. */
   endMs: number;
-  /** Its edit list has more than one stretch, so it plays uncut from the start of the first. */
+  /** Its edit list has more than one edit, so it plays uncut from the start of the first. */
   isSpliced: boolean;
 }
 
@@ -52,7 +52,7 @@ export type DemuxReply =
   | { type: 'failed'; predicate: string; code: number }
   | { type: 'idle' };
 
-/** Of one message, so that neither side is held up by copying it. */
+/** The size of one message, small enough that copying it stalls neither process. */
 export const MESSAGE_BYTES = 256 * 1024;
 
 export interface Packet {
@@ -95,5 +95,5 @@ export function codecNameOf({ codec }: TrackHeader): string {
   return codec.startsWith('pcm-') ? 'PCM' : (CODEC_NAMES.get(codec) ?? codec.toUpperCase());
 }
 
-/** Leaves one track out. Its message completes a sentence such as "Its HEVC video …". */
+/** A track that can't be played. Its message completes a sentence such as "Its HEVC video …". */
 export class UnusableTrack extends Error {}

@@ -13,22 +13,22 @@ import { joined, text, u16, u32 } from '../fields.js';
 export interface PacketEncoder {
   /** Takes 20 ms at 8 kHz, and gives the packet that this completes, if any. */
   encode(frame: Int16Array): Uint8Array | undefined;
-  /** Of an encoder that works a fragment at a time: the packets that its audio completes. */
+  /** For an encoder that works a fragment at a time: encodes the buffered audio. */
   endFragment?(): Uint8Array[];
   close(): void;
 }
 
 export interface AudioCoding {
   packetMs: number;
-  /** How much a decoder gives before the first sample that was recorded. */
+  /** The encoder's delay (priming): what a decoder outputs before the first recorded sample. */
   delayMs: number;
-  /** About how long it takes to encode a second. */
+  /** The approximate CPU time to encode one second. */
   costMsPerSecond: number;
   createEncoder(): Promise<PacketEncoder>;
 }
 
 export const AUDIO_BITS_PER_SECOND = 24_000;
-/** At 8 kHz a packet would last 128 ms, too coarse for players that play the last one whole. */
+/** At 8 kHz a packet would last 128 ms, too long for players that don't trim the last packet. */
 export const AAC_RATE = 16_000;
 export const AAC_PACKET_SAMPLES = 1024;
 

@@ -1,5 +1,5 @@
-// FLAC subframes (RFC 9639 section 9.2), with the fixed predictors. Each holds 20 ms, so that a take
-// can be cut and joined without decoding it. mediabunny's encoder makes only blocks of 512 ms.
+// FLAC subframes (RFC 9639 section 9.2), with the fixed predictors. Each holds 20 ms, so that a
+// recording can be cut and joined without decoding. mediabunny's encoder makes only 512 ms blocks.
 import { FRAME_MS } from '../../../media/codecs/codec.js';
 import type { AudioCoding } from './audio-codings.js';
 
@@ -38,7 +38,7 @@ function subframeOf(type: number, wastedBits: number, samples: number[]): BitWri
   return writer;
 }
 
-/** The fixed predictor of order n leaves the nth differences. The smallest win. */
+/** The residual of the fixed predictor of order n is the nth difference. Picks the smallest. */
 function bestPrediction(samples: number[]): { residuals: number[]; sum: number } {
   let best = { residuals: samples, sum: Infinity };
   for (let order = 0, residuals = samples; order <= HIGHEST_ORDER; order++) {

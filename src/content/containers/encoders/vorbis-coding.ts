@@ -1,6 +1,6 @@
-// libvorbis, whose wrapper gives out nothing until it has a full page: several seconds of audio that
-// a kill would lose. So each fragment is encoded as a stream of its own. At 8 kHz all blocks have
-// one size, so the packets of streams that overlap by a block join without a seam.
+// Vorbis, by libvorbis. Its wrapper outputs nothing until an Ogg page is full, and a crash would
+// lose those seconds of audio. So each fragment is encoded as a separate stream. At 8 kHz all
+// blocks have one size, so the packets of streams that overlap by a block join without a gap.
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import type { WasmMediaEncoder } from 'wasm-media-encoders';
@@ -12,7 +12,9 @@ import type { AudioCoding, PacketEncoder } from './audio-codings.js';
 const PACKET_SAMPLES = 256;
 const PACKET_MS = (1000 * PACKET_SAMPLES) / RECORDING_RATE;
 const HEADERS = 3;
-/** It picks the codebooks, which a take shares with the file that it is added to. */
+/**
+ * Must not change: it selects the codebooks, which appended audio shares with the existing file.
+ */
 const QUALITY = 4;
 /** The wrapper leaks about 120 KB for each stream, so its instance is replaced after this many. */
 const STREAMS_PER_INSTANCE = 50;
@@ -30,7 +32,7 @@ const streamEncoder = loadedOnce(async (): Promise<EncodeStream> => {
   let streams = 0;
   return (samples) => {
     if (++streams % STREAMS_PER_INSTANCE === 0) {
-      // If it fails, the old one serves until the next try.
+      // On failure, the old instance stays in use until the next attempt.
       instantiate().then(
         (fresh) => (library = fresh),
         () => undefined,

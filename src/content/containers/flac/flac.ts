@@ -19,7 +19,7 @@ const LAST_BLOCK_IS_COMMENT = 0x84;
 const SAMPLE_COUNT_AT = 22;
 /** Blocks of a fixed size that follows the frame's number, 8 kHz, one channel and 16 bits. */
 const FRAME_START = u32(0xfff86408);
-/** What a frame has beside its subframe, at most. */
+/** The largest header and footer of a frame. */
 const MAX_FRAMING_BYTES = 14;
 const MAX_FRAME_BYTES = 1024;
 const FRAGMENT_FRAMES = 25;
@@ -45,7 +45,7 @@ function readFragmentRange(bytes: Buffer): FragmentRange | undefined {
   return bytes.indexOf(ours) === 0 ? fragmentRangeOf(bytes, ours.length) : undefined;
 }
 
-/** Section 9.1.5: as UTF-8 codes a character. Returns where it ends. */
+/** Writes a frame number in the UTF-8 form of section 9.1.5. Returns the offset after it. */
 function writeNumber(bytes: Buffer, at: number, number: number): number {
   if (number < 0x80) return bytes.writeUInt8(number, at);
   const length = Math.ceil((31 - Math.clz32(number)) / 5);
@@ -73,7 +73,7 @@ function writeFragment({ audio }: Fragment, { packetSizes }: MovieIndex): Buffer
   return bytes.subarray(0, at);
 }
 
-/** A frame doesn't tell its size. It ends where its CRC fits and another starts, or the file ends. */
+/** A frame has no size field. It ends at the next sync code, or file end, where its CRC matches. */
 function endOfFrame(bytes: Buffer, from: number, endsFile: boolean): number | undefined {
   for (let end = from; end < bytes.length;) {
     end = bytes.indexOf(FRAME_START, end + 1);

@@ -1,6 +1,6 @@
-// Matroska and WebM (RFC 9559), with a cluster for each fragment. The head has a fixed size, and is
-// written again when the length is known. H.264's description has no fixed size, so Matroska's
-// tracks follow the head, while WebM's are in it.
+// Matroska and WebM (RFC 9559), with a cluster for each fragment. The header has a fixed size, and
+// is rewritten when the length is known. WebM's Tracks element is inside it. Matroska's follows it,
+// because H.264's configuration has no fixed size.
 import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
@@ -21,11 +21,14 @@ const VIDEO_TRACK = 2;
 const NS_PER_MS = 1e6;
 const KEY_FRAME = 0x80;
 const FILE_HEADER_BYTES = { webm: 640, matroska: 384 };
-/** How many fragments share a cue point where there is no video to place them by. */
+/** Fragments between cue points, in a file with no video. */
 const FRAGMENTS_PER_CUE = 10;
 
 const UNKNOWN_SIZE = u32(0x01ffffff, -1);
-/** Follows each frame. Sealing turns the last into a duration, which holds that picture to the end. */
+/**
+ * A Void element after each frame. Finalizing overwrites the last with a BlockDuration, so that the
+ * last picture stays on screen to the end.
+ */
 const DURATION_PLACEHOLDER = integer(ID.void, 0);
 
 function startOf(docType: DocType): Buffer {
@@ -33,7 +36,7 @@ function startOf(docType: DocType): Buffer {
   return joined(element(ID.ebml, string(ID.docType, docType), versions), u32(ID.segment));
 }
 
-/** Positions count from here. */
+/** Where the Segment's data starts. Seek and cue positions are relative to it. */
 function segmentAt(docType: DocType): number {
   return startOf(docType).length + UNKNOWN_SIZE.length;
 }
@@ -187,7 +190,7 @@ function* cuesOf(index: MovieIndex, fromAt: number): Generator<void, Pieces> {
   for (let i = 0, last = -Infinity; i < index.keyframes.length; i++, yield) {
     const frame = index.keyframes.at(i) - 1;
     const fragment = index.fragmentWith('framesBefore', frame);
-    // Some callers send nothing but refresh frames.
+    // Some callers send nothing but keyframes.
     if (fragment < last + 2) continue;
     add(VIDEO_TRACK, index.frameTimesMs.at(frame), (last = fragment));
   }

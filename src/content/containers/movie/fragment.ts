@@ -6,7 +6,7 @@ export const FRAGMENT_SAMPLES = RECORDING_RATE / 2;
 export interface Picture {
   data: Uint8Array;
   isRefresh: boolean;
-  /** A whole number, and no two the same. */
+  /** The presentation time: a whole number, and different for each frame. */
   atMs: number;
 }
 
@@ -16,7 +16,7 @@ export interface Fragment {
   video: Picture[];
 }
 
-/** The first refresh frame, which describes the track and has the first fragment to itself. */
+/** It supplies the video track's codec parameters, and is alone in the first fragment. */
 export interface FirstKeyframe {
   traits: VideoTraits;
   data: Uint8Array;

@@ -6,18 +6,22 @@ function parametersOf(frame: Uint8Array): Buffer {
   return joined(unitsOf(frame).filter(isParameterSet));
 }
 
-/** Where everything in a movie is: all that stays in memory, at about 2 MB an hour. */
+/**
+ * The sizes, times and offsets of a movie's samples. Only this stays in memory: about 2 MB an hour.
+ */
 export class MovieIndex {
   readonly packetSizes = new Uint32List();
   readonly frameSizes = new Uint32List();
   readonly frameTimesMs = new Uint32List();
-  /** Frames are counted from 1 here, as in MP4. */
+  /** The frame numbers of the keyframes, counted from 1 as in MP4. */
   readonly keyframes = new Uint32List();
-  /** For each fragment, and for the end of the last: its place, and how much comes before it. */
+  /**
+   * A row for each fragment and one for the end: file offset, and the packets and frames before it.
+   */
   readonly offsets = new Uint32List();
   readonly packetsBefore = new Uint32List();
   readonly framesBefore = new Uint32List();
-  /** Whether a refresh frame of H.264 has other parameter sets than the first. */
+  /** Whether a keyframe of H.264 has other parameter sets than the first. */
   parametersChange = false;
 
   constructor(readonly firstKeyframe: FirstKeyframe | undefined) {}
@@ -30,7 +34,7 @@ export class MovieIndex {
     return this.offsets.at(this.fragments);
   }
 
-  /** Called once, with the end of the head, before any fragment is added. */
+  /** Called once, with the end of the header, before any fragment is added. */
   begin(at: number): void {
     this.addBoundary(at);
   }
@@ -48,7 +52,7 @@ export class MovieIndex {
     this.addBoundary(this.endAt + bytes);
   }
 
-  /** Forgets all but the first so many fragments. */
+  /** Drops every fragment after the first `fragments`. */
   keep(fragments: number): void {
     const { keyframes } = this;
     const frames = this.framesBefore.at(fragments);

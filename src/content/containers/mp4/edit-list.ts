@@ -39,7 +39,7 @@ function readEdits(list: Buffer, unitsPerSecond: number): Edits {
     const units = isLong ? Number(list.readBigUInt64BE(at)) : list.readUInt32BE(at);
     const isEmpty = list.readInt32BE(at + (isLong ? 8 : 4)) === -1;
     if (!isEmpty) edits++;
-    // A writer that doesn't know a stretch's length leaves it at zero.
+    // A writer that doesn't know an edit's duration leaves it at zero.
     endMs += isEmpty || units > 0 ? (1000 * units) / unitsPerSecond : Infinity;
   }
   return edits === 1 ? { endMs, isSpliced: false } : { ...UNEDITED, isSpliced: edits > 1 };

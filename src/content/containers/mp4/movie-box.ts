@@ -13,7 +13,7 @@ export const VIDEO_TRACK = 2;
 export const VIDEO_TICKS_PER_MS = 10;
 export const AUDIO_TICKS_PER_MS = AAC_RATE / 1000;
 
-/** What only a sealed movie has. */
+/** The length and sample tables, which only a finalized movie has. */
 export interface Tables {
   lengthMs: number;
   audio: Pieces;

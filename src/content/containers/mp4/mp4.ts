@@ -1,7 +1,7 @@
-// MP4, M4A, 3GP and QuickTime. Sealing makes a fragmented file an ordinary one without moving its data:
+// MP4, M4A, 3GP and QuickTime. Finalizing turns a fragmented file into an ordinary one in place:
 //
-//   draft:   ftyp | free (mark) | free | moov | moof mdat | moof mdat | ...
-//   sealed:  ftyp | free (mark) | mdat, which covers all of that ...... | moov
+//   draft:   ftyp | free (tag) | free | moov | moof mdat | moof mdat | ...
+//   final:   ftyp | free (tag) | mdat, which covers all of that ...... | moov
 import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
@@ -30,7 +30,7 @@ const VARIANTS: Record<Mp4Variant, { brands: string; videoCodecs: VideoCodec[] }
   mov: { brands: 'qt  qt  qt  ', videoCodecs: ['H264', 'H263'] },
 };
 const WRITER_TAG_BYTES = 32;
-/** Of the empty box that becomes `mdat`. */
+/** The offset of the empty `free` box that becomes `mdat`. */
 const MDAT_AT = 28 + 8 + WRITER_TAG_BYTES;
 
 const OFFSETS_ARE_FROM_MOOF = 0x020000;
@@ -38,7 +38,7 @@ const OFFSETS_ARE_FROM_MOOF = 0x020000;
 const TRUN_VERSION_AND_FLAGS = 0x01000f01;
 const INDEPENDENT = 0x02000000;
 const DEPENDENT = 0x01010000;
-/** More frames than are ever shown before one that was decoded ahead of them. */
+/** More than the deepest reordering of B-frames. */
 const LOOK_BACK = 32;
 
 interface Sample {
@@ -67,7 +67,8 @@ function readFragmentRange(fileHeader: Buffer): FragmentRange | undefined {
 }
 
 function videoRun(video: Picture[], { frameTimesMs }: MovieIndex): Run {
-  // Later frames aren't known yet, so a B-frame's offset may be negative until the file is sealed.
+  // Later frames aren't known yet, so a B-frame's offset may be negative until the file is
+  // finalized.
   let ticks = -1;
   const decode = (atMs: number): number => (ticks = Math.max(ticks + 1, atMs * VIDEO_TICKS_PER_MS));
   const frames = frameTimesMs.length;
@@ -100,7 +101,7 @@ function trackFragment({ track, startTicks, samples }: Run, dataAt: number): Pie
   );
 }
 
-// Places within what `trackFragment` makes.
+// Offsets within the box that `trackFragment` makes.
 const TRAF = { track: 20, startTicks: 36, count: 56, rows: 64, rowBytes: 16 };
 const FIRST_TRAF_AT = 24;
 

@@ -1,4 +1,5 @@
-// The sample tables of a sealed MP4, made in slices since a day's recording has millions of rows.
+// The sample tables of a finalized MP4, made in slices since a day's recording has millions of
+// rows.
 import { AAC, AAC_PACKET_SAMPLES } from '../encoders/audio-codings.js';
 import { text, u16, u32, Uint32List, type Pieces } from '../fields.js';
 import type { MovieIndex } from '../movie/movie-index.js';

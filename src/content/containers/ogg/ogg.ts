@@ -17,7 +17,7 @@ interface Mapping {
   /** The headers other than the comment. */
   headers(): Promise<Uint8Array[]>;
   comment(body: Buffer): Buffer;
-  /** Of a page that ends this far into the recording. */
+  /** The granule position of a page that ends at `lengthMs`. */
   granuleAt(lengthMs: number): number;
 }
 

@@ -46,7 +46,10 @@ function segmentSizes(bytes: Buffer): Buffer {
   return bytes.subarray(PAGE_HEADER_BYTES, PAGE_HEADER_BYTES + bytes[PAGE_HEADER_BYTES - 1]);
 }
 
-/** The size of the page that starts `bytes`, or else how many it takes to tell. 0 if none does. */
+/**
+ * The size of the page at the start of `bytes`, or 0 if there is none. If `bytes` is too short to
+ * tell, the number of bytes needed.
+ */
 export function measurePage(bytes: Buffer): number {
   if (bytes.length < PAGE_HEADER_BYTES) return PAGE_HEADER_BYTES;
   if (bytes.toString('latin1', 0, 4) !== 'OggS') return 0;

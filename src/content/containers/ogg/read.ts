@@ -1,4 +1,5 @@
-// What mediabunny leaves out of Ogg: checksums, where a stream ends, chained streams, and FLAC.
+// Reads what mediabunny skips in Ogg prompts: checksums, where a stream starts and ends, chained
+// streams, and FLAC.
 import type { EncodedPacket } from 'mediabunny';
 import { Unplayable, unsupported } from '../../prompts/formats/audio.js';
 import type { TrackHeader } from '../demux/tracks.js';

@@ -30,7 +30,7 @@ export interface ResponseHead {
 }
 
 export interface Download extends ResponseHead {
-  /** The answers that led to this one. */
+  /** The redirect responses that led to this one. */
   redirects: ResponseHead[];
   /** With any Content-Encoding undone. */
   chunks: Buffer[];
@@ -38,8 +38,8 @@ export interface Download extends ResponseHead {
 
 export interface DownloadOptions {
   /**
-   * Told of the body's size before it comes, as it grows, and again from 0 as it is decompressed.
-   * It throws to end the download.
+   * Called with the body's size before it arrives, as it grows, and again from 0 as it is
+   * decompressed. It throws to end the download.
    */
   admit: (receivedBytes: number, announcedBytes: number) => void;
   /** The conditional headers for each URL on the way. */
@@ -55,7 +55,7 @@ type Response = Omit<Download, 'chunks'> & Pick<Dispatcher.ResponseData, 'body'>
 
 const MAX_REDIRECTS = 5;
 const GET_REDIRECTS = [301, 302, 303, 307, 308];
-// After the others a client would GET, and a login page's 200 would pass for a stored file.
+// Other redirects turn the request into a GET, and a login page's 200 would look like success.
 const UPLOAD_REDIRECTS = [307, 308];
 
 /** We ask for no range, but some media servers answer 206 with the whole file. */

@@ -27,8 +27,8 @@ function nameIn({ pathname }: URL): string {
 }
 
 /**
- * The first label that names a format: Content-Type, Content-Disposition, then each URL from the
- * last back to the requested one. If none does, it is `requested` that counts.
+ * The first hint that names a format: Content-Type, Content-Disposition, then each URL from the
+ * last back to the requested one. If none does, `requested` applies.
  */
 export function hintsOfDownload(
   download: Download,
@@ -45,7 +45,7 @@ export function hintsOfDownload(
   const candidates = [...hints, { ...requested, name: '' }].filter(
     (each) => declaredFormatOf(each) ?? isUriList(each),
   );
-  // Labels matter only for content with no header, so "WAV" is wrong whenever it is consulted.
+  // Hints are used only for headerless content, which can't be WAV, so a WAV hint is skipped.
   const [first] = candidates.filter((each) => declaredFormatOf(each)?.format !== 'wav');
   // A body that is served as WAV and isn't one is damaged. Other names are often made up.
   if (declaredFormatOf(last)?.format === 'wav' && !(first && declaredFormatOf(first))) return last;

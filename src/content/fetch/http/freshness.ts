@@ -4,7 +4,7 @@ import { resourceOf } from './urls.js';
 
 // Every request for one cache entry is the same, credentials included, so the cache is private.
 const REQUEST = { headers: {} };
-// With no guessing at lifetimes, a prompt that is replaced on a plain web server is heard at once.
+// No heuristic freshness, so a prompt that is replaced on a plain web server is heard at once.
 const OPTIONS = { shared: false, cacheHeuristic: 0, immutableMinTimeToLive: 0 };
 
 // RFC 9110 section 5.6.7: "Sun, 06 Nov 1994 08:49:37 GMT", and the forms of RFC 850 and asctime.

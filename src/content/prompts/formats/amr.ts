@@ -48,7 +48,7 @@ export async function createAmrDecoder(wide: boolean): Promise<PacketDecoder> {
   const library = await import('@audio/decode-amr');
   const decoder = await library.decoder();
   decoder.decode(Buffer.from(magic));
-  /** Of the last good packet, which a corrupt one is taken to match. */
+  /** The length of the last good packet. A corrupt one is replaced with as much silence. */
   let samples = sampleRate / FRAMES_PER_SECOND;
   let lastSample = 0;
 

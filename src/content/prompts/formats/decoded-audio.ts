@@ -1,9 +1,9 @@
 import { Unplayable, unsupported } from './audio.js';
 
-/** Audio on its way out of a file. */
+/** A file's audio, decoded block by block as `blocks` is iterated. */
 export interface DecodedAudio {
   rateHz: number;
-  /** As people call it; absent for linear PCM, and where the format's name says it. */
+  /** The codec's display name. Absent for linear PCM, and where the format's name implies it. */
   codec?: string;
   /** Its length, where that is known before decoding. */
   samples?: number;

@@ -1,13 +1,13 @@
-// Tells from the samples what headerless audio is. Read the wrong way, it is louder and rougher.
+// Guesses the encoding of headerless audio. Decoded the wrong way, audio is louder and noisier.
 import { ALAW, type G711, ULAW } from '../../../media/codecs/g711.js';
 
 export type GuessedEncoding = 'ulaw' | 'alaw' | 's16le' | 's16be';
 
 const PROBE_BYTES = 16000;
 const QUIET_RMS = 4000;
-/** A steady tone repeats however it is read, so prediction beyond this proves nothing more. */
+/** Caps the prediction gain: a steady tone is predictable however it is decoded. */
 const MAX_GAIN = 100;
-/** By this factor one reading must beat another. */
+/** The factor by which one decoding must beat another. */
 const MARGIN = 2;
 /** Loud µ-law tones reach this gain even when clipped. 16-bit audio that is read as µ-law seldom does. */
 const TONE_GAIN = 5;
@@ -54,7 +54,10 @@ function probeOf(bytes: Buffer): Buffer {
   return bytes.subarray(start, start + PROBE_BYTES);
 }
 
-/** Other data comes out very loud, and either white (if compressed) or lopsided (if full of zeros). */
+/**
+ * Data that isn't audio decodes very loud, and either white (if compressed) or with a DC offset (if
+ * full of zeros).
+ */
 function isPlausible({ power, mean, isWhite }: SignalStats): boolean {
   return power < QUIET_RMS ** 2 || (!isWhite && mean ** 2 < 0.02 * power);
 }
@@ -63,7 +66,7 @@ export function passesForUlaw(bytes: Buffer): boolean {
   return isPlausible(asLaw(probeOf(bytes), ULAW));
 }
 
-/** The likeliest encoding, with µ-law given the benefit of the doubt. Undefined if none fits. */
+/** The likeliest encoding, and µ-law in case of doubt. Undefined if none fits. */
 export function guessEncoding(bytes: Buffer): GuessedEncoding | undefined {
   const probe = probeOf(bytes);
   const [ulaw, alaw] = [asLaw(probe, ULAW), asLaw(probe, ALAW)];

@@ -26,7 +26,7 @@ export function holdsMp3(bytes: Buffer): boolean {
   return search(bytes, 0, MAX_LEADING_JUNK_BYTES).frame !== undefined;
 }
 
-/** It must get whole frames only: on other input it prints errors, and may never return. */
+/** Give the decoder whole frames only: on other input it prints errors, and may never return. */
 export async function createMp3Decoder(): Promise<(frame: Buffer) => Float32Array> {
   const { MPEGDecoder } = await import('mpg123-decoder');
   // It has a WebAssembly instance of its own, which the garbage collector frees.

@@ -1,4 +1,4 @@
-// Audio with no header, which goes by what it is said to be.
+// Headerless audio, read in the format that its name, Content-Type or `encoding` declares.
 import { type DeclaredFormat, extensionOf, highLinearRateOf } from '../../media-types.js';
 import { Unplayable } from './audio.js';
 import type { DecodedAudio } from './decoded-audio.js';

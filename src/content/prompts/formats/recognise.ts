@@ -26,7 +26,10 @@ export function isOggOrFlac(bytes: Buffer): boolean {
   return ['OggS\0', 'fLaC\0', 'fLaC\x80'].includes(start);
 }
 
-/** Whether it is MP4, QuickTime, Matroska or their kin, Ogg or FLAC. `recognise` is for the rest. */
+/**
+ * Whether it needs demuxing: MP4, QuickTime, Matroska, WebM, Ogg or FLAC. `recognise` reads the
+ * rest.
+ */
 export function isContainer(file: Buffer): boolean {
   const bytes = afterTags(file);
   if (bytes.length < SIGNATURE_BYTES) return false;

@@ -5,7 +5,7 @@ import { allocateClip, writeNarrow } from '../make-clip.js';
 import { CONVERT_AUDIO, Unplayable, tooLong } from './audio.js';
 import { type DecodedAudio, BLOCK_SAMPLES, isPlayableRate } from './decoded-audio.js';
 
-/** Gathers audio as 16-bit samples at one rate. */
+/** Collects audio as 16-bit samples, resampled to one rate. */
 class Rendition {
   readonly parts: Int16Array[] = [];
   samples = 0;

@@ -77,7 +77,7 @@ function footerlessBytes(bytes: Buffer): number {
 
 /** What comes before the tags at the end. */
 export function beforeTags(bytes: Buffer): Buffer {
-  // Few, since each round may search.
+  // Few rounds, since each may search a megabyte.
   for (let count = 0; count < 8; count++) {
     const size =
       apeBytesAt(bytes, bytes.length - APE_HEADER_BYTES) ||

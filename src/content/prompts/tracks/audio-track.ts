@@ -1,4 +1,4 @@
-// Lays a track's decoded packets on the file's timeline, which the video shares.
+// Places a track's decoded packets on the file's timeline, which the video shares.
 import { type Track, UnusableTrack, packetsOf } from '../../containers/demux/tracks.js';
 import { tooLong } from '../formats/audio.js';
 import { type DecodedAudio, isPlayableRate } from '../formats/decoded-audio.js';
@@ -33,7 +33,7 @@ function* timedBlocksOf(track: Track, decoder: TrackDecoder): Generator<TimedBlo
 }
 
 interface LengthLimits {
-  /** Silence fills it out to here. */
+  /** The audio is padded with silence to this length. */
   minMs: number;
   maxSeconds: number;
 }
@@ -52,7 +52,8 @@ function* onTimeline(
   let decoded = 0;
   for (let piece: TimedBlock | void = first; piece; piece = rest.next().value) {
     yield NOTHING;
-    // Packets that all claim one moment make little audio, but take time.
+    // Limits decoding work too: packets that all have one timestamp give little audio, but cost
+    // CPU.
     if ((decoded += piece.samples / piece.rateHz) > 2 * maxSeconds) throw tooLong(maxSeconds);
     if (piece.rateHz !== rateHz || piece.samples === 0) continue;
     const stated = samplesIn(piece.showMs);

@@ -20,7 +20,7 @@ export const VIDEO_CODECS_BY_NAME = new Map<string, VideoCodec>([
 const MAX_ADDED_BYTES = 16 * 1024 * 1024;
 /** For a last frame whose container doesn't say. */
 const USUAL_FRAME_MS = 40;
-/** Frames that an edit list hides are still needed for decoding, and pass this quickly. */
+/** Frames that an edit list hides are still needed for decoding, so each is shown this briefly. */
 const HIDDEN_FRAME_MS = 1;
 const MAX_HIDDEN_FRAMES = 2000;
 
@@ -34,7 +34,7 @@ export interface Video {
   endMs: number;
 }
 
-/** From the last refresh frame that is due by the start, to the last frame that is needed. */
+/** The frames from the last keyframe at or before time 0, to the last frame that is needed. */
 function* framesOf(track: Track, codec: VideoCodec): Generator<void, Frame[]> {
   const samples = codec === 'H264' ? new AvcSamples(track.description) : undefined;
   const frames: Frame[] = [];
@@ -116,7 +116,7 @@ export function* readVideo(source: Track): Generator<void, Video> {
   let endMs = 0;
   let sendMs = Infinity;
   track.bounds[frames.length] = bytes;
-  // Backwards, since a frame must go before all that follow it in decoding order are shown.
+  // Backwards, since a frame must be sent before any later frame in decoding order is shown.
   for (let n = frames.length - 1; n >= 0; n--) {
     const { data, showMs, durationMs, keyframe, largestUnitBytes } = frames[n];
     track.bounds[n] = track.bounds[n + 1] - data.length;

@@ -48,7 +48,7 @@ export function french(has: HasWord): Language {
 
   function ordinal(number: number): Word[] {
     const words = cardinal(number);
-    // Voices have "premier" but no "unième", so 21st is said as "vingt et un".
+    // Sound packs have "premier" but no "unième", so 21st is said as "vingt et un".
     if (number > 1 && words.at(-1) === UN) return words;
     // "Millionième" takes no "un".
     return withOrdinalEnding(words.length === 2 && words[0] === UN ? words.slice(1) : words);

@@ -1,7 +1,10 @@
-/** A file of a voice, named as in Asterisk's core sounds with no extension, such as `digits/20`. */
+/**
+ * A file of a sound pack, named as in Asterisk's core sounds with no extension, such as
+ * `digits/20`.
+ */
 export type Word = string;
 
-/** Tells which words a voice has, so that a grammar can work round those it lacks. */
+/** Tells which words a sound pack has, so that a grammar can work round those it lacks. */
 export type HasWord = (word: Word) => boolean;
 
 export type DateOrder = 'mdy' | 'dmy' | 'ymd';
@@ -15,7 +18,7 @@ export interface CalendarDate {
   day: number;
 }
 
-/** The grammar of one language, for one voice. Numbers are whole, from 0 to below 10^12. */
+/** The grammar of one language, for one sound pack. Numbers are whole, from 0 to below 10^12. */
 export interface Language {
   usualDateOrder: DateOrder;
   usualClock: Clock;
@@ -34,7 +37,9 @@ export function digits(...names: (string | number)[]): Word[] {
   return names.map((name) => `digits/${name}`);
 }
 
-/** The first of the words that the voice has, or else the first, for the error to name. */
+/**
+ * The first word that the sound pack has. If it has none, the first, so that the error names it.
+ */
 export function firstOf(has: HasWord, ...words: Word[]): Word {
   return words.find(has) ?? words[0];
 }

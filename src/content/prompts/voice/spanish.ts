@@ -57,7 +57,7 @@ export function spanish(has: HasWord): Language {
     return [...(count === 1 ? [] : cardinal(count, '1M')), ...digits('thousand')];
   }
 
-  /** Voices have no "ducentésimo" and the like, and speakers use the cardinal there too. */
+  /** Sound packs have no "ducentésimo" and the like, and speakers use the cardinal there too. */
   function ordinal(number: number): Word[] {
     const round = ROUND_ORDINALS.get(number);
     if (round) return digits(round);

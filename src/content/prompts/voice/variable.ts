@@ -171,7 +171,10 @@ function duration(total: number, language: Language): Word[] {
   return listed(parts, language);
 }
 
-/** A voice with no "cents" always says the dollars, so that the bare number after them is clear. */
+/**
+ * A sound pack with no "cents" always says the dollars, so that the bare number after them is
+ * clear.
+ */
 function money(total: number, language: Language, has: HasWord): Word[] {
   const dollars = Math.floor(total / 100);
   const cents = total % 100;

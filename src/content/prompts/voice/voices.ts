@@ -14,7 +14,7 @@ export type { Variable, VariableType } from './variable.js';
 export interface SoundPackOptions {
   /** Each directory is laid out like Asterisk's core sounds. */
   voices: { locale: string; directory: string }[];
-  /** For prompts with no locale, or one in a language that no voice speaks. English if absent. */
+  /** For prompts with no locale, or one in a language that has no sound pack. English if absent. */
   defaultLocale?: string;
 }
 
@@ -35,7 +35,9 @@ const GRAMMARS = new Map([
   ['fr', french],
 ]);
 
-/** The voices that speak variables. Their directories are listed once, at start-up. */
+/**
+ * The sound packs (the `voice` setting) that speak variables. They are listed once, at start-up.
+ */
 export class Voices {
   private constructor(
     private readonly voices: SoundPack[],
@@ -49,11 +51,13 @@ export class Voices {
     if (!nearest(all, 'en')) all.push(await loadSoundPack('en', packageFile('media/voice/en')));
     const fallback = nearest(all, defaultLocale);
     if (!fallback) throw new SetupError(`No voice speaks the default locale ${defaultLocale}`);
-    // The default comes first among voices that are equally near.
+    // The default goes first, so it wins among packs that match a locale equally well.
     return new Voices([fallback, ...all], fallback);
   }
 
-  /** Throws a `Refusal`: 400 for an impossible value or subtype, 500 if the voice lacks a word. */
+  /**
+   * Throws a `Refusal`: 400 for an impossible value or subtype, 500 if the sound pack lacks a word.
+   */
   speak(variable: Variable, locale = ''): SpokenPart[] {
     const { name, files, has, language } = nearest(this.voices, locale) ?? this.fallback;
     return phraseFor(variable, language, has).map((part) => {

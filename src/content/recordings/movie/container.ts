@@ -1,7 +1,8 @@
-// A movie is a recording made of coded packets, with or without video: a head, then fragments of
-// about half a second, each playable once it is written, and at last an index. mediabunny's muxers
-// can't do this: they can't take up or cut a file that was begun, end a fragment only at a refresh
-// frame, which a caller may not send for minutes, and keep an object for each sample.
+// A movie is a recording in MP4, Matroska, Ogg or FLAC, with or without video. It has a header,
+// fragments of about half a second that are each playable once written, and an index that is added
+// when it is finalized. mediabunny's muxers don't fit. They can't resume or trim a file, they end a
+// fragment only at a keyframe, which a caller may not send for minutes, and they keep an object for
+// each sample.
 import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import type { AudioCoding } from '../../containers/encoders/audio-codings.js';
@@ -12,24 +13,25 @@ export type { Picture } from '../../containers/movie/fragment.js';
 
 export interface FragmentRange {
   fragmentsAt: number;
-  /** Where the fragments end. Absent until the movie is sealed. */
+  /** Where the fragments end. Absent until the movie is finalized. */
   indexAt?: number;
-  /** Of a sealed movie that has no index, and so ends with its fragments. */
+  /** The file's size, in a finalized movie whose format has no index. */
   fileBytes?: number;
 }
 
 export interface Container {
   videoCodecs: VideoCodec[];
   audio: AudioCoding;
-  /** It holds our mark, with the codec of `index.firstKeyframe`. */
+  /** Includes the writer tag, with the codec of `index.firstKeyframe`. */
   fileHeader(index: MovieIndex): Buffer | Promise<Buffer>;
-  /** Of a file that has the mark. Undefined if the rest of its head is not as we left it. */
+  /** For a file with the writer tag. Undefined if the rest of its header has been changed. */
   readFragmentRange(fileHeader: Buffer): FragmentRange | undefined;
   /** `index` has all the fragments before this one. */
   writeFragment(fragment: Fragment, index: MovieIndex): Buffer;
   /**
-   * The size of the fragment that starts `bytes`, or else how many it takes to tell. 0 if none does.
-   * `endsFile` says that they are known to end with the last fragment.
+   * The size of the fragment at the start of `bytes`, or 0 if there is none. If `bytes` is too
+   * short to tell, the number of bytes needed. `endsFile` says that `bytes` ends with the last
+   * fragment.
    */
   measureFragment(bytes: Buffer, endsFile: boolean): number;
   /** Gives views of `bytes`. Throws a RangeError if it is damaged. */

@@ -1,7 +1,9 @@
 import type { VideoFrame } from '../../../media/codecs/video/frame.js';
 import { UNIT, unitsOf, unitType } from '../../../media/codecs/video/h264.js';
 
-/** No sender is this far from its own audio, and WebM can't place a frame much further. */
+/**
+ * Limits the A/V offset. No real sender has this much, and a WebM block can't express much more.
+ */
 const MAX_SKEW_MS = 10_000;
 /** How many frames may be decoded before a B-frame and shown after it. */
 const MAX_AHEAD = 8;
@@ -13,9 +15,9 @@ function isBFrame({ codec, data }: VideoFrame): boolean {
   return slice ? slice[1] >> 4 === 0b1010 || slice[1] >> 2 === 0b100111 : false;
 }
 
-/** Gives frames times that a container can hold: each its own, and only a B-frame's going back. */
+/** Makes presentation times that a container accepts: unique, and rising except for B-frames. */
 export class FrameTimes {
-  /** The latest times since the last refresh frame, in rising order. The first frame's is 0. */
+  /** The latest times since the last keyframe, in rising order. The first frame's is 0. */
   private latest = [0];
 
   next(frame: VideoFrame, atMs: number, audioMs: number): number {

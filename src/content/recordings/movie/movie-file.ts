@@ -6,7 +6,7 @@ import { flush, readAt, writeAt, writePieces } from '../../disk.js';
 import type { Container } from './container.js';
 import { fragmentsOf, type StoredMovie } from './stored-movie.js';
 
-/** How far behind its audio a frame may have been written, and still be kept by a cut. */
+/** How many fragments after its audio a frame may have been written, and still survive trimming. */
 const MAX_VIDEO_LAG_FRAGMENTS = 3;
 
 /** A movie that is being written. Its methods are called one at a time. */
@@ -24,8 +24,8 @@ export class MovieFile {
   }
 
   /**
-   * Makes a file that shows `firstKeyframe` from time 0, and has `fill` go on with it. If either fails,
-   * nothing is left behind.
+   * Creates a file that shows `firstKeyframe` from time 0, then calls `fill` to write the rest. If
+   * either fails, the file is removed.
    */
   static async create(
     path: string,
@@ -48,7 +48,7 @@ export class MovieFile {
     }
   }
 
-  /** Takes up a movie that was never sealed, as far as its fragments are whole. */
+  /** Reopens a movie that was never finalized, keeping its complete fragments. */
   static async resume(stored: StoredMovie): Promise<MovieFile> {
     const movie = new MovieFile(
       stored.file,
@@ -59,7 +59,7 @@ export class MovieFile {
     for await (const fragments of fragmentsOf(stored)) {
       for (const fragment of fragments) movie.index.add(fragment, fragment.bytes);
     }
-    // So that a torn tail is never taken for part of what is added.
+    // Drops a truncated last fragment, which could be misread as part of what is added.
     await stored.file.truncate(movie.index.endAt);
     return movie;
   }
@@ -69,7 +69,7 @@ export class MovieFile {
     return this.index.packetSizes.length * this.container.audio.packetMs;
   }
 
-  /** How much of the recording those packets give. */
+  /** The duration of the recorded audio: `packetsMs` without the encoder's delay. */
   get lengthMs(): number {
     return Math.max(0, this.packetsMs - this.container.audio.delayMs);
   }
@@ -80,7 +80,7 @@ export class MovieFile {
     return { file, container, firstKeyframe, fragmentsAt, indexAt: this.index.endAt };
   }
 
-  /** If it fails, the movie has those that reached the file whole. */
+  /** On failure, the movie keeps the fragments that were written completely. */
   async add(fragments: Fragment[]): Promise<void> {
     const { index } = this;
     const { fragments: before, endAt } = index;
@@ -102,7 +102,7 @@ export class MovieFile {
     }
   }
 
-  /** Goes on with all that another movie holds. */
+  /** Appends all the fragments of another movie. */
   async addMovie(source: StoredMovie): Promise<void> {
     const offsetMs = this.packetsMs;
     let skipsFirstFragment =
@@ -115,7 +115,9 @@ export class MovieFile {
     }
   }
 
-  /** Ends both tracks at `lengthMs`, which is no more than there is, and flushes it to the disk. */
+  /**
+   * Trims both tracks to `lengthMs`, at most `this.lengthMs`, writes the index and flushes to disk.
+   */
   async seal(lengthMs: number): Promise<void> {
     const { file, index } = this;
     await this.cut(lengthMs);
@@ -123,7 +125,7 @@ export class MovieFile {
     try {
       await this.container.finalize(file, index, lengthMs);
     } catch (error) {
-      // With no room for its index, it is still playable by its fragments.
+      // Removes the partial index. The fragments are still playable without one.
       await file.truncate(index.endAt);
       throw error;
     } finally {
@@ -134,7 +136,7 @@ export class MovieFile {
   private async cut(lengthMs: number): Promise<void> {
     const { file, index, container } = this;
     const packets = Math.ceil((lengthMs + container.audio.delayMs) / container.audio.packetMs);
-    // A frame is never in an earlier fragment than the audio of its moment, but may be in a later.
+    // A frame is in the same fragment as the audio of the same time, or in a later one.
     const last = index.fragmentWith('packetsBefore', packets - 1);
     const tail: Fragment[] = [];
     for (let i = last; i < Math.min(index.fragments, last + 1 + MAX_VIDEO_LAG_FRAGMENTS); i++) {

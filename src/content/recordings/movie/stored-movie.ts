@@ -54,7 +54,7 @@ export function containerForName(path: string): Container | undefined {
   return container?.videoCodecs.length ? container : undefined;
 }
 
-/** Undefined unless it has our mark. Throws `Unrecordable` if it does, but can't be read. */
+/** Undefined if it has no writer tag. Throws `Unrecordable` if it has one but can't be read. */
 export async function readMovie(file: FileHandle, name: string): Promise<StoredMovie | undefined> {
   const container = anyContainerForName(name);
   if (!container) return undefined;
@@ -87,7 +87,10 @@ function readWhole(container: Container, bytes: Buffer): StoredFragment | undefi
   }
 }
 
-/** A few at a time. A torn tail ends them, but in a sealed movie it is an error. */
+/**
+ * Reads the fragments in batches. A truncated last one ends a draft, but is an error in a finalized
+ * movie.
+ */
 export async function* fragmentsOf(
   movie: StoredMovie,
 ): AsyncGenerator<StoredFragment[], undefined> {
