@@ -75,7 +75,7 @@ async function draftOf(name, pcm) {
   const { draft } = recording;
   await encoded();
   await draft.draining;
-  await draft.declaring;
+  await draft.updatingHeader;
   const bytes = readFileSync(draft.path);
   await recording.discard();
   return bytes;
