@@ -4,8 +4,8 @@ import { mkdir, stat } from 'node:fs/promises';
 import { basename, dirname, extname, join, resolve } from 'node:path';
 import { SetupError, systemCodeOf } from '../../support/errors.js';
 import { ContentError, ContentForbidden } from '../content-error.js';
+import { USUAL_EXTENSIONS } from '../media-types.js';
 import { locate, pathBelow, type Location } from './file-url.js';
-import { USUAL_EXTENSIONS } from '../prompts/formats/names.js';
 import { LooseNames } from './loose-names.js';
 import { isWithin, realPathOf } from './real-path.js';
 import { type FoundFile, RecentLookups } from './recent-lookups.js';
@@ -116,7 +116,7 @@ export class Directories {
       if (isRecording && !isId) continue;
       const directory = await this.confine(dirname(candidate), this.readable);
       if (directory === undefined || candidate.endsWith('/')) continue;
-      // Recordings whose names differ in case may be two users'.
+      // Recordings whose names differ only in case may belong to different users.
       const ignoresCase = isId && !isRecording;
       const looseness = { addsExtension: isId, ignoresCase };
       const names = await this.looseNames.matches(directory, basename(candidate), looseness);

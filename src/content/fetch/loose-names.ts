@@ -1,15 +1,21 @@
-// Finds a file whose name differs from the one asked for only as people's file names do.
+// Finds a file whose name differs from the one asked for in case, Unicode form or a missing
+// extension.
 import { opendir } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { PROMPT_EXTENSIONS } from '../prompts/formats/names.js';
+import { PROMPT_EXTENSIONS } from '../media-types.js';
 import { statOf, versionOf } from './local-file.js';
 
-const MOST_ENTRIES = 50_000;
-const MOST_DIRECTORIES = 32;
-/** File times are this coarse at worst, so a directory may change within it and not show it. */
+const MAX_ENTRIES = 50_000;
+const MAX_DIRECTORIES = 32;
+/**
+ * A listing is cached this long: with coarse timestamps, a directory can change and keep its mtime.
+ */
 const TRUSTED_MS = 2000;
-/** Even a file system with fine times advances them only at the kernel's ticks. */
+/**
+ * Even fine timestamps advance only at kernel ticks, so a directory changed this recently isn't
+ * cached.
+ */
 const TICK_MS = 20;
 
 /** A directory's entries, by their folded names. */
@@ -35,7 +41,7 @@ async function list(directory: string): Promise<Listing> {
   let count = 0;
   // In batches, so that a huge directory doesn't hold up the calls.
   for await (const entry of await opendir(directory, { bufferSize: 256 })) {
-    if (++count > MOST_ENTRIES) break;
+    if (++count > MAX_ENTRIES) break;
     if (entry.isDirectory()) continue;
     const key = folded(entry.name);
     listing.set(key, [...(listing.get(key) ?? []), entry.name]);
@@ -45,7 +51,7 @@ async function list(directory: string): Promise<Listing> {
 
 export class LooseNames {
   private readonly listings = new LRUCache<string, Promise<Listing>>({
-    max: MOST_DIRECTORIES,
+    max: MAX_DIRECTORIES,
     ttl: TRUSTED_MS,
   });
 

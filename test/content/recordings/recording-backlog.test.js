@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { Directories } from '../../../src/content/fetch/directories.js';
-import { queueEncoding } from '../../../src/content/recordings/movie/encoder-queue.js';
+import { queueEncoding } from '../../../src/content/recordings/encoder-queue.js';
 import { RecordingStore } from '../../../src/content/recordings/recording-store.js';
 import { deferred } from '../../../src/support/async.js';
 import { SILENT_LOG } from '../../../src/support/log.js';
@@ -190,7 +190,7 @@ test("takes that wait for their flushes leave one of Node's four file threads fr
   const flushes = stallFlushes(takes.length);
   for (const take of takes) take.write(CHUNK);
   const results = Promise.all(takes.map((take) => take.finish()));
-  // The count of samples is the last thing that a take writes before its flush.
+  // The count of samples is the last thing that a recording writes before its flush.
   const counts = () =>
     readdirSync(directory).map((name) => readFileSync(join(directory, name)).readUInt32LE(46));
   await vi.waitFor(() => expect(counts()).toEqual(takes.map(() => CHUNK.length)), PATIENTLY);

@@ -9,10 +9,10 @@ import { promisify } from 'node:util';
 import fc from 'fast-check';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Directories } from '../../../src/content/fetch/directories.js';
-import { mimeTypeOf } from '../../../src/content/prompts/formats/names.js';
-import { queueEncoding } from '../../../src/content/recordings/movie/encoder-queue.js';
-import { vorbisHeaders } from '../../../src/content/recordings/movie/vorbis-coding.js';
-import { workPath } from '../../../src/content/recordings/names.js';
+import { mimeTypeOf } from '../../../src/content/media-types.js';
+import { queueEncoding } from '../../../src/content/recordings/encoder-queue.js';
+import { vorbisHeaders } from '../../../src/content/containers/encoders/vorbis-coding.js';
+import { workPath } from '../../../src/content/recordings/work-files.js';
 import { RecordingStore } from '../../../src/content/recordings/recording-store.js';
 import { SILENT_LOG } from '../../../src/support/log.js';
 import { amplitudeAt, joined, samplesOf, silence, tone } from '../../harness/audio.js';
@@ -75,7 +75,7 @@ async function draftOf(name, pcm) {
   const { draft } = recording;
   await encoded();
   await draft.draining;
-  await draft.declaring;
+  await draft.updatingHeader;
   const bytes = readFileSync(draft.path);
   await recording.discard();
   return bytes;
@@ -102,7 +102,7 @@ async function bySox(name) {
   return samplesOf(stdout);
 }
 
-describe('a take', () => {
+describe('a recording', () => {
   const MP4 = 'mov,mp4,m4a,3gp,3g2,mj2';
   const FORMATS = [
     ['a.aiff', 'aiff', 'pcm_s16be', 'audio/x-aiff'],
@@ -319,15 +319,18 @@ describe('appending', () => {
     }
   });
 
-  test.for(['a.flac', 'a.ogg'])('to %s with damaged audio sets the take aside', async (name) => {
-    await record(name, tone(400, 2000));
-    const damaged = readFileSync(at(name));
-    damaged[damaged.length - 600] ^= 1;
-    writeFileSync(at(name), damaged);
-    const { error } = await record(name, tone(700, 200), append);
-    expect(error.message).toMatch(/damaged.*a\.recovered-/);
-    expect(readFileSync(at(name)).equals(damaged)).toBe(true);
-  });
+  test.for(['a.flac', 'a.ogg'])(
+    'to %s with damaged audio sets the recording aside',
+    async (name) => {
+      await record(name, tone(400, 2000));
+      const damaged = readFileSync(at(name));
+      damaged[damaged.length - 600] ^= 1;
+      writeFileSync(at(name), damaged);
+      const { error } = await record(name, tone(700, 200), append);
+      expect(error.message).toMatch(/damaged.*a\.recovered-/);
+      expect(readFileSync(at(name)).equals(damaged)).toBe(true);
+    },
+  );
 });
 
 describe('trouble', () => {

@@ -1,4 +1,5 @@
-import { type Audio, Unplayable } from './audio.js';
+import { Unplayable } from './audio.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { type Frame, frameAt, isSameStream, streamAt } from './mp3-frames.js';
 import { id3BytesAt } from './tags.js';
 
@@ -25,7 +26,7 @@ export function holdsMp3(bytes: Buffer): boolean {
   return search(bytes, 0, MAX_LEADING_JUNK_BYTES).frame !== undefined;
 }
 
-/** It must get whole frames only: on other input it prints errors, and may never return. */
+/** Give the decoder whole frames only: on other input it prints errors, and may never return. */
 export async function createMp3Decoder(): Promise<(frame: Buffer) => Float32Array> {
   const { MPEGDecoder } = await import('mpg123-decoder');
   // It has a WebAssembly instance of its own, which the garbage collector frees.
@@ -38,7 +39,7 @@ export async function createMp3Decoder(): Promise<(frame: Buffer) => Float32Arra
   };
 }
 
-export async function readMp3(bytes: Buffer): Promise<Audio> {
+export async function readMp3(bytes: Buffer): Promise<DecodedAudio> {
   const { at: start, frame: first } = search(bytes, 0, MAX_LEADING_JUNK_BYTES);
   if (!first) throw new Unplayable('is marked as MP3, but holds no MP3 frames');
   const decode = await createMp3Decoder();

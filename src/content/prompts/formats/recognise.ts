@@ -1,15 +1,19 @@
+import { isAiff } from '../../containers/audio-file/aiff.js';
+import { isAu } from '../../containers/audio-file/au.js';
+import { isWav, isWave64 } from '../../containers/audio-file/wav.js';
+import { type FormatHints, declaredFormatOf } from '../../media-types.js';
 import { isAdts, readAdts } from './aac.js';
-import { isAiff, readAiff } from './aiff.js';
+import { readAiff } from './aiff.js';
 import { isAmr, readAmr } from './amr.js';
-import { isAu, readAu } from './au.js';
-import { type Audio, Unplayable } from './audio.js';
+import { readAu } from './au.js';
+import { Unplayable } from './audio.js';
 import { isCaf, readCaf } from './caf.js';
-import { refuseForeign } from './foreign.js';
+import type { DecodedAudio } from './decoded-audio.js';
 import { holdsMp3, isMp3, readMp3 } from './mp3.js';
-import { type Labels, claimOf } from './names.js';
 import { readRaw } from './raw.js';
 import { afterTags, beforeTags } from './tags.js';
-import { isWav, isWave64, readWav, readWave64 } from './wav.js';
+import { refuseKnownUnplayable } from './unplayable-formats.js';
+import { readWav, readWave64 } from './wav.js';
 
 const EBML_SIGNATURE = 0x1a45dfa3;
 const LONGEST_REPEATED_HEADER_BYTES = 4096;
@@ -17,19 +21,24 @@ const LONGEST_REPEATED_HEADER_BYTES = 4096;
 export const SIGNATURE_BYTES = 8;
 
 /** Ogg and native FLAC, which unlike MP4 and Matroska have no sizes that say where they end. */
-export function isStream(bytes: Buffer): boolean {
+export function isOggOrFlac(bytes: Buffer): boolean {
   const start = bytes.toString('latin1', 0, 5);
   return ['OggS\0', 'fLaC\0', 'fLaC\x80'].includes(start);
 }
 
-/** Whether it is MP4, QuickTime, Matroska or their kin, Ogg or FLAC. `recognise` is for the rest. */
+/**
+ * Whether it needs demuxing: MP4, QuickTime, Matroska, WebM, Ogg or FLAC. `recognise` reads the
+ * rest.
+ */
 export function isContainer(file: Buffer): boolean {
   const bytes = afterTags(file);
   if (bytes.length < SIGNATURE_BYTES) return false;
   const [start, box] = [bytes.readUInt32BE(0), bytes.toString('latin1', 4, 8)];
   // An old QuickTime file may start with a little padding.
   const isPadding = start < 65536 && /^(wide|free|skip)$/.test(box);
-  return start === EBML_SIGNATURE || isPadding || /^(ftyp|moov|mdat)$/.test(box) || isStream(bytes);
+  return (
+    start === EBML_SIGNATURE || isPadding || /^(ftyp|moov|mdat)$/.test(box) || isOggOrFlac(bytes)
+  );
 }
 
 /**
@@ -48,7 +57,7 @@ function withoutRepeatedHeader(bytes: Buffer): Buffer {
 type Header = [
   name: string,
   test: (bytes: Buffer) => boolean,
-  read: (bytes: Buffer) => Audio | Promise<Audio>,
+  read: (bytes: Buffer) => DecodedAudio | Promise<DecodedAudio>,
 ];
 
 const HEADERS: Header[] = [
@@ -63,7 +72,10 @@ const HEADERS: Header[] = [
 ];
 
 /** Goes by the header first, then the `encoding` hint, the Content-Type and the extension. */
-export async function recognise(file: Buffer, labels: Labels): Promise<Audio & { format: string }> {
+export async function recognise(
+  file: Buffer,
+  hints: FormatHints,
+): Promise<DecodedAudio & { format: string }> {
   if (file.length === 0) throw new Unplayable('is empty');
   const trimmed = beforeTags(file);
   const bytes = withoutRepeatedHeader(afterTags(trimmed));
@@ -73,9 +85,9 @@ export async function recognise(file: Buffer, labels: Labels): Promise<Audio & {
   }
   const isTagged = bytes.length < trimmed.length;
   if (isTagged && holdsMp3(bytes)) return { ...(await readMp3(bytes)), format: 'MP3' };
-  refuseForeign(bytes);
-  const claim = claimOf(labels);
-  if (claim?.format === 'mp3') return { ...(await readMp3(bytes)), format: 'MP3' };
-  const samples = claim?.format === 'linear' ? afterTags(trimmed, true) : bytes;
-  return { ...readRaw(samples, claim, labels.name), format: 'raw' };
+  refuseKnownUnplayable(bytes);
+  const declared = declaredFormatOf(hints);
+  if (declared?.format === 'mp3') return { ...(await readMp3(bytes)), format: 'MP3' };
+  const samples = declared?.format === 'linear' ? afterTags(trimmed, true) : bytes;
+  return { ...readRaw(samples, declared, hints.name), format: 'raw' };
 }

@@ -2,16 +2,10 @@ import type { Clip } from '../../../media/codecs/clip.js';
 import { clampSample } from '../../../media/dsp/level.js';
 import { Resampler } from '../../../media/dsp/resampler.js';
 import { allocateClip, writeNarrow } from '../make-clip.js';
-import {
-  type Audio,
-  BLOCK_SAMPLES,
-  CONVERT_AUDIO,
-  Unplayable,
-  isPlayableRate,
-  tooLong,
-} from './audio.js';
+import { CONVERT_AUDIO, Unplayable, tooLong } from './audio.js';
+import { type DecodedAudio, BLOCK_SAMPLES, isPlayableRate } from './decoded-audio.js';
 
-/** Gathers audio as 16-bit samples at one rate. */
+/** Collects audio as 16-bit samples, resampled to one rate. */
 class Rendition {
   readonly parts: Int16Array[] = [];
   samples = 0;
@@ -59,7 +53,7 @@ function* assemble(narrow: Rendition, wide: Rendition | undefined): Generator<vo
 }
 
 /** Turns audio into a clip, a block at a time. Fails with `Unplayable`. */
-export function* render(audio: Audio, maxSeconds: number): Generator<void, Clip> {
+export function* renderClip(audio: DecodedAudio, maxSeconds: number): Generator<void, Clip> {
   const { rateHz, companded } = audio;
   if (!isPlayableRate(rateHz)) {
     const advice = rateHz >= 1000 && rateHz < 1e6 ? `; ${CONVERT_AUDIO}` : '';

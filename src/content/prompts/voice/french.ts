@@ -6,7 +6,7 @@ import {
   monthName,
   split,
   withOrdinalEnding,
-  type Has,
+  type HasWord,
   type Language,
   type Unit,
   type Word,
@@ -23,7 +23,7 @@ const UNITS: Record<Unit, Word> = {
   cent: 'cents',
 };
 
-export function french(has: Has): Language {
+export function french(has: HasWord): Language {
   const and = firstOf(has, 'digits/et', 'vm-and');
   const une = firstOf(has, 'digits/1F', UN);
   // Without "milliard", a thousand millions says the same.
@@ -48,7 +48,7 @@ export function french(has: Has): Language {
 
   function ordinal(number: number): Word[] {
     const words = cardinal(number);
-    // Voices have "premier" but no "unième", so 21st is said as "vingt et un".
+    // Sound packs have "premier" but no "unième", so 21st is said as "vingt et un".
     if (number > 1 && words.at(-1) === UN) return words;
     // "Millionième" takes no "un".
     return withOrdinalEnding(words.length === 2 && words[0] === UN ? words.slice(1) : words);

@@ -5,7 +5,7 @@ import {
   inOrder,
   monthName,
   split,
-  type Has,
+  type HasWord,
   type Language,
   type Unit,
   type Word,
@@ -20,7 +20,7 @@ const ROUND_ORDINALS = new Map([
   [1e6, 'h-million'],
 ]);
 
-export function spanish(has: Has): Language {
+export function spanish(has: HasWord): Language {
   const hundred = firstOf(has, 'digits/100', 'digits/hundred');
   const units: Record<Unit, [one: Word, many: Word]> = {
     hour: ['hour', 'hours'],
@@ -57,7 +57,7 @@ export function spanish(has: Has): Language {
     return [...(count === 1 ? [] : cardinal(count, '1M')), ...digits('thousand')];
   }
 
-  /** Voices have no "ducentésimo" and the like, and speakers use the cardinal there too. */
+  /** Sound packs have no "ducentésimo" and the like, and speakers use the cardinal there too. */
   function ordinal(number: number): Word[] {
     const round = ROUND_ORDINALS.get(number);
     if (round) return digits(round);

@@ -2,30 +2,30 @@ import { readdir } from 'node:fs/promises';
 import { join, posix, resolve } from 'node:path';
 import { Refusal, SetupError } from '../../../support/errors.js';
 import { packageFile } from '../../../support/package-files.js';
-import { PROMPT_EXTENSIONS } from '../formats/names.js';
+import { PROMPT_EXTENSIONS } from '../../media-types.js';
 import { english } from './english.js';
 import { french } from './french.js';
-import type { Has, Language, Word } from './language.js';
+import type { HasWord, Language, Word } from './language.js';
 import { spanish } from './spanish.js';
 import { phraseFor, type Variable } from './variable.js';
 
 export type { Variable, VariableType } from './variable.js';
 
-export interface VoiceOptions {
+export interface SoundPackOptions {
   /** Each directory is laid out like Asterisk's core sounds. */
   voices: { locale: string; directory: string }[];
-  /** For prompts with no locale, or one in a language that no voice speaks. English if absent. */
+  /** For prompts with no locale, or one in a language that has no sound pack. English if absent. */
   defaultLocale?: string;
 }
 
 export type SpokenPart = { path: string } | { silenceMs: number };
 
-interface Voice {
+interface SoundPack {
   /** In lower case: the language, then any region. */
   tags: string[];
   name: string;
   files: Map<Word, string>;
-  has: Has;
+  has: HasWord;
   language: Language;
 }
 
@@ -35,23 +35,29 @@ const GRAMMARS = new Map([
   ['fr', french],
 ]);
 
-/** The voices that speak variables. Their directories are listed once, at start-up. */
+/**
+ * The sound packs (the `voice` setting) that speak variables. They are listed once, at start-up.
+ */
 export class Voices {
   private constructor(
-    private readonly voices: Voice[],
-    private readonly fallback: Voice,
+    private readonly voices: SoundPack[],
+    private readonly fallback: SoundPack,
   ) {}
 
-  static async open({ voices, defaultLocale = 'en' }: VoiceOptions): Promise<Voices> {
-    const all = await Promise.all(voices.map((voice) => loadVoice(voice.locale, voice.directory)));
-    if (!nearest(all, 'en')) all.push(await loadVoice('en', packageFile('media/voice/en')));
+  static async open({ voices, defaultLocale = 'en' }: SoundPackOptions): Promise<Voices> {
+    const all = await Promise.all(
+      voices.map((voice) => loadSoundPack(voice.locale, voice.directory)),
+    );
+    if (!nearest(all, 'en')) all.push(await loadSoundPack('en', packageFile('media/voice/en')));
     const fallback = nearest(all, defaultLocale);
     if (!fallback) throw new SetupError(`No voice speaks the default locale ${defaultLocale}`);
-    // The default comes first among voices that are equally near.
+    // The default goes first, so it wins among packs that match a locale equally well.
     return new Voices([fallback, ...all], fallback);
   }
 
-  /** Throws a `Refusal`: 400 for an impossible value or subtype, 500 if the voice lacks a word. */
+  /**
+   * Throws a `Refusal`: 400 for an impossible value or subtype, 500 if the sound pack lacks a word.
+   */
   speak(variable: Variable, locale = ''): SpokenPart[] {
     const { name, files, has, language } = nearest(this.voices, locale) ?? this.fallback;
     return phraseFor(variable, language, has).map((part) => {
@@ -71,17 +77,17 @@ function tagsOf(locale: string): string[] {
     .split(/[-_.@]/, 2);
 }
 
-function nearest(voices: Voice[], locale: string): Voice | undefined {
+function nearest(voices: SoundPack[], locale: string): SoundPack | undefined {
   const [language, region] = tagsOf(locale);
-  const speakers = voices.filter(({ tags }) => tags[0] === language);
+  const sameLanguage = voices.filter(({ tags }) => tags[0] === language);
   return (
-    speakers.find(({ tags }) => tags[1] === region) ??
-    speakers.find(({ tags }) => tags.length === 1) ??
-    speakers[0]
+    sameLanguage.find(({ tags }) => tags[1] === region) ??
+    sameLanguage.find(({ tags }) => tags.length === 1) ??
+    sameLanguage[0]
   );
 }
 
-async function loadVoice(locale: string, directory: string): Promise<Voice> {
+async function loadSoundPack(locale: string, directory: string): Promise<SoundPack> {
   const tags = tagsOf(locale);
   const grammar = GRAMMARS.get(tags[0]);
   if (!grammar) {
@@ -94,7 +100,7 @@ async function loadVoice(locale: string, directory: string): Promise<Voice> {
       `The ${locale} voice needs a directory with files such as digits/1.wav, and ${directory} is not one`,
     );
   }
-  const has: Has = (word) => files.has(word);
+  const has: HasWord = (word) => files.has(word);
   return { tags, name: locale, files, has, language: grammar(has) };
 }
 

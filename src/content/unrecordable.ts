@@ -1,0 +1,2 @@
+/** A recording can't be stored under this name, or appended to this file. */
+export class Unrecordable extends Error {}
