@@ -40,10 +40,12 @@ test('when many calls end at once, a thread closes their legs a few at a time', 
   const world = await virtualWorld({ workers: 1 });
   const control = await world.control('big', 'reservedtalkers="80"');
   for (let i = 0; i < 80; i++) await RawCall.dial(world, 'conf=big');
-  const obey = vi.spyOn(MediaThread.prototype, 'obey');
-  onTestFinished(() => obey.mockRestore());
+  const handleCommands = vi.spyOn(MediaThread.prototype, 'handleCommands');
+  onTestFinished(() => handleCommands.mockRestore());
   const closes = () =>
-    obey.mock.calls.map(([commands]) => commands.filter(({ type }) => type === 'close-leg').length);
+    handleCommands.mock.calls.map(
+      ([commands]) => commands.filter(({ type }) => type === 'close-leg').length,
+    );
   await control.hangUp();
   await eventually(() => expect(closes().filter(Boolean)).toEqual([32, 32, 16]), 2000);
 });

@@ -1,5 +1,6 @@
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MediaLeg } from '../../src/media/engine/media-leg.js';
+import { VideoHandle } from '../../src/media/engine/video-handle.js';
 import { resolveConfig, sourceOf } from '../../src/server/config.js';
 import { needsFax } from '../harness/fax.js';
 import { RawCall } from '../harness/raw-call.js';
@@ -23,6 +24,7 @@ async function setUp(settings) {
   return Object.assign(world, {
     /** The leg of the first call. */
     leg: () => opened.mock.contexts[0],
+    video: () => VideoHandle.of(opened.mock.contexts[0]),
     pairsTaken: (count) => eventually(() => expect(world.server.usage().ports).toBe(count)),
     call: (user, lines, headers) => RawCall.dial(world, user, { sdp: { lines }, headers }),
   });
@@ -52,17 +54,17 @@ test.for(['INVITE', 'UPDATE'])(
     await world.pairsTaken(1);
 
     const port = await change(VP8);
-    expect(world.leg()).toMatchObject({ videoPort: port, video: { format: { codec: 'VP8' } } });
+    expect(world.video()).toMatchObject({ port, config: { format: { codec: 'VP8' } } });
     await world.pairsTaken(2);
     expect(await change([...NO_VIDEO, ...H264])).toBe(0);
-    expect(world.leg()).toMatchObject({ videoPort: port, video: { format: { codec: 'H264' } } });
+    expect(world.video()).toMatchObject({ port, config: { format: { codec: 'H264' } } });
     expect(await change([...H264, 'a=inactive'])).toBe(port);
-    expect(world.leg().video).toMatchObject({ send: false, receive: false });
+    expect(world.video().config).toMatchObject({ send: false, receive: false });
     expect(await change(NO_VIDEO)).toBe(0);
-    expect(world.leg().video).toBeUndefined();
+    expect(world.video().config).toBeUndefined();
     await world.pairsTaken(1);
 
-    expect(await change(VP8)).toBe(world.leg().videoPort);
+    expect(await change(VP8)).toBe(world.video().port);
     await call.send(WAIT);
     await offer(VP8);
     await expectNoStop(call);
@@ -79,17 +81,17 @@ test('a refused offer neither adds video nor takes it away', async () => {
   await world.pairsTaken(1);
   await call.invite({ body: call.sdp({ lines: VP8 }) });
   await refused(NO_VIDEO);
-  expect(world.leg().video.format.codec).toBe('VP8');
+  expect(world.video().config.format.codec).toBe('VP8');
   await world.pairsTaken(2);
 });
 
 test('an INVITE that is cancelled while its video port opens leaves none taken', async () => {
   const world = await setUp();
   const call = await RawCall.open(world);
-  const { openVideo } = MediaLeg.prototype;
-  const opening = vi.spyOn(MediaLeg.prototype, 'openVideo').mockImplementation(async function () {
+  const { open } = VideoHandle.prototype;
+  const opening = vi.spyOn(VideoHandle.prototype, 'open').mockImplementation(async function () {
     await sleep(100);
-    return openVideo.call(this);
+    return open.call(this);
   });
   call.dialog.send('INVITE', { body: call.sdp({ lines: VP8 }) });
   await eventually(() => expect(opening).toHaveBeenCalled());
@@ -118,7 +120,7 @@ test('video keeps its port through moves between services and threads', async ()
     expect(answer.body).toBe(call.answer.body);
   }
   expect(world.leg().thread).not.toBe(first);
-  expect(world.leg()).toMatchObject({ videoPort: videoPortIn(call.answer), video: { send: true } });
+  expect(world.video()).toMatchObject({ port: videoPortIn(call.answer), config: { send: true } });
 });
 
 test('an announcement has video, early too, and plays on when that changes', async () => {
@@ -129,7 +131,7 @@ test('an announcement has video, early too, and plays on when that changes', asy
     uri: world.uri('annc;play=a.wav'),
     body: call.sdp({ lines: VP8 }),
   });
-  expect(world.leg()).toMatchObject({ videoPort: videoPortIn(answer), video: { send: true } });
+  expect(world.video()).toMatchObject({ port: videoPortIn(answer), config: { send: true } });
   await call.invite({ body: call.sdp({ lines: NO_VIDEO }) });
   await call.accept('BYE');
   expect(call.rtp.length).toBeGreaterThanOrEqual(50);
@@ -177,7 +179,7 @@ describe('our own offer', () => {
       expect(offer.body.match(/^m=video \d+/gm)).toEqual([expect.not.stringMatching(/ 0$/)]);
       await sleep(20);
       expect(world.server.usage().ports).toBe(pairs);
-      expect(world.leg().video?.format.codec).toBe(pairs === 2 ? 'VP8' : undefined);
+      expect(world.video().config?.format.codec).toBe(pairs === 2 ? 'VP8' : undefined);
     }
   });
 
@@ -191,7 +193,7 @@ describe('our own offer', () => {
     expect(offer.body).toContain('m=image');
     expect(videoPortIn(offer)).toBe(videoPortIn(call.answer));
     await expectNoStop(call);
-    expect(world.leg().video.format.codec).toBe('VP8');
+    expect(world.video().config.format.codec).toBe('VP8');
   });
 
   test('for a session refresh is the last SDP, and stops nothing', async () => {
@@ -201,18 +203,18 @@ describe('our own offer', () => {
     const refresh = await call.accept('INVITE', SDP, call.sdp({ lines: [...VP8, 'a=recvonly'] }));
     expect(refresh.body).toBe(call.answer.body);
     await expectNoStop(call);
-    expect(world.leg().video).toMatchObject({ send: true, receive: false });
+    expect(world.video().config).toMatchObject({ send: true, receive: false });
   });
 });
 
 test('a picture_fast_update in an INFO asks for a refresh frame, and stops nothing', async () => {
   const world = await setUp();
-  const refreshVideo = vi.spyOn(MediaLeg.prototype, 'refreshVideo');
+  const sendKeyframe = vi.spyOn(VideoHandle.prototype, 'sendKeyframe');
   const call = await world.call('ivr', VP8);
   await call.send(WAIT);
   const headers = { 'Content-Type': 'application/media_control+xml' };
   const primitive = (command) => `<vc_primitive><to_encoder>${command}</to_encoder></vc_primitive>`;
-  refreshVideo.mockClear();
+  sendKeyframe.mockClear();
   for (const [content, count] of [
     [primitive('<picture_fast_update/>'), 1],
     [primitive('<picture_fast_update>\r\n</picture_fast_update>'), 2],
@@ -220,7 +222,7 @@ test('a picture_fast_update in an INFO asks for a refresh frame, and stops nothi
   ]) {
     const body = `<?xml version="1.0"?><media_control>${content}</media_control>`;
     expect((await call.request('INFO', { headers, body })).status).toBe(200);
-    expect(refreshVideo).toHaveBeenCalledTimes(count);
+    expect(sendKeyframe).toHaveBeenCalledTimes(count);
   }
   await expectNoStop(call);
 });

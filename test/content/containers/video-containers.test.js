@@ -403,7 +403,7 @@ describe('the log of a call', () => {
     const [finished, lines] = [deferred(), []];
     const append = (items, sequel) => sequel === 'end' && finished.resolve({ ending: 'finished' });
     const endpoint = Object.assign(Object.create(MediaLeg.prototype), {
-      video: format && { format },
+      attachments: format && new Map([['video', { config: { format } }]]),
       play: () => ({ finished: finished.promise, append }),
     });
     const items = [{ kind: 'url', url: 'http://me:secret@127.0.0.1/a', loaded: { clip } }];

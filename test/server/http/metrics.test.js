@@ -34,7 +34,7 @@ async function watchedWorld(settings) {
 }
 
 function legIdsOf(engine) {
-  return engine.threads.flatMap(({ residents }) => [...residents.keys()]).sort((a, b) => a - b);
+  return engine.threads.flatMap(({ endpoints }) => [...endpoints.keys()]).sort((a, b) => a - b);
 }
 
 async function useEverything(world) {
