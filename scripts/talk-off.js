@@ -3,7 +3,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { dbm0ToPower, powerOf } from '../dist/media/dsp/level.js';
-import { ToneWatcher } from '../dist/media/dsp/tones/tone-watcher.js';
+import { ToneDetector } from '../dist/media/dsp/tones/tone-detector.js';
 
 const FRAME_SAMPLES = 160;
 const FRAMES_PER_MINUTE = 3000;
@@ -52,12 +52,12 @@ function play(file, totals) {
     totals[kind]++;
     console.log(`${what} at ${(at / 8000).toFixed(2)} s of ${file}`);
   };
-  const american = new ToneWatcher({
+  const american = new ToneDetector({
     keyDown: (key) => found('keys', `Key ${key}`),
     keyUp() {},
     signal: (type) => found('signals', `Signal ${type} (north-america)`),
   });
-  const european = new ToneWatcher({
+  const european = new ToneDetector({
     keyDown() {},
     keyUp() {},
     signal: (type) => found('signals', `Signal ${type} (europe)`),
@@ -79,20 +79,20 @@ function play(file, totals) {
     const power = powerOf(frame, 0, FRAME_SAMPLES);
     totals.frames++;
     if (power < QUIET_POWER) {
-      european.quiet();
-      receive(american.quiet());
+      european.skipFrame();
+      receive(american.skipFrame());
       wasOnTime = true;
       continue;
     }
-    european.hear(frame, power, frame);
+    european.process(frame, power, frame);
     owed.push(frame);
-    const output = american.hear(frame, power, frame);
+    const output = american.process(frame, power, frame);
     receive(output);
     if (output !== frame && wasOnTime) totals.holds++;
     wasOnTime = output === frame;
     if (!wasOnTime) totals.late++;
   }
-  receive(american.quiet());
+  receive(american.skipFrame());
   totals.altered += owed.length;
 }
 

@@ -7,7 +7,7 @@ import { decodeText } from '../support/text.js';
 import { attribute } from './mscml-text.js';
 import { parseDatagram } from '../sip/message/parse.js';
 import { withoutDigits } from './secrets.js';
-import { harmless, type Output } from './terminal.js';
+import { escapeControls, type Output } from './terminal.js';
 
 const LINE_WIDTH = 80;
 const WRAPPERS = ['mediaservercontrol', 'request', 'notification'];
@@ -115,7 +115,7 @@ export class LadderPrinter {
     const { print, paint } = this.output;
     const seconds = ((performance.now() - this.startMs) / 1000).toFixed(3).padStart(7);
     const name = this.options.name === undefined ? '' : this.options.name.padEnd(8);
-    const [first, ...rest] = this.redact(text).split(/\r?\n/).map(harmless);
+    const [first, ...rest] = this.redact(text).split(/\r?\n/).map(escapeControls);
     const margin = ' '.repeat(seconds.length + name.length + 5);
     const lead = `${paint('dim', seconds)}  ${name}${paint(arrow === '->' ? 'cyan' : 'green', arrow)}`;
     print([`${lead} ${first}`, ...rest.map((line) => line && margin + line)].join('\n'));

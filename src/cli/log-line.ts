@@ -1,4 +1,4 @@
-import { type Colour, harmless, type Paint } from './terminal.js';
+import { type Colour, escapeControls, type Paint } from './terminal.js';
 
 const LEVEL_COLOURS: Record<string, Colour | undefined> = {
   info: 'green',
@@ -18,7 +18,7 @@ export interface LogEntry {
 /** Quoted unless it is one word, so that a peer's text can't pass for another field. */
 function shown(value: unknown): string {
   const isWord = typeof value === 'string' && /^[^\s"=]+$/.test(value);
-  return harmless(isWord ? value : JSON.stringify(value));
+  return escapeControls(isWord ? value : JSON.stringify(value));
 }
 
 function localTime(iso: string): string {
@@ -34,9 +34,9 @@ export function readableLine(entry: LogEntry, paint: Paint): string {
   const line = [
     paint('dim', localTime(time)),
     paint(LEVEL_COLOURS[level] ?? 'dim', level.toUpperCase().padEnd(5)),
-    harmless(msg).padEnd(MESSAGE_WIDTH),
+    escapeControls(msg).padEnd(MESSAGE_WIDTH),
     ...(callId ? [paint('cyan', `[${shown(callId)}]`)] : []),
-    ...fields.map(([name, value]) => paint('dim', `${harmless(name)}=`) + shown(value)),
+    ...fields.map(([name, value]) => paint('dim', `${escapeControls(name)}=`) + shown(value)),
   ];
-  return [line.join(' ').trimEnd(), ...stack.map((frame) => `    ${harmless(frame)}`)].join('\n');
+  return [line.join(' ').trimEnd(), ...stack.map((frame) => `    ${escapeControls(frame)}`)].join('\n');
 }

@@ -6,7 +6,7 @@ import type { Config } from '../server/config.js';
 import type { Log } from '../support/log.js';
 import { TurnBatch } from '../support/turn-batch.js';
 import { type LogEntry, readableLine } from './log-line.js';
-import { harmless, painter } from './terminal.js';
+import { escapeControls, painter } from './terminal.js';
 
 // Log lines are dropped rather than kept without bound when nobody reads them.
 const MAX_UNWRITTEN_BYTES = 16 * 2 ** 20;
@@ -29,7 +29,7 @@ export function createLog(level: Config['logLevel']): Log {
   // JSON is escaped too: it leaves some control characters as they are, and may be piped to a
   // terminal.
   const format = (json: string): string =>
-    isTerminal ? readableLine(JSON.parse(json) as LogEntry, paint) : harmless(json.trimEnd());
+    isTerminal ? readableLine(JSON.parse(json) as LogEntry, paint) : escapeControls(json.trimEnd());
   let broken = false;
   output.on('error', (error) => {
     if (!broken) console.error(`mscmld: logging has stopped: ${error.message}`);

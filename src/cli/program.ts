@@ -8,7 +8,7 @@ import type { CheckFlags } from './check/check.js';
 import { EXIT, Failure } from './exit.js';
 import { CALL_HELP, CHECK_HELP, PROGRAM_HELP, SERVE_HELP } from './help.js';
 import type { Flags } from './settings.js';
-import { harmless } from './terminal.js';
+import { escapeControls } from './terminal.js';
 
 export interface CommandIo extends CallCommandIo {
   printError: (line: string) => void;
@@ -44,7 +44,7 @@ async function addServe(program: Command, isNamed: boolean): Promise<void> {
 export async function run(args: string[], io: CommandIo): Promise<number> {
   const { print, printError } = io;
   const printFailure = (message: string): void =>
-    printError(`mscmld: ${harmless(message.trim().replace(/\s+/g, ' '))}`);
+    printError(`mscmld: ${escapeControls(message.trim().replace(/\s+/g, ' '))}`);
   let exitCode = EXIT.ok;
 
   const program = new Command('mscmld')

@@ -12,7 +12,7 @@ export interface Output {
 }
 
 /** Escapes untrusted text into one line with no terminal control codes. JSON stays valid. */
-export function harmless(text: string): string {
+export function escapeControls(text: string): string {
   const escaped = (character: string): string =>
     `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return text.replace(UNPRINTABLE, escaped);

@@ -7,7 +7,7 @@ import type { VideoCodec } from '../media/codecs/video/frame.js';
 import type { MixMode } from '../media/engine/messages.js';
 import type { MediaQuality } from '../media/rtp/rtp-session.js';
 
-export interface Place {
+export interface CallLocation {
   /** Such as `ivr`. */
   service: string;
   conference?: string;
@@ -53,9 +53,9 @@ export interface RequestEnded {
 
 /** Events that become CloudEvents; schema/events.json describes each. */
 export type PublicEvent =
-  | ({ type: 'call.started'; from: string; address: string } & Place)
+  | ({ type: 'call.started'; from: string; address: string } & CallLocation)
   | { type: 'call.refused'; from: string; address: string; status: number; cause: string }
-  | ({ type: 'call.moved' } & Place)
+  | ({ type: 'call.moved' } & CallLocation)
   | {
       type: 'call.ended';
       cause: string;

@@ -5,7 +5,7 @@ import type { IncomingRequest } from '../sip/types.js';
 import type {
   CallEvent,
   KeyEvent,
-  Place,
+  CallLocation,
   PublicEvent,
   RequestEnded,
   RequestError,
@@ -94,7 +94,7 @@ export class CallReporter {
     this.eventBus.publish(event, this);
   }
 
-  started({ service, conference }: Place): void {
+  started({ service, conference }: CallLocation): void {
     this.startedAtMs = performance.now();
     const { from, address } = this;
     this.report({ type: 'call.started', service, conference, from, address });

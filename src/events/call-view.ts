@@ -1,10 +1,10 @@
 // The live calls and conferences, as the console sees them.
 import type { CodecName } from '../media/codecs/codec.js';
 import type { MixMode } from '../media/engine/messages.js';
-import type { Place, VideoState } from './call-events.js';
+import type { CallLocation, VideoState } from './call-events.js';
 import type { Tags } from './tags.js';
 
-export interface LiveCall extends Place {
+export interface LiveCall extends CallLocation {
   /** The `id` of its `CallReporter`. */
   id: string;
   callId: string;

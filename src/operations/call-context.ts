@@ -1,6 +1,6 @@
 import type { CallReporter } from '../events/call-reporter.js';
-import type { SignalType } from '../media/dsp/tones/tone-watcher.js';
-import type { EndpointHandle } from '../media/engine/endpoint.js';
+import type { SignalType } from '../media/dsp/tones/tone-detector.js';
+import type { EndpointHandle } from '../media/engine/endpoint-handle.js';
 import type { MediaLeg } from '../media/engine/media-leg.js';
 import type { MediaRoom } from '../media/engine/media-room.js';
 import type { MediaQuality } from '../media/rtp/rtp-session.js';

@@ -1,13 +1,13 @@
 import type { HttpClient } from '../content/fetch/http/client.js';
 import type { ContentLibrary } from '../content/prompts/library.js';
-import type { Voices } from '../content/prompts/voice/voices.js';
+import type { SoundPacks } from '../content/prompts/voice/sound-packs.js';
 import type { RecordingStore } from '../content/recordings/recording-store.js';
 import type { EventBus } from '../events/event-bus.js';
 import type { CodecName } from '../media/codecs/codec.js';
 import type { VideoCodec } from '../media/codecs/video/frame.js';
-import type { ToneRegion } from '../media/dsp/tones/tone-watcher.js';
+import type { ToneRegion } from '../media/dsp/tones/tone-detector.js';
 import type { Engine } from '../media/engine/engine.js';
-import type { StartHost } from '../media/fax/messages.js';
+import type { StartFaxHost } from '../media/fax/messages.js';
 import type { Log } from '../support/log.js';
 import type { Conferences } from './conference/conferences.js';
 
@@ -33,10 +33,10 @@ export interface ServerContext {
   engine: Engine;
   conferences: Conferences;
   library: ContentLibrary;
-  voices: Voices;
+  voices: SoundPacks;
   recordings: RecordingStore;
   http: HttpClient;
-  faxes: { running: number; readonly startHost: StartHost };
+  faxes: { running: number; readonly startHost: StartFaxHost };
   eventBus: EventBus;
   log: Log;
 }

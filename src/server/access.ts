@@ -1,5 +1,5 @@
 // Builds the SIP stack's access rules from the settings.
-import type { AccessRules } from '../sip/access/gate.js';
+import type { AccessRules } from '../sip/access/access-control.js';
 import { AddressRanges } from '../support/address-ranges.js';
 import { SetupError } from '../support/errors.js';
 import type { Config } from './config.js';

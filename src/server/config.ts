@@ -3,7 +3,7 @@ import { availableParallelism } from 'node:os';
 import { Ajv, type ErrorObject } from 'ajv';
 import type { CodecName } from '../media/codecs/codec.js';
 import type { VideoCodec } from '../media/codecs/video/frame.js';
-import type { ToneRegion } from '../media/dsp/tones/tone-watcher.js';
+import type { ToneRegion } from '../media/dsp/tones/tone-detector.js';
 import type { PortRange } from '../media/engine/port-pool.js';
 import type { BackendChoice } from '../media/engine/sockets/backends.js';
 import type { MediaPriority } from '../media/engine/thread/priority.js';

@@ -3,7 +3,7 @@ import { HttpClient } from '../content/fetch/http/client.js';
 import { Proxies } from '../content/fetch/http/proxies.js';
 import { ContentLibrary } from '../content/prompts/library.js';
 import { RecordingStore } from '../content/recordings/recording-store.js';
-import { Voices } from '../content/prompts/voice/voices.js';
+import { SoundPacks } from '../content/prompts/voice/sound-packs.js';
 import type { ServerContext } from '../operations/server-context.js';
 import type { Log } from '../support/log.js';
 import { packageFile } from '../support/package-files.js';
@@ -27,7 +27,7 @@ export async function openContent(config: Config, log: Log): Promise<Content> {
     recordDir: config.recordDir,
     urlMaps: config.mapUrl.map(pairOf).map(([prefix, directory]) => ({ prefix, directory })),
   });
-  const voices = await Voices.open({
+  const voices = await SoundPacks.open({
     voices: config.voice.map(pairOf).map(([locale, directory]) => ({ locale, directory })),
     defaultLocale: config.locale,
   });

@@ -7,7 +7,7 @@ import { startWorker } from '../media/engine/worker-link.js';
 import { EventBus } from '../events/event-bus.js';
 import { EventSinks } from '../events/sinks/event-sinks.js';
 import { startChild } from '../media/fax/child-host.js';
-import type { StartHost } from '../media/fax/messages.js';
+import type { StartFaxHost } from '../media/fax/messages.js';
 import type { CallSettings, ServerContext } from '../operations/server-context.js';
 import { MSCML_TYPE } from '../languages/mscml/write.js';
 import { DTMF_RELAY_TYPE, MEDIA_CONTROL_TYPE, SDP_TYPE } from '../sip/body-types.js';
@@ -16,7 +16,7 @@ import type { Network } from '../sip/transport/network.js';
 import { socketNetwork } from '../sip/transport/socket-network.js';
 import type { LayeredPorts } from '../sip/transport/transport.js';
 import { UserAgent } from '../sip/user-agent.js';
-import { untilOrAfter } from '../support/async.js';
+import { waitAtMost } from '../support/async.js';
 import { messageOf } from '../support/errors.js';
 import { abridging, type Log } from '../support/log.js';
 import { Timer } from '../support/timer.js';
@@ -33,7 +33,7 @@ const BYE_WAIT_MS = 1000;
 export interface Platform {
   network?: Network;
   startThread?: StartThread;
-  startFax?: StartHost;
+  startFax?: StartFaxHost;
 }
 
 function callSettingsOf(config: Config): CallSettings {
@@ -258,7 +258,7 @@ export class Server {
   }
 
   private async endCalls(): Promise<void> {
-    await untilOrAfter(this.callManager.hangUpAll('the server is stopping'), BYE_WAIT_MS);
+    await waitAtMost(this.callManager.hangUpAll('the server is stopping'), BYE_WAIT_MS);
     this.context.library.close();
     this.context.http.close();
     await this.agent.close();

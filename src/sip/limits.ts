@@ -18,7 +18,7 @@ export const MAX_QUEUED_REQUESTS = 256;
 /** The longest Retry-After that we wait for. RFC 3261 section 14.2 allows up to 10 s. */
 export const LONGEST_RETRY_AFTER_MS = 10_000;
 /** How many times a request is retried after 491, or after a short Retry-After. */
-export const MOST_RETRIES = 3;
+export const MAX_RETRIES = 3;
 /** The shortest session interval that RFC 4028 section 4 allows. */
 export const MIN_SESSION_SECONDS = 90;
 /** Our INVITE is cancelled this long after its last provisional response. */

@@ -69,7 +69,7 @@ export interface Invitation extends IncomingRequest {
 export interface AgentHandler {
   invite(invitation: Invitation): void | Promise<void>;
   /** Called for each incoming message, so that the handler can detect a backlog. */
-  heard?(): void;
+  messageReceived?(): void;
   /** OPTIONS outside a dialog. Without this method it gets 200. */
   options?(request: AnswerableRequest): void | Promise<void>;
 }

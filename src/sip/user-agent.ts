@@ -1,5 +1,5 @@
 import { rateLimited, SILENT_LOG, type Log } from '../support/log.js';
-import { type AccessRules, AccessControl } from './access/gate.js';
+import { type AccessRules, AccessControl } from './access/access-control.js';
 import { DigestClient } from './access/digest-client.js';
 import { type AdmittedRequest, InboundFilter } from './access/inbound-filter.js';
 import { Capabilities } from './capabilities.js';
@@ -185,7 +185,7 @@ export class UserAgent {
   }
 
   private receive(parsed: ParsedMessage, source: Peer): void {
-    this.handler.heard?.();
+    this.handler.messageReceived?.();
     const admitted = this.filter.receive(parsed, source);
     if (!admitted) return;
     const { transaction } = admitted;

@@ -32,7 +32,7 @@ export class SerialQueue {
 }
 
 /** Waits for `work`, but no longer than `limitMs`. */
-export async function untilOrAfter(work: Promise<void>, limitMs: number): Promise<void> {
+export async function waitAtMost(work: Promise<void>, limitMs: number): Promise<void> {
   const timer = new Timer();
   await Promise.race([work, new Promise<void>((done) => timer.set(limitMs, done))]);
   timer.clear();

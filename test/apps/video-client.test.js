@@ -7,13 +7,13 @@ import { afterAll, beforeEach, describe, expect, onTestFinished, test } from 'vi
 // These five are loaded ahead, since virtual time doesn't wait for an import.
 import '../../src/cli/call/call.js';
 import '../../src/cli/call/plan.js';
-import '../../src/content/containers/container.js';
+import '../../src/content/prompts/tracks/decode-container.js';
 import '../../src/apps/testing/video/movie-files.js';
 import '../../src/apps/testing/video/video-stream.js';
 import { SipClient } from '../../src/apps/client/client.js';
 import { inactiveAnswer, textOf, bodiesOf } from '../../src/apps/client/sdp.js';
 import { videoOf } from '../../src/apps/client/video.js';
-import { containerForName } from '../../src/content/recordings/movie/stored-movie.js';
+import { videoContainerForName } from '../../src/content/containers/movie/stored-movie.js';
 import { sdpBody, sdpIn } from '../../src/services/call/bodies.js';
 import { MEDIA_CONTROL_TYPE, SDP_TYPE } from '../../src/sip/body-types.js';
 import { UserAgent } from '../../src/sip/user-agent.js';
@@ -54,7 +54,7 @@ beforeEach(async (context) => {
     const args = `-v error -y -f lavfi -i ${recipe}`.split(' ');
     execFileSync('ffmpeg', [...args, film(name)]);
     tracks[name] = await readClip(film(name), videoIn);
-    (await containerForName(name).audio.createEncoder()).close();
+    (await videoContainerForName(name).audio.createEncoder()).close();
   }
 });
 afterAll(() => rmSync(studio, { recursive: true }));
@@ -168,12 +168,12 @@ describe('a bridged call', () => {
     onTestFinished(() => Promise.all([server.close(), screen.close()]));
     const { front } = await application(world, `sip:127.0.0.1:${server.port}`);
     await front.dial('ivr', { video: tracks['red.mp4'] });
-    const refreshes = () => screen.video.received.frames.filter(({ refresh }) => refresh).length;
+    const keyframes = () => screen.video.received.frames.filter(({ keyframe }) => keyframe).length;
     await screen.video.watch(10);
-    const before = refreshes();
+    const before = keyframes();
     await session.info([FAST_UPDATE]);
     await screen.video.watch(10);
-    expect(refreshes()).toBe(before + 1);
+    expect(keyframes()).toBe(before + 1);
   });
 
   const side = (...lines) => ({ sdp: bodiesOf(['v=0', ...lines].join('\r\n')) });

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { readableLine } from '../../src/cli/log-line.js';
 import { withoutCredentials } from '../../src/server/http/credentials.js';
 import { withoutDigits } from '../../src/cli/secrets.js';
-import { harmless, painter } from '../../src/cli/terminal.js';
+import { escapeControls, painter } from '../../src/cli/terminal.js';
 import { packageFile, VERSION } from '../../src/support/package-files.js';
 import { runCommand } from '../harness/command.js';
 import { propertyRuns } from '../harness/tools.js';
@@ -94,7 +94,7 @@ describe('a log line on a terminal', () => {
     const text = fc.string({ unit: fc.constantFrom(...'a "\\\r\n\x1b\x07\x7f\x9b\u2028\u202e') });
     const property = fc.property(text, text, (callId, cause) => {
       const fields = { ...entry, callId, cause, list: [cause] };
-      const json = harmless(JSON.stringify(fields));
+      const json = escapeControls(JSON.stringify(fields));
       expect(readableLine(fields, plain) + json).toMatch(/^[ -~]+$/);
       expect(JSON.parse(json)).toEqual(fields);
     });

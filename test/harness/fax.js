@@ -105,7 +105,7 @@ export class FaxMachine {
 
   /** Returns as many samples as it is given. */
   async exchangeAudio(pcm) {
-    return (await this.#ask(() => this.fax.hear(pcm))) ?? new Int16Array(pcm.length);
+    return (await this.#ask(() => this.fax.receiveAudio(pcm))) ?? new Int16Array(pcm.length);
   }
 
   /** Takes the UDPTL datagrams that have arrived, and returns those to send. */

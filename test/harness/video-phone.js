@@ -2,7 +2,7 @@
 import { randomBytes, randomInt } from 'node:crypto';
 import * as werift from 'werift-rtp';
 import { joinUnits } from '../../src/media/codecs/video/h264.js';
-import { refreshTraits } from '../../src/media/codecs/video/traits.js';
+import { keyframeTraits } from '../../src/media/codecs/video/traits.js';
 import { createPacketizer } from '../../src/media/rtp/video/payloads/index.js';
 import { sdpIn } from '../../src/services/call/bodies.js';
 import { annexBUnits, decodeColours, videoFrames } from './video.js';
@@ -155,7 +155,7 @@ class VideoPhone {
   checkStream() {
     const { frames } = this;
     this.checkPackets();
-    if (frames.length > 0 && !refreshTraits(frames[0].codec, frames[0].data)) {
+    if (frames.length > 0 && !keyframeTraits(frames[0].codec, frames[0].data)) {
       throw new Error('The first frame is not a refresh frame');
     }
   }

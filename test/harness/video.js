@@ -1,7 +1,7 @@
 // Video made and judged by ffmpeg. A test that uses it calls `needs(context, 'ffmpeg')` first.
 import { spawnSync } from 'node:child_process';
 import { joinUnits, unitsOf, unitType } from '../../src/media/codecs/video/h264.js';
-import { refreshTraits } from '../../src/media/codecs/video/traits.js';
+import { keyframeTraits } from '../../src/media/codecs/video/traits.js';
 
 /** By ffmpeg's names. */
 export const COLOURS = {
@@ -28,7 +28,7 @@ function ffmpeg(args, input) {
 }
 
 /**
- * `VideoFrame`s of one colour, with timestamps from 0 and a refresh frame every `gop`. They are made
+ * `VideoFrame`s of one colour, with timestamps from 0 and a keyframe every `gop`. They are made
  * once for each test file, so don't change their data.
  *
  * `size` is like '176x144'. `profile` and `sliceBytes` (the most in one NAL unit) are for H.264,
@@ -56,8 +56,8 @@ export function videoFrames(codec, options = {}) {
     made.set(key, { H264: h264Frames, VP8: ivfFrames, H263: h263Frames }[codec](stdout));
   }
   return made.get(key).map((data, i) => {
-    const refresh = refreshTraits(codec, data);
-    return { codec, data, timestamp: Math.round((i * 90_000) / fps), ...(refresh && { refresh }) };
+    const keyframe = keyframeTraits(codec, data);
+    return { codec, data, timestamp: Math.round((i * 90_000) / fps), ...(keyframe && { keyframe }) };
   });
 }
 
@@ -101,8 +101,8 @@ function h263Frames(stream) {
 function ivfFile(frames) {
   const header = Buffer.alloc(32);
   header.write('DKIF\0\0\x20\0VP80', 'latin1');
-  header.writeUInt16LE(frames[0].refresh?.width ?? 16, 12);
-  header.writeUInt16LE(frames[0].refresh?.height ?? 16, 14);
+  header.writeUInt16LE(frames[0].keyframe?.width ?? 16, 12);
+  header.writeUInt16LE(frames[0].keyframe?.height ?? 16, 14);
   header.writeUInt32LE(25, 16);
   header.writeUInt32LE(1, 20);
   header.writeUInt32LE(frames.length, 24);

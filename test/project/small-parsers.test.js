@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { locate, pathBelow } from '../../src/content/fetch/file-url.js';
-import { Unplayable } from '../../src/content/prompts/formats/audio.js';
+import { Unplayable } from '../../src/content/unplayable.js';
 import { readUriList } from '../../src/content/prompts/formats/uri-list.js';
 import { HostPolicy } from '../../src/content/fetch/http/host-rules.js';
 import { relayedKeyIn } from '../../src/services/call/bodies.js';

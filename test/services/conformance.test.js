@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { EndpointHandle } from '../../src/media/engine/endpoint.js';
+import { EndpointHandle } from '../../src/media/engine/endpoint-handle.js';
 import { Caller } from '../../src/apps/testing/caller.js';
 import { amplitudeAt, samplesOf, tone } from '../harness/audio.js';
 import { FaxGateway } from '../harness/fax-gateway.js';

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Negotiator } from '../../src/sip/sdp/negotiator.js';
-import { sameStream } from '../../src/sip/sdp/sameness.js';
+import { sameStream } from '../../src/sip/sdp/compare-streams.js';
 
 const [LONG, SHORT] = ['AES_CM_128_HMAC_SHA1_80', 'AES_CM_128_HMAC_SHA1_32'];
 const [KEY, OTHER] = ['k', 'o'].map((letter) => letter.repeat(40));

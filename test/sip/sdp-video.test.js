@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Negotiator } from '../../src/sip/sdp/negotiator.js';
-import { sameVideo } from '../../src/sip/sdp/sameness.js';
+import { sameVideo } from '../../src/sip/sdp/compare-streams.js';
 import { propertyRuns } from '../harness/tools.js';
 
 const PORT = 20002;
@@ -194,7 +194,7 @@ describe('answering', () => {
     [/T\.38/, [T38, VP8]],
   ])('video is declined and the call goes on: %s', ([cause, lines, options]) => {
     const call = server(options);
-    expect(call.read(sdp(...lines), FAX).video.taken).toBeUndefined();
+    expect(call.read(sdp(...lines), FAX).video.selected).toBeUndefined();
     expect(mediaLines(call.take(...lines))).toEqual([
       expect.stringMatching(/^m=\w+ 20000 /),
       expect.stringMatching(/^m=video 0 /),

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { parse } from 'sdp-transform';
 import { describe, expect, test } from 'vitest';
 import { Negotiator } from '../../src/sip/sdp/negotiator.js';
-import { sameStream } from '../../src/sip/sdp/sameness.js';
+import { sameStream } from '../../src/sip/sdp/compare-streams.js';
 import { Refusal } from '../../src/support/errors.js';
 import { propertyRuns } from '../harness/tools.js';
 

@@ -1,4 +1,4 @@
-import { MOST_RETRIES } from '../../sip/limits.js';
+import { MAX_RETRIES } from '../../sip/limits.js';
 import { briefRetryAfterMs } from '../../sip/transaction/client-transactions.js';
 import type {
   AnswerableRequest,
@@ -8,7 +8,7 @@ import type {
   SessionHandler,
   SipResponse,
 } from '../../sip/types.js';
-import { type Deferred, deferred, SerialQueue, untilOrAfter } from '../../support/async.js';
+import { type Deferred, deferred, SerialQueue, waitAtMost } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { CallEndedError } from './errors.js';
 import { MscmlChannel } from './mscml-channel.js';
@@ -117,8 +117,8 @@ export class Bridge {
         if (!(error instanceof Refusal) || error.code === finalStatus) throw error;
         // After glare (491), the session has already waited.
         const waitMs = error.code === 491 ? 0 : briefRetryAfterMs(error);
-        if (waitMs === undefined || retries === MOST_RETRIES) throw error;
-        await untilOrAfter(
+        if (waitMs === undefined || retries === MAX_RETRIES) throw error;
+        await waitAtMost(
           this.ended.then(() => undefined),
           waitMs,
         );

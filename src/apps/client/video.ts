@@ -1,4 +1,4 @@
-import { parseDescription, peerReceives, peerSends, type Section } from '../../sip/sdp/parse.js';
+import { parseDescription, peerReceives, peerSends, type MediaSection } from '../../sip/sdp/parse.js';
 import { Refusal } from '../../support/errors.js';
 import type { Bridge, Side } from './bridge.js';
 import { textOf } from './sdp.js';
@@ -10,7 +10,7 @@ const STATIC_NAMES = new Map([
   ['34', 'H263'],
 ]);
 
-function sectionsOf({ sdp }: Side): Section[] {
+function sectionsOf({ sdp }: Side): MediaSection[] {
   try {
     return parseDescription(textOf(sdp)).sections;
   } catch (error) {
@@ -23,7 +23,7 @@ function sectionsOf({ sdp }: Side): Section[] {
  * Codec names in the section's order. An answer may omit the a=rtpmap of a payload type that its
  * `offer` defines.
  */
-function codecsIn(section: Section, offer?: Section): string[] {
+function codecsIn(section: MediaSection, offer?: MediaSection): string[] {
   const rtpmaps = [...(offer?.rtpmaps ?? []), ...section.rtpmaps];
   const names = new Map(rtpmaps.map(({ payload, codec }) => [String(payload), String(codec)]));
   return section.formats
@@ -31,12 +31,12 @@ function codecsIn(section: Section, offer?: Section): string[] {
     .map((name) => name.toUpperCase().replace(/^H263-\d+$/, 'H263'));
 }
 
-function isLive(section: Section | undefined): section is Section {
+function isLive(section: MediaSection | undefined): section is MediaSection {
   return section?.type === 'video' && section.port !== 0;
 }
 
 /** The address 0.0.0.0 is the older way to put a stream on hold (RFC 3264 section 8.4). */
-function flows(from: Section, to: Section): boolean {
+function flows(from: MediaSection, to: MediaSection): boolean {
   return peerSends(from) && peerReceives(to) && to.address !== '0.0.0.0';
 }
 

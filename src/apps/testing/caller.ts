@@ -101,7 +101,7 @@ export class Caller {
           ack: (bodies) => caller.onAck(bodies),
           info: (request) => {
             request.accept();
-            if (asksForRefresh(request.bodies)) phone.video?.refreshWanted();
+            if (asksForRefresh(request.bodies)) phone.video?.keyframeRequested();
             caller.receiveMscml(request.bodies);
           },
           ended: (cause) => caller.finish(cause),

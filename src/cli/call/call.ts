@@ -3,7 +3,7 @@ import { formatHostPort, type SipUri } from '../../sip/message/uri.js';
 import type { Network } from '../../sip/transport/network.js';
 import { SOCKET_NETWORK } from '../../sip/transport/socket-network.js';
 import type { Trace } from '../../sip/types.js';
-import { untilOrAfter } from '../../support/async.js';
+import { waitAtMost } from '../../support/async.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import { Timer } from '../../support/timer.js';
 import { Caller } from '../../apps/testing/caller.js';
@@ -112,7 +112,7 @@ export class CallCommand {
     if (plan.dial.mscml) runner.expectResponse();
     await runner.run(plan.steps);
     if (this.flags.save)
-      await untilOrAfter(
+      await waitAtMost(
         caller.ended.then(() => undefined),
         TAIL_MS,
       );
@@ -131,7 +131,7 @@ export class CallCommand {
 
   private async finish(): Promise<void> {
     const { caller, phone, flags } = this;
-    if (caller) await untilOrAfter(caller.session.bye(), BYE_TIMEOUT_MS);
+    if (caller) await waitAtMost(caller.session.bye(), BYE_TIMEOUT_MS);
     await caller?.close();
     if (phone?.video) this.ladder.note(videoSummary(phone.video));
     if (!flags.save) return;

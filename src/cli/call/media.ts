@@ -1,6 +1,6 @@
 // The media flags of `mscmld call`, and its summary of a call's video.
 import { VIDEO_CODECS } from '../../media/codecs/video/frame.js';
-import { Unplayable } from '../../content/prompts/formats/audio.js';
+import { Unplayable } from '../../content/unplayable.js';
 import { choiceOf } from '../../languages/mscml/fault.js';
 import { messageOf } from '../../support/errors.js';
 import type { Phone } from '../../apps/testing/phone.js';

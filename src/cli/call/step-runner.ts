@@ -1,4 +1,4 @@
-import { untilOrAfter } from '../../support/async.js';
+import { waitAtMost } from '../../support/async.js';
 import type { Caller, Element } from '../../apps/testing/caller.js';
 import type { PressOptions } from '../../apps/testing/phone.js';
 import { samplesAt } from '../../apps/testing/sound-files.js';
@@ -66,7 +66,7 @@ export class StepRunner {
         ladder.speech(step.file);
         return caller.phone.say(samplesAt(caller.phone.sampleRate, step.sound));
       case 'pause':
-        return untilOrAfter(this.over, step.durationMs);
+        return waitAtMost(this.over, step.durationMs);
       case 'response':
         return this.responses;
       case 'bye':

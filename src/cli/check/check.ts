@@ -1,10 +1,10 @@
 import { declaredFormatOf, type Encoding, isUriList } from '../../content/media-types.js';
-import { Unplayable } from '../../content/prompts/formats/audio.js';
+import { Unplayable } from '../../content/unplayable.js';
 import { decodeText } from '../../support/text.js';
 import { EXIT } from '../exit.js';
 import { causeOf, readUpTo } from '../files.js';
 import { PROMPT_LIMITS } from '../prompt-limits.js';
-import { harmless, type Output } from '../terminal.js';
+import { escapeControls, type Output } from '../terminal.js';
 import type { Finding } from './finding.js';
 
 const COLOURS = { ok: 'green', warning: 'yellow', error: 'red' } as const;
@@ -54,8 +54,8 @@ export async function check(files: string[], flags: CheckFlags, output: Output):
     if (fails) exitCode = EXIT.failed;
     for (const { kind, line, text } of findings) {
       if (fails && kind === 'ok') continue;
-      const place = harmless(line ? `${file}:${line}` : file);
-      output.print(`${place}: ${output.paint(COLOURS[kind], kind)}: ${harmless(text)}`);
+      const place = escapeControls(line ? `${file}:${line}` : file);
+      output.print(`${place}: ${output.paint(COLOURS[kind], kind)}: ${escapeControls(text)}`);
     }
   }
   return exitCode;

@@ -1,6 +1,6 @@
-import { decodeContainer } from '../../content/containers/container.js';
+import { decodeContainer } from '../../content/prompts/tracks/decode-container.js';
 import { type Track, codecNameOf } from '../../content/containers/demux/tracks.js';
-import { describeVideo } from '../../content/containers/describe.js';
+import { describeVideo } from '../../content/prompts/tracks/describe-video.js';
 import type { VideoTrack } from '../../media/codecs/video/frame.js';
 import { LARGEST_MODE_0_UNIT_BYTES } from '../../media/rtp/video/payloads/h264.js';
 import { PROMPT_LIMITS } from '../prompt-limits.js';
@@ -9,11 +9,11 @@ import type { Finding } from './finding.js';
 /**
  * The longest gap between keyframes: how long a viewer may wait for a picture after packet loss.
  */
-function longestKeyframeGapMs({ refreshes, showMs }: VideoTrack): number {
+function longestKeyframeGapMs({ keyframes, showMs }: VideoTrack): number {
   let [keyframeMs, longestMs] = [showMs[0], 0];
   for (let n = 0; n < showMs.length; n++) {
     longestMs = Math.max(longestMs, showMs[n] - keyframeMs);
-    if (refreshes[n]) keyframeMs = showMs[n];
+    if (keyframes[n]) keyframeMs = showMs[n];
   }
   return longestMs;
 }

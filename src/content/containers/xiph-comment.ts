@@ -1,6 +1,6 @@
 // Ogg and FLAC have no index to show that a file is finalized and complete. So the vendor string of
 // their comment header (RFC 7845 5.2) holds the writer tag and the file's size, or 0 in a draft.
-import type { FragmentRange } from '../recordings/movie/container.js';
+import type { FragmentRange } from './movie/container.js';
 import { joined, text, u32 } from './fields.js';
 import { writerTag } from './writer-tag.js';
 

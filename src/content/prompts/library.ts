@@ -12,7 +12,7 @@ import type { FoundFile } from '../fetch/recent-lookups.js';
 import { type Encoding, type FormatHints, declaredFormatOf, isUriList } from '../media-types.js';
 import { type CacheStats, type ClipCache, type Content, createClipCache } from './clip-cache.js';
 import { DecodeLimiter } from './decode-limiter.js';
-import { Unplayable } from './formats/audio.js';
+import { Unplayable } from '../unplayable.js';
 import { decodeClip } from './formats/decode.js';
 import { SIGNATURE_BYTES, isContainer } from './formats/recognise.js';
 import { readUriList, resolveLocalEntries, resolveRemoteEntries } from './formats/uri-list.js';

@@ -9,7 +9,7 @@ import {
 } from '../containers/audio-file/encodings.js';
 import { MAX_DATA_BYTES, type Layout } from '../containers/audio-file/layout.js';
 import { flush, readAt, renameDurably, withFsThread, withFile, writeAt } from '../disk.js';
-import { endOfData, writeSizes } from './layout.js';
+import { endOfData, writeSizes } from '../containers/audio-file/audio-file.js';
 import { readLayout } from './read-layout.js';
 import { workPath } from './work-files.js';
 

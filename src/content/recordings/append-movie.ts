@@ -1,8 +1,8 @@
 // Appends to a copy of a movie and renames it, so a crash leaves the old file or the new.
 import { renameDurably, withFile } from '../disk.js';
 import { Unrecordable } from '../unrecordable.js';
-import { MovieFile } from './movie/movie-file.js';
-import { readMovie } from './movie/stored-movie.js';
+import { MovieFile } from '../containers/movie/movie-file.js';
+import { readMovie } from '../containers/movie/stored-movie.js';
 import { workPath } from './work-files.js';
 
 /** Returns the size and length of the whole file. The caller holds the target's lock. */
@@ -27,7 +27,7 @@ export function appendMovie(
       // The new audio starts at a packet boundary, so a little silence comes before it.
       whole.durationMs = movie.packetsMs + draftMs;
       await movie.addMovie(draft.snapshot());
-      await movie.seal(whole.durationMs);
+      await movie.finalize(whole.durationMs);
       whole.bytes = (await movie.file.stat()).size;
       // Some file systems have no modes.
       await movie.file.chmod((await file.stat()).mode & 0o777).catch(() => undefined);

@@ -10,7 +10,7 @@ import { MAX_DATA_BYTES, type Format, type Layout } from '../containers/audio-fi
 import { writeAt } from '../disk.js';
 import { appendAudio } from './append-audio.js';
 import { MAX_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
-import { emptyFile, finalize, writeSizes } from './layout.js';
+import { emptyFile, finalize, writeSizes } from '../containers/audio-file/audio-file.js';
 import { startHeartbeat } from './process-liveness.js';
 import { workPath } from './work-files.js';
 

@@ -16,9 +16,9 @@ import { appendMovie } from './append-movie.js';
 import { MAX_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
 import { budgetedEncoder } from './encoder-budget.js';
 import { queueEncoding } from './encoder-queue.js';
-import type { Container } from './movie/container.js';
-import { FrameTimes } from './movie/frame-times.js';
-import { MovieFile } from './movie/movie-file.js';
+import type { Container } from '../containers/movie/container.js';
+import { FrameTimes } from '../containers/movie/frame-times.js';
+import { MovieFile } from '../containers/movie/movie-file.js';
 import { startHeartbeat } from './process-liveness.js';
 import { Spill } from './spill.js';
 import { spillPath, workPath } from './work-files.js';
@@ -136,16 +136,16 @@ export class MovieDraft implements Draft {
   }
 
   writeVideo(frame: VideoFrame, atMs: number): void {
-    const { codec, data, refresh } = frame;
+    const { codec, data, keyframe } = frame;
     if (this.failure || !this.videoCodecs.includes(codec)) return;
     if (!this.firstKeyframe) {
       // A copy, since it is kept to the end and may be a view of something large.
-      this.firstKeyframe = refresh && { traits: refresh, data: Uint8Array.from(data) };
+      this.firstKeyframe = keyframe && { traits: keyframe, data: Uint8Array.from(data) };
     } else if (this.videoBytes + data.length > MAX_BACKLOG_MEGABYTES * 2 ** 20) {
       this.fail(new Error(`the disk is more than ${MAX_BACKLOG_MEGABYTES} MB of video behind`));
     } else if (codec === this.firstKeyframe.traits.codec && data.length > 0) {
       const timeMs = this.times.next(frame, atMs, this.samples / SAMPLES_PER_MS);
-      this.video.push({ data, isRefresh: refresh !== undefined, atMs: timeMs });
+      this.video.push({ data, isKeyframe: keyframe !== undefined, atMs: timeMs });
       this.videoBytes += data.length + FRAME_OVERHEAD_BYTES;
     }
   }
@@ -163,7 +163,7 @@ export class MovieDraft implements Draft {
     await this.spill.remove();
     try {
       const lengthMs = Math.min(keepMs, this.movie.lengthMs);
-      if (lengthMs > 0) await this.movie.seal(lengthMs);
+      if (lengthMs > 0) await this.movie.finalize(lengthMs);
     } catch (error) {
       this.fail(error);
     }

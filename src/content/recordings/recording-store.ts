@@ -11,7 +11,7 @@ import { EncodersBusy } from './encoder-budget.js';
 import { withFileLock } from './file-lock.js';
 import { formatForName, hasMisleadingName } from './format-for-name.js';
 import type { MovieFormat } from './movie-draft.js';
-import { anyContainerForName, readMovie } from './movie/stored-movie.js';
+import { containerForName, readMovie } from '../containers/movie/stored-movie.js';
 import { PerFileQueue } from './per-file-queue.js';
 import { readLayout } from './read-layout.js';
 import { Recording } from './recording.js';
@@ -166,7 +166,7 @@ async function formatFor(target: string, options: RecordingOptions): Promise<For
     ? await withFile(target, 'r', (file) => formatOf(file, target, options)).catch(unlessMissing)
     : undefined;
   if (stored) return stored;
-  const container = anyContainerForName(target);
+  const container = containerForName(target);
   return container
     ? { container, videoCodecs: container.videoCodecs }
     : formatForName(target, encoding);

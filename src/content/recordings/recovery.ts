@@ -9,9 +9,9 @@ import { wholeBlockBytes } from '../containers/audio-file/encodings.js';
 import { isUnchanged, renameDurably, statIfThere, unlessMissing, withFile } from '../disk.js';
 import { Unrecordable } from '../unrecordable.js';
 import { lockHolderOf, withFileLock } from './file-lock.js';
-import { finalize } from './layout.js';
-import { MovieFile } from './movie/movie-file.js';
-import { anyContainerForName, readMovie, type StoredMovie } from './movie/stored-movie.js';
+import { finalize } from '../containers/audio-file/audio-file.js';
+import { MovieFile } from '../containers/movie/movie-file.js';
+import { containerForName, readMovie, type StoredMovie } from '../containers/movie/stored-movie.js';
 import { ABANDONED_AFTER_MS, livenessOf } from './process-liveness.js';
 import { readLayout } from './read-layout.js';
 import { addSpill } from './spill.js';
@@ -130,7 +130,7 @@ async function repairMovie(stored: StoredMovie, spill?: FileHandle): Promise<boo
     ? await addSpill(movie, spill).catch(() => movie.lengthMs)
     : movie.lengthMs;
   // On a full disk the index can't be written, but the fragments are still playable.
-  if (lengthMs > 0) await movie.seal(lengthMs).catch(() => undefined);
+  if (lengthMs > 0) await movie.finalize(lengthMs).catch(() => undefined);
   return lengthMs > 0;
 }
 
@@ -150,7 +150,7 @@ async function repair(file: FileHandle, target: string, spill?: FileHandle): Pro
     if (!(error instanceof Unrecordable)) throw error;
     // A power cut can spoil the header and leave audio that someone may still want.
     return (
-      (await file.stat()).size > (anyContainerForName(target) ? MOVIE_HEADER_BYTES : HEADER_BYTES)
+      (await file.stat()).size > (containerForName(target) ? MOVIE_HEADER_BYTES : HEADER_BYTES)
     );
   }
 }

@@ -11,7 +11,7 @@ import { FRAGMENT_SAMPLES, type Fragment } from '../containers/movie/fragment.js
 import { writerTag, readWriterTag } from '../containers/writer-tag.js';
 import { readAt, writeAt } from '../disk.js';
 import { MAX_BACKLOG_SECONDS } from './draft.js';
-import type { MovieFile } from './movie/movie-file.js';
+import type { MovieFile } from '../containers/movie/movie-file.js';
 
 const WRITER_TAG_BYTES = 32;
 const HEADER_BYTES = WRITER_TAG_BYTES + 8;

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { trusting } from '../../content/fetch/http/trust.js';
+import { secureContextTrusting } from '../../content/fetch/http/trust.js';
 import type { Log } from '../../support/log.js';
 import { cloudEventOf } from '../cloud-event.js';
 import type { EventFeed, SinkName } from '../event-feed.js';
@@ -31,7 +31,7 @@ export class EventSinks implements EventFeed {
   /** Rejects with a `SetupError` if the file can't be opened. */
   static async open(eventBus: EventBus, options: SinkOptions, log: Log): Promise<EventSinks> {
     const { eventFile: file, eventWebhook: webhook, caFile } = options;
-    const trust = webhook && caFile ? trusting(caFile) : undefined;
+    const trust = webhook && caFile ? secureContextTrusting(caFile) : undefined;
     return new EventSinks(
       eventBus,
       file ? await FileSink.open(file, log.child({ sink: 'file' })) : undefined,

@@ -1,4 +1,4 @@
-import { type Deferred, deferred, untilOrAfter } from '../../support/async.js';
+import { type Deferred, deferred, waitAtMost } from '../../support/async.js';
 import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
 import { EventQueue } from './event-queue.js';
@@ -38,7 +38,7 @@ export abstract class Sink {
   close(): Promise<void> {
     return (this.closed ??= (async () => {
       this.wake();
-      if (this.working) await untilOrAfter(this.working, CLOSE_TIMEOUT_MS);
+      if (this.working) await waitAtMost(this.working, CLOSE_TIMEOUT_MS);
       this.abandoned = true;
       this.queue.abandon(this.inFlight);
       this.wake();

@@ -1,6 +1,6 @@
 // RFC 5022 sections 5 and 7.
 import type { GainSetting } from '../../media/dsp/gain.js';
-import type { SignalType } from '../../media/dsp/tones/tone-watcher.js';
+import type { SignalType } from '../../media/dsp/tones/tone-detector.js';
 import type { MixMode } from '../../media/engine/messages.js';
 import { Fault } from './fault.js';
 import type {

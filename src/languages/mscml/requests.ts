@@ -1,7 +1,7 @@
 // The requests of RFC 5022 as plain values. Defaults are filled in; a field is optional only where
 // its absence means something. In times, `infinite` is Infinity and `immediate` is 0.
 import type { GainSetting } from '../../media/dsp/gain.js';
-import type { SignalType } from '../../media/dsp/tones/tone-watcher.js';
+import type { SignalType } from '../../media/dsp/tones/tone-detector.js';
 import type { MixMode } from '../../media/engine/messages.js';
 import type { CollectRequest } from '../../operations/collect/collect.js';
 import type { ConferenceChange } from '../../operations/conference/conference.js';

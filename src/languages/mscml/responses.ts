@@ -1,5 +1,5 @@
 // What the server says: the responses of RFC 5022 section 10, and the notifications of 5.7 and 7.
-import type { SignalType } from '../../media/dsp/tones/tone-watcher.js';
+import type { SignalType } from '../../media/dsp/tones/tone-detector.js';
 import type { CollectReason } from '../../operations/collect/collector.js';
 import type { TalkerReport } from '../../operations/conference/talker-reports.js';
 import type { RecordReason } from '../../operations/record/record.js';

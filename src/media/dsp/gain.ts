@@ -47,7 +47,7 @@ export class Gain {
   }
 
   /** Call it in place of `process` for a frame of silence. */
-  rest(): void {
+  skipFrame(): void {
     this.factor = this.wantedFactor;
     this.limiter.reset();
   }

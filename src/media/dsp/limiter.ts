@@ -22,7 +22,7 @@ export class Limiter {
   }
 
   /** Copies the state of `other`. */
-  follow(other: Limiter): void {
+  copyStateFrom(other: Limiter): void {
     this.gain = other.gain;
     this.heldFrames = other.heldFrames;
   }

@@ -1,4 +1,4 @@
-import type { HeldTone } from '../dsp/tones/tone-watcher.js';
+import type { HeldTone } from '../dsp/tones/tone-detector.js';
 
 export type DtmfSource = 'event' | 'tone';
 

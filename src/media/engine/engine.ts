@@ -1,4 +1,4 @@
-import { untilOrAfter } from '../../support/async.js';
+import { waitAtMost } from '../../support/async.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 import { Timer } from '../../support/timer.js';
@@ -140,7 +140,7 @@ export class Engine {
       const answer = query && (await thread.ask(query));
       if (answer) answers.push(answer);
     });
-    await untilOrAfter(
+    await waitAtMost(
       Promise.all(asking).then(() => undefined),
       QUERY_TIMEOUT_MS,
     );

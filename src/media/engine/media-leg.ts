@@ -1,11 +1,11 @@
-import type { SignalType, ToneRegion } from '../dsp/tones/tone-watcher.js';
+import type { SignalType, ToneRegion } from '../dsp/tones/tone-detector.js';
 import type { MediaQuality } from '../rtp/rtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
 import { type Deferred, deferred, SerialQueue } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import type { KeyListener } from '../../support/keys.js';
 import { bindPair } from './bind-pair.js';
-import { EndpointHandle } from './endpoint.js';
+import { EndpointHandle } from './endpoint-handle.js';
 import type { MediaRoom } from './media-room.js';
 import type {
   AttachmentCommands,
@@ -13,7 +13,7 @@ import type {
   AttachmentReport,
   LegCommand,
   Report,
-  SeatSettings,
+  MemberSettings,
 } from './messages.js';
 import type { PortPool } from './port-pool.js';
 import type { ThreadHandle } from './thread-handle.js';
@@ -112,7 +112,7 @@ export class MediaLeg extends EndpointHandle {
   }
 
   /** Moves to the room's thread, if it isn't there, keeping its ports and its RTP state. */
-  approach(room: MediaRoom): Promise<void> {
+  moveToThreadOf(room: MediaRoom): Promise<void> {
     return this.changes.run(async () => {
       if (this.gone || this.thread === room.thread) return;
       const suspended = await this.ask({ type: 'suspend' });
@@ -136,11 +136,11 @@ export class MediaLeg extends EndpointHandle {
   }
 
   /** Joins a room, or changes its settings there. The leg must already be on the room's thread. */
-  seat(room: MediaRoom, settings: SeatSettings): void {
+  join(room: MediaRoom, settings: MemberSettings): void {
     this.send({ type: 'join', room: room.id, settings });
   }
 
-  unseat(): void {
+  leave(): void {
     this.send({ type: 'leave' });
   }
 

@@ -1,4 +1,4 @@
-import { EndpointHandle } from './endpoint.js';
+import { EndpointHandle } from './endpoint-handle.js';
 import type { Report } from './messages.js';
 import type { ThreadHandle } from './thread-handle.js';
 

@@ -2,12 +2,12 @@
 import type { Clip } from '../codecs/clip.js';
 import type { VideoCodec, VideoFrame } from '../codecs/video/frame.js';
 import type { GainSetting } from '../dsp/gain.js';
-import type { SignalType, ToneRegion } from '../dsp/tones/tone-watcher.js';
-import type { CarriedState, MediaQuality } from '../rtp/rtp-session.js';
+import type { SignalType, ToneRegion } from '../dsp/tones/tone-detector.js';
+import type { RtpSessionState, MediaQuality } from '../rtp/rtp-session.js';
 import type { SrtpState } from '../rtp/srtp/srtp-session.js';
 import type { StreamConfig } from '../rtp/stream-config.js';
 import type { VideoConfig } from '../rtp/video/video-config.js';
-import type { CarriedVideo } from '../rtp/video/video-session.js';
+import type { VideoSessionState } from '../rtp/video/video-session.js';
 import type { DtmfState } from './dtmf-state.js';
 import type { Peer } from './sockets/socket.js';
 import type { SourceAddressSelector } from './thread/source-address-selector.js';
@@ -30,7 +30,7 @@ export interface ThreadSettings {
 
 export type MixMode = 'full' | 'mute' | 'preferred' | 'parked' | 'private';
 
-export interface SeatSettings {
+export interface MemberSettings {
   talker: boolean;
   mixMode: MixMode;
   dtmfClamp: boolean;
@@ -100,7 +100,7 @@ export interface TransportState {
 
 export interface VideoChannelState extends TransportState {
   port: number;
-  session?: CarriedVideo;
+  session?: VideoSessionState;
 }
 
 export interface VideoMigrationState {
@@ -111,7 +111,7 @@ export interface VideoMigrationState {
 
 /** What a leg takes along when it moves to another thread. */
 export interface LegMigrationState extends TransportState {
-  rtp?: CarriedState;
+  rtp?: RtpSessionState;
   dtmf?: DtmfState;
   attachments?: AttachmentStates;
   onHold: boolean;
@@ -197,7 +197,7 @@ export type LegCommand =
   | { type: 'open-leg'; port: number; host?: string; migrated?: LegMigrationState }
   | { type: 'stream'; stream: StreamConfig }
   | { type: 'watch-signals'; region: ToneRegion | undefined }
-  | { type: 'join'; room: number; settings: SeatSettings }
+  | { type: 'join'; room: number; settings: MemberSettings }
   | { type: 'leave' }
   | { type: 'attach' | 'detach'; kind: AttachmentKind }
   | { type: 'to-attachment'; kind: AttachmentKind; command: AttachmentCommand }

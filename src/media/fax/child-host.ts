@@ -1,6 +1,6 @@
 import { fork } from 'node:child_process';
 import { packageFile } from '../../support/package-files.js';
-import type { StartHost, TerminalHost, TerminalReply } from './messages.js';
+import type { StartFaxHost, TerminalHost, TerminalReply } from './messages.js';
 
 /** Hosts a terminal in a process of its own, so that a fault in spandsp ends only that fax. */
 export const startChild = ((events, directory): TerminalHost & { pid: number | undefined } => {
@@ -27,4 +27,4 @@ export const startChild = ((events, directory): TerminalHost & { pid: number | u
       await gone;
     },
   };
-}) satisfies StartHost;
+}) satisfies StartFaxHost;

@@ -13,12 +13,12 @@ import {
   type FaxSessionResult,
 } from './job.js';
 import type {
-  Carrier,
+  FaxMode,
   FaxOutcome,
   FaxLimits,
   IncomingPacket,
-  Progress,
-  StartHost,
+  FaxProgress,
+  StartFaxHost,
   StopReason,
   TerminalCommand,
   TerminalHost,
@@ -36,7 +36,7 @@ export const HUNG_AFTER_MS = 20_000;
  * `receiveAudio` or `advance`, so keep calling one, with silence if need be, until the fax ends.
  */
 export class Fax {
-  progress: Progress = { negotiated: false, remoteId: '', pagesSent: 0, pagesReceived: 0 };
+  progress: FaxProgress = { negotiated: false, remoteId: '', pagesSent: 0, pagesReceived: 0 };
   /** Never rejects. By then the terminal and the temporary files are gone. */
   readonly result: Promise<FaxSessionResult>;
   private readonly host: TerminalHost;
@@ -47,7 +47,7 @@ export class Fax {
   private over = false;
 
   private constructor(
-    startHost: StartHost,
+    startHost: StartFaxHost,
     private readonly output: FaxOutput,
     private readonly directory: string,
     private readonly limits: FaxLimits,
@@ -60,9 +60,9 @@ export class Fax {
   /** Rejects with a `Refusal`: 400 for an invalid job, 501 without spandsp, or 500. */
   static async start(
     job: FaxJob,
-    mode: Carrier,
+    mode: FaxMode,
     output: FaxOutput,
-    startHost: StartHost,
+    startHost: StartFaxHost,
   ): Promise<Fax> {
     checkJob(job);
     const { calling, pages, localId = '', remoteId, ecm = true } = job;
@@ -91,7 +91,7 @@ export class Fax {
    * In audio mode: passes in received 8 kHz samples. The same number come back through
    * `output.audio`.
    */
-  hear(pcm: Int16Array): void {
+  receiveAudio(pcm: Int16Array): void {
     this.post({ type: 'audio', pcm });
   }
 
@@ -106,7 +106,7 @@ export class Fax {
    * Switches between audio and T.38, which restarts T.30. Once a page has been transferred, refuse
    * the peer's offer instead: the switch would end the fax.
    */
-  switchTo(mode: Carrier): void {
+  switchTo(mode: FaxMode): void {
     this.post({ type: 'mode', mode });
   }
 

@@ -1,10 +1,10 @@
-import type { StartHost } from './messages.js';
+import type { StartFaxHost } from './messages.js';
 import { TerminalCommandHandler } from './command-handler.js';
 
 /**
  * Hosts a terminal in this process, for tests on virtual time, which can't drive a child process.
  */
-export const startInProcess: StartHost = (events) => {
+export const startInProcess: StartFaxHost = (events) => {
   const handler = new TerminalCommandHandler();
   return {
     post: (command) => {

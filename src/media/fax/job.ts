@@ -1,5 +1,5 @@
 import { Refusal } from '../../support/errors.js';
-import type { FaxOutcome, FaxLimits, OutgoingPacket, Progress } from './messages.js';
+import type { FaxOutcome, FaxLimits, OutgoingPacket, FaxProgress } from './messages.js';
 import { MAX_PAGES, type Page } from './tiff/page.js';
 
 export const DEFAULT_FAX_LIMITS: FaxLimits = {
@@ -27,7 +27,7 @@ export interface FaxJob {
 export interface FaxOutput {
   audio(pcm: Int16Array): void;
   packets(packets: OutgoingPacket[]): void;
-  progress?(progress: Progress): void;
+  progress?(progress: FaxProgress): void;
 }
 
 export interface FaxSessionResult extends Pick<FaxOutcome, 'reason' | 'problem'> {

@@ -24,7 +24,7 @@ export interface TerminalSetup {
  * Fax over audio, or over T.38 with the parameters agreed in SDP. Only transferred TCF is
  * supported.
  */
-export type Carrier = { type: 'audio' } | { type: 't38'; version: number; maxBitRate: number };
+export type FaxMode = { type: 'audio' } | { type: 't38'; version: number; maxBitRate: number };
 
 /** An IFP packet of T.38 with its 16-bit UDPTL sequence number. */
 export interface IncomingPacket {
@@ -43,7 +43,7 @@ export interface OutgoingPacket {
 
 export type StopReason = 'stopped' | 'disconnect';
 
-export interface Progress {
+export interface FaxProgress {
   /** The far end has proved to be a fax machine. */
   negotiated: boolean;
   /** The far end's identifier, or an empty string. */
@@ -64,8 +64,8 @@ export interface FaxOutcome {
 }
 
 export type TerminalCommand =
-  | { type: 'open'; setup: TerminalSetup; mode: Carrier }
-  | { type: 'mode'; mode: Carrier }
+  | { type: 'open'; setup: TerminalSetup; mode: FaxMode }
+  | { type: 'mode'; mode: FaxMode }
   | { type: 'audio'; pcm: Int16Array }
   | { type: 't38'; packets: IncomingPacket[]; elapsedMs: number }
   | { type: 'stop'; reason: StopReason };
@@ -75,7 +75,7 @@ export interface TerminalReply {
   pcm?: Int16Array;
   packets?: OutgoingPacket[];
   /** Only when it has changed. */
-  progress?: Progress;
+  progress?: FaxProgress;
   outcome?: FaxOutcome;
   /** The command threw, and the terminal can't be used any more. */
   failure?: { code: number; message: string };
@@ -94,4 +94,4 @@ export interface TerminalHost {
 }
 
 /** `directory` holds the terminal's files. */
-export type StartHost = (events: HostEvents, directory: string) => TerminalHost;
+export type StartFaxHost = (events: HostEvents, directory: string) => TerminalHost;

@@ -1,5 +1,5 @@
 import { FAX_CODE } from './fax-code.js';
-import type { FaxOutcome, Progress, StopReason, TerminalSetup } from './messages.js';
+import type { FaxOutcome, FaxProgress, StopReason, TerminalSetup } from './messages.js';
 import { bytesAt, Callbacks, type Pointer, type Spandsp } from './spandsp.js';
 
 // T.30 frame types. The lowest bit of a DCS only says which side called.
@@ -65,7 +65,7 @@ export class T30Session {
     return this.sending ? 0 : this.statistic(ROWS);
   }
 
-  progress(): Progress {
+  progress(): FaxProgress {
     return {
       negotiated: this.negotiated,
       remoteId: this.remoteId,

@@ -2,11 +2,11 @@ import { statSync } from 'node:fs';
 import { FAX_CODE } from './fax-code.js';
 import { AudioTransport, SAMPLES_PER_MS, T38Transport } from './transports.js';
 import type {
-  Carrier,
+  FaxMode,
   FaxOutcome,
   IncomingPacket,
   OutgoingPacket,
-  Progress,
+  FaxProgress,
   StopReason,
   TerminalSetup,
 } from './messages.js';
@@ -20,7 +20,7 @@ const NOT_FAX_AFTER_MS = 60_000;
 /** A T.30 terminal with no socket and no clock. It frees itself as soon as it has an `outcome`. */
 export class Terminal {
   outcome: FaxOutcome | undefined = undefined;
-  progress: Progress;
+  progress: FaxProgress;
   private readonly lib = loadSpandsp();
   private transport: AudioTransport | T38Transport;
   private session: T30Session;
@@ -29,7 +29,7 @@ export class Terminal {
 
   constructor(
     private readonly setup: TerminalSetup,
-    mode: Carrier,
+    mode: FaxMode,
   ) {
     this.transport = this.transportFor(mode);
     this.session = new T30Session(this.lib, this.transport.t30, setup);
@@ -37,7 +37,7 @@ export class Terminal {
   }
 
   /** Restarts T.30 in the other mode, which is safe only until a page has been transferred. */
-  switchTo(mode: Carrier): void {
+  switchTo(mode: FaxMode): void {
     if (this.outcome || this.transport instanceof AudioTransport === (mode.type === 'audio'))
       return;
     if (this.progress.pagesSent + this.progress.pagesReceived > 0) {
@@ -77,7 +77,7 @@ export class Terminal {
     if (!this.outcome) this.end(reason);
   }
 
-  private transportFor(mode: Carrier): AudioTransport | T38Transport {
+  private transportFor(mode: FaxMode): AudioTransport | T38Transport {
     return mode.type === 'audio'
       ? new AudioTransport(this.lib, this.setup.calling)
       : new T38Transport(this.lib, this.setup.calling, mode);
@@ -87,7 +87,7 @@ export class Terminal {
     this.elapsedMs += elapsedMs;
     const before = this.progress;
     const now = this.session.progress();
-    const keys = Object.keys(now) as (keyof Progress)[];
+    const keys = Object.keys(now) as (keyof FaxProgress)[];
     if (keys.some((key) => now[key] !== before[key])) this.progress = now;
     const exceededLimit = this.exceededLimit(now.pagesReceived > before.pagesReceived);
     const notFax = !now.negotiated && this.elapsedMs >= this.notFaxAtMs;

@@ -1,4 +1,4 @@
-import type { Carrier, IncomingPacket, OutgoingPacket } from './messages.js';
+import type { FaxMode, IncomingPacket, OutgoingPacket } from './messages.js';
 import { Callbacks, type Pointer, type Spandsp } from './spandsp.js';
 
 export const SAMPLES_PER_MS = 8;
@@ -54,7 +54,7 @@ export class T38Transport {
   constructor(
     private readonly lib: Spandsp,
     calling: boolean,
-    { version, maxBitRate }: Extract<Carrier, { type: 't38' }>,
+    { version, maxBitRate }: Extract<FaxMode, { type: 't38' }>,
   ) {
     const send = this.callbacks.packet((ifp, copies) => this.queue(ifp, copies));
     this.terminal = lib.t38_terminal_init(null, Number(calling), send, null);

@@ -5,7 +5,7 @@ import { G711 } from '../codecs/g711.js';
 import { createEncoder } from '../codecs/registry.js';
 import { pooledRandom } from '../../support/random.js';
 import { HEADER_BYTES, MARKER_BIT, outgoing, VERSION_BITS, write16, write32 } from './packet.js';
-import type { Wire } from './packet.js';
+import type { PacketSender } from './packet.js';
 import type { StreamConfig } from './stream-config.js';
 
 const SILENCE = new Int16Array(WIDE_FRAME_SAMPLES);
@@ -68,7 +68,7 @@ export class AudioSender {
 
   constructor(
     config: StreamConfig,
-    private readonly transport: Wire,
+    private readonly transport: PacketSender,
     state: SenderState,
   ) {
     const { codec, payloadType } = config.format;

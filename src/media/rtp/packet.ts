@@ -18,7 +18,7 @@ const EXTENSION_BIT = 0x10;
  */
 export const outgoing = new Uint8Array(528);
 
-export interface Wire {
+export interface PacketSender {
   /** `packet` is a shared scratch buffer, with room to spare after `bytes`. */
   sendMedia(packet: Uint8Array, bytes: number): void;
   sendControl(packet: Uint8Array, bytes: number): void;

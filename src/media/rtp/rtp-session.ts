@@ -3,7 +3,7 @@ import { dbm0ToPower } from '../dsp/level.js';
 import type { KeyListener } from '../../support/keys.js';
 import { DtmfReceiver } from './dtmf-receiver.js';
 import type { DtmfPress } from './dtmf-press.js';
-import { hasVersion2, isRtcp, outgoing, RtpPacket, type Wire } from './packet.js';
+import { hasVersion2, isRtcp, outgoing, RtpPacket, type PacketSender } from './packet.js';
 import { PayloadTypeMap } from './payload-type-map.js';
 import { AudioReceiver } from './audio-receiver.js';
 import { SequenceOrder, ReceiverStats } from './receiver-stats.js';
@@ -13,7 +13,7 @@ import { newSenderState, AudioSender, type SenderState, withNewSsrc } from './au
 import type { StreamConfig } from './stream-config.js';
 import type { VideoQuality } from './video/video-session.js';
 
-export type { PeerReport, Wire };
+export type { PeerReport, PacketSender };
 
 export const DEFAULT_FLOOR_POWER = Math.round(dbm0ToPower(-50));
 
@@ -35,7 +35,7 @@ export interface MediaQuality {
 }
 
 /** Plain data, with which another thread continues a session. */
-export interface CarriedState {
+export interface RtpSessionState {
   sender: SenderState;
   stats: Partial<ReceiverStats>;
   rtcp: RtcpState;
@@ -72,10 +72,10 @@ export class RtpSession {
 
   constructor(
     private config: StreamConfig,
-    private readonly transport: Wire,
+    private readonly transport: PacketSender,
     keys: KeyListener,
     nowMs: number,
-    restored?: CarriedState,
+    restored?: RtpSessionState,
   ) {
     const sent = { ...(restored?.sender ?? newSenderState()) };
     if (restored) {
@@ -160,7 +160,7 @@ export class RtpSession {
   }
 
   /** Flushes the audio, ends without an RTCP BYE, and returns the state for another thread. */
-  carry(): CarriedState {
+  exportState(): RtpSessionState {
     const { packetsLate, concealedMs } = this.quality();
     if (!this.closed) this.sender.flush();
     this.free();

@@ -20,7 +20,7 @@ export interface RemoteEnd {
   rtcpPort: number;
 }
 
-export interface T38Terms {
+export interface T38Parameters {
   version: number;
   maxBitRate: number;
   /** The largest datagram that the peer accepts. */
@@ -47,7 +47,7 @@ export interface StreamConfig {
   /** Absent for plain RTP. Secret: never log it. */
   srtp?: SrtpKeys;
   /** Set if the port carries UDPTL in place of RTP. `format` is then the audio that it last had. */
-  t38?: T38Terms;
+  t38?: T38Parameters;
   /** Directions, from our side. */
   send: boolean;
   receive: boolean;

@@ -1,6 +1,6 @@
 import type { MediaLeg } from '../../media/engine/media-leg.js';
 import type { MediaRoom } from '../../media/engine/media-room.js';
-import type { MixMode, SeatSettings } from '../../media/engine/messages.js';
+import type { MixMode, MemberSettings } from '../../media/engine/messages.js';
 import { Refusal } from '../../support/errors.js';
 import type { TalkerReport } from './talker-reports.js';
 import { teamAfter, type TeamChange } from './teams.js';
@@ -26,7 +26,7 @@ export interface Roster {
   remove(participant: Participant): void;
 }
 
-export type ParticipantSettings = Omit<SeatSettings, 'teammates'>;
+export type ParticipantSettings = Omit<MemberSettings, 'teammates'>;
 
 /** What it leaves out stays as it is. */
 export interface ParticipantChange extends Partial<ParticipantSettings> {
@@ -121,7 +121,7 @@ export class Participant {
   }
 
   leave(): void {
-    this.leg?.unseat();
+    this.leg?.leave();
     this.leg = undefined;
     this.setTeam(new Set());
     this.conference.remove(this);
@@ -140,6 +140,6 @@ export class Participant {
   private updateMixer(): void {
     if (this.arriving) return;
     const teammates = [...this.teammates].flatMap(({ leg }) => leg?.id ?? []);
-    this.leg?.seat(this.conference.room, { ...this.settings, teammates });
+    this.leg?.join(this.conference.room, { ...this.settings, teammates });
   }
 }

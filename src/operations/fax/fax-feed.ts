@@ -3,11 +3,11 @@ import type { MediaLeg } from '../../media/engine/media-leg.js';
 import type { FaxSignal } from '../../media/engine/messages.js';
 import type { Fax } from '../../media/fax/fax.js';
 import type { FaxOutput } from '../../media/fax/job.js';
-import type { Carrier, OutgoingPacket, Progress } from '../../media/fax/messages.js';
+import type { FaxMode, OutgoingPacket, FaxProgress } from '../../media/fax/messages.js';
 import { UdptlReceiver, UdptlSender } from '../../media/fax/udptl.js';
 import type { StreamConfig } from '../../media/rtp/stream-config.js';
 
-export function hasCrossed({ pagesSent, pagesReceived }: Progress): boolean {
+export function hasCrossed({ pagesSent, pagesReceived }: FaxProgress): boolean {
   return pagesSent + pagesReceived > 0;
 }
 
@@ -15,7 +15,7 @@ export function hasCrossed({ pagesSent, pagesReceived }: Progress): boolean {
 export class FaxFeed implements FaxOutput {
   /** Kept for as long as the T.38 stream, because its sequence numbers continue from fax to fax. */
   private udptl: { sender: UdptlSender; receiver: UdptlReceiver } | undefined;
-  carrier: Carrier = { type: 'audio' };
+  carrier: FaxMode = { type: 'audio' };
 
   constructor(private readonly leg: MediaLeg) {}
 
@@ -28,7 +28,7 @@ export class FaxFeed implements FaxOutput {
   }
 
   /** Resolves when `fax`, which was started on `carrier`, is over. */
-  async drive(fax: Fax, carrier: Carrier): Promise<void> {
+  async drive(fax: Fax, carrier: FaxMode): Promise<void> {
     const handleReport = (signal: FaxSignal): void => {
       if (carrier.type !== this.carrier.type) {
         carrier = this.carrier;
@@ -61,7 +61,7 @@ export class FaxFeed implements FaxOutput {
   /** Drops a signal of the wrong kind, which was in transit when the stream changed. */
   private feed(fax: Fax, signal: FaxSignal): void {
     const receiver = this.udptl?.receiver;
-    if (!Array.isArray(signal)) return receiver ? undefined : fax.hear(signal);
+    if (!Array.isArray(signal)) return receiver ? undefined : fax.receiveAudio(signal);
     if (receiver)
       fax.advance(
         FRAME_MS,

@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import type { Clip } from '../../media/codecs/clip.js';
-import { misfitOf } from '../../content/containers/describe.js';
+import { videoMismatchOf } from '../../content/prompts/tracks/describe-video.js';
 import { ContentError, ContentForbidden, withoutCredentials } from '../../content/content-error.js';
 import type { Encoding, LoadOptions } from '../../content/prompts/library.js';
-import type { Playback } from '../../media/engine/endpoint.js';
+import type { Playback } from '../../media/engine/endpoint-handle.js';
 import type { PlaybackItem, LoadStatus } from '../../media/engine/messages.js';
 import { VideoHandle } from '../../media/engine/video-handle.js';
 import { type Deferred, deferred } from '../../support/async.js';
@@ -167,7 +167,7 @@ export class PromptPlayback {
     const format = VideoHandle.of(leg)?.config?.format;
     const causes = {
       audio: leftOut?.audio,
-      video: format && (video ? misfitOf(video, format) : leftOut?.video),
+      video: format && (video ? videoMismatchOf(video, format) : leftOut?.video),
     };
     for (const [track, cause] of Object.entries(causes)) {
       if (!cause) continue;

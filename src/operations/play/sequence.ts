@@ -1,7 +1,7 @@
 import { clamp } from '../../media/codecs/saturate.js';
 import { ContentError } from '../../content/content-error.js';
 import type { Content, Encoding } from '../../content/prompts/library.js';
-import type { Voices } from '../../content/prompts/voice/voices.js';
+import type { SoundPacks } from '../../content/prompts/voice/sound-packs.js';
 import type { GainMode, PlayRules } from '../../media/engine/messages.js';
 import type { GainAndRate, PlayProgress, Prompt } from './prompt.js';
 
@@ -62,7 +62,7 @@ export function entriesOf(list: UrlItem, urls: string[]): UrlItem[] {
 }
 
 /** Throws a `Refusal` for a variable that can't be spoken. */
-export function sequenceOf(prompt: Prompt, voices: Voices): Sequence {
+export function sequenceOf(prompt: Prompt, voices: SoundPacks): Sequence {
   const items = prompt.items.flatMap((item): SequenceItem[] => {
     if (item.kind === 'audio') {
       const { url, encoding } = item;

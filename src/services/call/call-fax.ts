@@ -3,9 +3,9 @@ import type { CallContext } from '../../operations/call-context.js';
 import { FaxFeed } from '../../operations/fax/fax-feed.js';
 import type { FaxLine, FaxOperation } from '../../operations/fax/fax.js';
 import { carriesFax, type StreamConfig } from '../../media/rtp/stream-config.js';
-import type { Wish } from '../../sip/sdp/audio-negotiator.js';
-import type { FaxStance } from '../../sip/sdp/choice.js';
-import type { Proposal } from '../../sip/sdp/negotiator.js';
+import type { OfferKind } from '../../sip/sdp/audio-negotiator.js';
+import type { FaxConstraints } from '../../sip/sdp/stream-selection.js';
+import type { PendingOffer } from '../../sip/sdp/negotiator.js';
 import type { Body, Session, SipResponse } from '../../sip/types.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import { sdpBody, sdpIn } from './bodies.js';
@@ -19,7 +19,7 @@ export interface FaxOwner {
 /** What a call's faxes need of its offers and answers. */
 export interface FaxNegotiation {
   readonly stream: StreamConfig | undefined;
-  propose(wish: Wish): Proposal | undefined;
+  propose(wish: OfferKind): PendingOffer | undefined;
   adopt(stream: StreamConfig): void;
 }
 
@@ -47,7 +47,7 @@ export class CallFax implements FaxLine {
   }
 
   /** How to meet an offer from the peer. */
-  stanceIn(role: Role): FaxStance {
+  stanceIn(role: Role): FaxConstraints {
     const late = this.pending?.pageHasCrossed && !this.onT38;
     const t38Obstacle =
       this.call.server.settings.t38 === 'off'
@@ -84,9 +84,9 @@ export class CallFax implements FaxLine {
   }
 
   /** A refusal leaves the stream as it was. Never rejects. */
-  private async offer(wish: Wish, isNeeded: () => boolean): Promise<void> {
+  private async offer(wish: OfferKind, isNeeded: () => boolean): Promise<void> {
     const { media, owner } = this;
-    let proposal: Proposal | undefined;
+    let proposal: PendingOffer | undefined;
     const bodies = (): Body[] => {
       proposal = !this.call.isEnding && isNeeded() ? media.propose(wish) : undefined;
       if (!proposal) throw new Refusal(488, 'There is nothing to offer');

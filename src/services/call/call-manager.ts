@@ -44,7 +44,7 @@ export class CallManager implements AgentHandler {
     return this.calls.size;
   }
 
-  heard(): void {
+  messageReceived(): void {
     this.admission.noteMessage();
   }
 

@@ -1,10 +1,10 @@
 import type { MediaLeg } from '../../media/engine/media-leg.js';
 import { VideoHandle } from '../../media/engine/video-handle.js';
 import { carriesFax, type StreamConfig } from '../../media/rtp/stream-config.js';
-import type { Wish } from '../../sip/sdp/audio-negotiator.js';
-import type { FaxStance } from '../../sip/sdp/choice.js';
-import { Negotiator, type Proposal, type ReadOffer } from '../../sip/sdp/negotiator.js';
-import { sameStream, sameVideo } from '../../sip/sdp/sameness.js';
+import type { OfferKind } from '../../sip/sdp/audio-negotiator.js';
+import type { FaxConstraints } from '../../sip/sdp/stream-selection.js';
+import { Negotiator, type PendingOffer, type ParsedOffer } from '../../sip/sdp/negotiator.js';
+import { sameStream, sameVideo } from '../../sip/sdp/compare-streams.js';
 import type { Log } from '../../support/log.js';
 import type { CallContext } from '../../operations/call-context.js';
 import type { ServerContext } from '../../operations/server-context.js';
@@ -98,7 +98,7 @@ export class CallMedia implements FaxNegotiation {
     const { leg } = this;
     const stance = role && this.fax?.stanceIn(role);
     const offer = sdp === undefined ? undefined : this.negotiator.read(sdp, stance);
-    const wantsVideo = offer ? offer.video?.taken : this.offersVideo && !stance?.faxing;
+    const wantsVideo = offer ? offer.video?.selected : this.offersVideo && !stance?.faxing;
     if (!wantsVideo || !leg || this.videoPort !== 0) return this.describe(offer, stance);
     this.video ??= new CallVideo(leg);
     return this.video.open().then(() => {
@@ -108,7 +108,7 @@ export class CallMedia implements FaxNegotiation {
     });
   }
 
-  propose(wish: Wish): Proposal | undefined {
+  propose(wish: OfferKind): PendingOffer | undefined {
     return this.negotiator.propose(wish, this.negotiator.videoConfig ? this.videoPort : 0);
   }
 
@@ -159,7 +159,7 @@ export class CallMedia implements FaxNegotiation {
     return this.video?.port ?? 0;
   }
 
-  private describe(offer: ReadOffer | undefined, stance: FaxStance | undefined): string {
+  private describe(offer: ParsedOffer | undefined, stance: FaxConstraints | undefined): string {
     const { negotiator, videoPort } = this;
     if (offer) {
       const { sdp, stream } = negotiator.answerTo(offer, videoPort);

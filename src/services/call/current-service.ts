@@ -1,4 +1,4 @@
-import type { Place } from '../../events/call-events.js';
+import type { CallLocation } from '../../events/call-events.js';
 import type { CallReporter } from '../../events/call-reporter.js';
 import type { ReceivedRequest } from '../../languages/mscml/read.js';
 import type { MscmlNotification } from '../../languages/mscml/responses.js';
@@ -42,7 +42,7 @@ export class CurrentService {
     return this.reservation.role;
   }
 
-  get place(): Place {
+  get place(): CallLocation {
     return { service: this.route.service, conference: this.role.conference };
   }
 
@@ -83,7 +83,7 @@ export class CurrentService {
     this.current = next;
     this.call.reporter.report({ type: 'call.moved', ...this.place });
     this.reportJoining();
-    if (next.role.room) await leg.approach(next.role.room);
+    if (next.role.room) await leg.moveToThreadOf(next.role.room);
   }
 
   /** Does nothing unless the call is in a conference. */

@@ -1,6 +1,6 @@
 import type { ConfigureLegRequest, KeypressReport } from '../../languages/mscml/requests.js';
 import type { MscmlNotification } from '../../languages/mscml/responses.js';
-import type { SignalType } from '../../media/dsp/tones/tone-watcher.js';
+import type { SignalType } from '../../media/dsp/tones/tone-detector.js';
 import type { CallContext } from '../../operations/call-context.js';
 import type { PressReport } from '../../operations/collect/key-input.js';
 

@@ -9,7 +9,7 @@ import type { ParsedMessage } from '../message/parse.js';
 import type { ServerTransaction } from '../transaction/server-transaction.js';
 import type { ServerTransactions } from '../transaction/server-transactions.js';
 import { isSecure, type Peer } from '../transport/network.js';
-import type { AccessControl } from './gate.js';
+import type { AccessControl } from './access-control.js';
 
 /** `client` is set only for a first INVITE. */
 export interface AdmittedRequest {

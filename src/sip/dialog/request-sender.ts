@@ -1,7 +1,7 @@
-import { deferred, SerialQueue, untilOrAfter, type Deferred } from '../../support/async.js';
+import { deferred, SerialQueue, waitAtMost, type Deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { DigestClient } from '../access/digest-client.js';
-import { MAX_QUEUED_REQUESTS, MOST_RETRIES } from '../limits.js';
+import { MAX_QUEUED_REQUESTS, MAX_RETRIES } from '../limits.js';
 import { TransportFailure, type ClientTransaction } from '../transaction/client-transaction.js';
 import { briefRetryAfterMs, Rejection } from '../transaction/client-transactions.js';
 import type { Body, EndCause, ReinviteOptions, SipResponse } from '../types.js';
@@ -95,7 +95,7 @@ export class RequestSender {
       } catch (error) {
         const glare = isGlare(error) && (options?.retry === 'always' || this.state.crossed);
         const waitMs = glare ? this.glareWaitMs() : briefRetryAfterMs(error);
-        if (!options?.retry || waitMs === undefined || this.retries === MOST_RETRIES) throw error;
+        if (!options?.retry || waitMs === undefined || this.retries === MAX_RETRIES) throw error;
         this.retries++;
         await this.pause(waitMs);
         if (!this.retrying) throw error;
@@ -170,6 +170,6 @@ export class RequestSender {
   }
 
   private async pause(ms: number): Promise<void> {
-    if (this.retrying) await untilOrAfter((this.pausesOver ??= deferred()).promise, ms);
+    if (this.retrying) await waitAtMost((this.pausesOver ??= deferred()).promise, ms);
   }
 }

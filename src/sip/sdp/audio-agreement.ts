@@ -13,7 +13,7 @@ import {
 } from './formats.js';
 import { type SdpFormat, MAX_CODECS_NAMED } from './formats.js';
 import { opusPreferencesOf } from './opus-parameters.js';
-import { peerReceives, peerSends, quotable, type Section } from './parse.js';
+import { peerReceives, peerSends, quotable, type MediaSection } from './parse.js';
 import { remoteOf } from './remote.js';
 
 export interface AudioAgreement {
@@ -36,7 +36,7 @@ export interface LocalAudio {
 const PROTOCOLS = ['RTP/AVP', 'RTP/AVPF', 'RTP/SAVP', 'RTP/SAVPF'];
 
 /** Takes an offered audio stream with the first of `codecs` that it lists, or throws a `Refusal`. */
-export function agreeToOffer(section: Section, ours: LocalAudio): AudioAgreement {
+export function agreeToOffer(section: MediaSection, ours: LocalAudio): AudioAgreement {
   const { codecs } = ours;
   const formats = formatsOf(section);
   const [format] = commonFormats(section, formats, codecs).sort(
@@ -55,7 +55,7 @@ export function agreeToOffer(section: Section, ours: LocalAudio): AudioAgreement
  * unusable.
  */
 export function agreeToAnswer(
-  section: Section,
+  section: MediaSection,
   offered: SdpFormat[],
   ours: LocalAudio,
 ): Omit<AudioAgreement, 'answerFormats'> {
@@ -93,7 +93,7 @@ export function idleStream(format: PayloadFormat): StreamConfig {
   };
 }
 
-export function checkProtocol(section: Section, medium: 'Audio' | 'Video'): void {
+export function checkProtocol(section: MediaSection, medium: 'Audio' | 'Video'): void {
   if (!PROTOCOLS.includes(section.protocol.toUpperCase())) {
     const protocol = quotable(section.protocol);
     throw new Refusal(
@@ -104,7 +104,7 @@ export function checkProtocol(section: Section, medium: 'Audio' | 'Video'): void
 }
 
 function commonFormats(
-  section: Section,
+  section: MediaSection,
   formats: SdpFormat[],
   codecs: CodecName[],
 ): PayloadFormat[] {
@@ -120,7 +120,7 @@ function commonFormats(
 
 /** `theirs` is the peer's formats. `inbound` is the formats of both sides, the likeliest first. */
 function streamOf(
-  section: Section,
+  section: MediaSection,
   format: PayloadFormat,
   theirs: SdpFormat[],
   inbound: SdpFormat[],

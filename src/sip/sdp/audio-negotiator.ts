@@ -3,11 +3,11 @@ import { CODECS, type CodecName } from '../../media/codecs/codec.js';
 import { isG711, type StreamConfig } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { agreeToAnswer, idleStream } from './audio-agreement.js';
-import { type AudioSelection, type FaxStance, firstUsable, withSrtp } from './choice.js';
+import { type AudioSelection, type FaxConstraints, firstUsable, withSrtp } from './stream-selection.js';
 import { formatsToOffer, merged, type SdpFormat } from './formats.js';
 import { keyingForAnswer, keysToOffer } from './keying.js';
 import type { Keying, KeyOffer, SrtpPolicy } from './keying.js';
-import { OPPOSITE, type Section } from './parse.js';
+import { OPPOSITE, type MediaSection } from './parse.js';
 import { isT38, OUR_T38, T38_SLOT, t38Media, t38Stream } from './t38.js';
 import { audioMedia, declinedMedia, type MediaSlot, slotFor } from './write.js';
 
@@ -24,7 +24,7 @@ export interface AudioOptions {
 }
 
 /** What we offer: T.38, G.711 alone, or every codec. */
-export type Wish = 't38' | 'g711' | 'audio';
+export type OfferKind = 't38' | 'g711' | 'audio';
 
 interface LocalAudioLine {
   index: number;
@@ -49,7 +49,7 @@ export class AudioNegotiator {
   constructor(private readonly options: AudioOptions) {}
 
   /** Selects the offered stream to accept, without changing any state. Throws a `Refusal`. */
-  select(sections: Section[], { faxing, t38Obstacle }: FaxStance): AudioSelection | undefined {
+  select(sections: MediaSection[], { faxing, t38Obstacle }: FaxConstraints): AudioSelection | undefined {
     const { address, inactive, srtp = 'off' } = this.options;
     // A leg without media has nothing to protect.
     const policy = inactive && srtp === 'required' ? 'optional' : srtp;
@@ -71,7 +71,7 @@ export class AudioNegotiator {
   /** Commits to the selected stream, and writes its m-line into `media`. */
   answer(
     selected: AudioSelection | undefined,
-    sections: Section[],
+    sections: MediaSection[],
     media: MediaDescription[],
   ): StreamConfig {
     this.index = selected?.index;
@@ -110,7 +110,7 @@ export class AudioNegotiator {
     return this.stream && srtp === 'optional' ? 'off' : srtp;
   }
 
-  canOffer(kind: Wish): boolean {
+  canOffer(kind: OfferKind): boolean {
     if (kind === 't38') return !this.keying && this.options.srtp !== 'required';
     return kind === 'audio' || this.options.codecs.some(isG711);
   }
@@ -120,7 +120,7 @@ export class AudioNegotiator {
    * its m-line in `slots`, even between audio and T.38 (RFC 3264 8.3.3). Other m-lines are
    * declined.
    */
-  offer(kind: Wish, slots: MediaSlot[]): MediaDescription[] {
+  offer(kind: OfferKind, slots: MediaSlot[]): MediaDescription[] {
     const { port, inactive } = this.options;
     const keys = keysToOffer(inactive || kind === 't38' ? 'off' : this.policyToOffer, this.keying);
     const index = (this.index ??= slotFor(slots, 'audio', keys.required ? 'RTP/SAVP' : 'RTP/AVP'));
@@ -151,7 +151,7 @@ export class AudioNegotiator {
   }
 
   /** Applies the answer to `offered`, whose m-line was `slot`. Throws a `Refusal`. */
-  accept(section: Section, offered: LocalAudioLine, slot: MediaSlot): StreamConfig {
+  accept(section: MediaSection, offered: LocalAudioLine, slot: MediaSlot): StreamConfig {
     const { address, codecs } = this.options;
     if (section.port === 0) {
       this.offered = undefined;

@@ -1,5 +1,5 @@
 // The a=fmtp and b= lines of a section.
-import type { Section } from './parse.js';
+import type { MediaSection } from './parse.js';
 
 /** By their names in upper case. */
 export type FmtpParameters = Map<string, string>;
@@ -21,7 +21,7 @@ export function parametersIn(fmtp: string): FmtpParameters {
 }
 
 /** The value of each a=fmtp line, by its payload type. */
-export function fmtpsOf({ formatLines }: Section): Map<number, string> {
+export function fmtpsOf({ formatLines }: MediaSection): Map<number, string> {
   const fmtps = new Map<number, string>();
   for (const line of formatLines) {
     const match = /^a=fmtp: ?(\d+) /.exec(line);
@@ -31,7 +31,7 @@ export function fmtpsOf({ formatLines }: Section): Map<number, string> {
 }
 
 export function bandwidthOf(
-  section: Section,
+  section: MediaSection,
   type: 'AS' | 'TIAS',
   most: number,
 ): number | undefined {

@@ -1,6 +1,6 @@
 import { CODECS, type CodecName } from '../../media/codecs/codec.js';
 import type { PayloadFormat, StreamConfig } from '../../media/rtp/stream-config.js';
-import { quotable, type Section } from './parse.js';
+import { quotable, type MediaSection } from './parse.js';
 
 export const TELEPHONE_EVENT = 'telephone-event';
 
@@ -36,13 +36,13 @@ export function looksLikeRtcp(payloadType: number): boolean {
   return payloadType >= 64 && payloadType <= 95;
 }
 
-export function payloadTypesOf({ formats }: Section): number[] {
+export function payloadTypesOf({ formats }: MediaSection): number[] {
   const types = new Set(formats.filter((text) => /^\d+$/.test(text)).map(Number));
   return [...types].filter((payloadType) => payloadType <= LAST_TYPE);
 }
 
 /** A section's formats, in its own order. */
-export function formatsOf(section: Section): SdpFormat[] {
+export function formatsOf(section: MediaSection): SdpFormat[] {
   const rtpmaps = new Map(section.rtpmaps.map((rtpmap) => [Number(rtpmap.payload), rtpmap]));
   return payloadTypesOf(section).map((payloadType) => {
     const rtpmap = rtpmaps.get(payloadType);
@@ -115,7 +115,7 @@ export function merged(first: SdpFormat[], second: SdpFormat[]): SdpFormat[] {
 type Ptime = StreamConfig['ptimeMs'];
 
 /** The packet length nearest to the one asked for. A tie goes to the earlier of the list. */
-export function ptimeFor(codec: CodecName, section: Section): Ptime {
+export function ptimeFor(codec: CodecName, section: MediaSection): Ptime {
   const { ptimeMs = 20, maxPtimeMs = Infinity } = section;
   const lengths: Ptime[] = codec === 'opus' ? [20, 10, 40] : [20, 10, 30, 40];
   const distance = (length: Ptime): number => Math.abs(length - Math.min(ptimeMs, 40));

@@ -1,7 +1,7 @@
 import { sameKey, type SrtpKeys, SUITES } from '../../media/rtp/srtp/suites.js';
 import { Refusal } from '../../support/errors.js';
 import { type CryptoLine, newKey, readCryptoLine } from './crypto-lines.js';
-import type { Section } from './parse.js';
+import type { MediaSection } from './parse.js';
 
 export type SrtpPolicy = 'off' | 'optional' | 'required';
 
@@ -25,7 +25,7 @@ function isSecure(protocol: string): boolean {
  * Accepts the offer's first usable a=crypto line. Undefined means plain RTP. Throws a `Refusal`.
  */
 export function keyingForOffer(
-  section: Section,
+  section: MediaSection,
   policy: SrtpPolicy,
   current: Keying | undefined,
 ): Keying | undefined {
@@ -49,7 +49,7 @@ export function keyingForOffer(
 }
 
 /** The keys that the answer to our offer selects. Undefined means plain RTP. Throws a `Refusal`. */
-export function keyingForAnswer(section: Section, offer: KeyOffer): Keying | undefined {
+export function keyingForAnswer(section: MediaSection, offer: KeyOffer): Keying | undefined {
   const lines = offer.lines.length > 0 ? section.crypto.map(readCryptoLine) : [];
   if (lines.length === 0 && !offer.required && !isSecure(section.protocol)) return undefined;
   if (offer.lines.length === 0)

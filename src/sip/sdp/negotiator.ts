@@ -3,9 +3,9 @@ import type { MediaDescription } from 'sdp-transform';
 import type { StreamConfig } from '../../media/rtp/stream-config.js';
 import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 import { Refusal } from '../../support/errors.js';
-import { AudioNegotiator, type AudioOptions, type Wish } from './audio-negotiator.js';
-import type { AudioSelection, FaxStance } from './choice.js';
-import { type ParsedSdp, parseDescription, type Section } from './parse.js';
+import { AudioNegotiator, type AudioOptions, type OfferKind } from './audio-negotiator.js';
+import type { AudioSelection, FaxConstraints } from './stream-selection.js';
+import { type ParsedSdp, parseDescription, type MediaSection } from './parse.js';
 import { isLiveVideo, type VideoSelection } from './video-negotiator.js';
 import { VideoNegotiator, type VideoOptions } from './video-negotiator.js';
 import { declinedMedia, type Origin, type MediaSlot, slotFor, writeDescription } from './write.js';
@@ -13,18 +13,18 @@ import { declinedMedia, type Origin, type MediaSlot, slotFor, writeDescription }
 export type NegotiatorOptions = AudioOptions & VideoOptions;
 
 /** An acceptable offer from the peer. No state changes until it is answered. */
-export interface ReadOffer extends ParsedSdp {
+export interface ParsedOffer extends ParsedSdp {
   audio: AudioSelection | undefined;
   video: VideoSelection | undefined;
 }
 
 /** Our offer, which the peer may reject. No state changes until `accept` is called. */
-export interface Proposal {
+export interface PendingOffer {
   sdp: string;
   accept(answer: string): StreamConfig;
 }
 
-const NO_FAX: FaxStance = { faxing: false, t38Obstacle: 'The offer has no audio stream' };
+const NO_FAX: FaxConstraints = { faxing: false, t38Obstacle: 'The offer has no audio stream' };
 
 /**
  * One call's offers and answers (RFC 3264). A method that throws a `Refusal` changes nothing. With
@@ -56,7 +56,7 @@ export class Negotiator {
   }
 
   /** The first half of `answer`, which shows whether a port for video is needed. */
-  read(offer: string, fax = NO_FAX): ReadOffer {
+  read(offer: string, fax = NO_FAX): ParsedOffer {
     const { timing, sections } = parseDescription(offer);
     const audio = this.audio.select(sections, fax);
     const video =
@@ -64,7 +64,7 @@ export class Negotiator {
     return { timing, sections, audio, video };
   }
 
-  answerTo(offer: ReadOffer, videoPort: number): { sdp: string; stream: StreamConfig } {
+  answerTo(offer: ParsedOffer, videoPort: number): { sdp: string; stream: StreamConfig } {
     const { sections } = offer;
     const media = sections.map(declinedMedia);
     const stream = this.audio.answer(offer.audio, sections, media);
@@ -79,7 +79,7 @@ export class Negotiator {
     return { sdp: this.publish(media), stream };
   }
 
-  offer(kind: Wish = 'audio', videoPort = 0): string {
+  offer(kind: OfferKind = 'audio', videoPort = 0): string {
     const media = this.audio.offer(kind, this.slots);
     if (videoPort !== 0) this.offerVideo(videoPort, media);
     else if (this.video) this.video.lastSent = undefined;
@@ -87,7 +87,7 @@ export class Negotiator {
   }
 
   /** Prepares an offer without committing to it. Undefined if this call can't use `kind`. */
-  propose(kind: Wish, videoPort = 0): Proposal | undefined {
+  propose(kind: OfferKind, videoPort = 0): PendingOffer | undefined {
     if (!this.audio.canOffer(kind)) return undefined;
     const restore = this.snapshot();
     const sdp = this.offer(kind, videoPort);
@@ -106,7 +106,7 @@ export class Negotiator {
     const { audio, video, slots } = this;
     const { offered } = audio;
     if (!offered) throw new Refusal(400, 'An SDP answer came, but nothing was offered');
-    const sections: (Section | undefined)[] = parseDescription(answer).sections;
+    const sections: (MediaSection | undefined)[] = parseDescription(answer).sections;
     const videoIndex = video?.lastSent?.index;
     // A phone without video may omit that m-line, which shifts the ones after it.
     if (videoIndex !== undefined && sections.length < slots.length) {
@@ -139,7 +139,7 @@ export class Negotiator {
     return this.publish(sentMedia.with(index, declinedMedia(this.slots[index])));
   }
 
-  private selectVideo(sections: Section[], { stream, keying }: AudioSelection): VideoSelection {
+  private selectVideo(sections: MediaSection[], { stream, keying }: AudioSelection): VideoSelection {
     const { inactive, srtp = 'off' } = this.options;
     const video = (this.video ??= new VideoNegotiator(this.options));
     let obstacle = inactive ? 'A control leg has no media' : undefined;

@@ -1,6 +1,6 @@
 import type { OpusPreferences } from '../../media/codecs/codec.js';
 import { bandwidthOf, countIn, fmtpsOf, parametersIn } from './fmtp.js';
-import type { Section } from './parse.js';
+import type { MediaSection } from './parse.js';
 
 // RFC 7587 6.1: a bit rate outside these is ignored.
 const MIN_BITS_PER_SECOND = 6000;
@@ -10,7 +10,7 @@ const HEADER_BITS = 320;
 
 /** The peer's preferences for the Opus that we send (RFC 7587 7.1). */
 export function opusPreferencesOf(
-  section: Section,
+  section: MediaSection,
   payloadType: number,
   ptimeMs: number,
 ): OpusPreferences {

@@ -11,7 +11,7 @@ export const OPPOSITE: Record<MediaDirection, MediaDirection> = {
 };
 
 /** One m-line from the peer, with the session-level values that it inherits. */
-export interface Section {
+export interface MediaSection {
   /** `type`, `protocol`, `formats` and `mid` hold only token characters, so they can be echoed. */
   type: string;
   port: number;
@@ -35,7 +35,7 @@ export interface Section {
 
 export interface ParsedSdp {
   timing: { start: number; stop: number };
-  sections: Section[];
+  sections: MediaSection[];
 }
 
 const MAX_SECTIONS = 64;
@@ -51,7 +51,7 @@ const FORMAT_LINE = /^(?:b=|a=(?:fmtp|rtcp-fb|content):)/;
 const TOKEN = /^[\w.+-]{1,64}$/;
 
 type MediaLine = Pick<
-  Section,
+  MediaSection,
   'type' | 'port' | 'protocol' | 'formats' | 'crypto' | 't38' | 'formatLines'
 >;
 
@@ -115,7 +115,7 @@ function sectionOf(
   line: MediaLine,
   media: MediaDescription,
   session: SessionDescription & Partial<MediaDescription>,
-): Section {
+): MediaSection {
   // sdp-transform turns whatever looks like a number into one, whatever its types say.
   const mid = textOf(media.mid);
   return {
@@ -141,11 +141,11 @@ function textOf(value: string | number | undefined): string | undefined {
   return value === undefined ? undefined : String(value);
 }
 
-export function peerSends({ direction }: Section): boolean {
+export function peerSends({ direction }: MediaSection): boolean {
   return direction === 'sendrecv' || direction === 'sendonly';
 }
 
-export function peerReceives({ direction }: Section): boolean {
+export function peerReceives({ direction }: MediaSection): boolean {
   return direction === 'sendrecv' || direction === 'recvonly';
 }
 

@@ -1,7 +1,7 @@
 import { isIP, SocketAddress } from 'node:net';
 import type { RemoteEnd } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
-import { quotable, type Section } from './parse.js';
+import { quotable, type MediaSection } from './parse.js';
 
 /** Hold in the style of RFC 2543, and its IPv6 forms (RFC 6157 4.1). */
 function isHoldAddress(address: string): boolean {
@@ -12,7 +12,7 @@ function isHoldAddress(address: string): boolean {
  * Where to send a section's packets; undefined on hold. Throws a `Refusal` if we can't send there.
  */
 export function remoteOf(
-  section: Section,
+  section: MediaSection,
   ourAddress: string,
   rtcpMux: boolean,
 ): RemoteEnd | undefined {

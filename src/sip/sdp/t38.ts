@@ -1,15 +1,15 @@
 // T.38 over UDPTL in SDP (T.38 Annex D).
 import type { MediaDescription } from 'sdp-transform';
-import type { PayloadFormat, StreamConfig, T38Terms } from '../../media/rtp/stream-config.js';
+import type { PayloadFormat, StreamConfig, T38Parameters } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { idleStream } from './audio-agreement.js';
-import { peerReceives, peerSends, type Section } from './parse.js';
+import { peerReceives, peerSends, type MediaSection } from './parse.js';
 import { remoteOf } from './remote.js';
 import type { MediaSlot } from './write.js';
 
 export const T38_SLOT: MediaSlot = { type: 'image', protocol: 'udptl', formats: ['t38'] };
 /** Version 0 is the one that every gateway speaks; the later ones add nothing below V.34. */
-export const OUR_T38: T38Terms = { version: 0, maxBitRate: 14400, maxDatagramBytes: 400 };
+export const OUR_T38: T38Parameters = { version: 0, maxBitRate: 14400, maxDatagramBytes: 400 };
 const BIT_RATES = [14400, 12000, 9600, 7200, 4800, 2400];
 
 export function isT38({ type, protocol, formats }: MediaSlot): boolean {
@@ -18,7 +18,7 @@ export function isT38({ type, protocol, formats }: MediaSlot): boolean {
 
 /** `format` is the audio that the leg last had. Throws a `Refusal`. */
 export function t38Stream(
-  section: Section,
+  section: MediaSection,
   ourAddress: string,
   format: PayloadFormat,
 ): StreamConfig {
@@ -44,7 +44,7 @@ export function t38Stream(
 export function t38Media(
   slot: MediaSlot,
   port: number,
-  { version, maxBitRate }: T38Terms,
+  { version, maxBitRate }: T38Parameters,
 ): MediaDescription {
   const attributes = [
     `T38FaxVersion:${version}`,

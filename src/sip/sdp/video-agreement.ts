@@ -3,7 +3,7 @@ import type { MediaDescription } from 'sdp-transform';
 import type { VideoConfig } from '../../media/rtp/video/video-config.js';
 import { bandwidthOf } from './fmtp.js';
 import type { Keying, KeyOffer } from './keying.js';
-import { type MediaDirection, peerReceives, peerSends, type Section } from './parse.js';
+import { type MediaDirection, peerReceives, peerSends, type MediaSection } from './parse.js';
 import { remoteOf } from './remote.js';
 import { VIDEO_CLOCK_RATE, type VideoPayload } from './video-formats.js';
 import { cryptoAttributes, type MediaSlot } from './write.js';
@@ -35,18 +35,18 @@ export interface VideoAgreement {
 }
 
 /** Reads a=rtcp-fb even under RTP/AVP: RFC 4585 doesn't allow it there, but many phones send it. */
-export function feedbackIn(section: Section, { payloadType }: VideoPayload): string[] {
+export function feedbackIn(section: MediaSection, { payloadType }: VideoPayload): string[] {
   const lines = new Set(section.formatLines.map((line) => line.replace(': ', ':')));
   return FEEDBACK.filter((value) =>
     [payloadType, '*'].some((type) => lines.has(`a=rtcp-fb:${type} ${value}`)),
   );
 }
 
-export function isSlides({ formatLines }: Section): boolean {
+export function isSlides({ formatLines }: MediaSection): boolean {
   return formatLines.some((line) => line.startsWith('a=content:') && /\bslides\b/.test(line));
 }
 
-function bandwidthIn(section: Section): Bandwidth {
+function bandwidthIn(section: MediaSection): Bandwidth {
   const bandwidth: Bandwidth = [];
   for (const type of ['AS', 'TIAS'] as const) {
     const limit = bandwidthOf(section, type, MAX_BANDWIDTH[type]);
@@ -67,7 +67,7 @@ export interface SelectedVideoFormat {
 
 /** Throws a `Refusal`. */
 export function agreeOnVideo(
-  section: Section,
+  section: MediaSection,
   ourAddress: string,
   { index, payload, inbound, feedback, keying }: SelectedVideoFormat,
 ): VideoAgreement {

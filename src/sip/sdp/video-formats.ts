@@ -1,12 +1,12 @@
 // The payload types of an m=video line: which to take, and which to offer.
 import { VIDEO_UNITS_PER_MS, type VideoCodec } from '../../media/codecs/video/frame.js';
-import { profileName } from '../../media/rtp/video/fit.js';
+import { profileName } from '../../media/rtp/video/compatibility.js';
 import { Refusal } from '../../support/errors.js';
 import { fmtpsOf } from './fmtp.js';
 import { FIRST_DYNAMIC_TYPE, LAST_TYPE, MAX_CODECS_NAMED } from './formats.js';
 import { looksLikeRtcp, payloadTypesOf } from './formats.js';
-import { quotable, type Section } from './parse.js';
-import { type VideoFmtp, videoTermsOf } from './video-parameters.js';
+import { quotable, type MediaSection } from './parse.js';
+import { type VideoFmtp, parseVideoFmtp } from './video-parameters.js';
 
 export const VIDEO_CLOCK_RATE = VIDEO_UNITS_PER_MS * 1000;
 
@@ -42,7 +42,7 @@ const USUAL_PROFILES = [
  * may leave out the rtpmap of a payload type that is in `offered`.
  */
 export function videoPayloadsOf(
-  section: Section,
+  section: MediaSection,
   codecs: VideoCodec[],
   offered: VideoPayload[] = [],
 ): VideoPayload[] {
@@ -54,7 +54,7 @@ export function videoPayloadsOf(
     const rtpmap = rtpmaps.get(payloadType);
     const ours = rtpmap ? undefined : offered.find((each) => each.payloadType === payloadType);
     const name = ours?.name ?? String(rtpmap?.codec ?? payloadType).toUpperCase();
-    const terms = videoTermsOf(name, fmtps.get(payloadType) ?? ours?.parameters ?? '');
+    const terms = parseVideoFmtp(name, fmtps.get(payloadType) ?? ours?.parameters ?? '');
     const onClock = !rtpmap || Number(rtpmap.rate) === VIDEO_CLOCK_RATE;
     if (looksLikeRtcp(payloadType)) {
       others.push(`${quotable(name)} under a payload type from 64 to 95`);
@@ -115,7 +115,7 @@ export function videoPayloadsToOffer(
 ): VideoPayload[] {
   const payloads = inUse ? [inUse] : [];
   for (const [name, fmtp] of codecs.flatMap((codec) => OFFERED[codec])) {
-    const payload = { payloadType: FIRST_DYNAMIC_TYPE, name, ...videoTermsOf(name, fmtp)! };
+    const payload = { payloadType: FIRST_DYNAMIC_TYPE, name, ...parseVideoFmtp(name, fmtp)! };
     const meaning = meaningOf(payload);
     if (inUse && meaningOf(inUse) === meaning) continue;
     while (meanings.has(payload.payloadType)) payload.payloadType++;

@@ -7,7 +7,7 @@ import { checkProtocol } from './audio-agreement.js';
 import { payloadTypesOf } from './formats.js';
 import { keyingForAnswer, keyingForOffer, keysToOffer } from './keying.js';
 import type { Keying, SrtpPolicy } from './keying.js';
-import { OPPOSITE, type Section } from './parse.js';
+import { OPPOSITE, type MediaSection } from './parse.js';
 import { agreeOnVideo, FEEDBACK, feedbackIn, isSlides, videoMedia } from './video-agreement.js';
 import type { VideoAgreement, LocalVideoLine } from './video-agreement.js';
 import { bestOf, meaningOf, packingOf, type VideoPayload } from './video-formats.js';
@@ -24,12 +24,12 @@ export interface VideoOptions {
 
 /** What we would answer to an offer's video. */
 export interface VideoSelection {
-  taken: VideoAgreement | undefined;
+  selected: VideoAgreement | undefined;
   /** Why each of its other streams is declined. */
   causes: string[];
 }
 
-export function isLiveVideo({ type, port }: Section): boolean {
+export function isLiveVideo({ type, port }: MediaSection): boolean {
   return type === 'video' && port !== 0;
 }
 
@@ -61,17 +61,17 @@ export class VideoNegotiator {
   }
 
   /** Selects the stream to accept, without changing any state. An `obstacle` declines all. */
-  select(sections: Section[], policy: SrtpPolicy, obstacle: string | undefined): VideoSelection {
+  select(sections: MediaSection[], policy: SrtpPolicy, obstacle: string | undefined): VideoSelection {
     if (this.codecs.length === 0) obstacle ??= 'Video is off on this server';
-    if (obstacle) return { taken: undefined, causes: [obstacle] };
+    if (obstacle) return { selected: undefined, causes: [obstacle] };
     const live = [...sections.entries()].filter(([, section]) => isLiveVideo(section));
     const hasCamera = live.some(([, section]) => !isSlides(section));
-    const selection: VideoSelection = { taken: undefined, causes: [] };
+    const selection: VideoSelection = { selected: undefined, causes: [] };
     for (const [index, section] of live) {
       try {
-        if (selection.taken || (hasCamera && isSlides(section))) {
+        if (selection.selected || (hasCamera && isSlides(section))) {
           selection.causes.push('A call can have only one video stream');
-        } else selection.taken = this.agreeToOffer(section, index, policy);
+        } else selection.selected = this.agreeToOffer(section, index, policy);
       } catch (error) {
         selection.causes.push(causeOf(error));
       }
@@ -82,13 +82,13 @@ export class VideoNegotiator {
   /** Writes the selected stream into `media`, unless `port` is 0. Any other video ends. */
   answer(
     selection: VideoSelection | undefined,
-    sections: Section[],
+    sections: MediaSection[],
     port: number,
     media: MediaDescription[],
   ): void {
     this.agreed = this.lastSent = undefined;
     if (!selection) return;
-    const { taken, causes } = selection;
+    const { selected: taken, causes } = selection;
     this.decline(
       taken && port === 0
         ? ['The server has no port or no time to spare for video', ...causes]
@@ -129,7 +129,7 @@ export class VideoNegotiator {
   }
 
   /** Takes the answer to `lastSent`; without a `section` it has no video. */
-  accept(section: Section | undefined, audio: Keying | undefined): void {
+  accept(section: MediaSection | undefined, audio: Keying | undefined): void {
     const offered = this.lastSent;
     this.agreed = undefined;
     if (!offered || !section || !isLiveVideo(section)) return;
@@ -142,7 +142,7 @@ export class VideoNegotiator {
     }
   }
 
-  private agreeToOffer(section: Section, index: number, policy: SrtpPolicy): VideoAgreement {
+  private agreeToOffer(section: MediaSection, index: number, policy: SrtpPolicy): VideoAgreement {
     const { codecs, agreed } = this;
     checkProtocol(section, 'Video');
     const inbound = videoPayloadsOf(section, codecs);
@@ -160,7 +160,7 @@ export class VideoNegotiator {
   }
 
   private agreeToAnswer(
-    section: Section,
+    section: MediaSection,
     { index, payloads, feedback, keys }: LocalVideoLine,
     audio: Keying | undefined,
   ): VideoAgreement {

@@ -113,6 +113,6 @@ const READERS = new Map([
 ]);
 
 /** Undefined for an unsupported format. `name` is its encoding name in upper case. */
-export function videoTermsOf(name: string, fmtp: string): VideoFmtp | undefined {
+export function parseVideoFmtp(name: string, fmtp: string): VideoFmtp | undefined {
   return READERS.get(name)?.(parametersIn(fmtp));
 }

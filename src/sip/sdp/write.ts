@@ -2,10 +2,10 @@ import { isIP } from 'node:net';
 import { write, type MediaDescription } from 'sdp-transform';
 import type { CryptoLine } from './crypto-lines.js';
 import { TELEPHONE_EVENT, type SdpFormat } from './formats.js';
-import type { ParsedSdp, MediaDirection, Section } from './parse.js';
+import type { ParsedSdp, MediaDirection, MediaSection } from './parse.js';
 
 /** What identifies an m-line from one exchange to the next. */
-export type MediaSlot = Pick<Section, 'type' | 'protocol' | 'formats' | 'mid'>;
+export type MediaSlot = Pick<MediaSection, 'type' | 'protocol' | 'formats' | 'mid'>;
 
 export interface AudioMediaOptions {
   port: number;

@@ -5,7 +5,7 @@ import { ALL_FORMATS, BufferSource, EncodedPacketSink, Input } from 'mediabunny'
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createAacDecoder } from '../../../src/content/prompts/formats/aac.js';
 import { createAmrDecoder } from '../../../src/content/prompts/formats/amr.js';
-import { Unplayable } from '../../../src/content/prompts/formats/audio.js';
+import { Unplayable } from '../../../src/content/unplayable.js';
 import { createVorbisDecoder } from '../../../src/content/prompts/formats/vorbis.js';
 import {
   needs,

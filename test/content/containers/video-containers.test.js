@@ -9,7 +9,7 @@ import fc from 'fast-check';
 import { afterAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { joinUnits, unitsOf, unitType } from '../../../src/media/codecs/video/h264.js';
 import { AvcSamples } from '../../../src/content/containers/avc.js';
-import { Unplayable } from '../../../src/content/prompts/formats/audio.js';
+import { Unplayable } from '../../../src/content/unplayable.js';
 import { decodeClip } from '../../../src/content/prompts/formats/decode.js';
 import { MediaLeg } from '../../../src/media/engine/media-leg.js';
 import { PromptPlayback } from '../../../src/operations/play/prompt-playback.js';
@@ -98,11 +98,11 @@ const decode = (bytes, seconds = 60, signal) =>
 const lengthMs = (clip) => clip.narrow.length / 8;
 const beepMs = (clip) => clip.narrow.findIndex((sample) => Math.abs(sample) > 3000) / 8;
 
-function framesOf({ traits, data, bounds, refreshes }) {
-  return [...refreshes].map((isRefresh, n) => ({
+function framesOf({ traits, data, bounds, keyframes }) {
+  return [...keyframes].map((isRefresh, n) => ({
     codec: traits.codec,
     data: data.slice(bounds[n], bounds[n + 1]),
-    refresh: isRefresh ? traits : undefined,
+    keyframe: isRefresh ? traits : undefined,
   }));
 }
 
@@ -116,9 +116,9 @@ function picturesOf(video) {
 
 /** When the first white picture is shown, once ffmpeg has decoded them all without complaint. */
 function flashMs(clip) {
-  const { sendMs, showMs, refreshes } = clip.video;
+  const { sendMs, showMs, keyframes } = clip.video;
   const { colours, errors } = picturesOf(clip.video);
-  expect([errors, colours.length, refreshes[0]]).toEqual(['', showMs.length, 1]);
+  expect([errors, colours.length, keyframes[0]]).toEqual(['', showMs.length, 1]);
   expect(sendMs).toEqual(sendMs.toSorted());
   expect(sendMs.every((ms, n) => ms >= 0 && ms <= showMs[n])).toBe(true);
   expect(new Set(showMs).size).toBe(showMs.length);
@@ -233,16 +233,16 @@ describe('tracks', () => {
 
   test('only IDR frames are keyframes, and each has its parameter sets', async () => {
     const frames = framesOf((await decode(fileOf('open-gop.mp4'))).video);
-    const refreshes = frames.filter(({ refresh }) => refresh);
+    const keyframes = frames.filter(({ keyframe }) => keyframe);
     const typesOf = ({ data }) =>
       unitsOf(data)
         .map(unitType)
         .filter((type) => type !== 6);
-    expect(refreshes.map(typesOf)).toEqual([
+    expect(keyframes.map(typesOf)).toEqual([
       [7, 8, 5],
       [7, 8, 5],
     ]);
-    const rest = frames.slice(frames.indexOf(refreshes[1]));
+    const rest = frames.slice(frames.indexOf(keyframes[1]));
     expect(decodeColours(rest)).toEqual({ colours: Array(20).fill('black'), errors: '' });
   });
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Unplayable } from '../../../src/content/prompts/formats/audio.js';
+import { Unplayable } from '../../../src/content/unplayable.js';
 import { decodeClip } from '../../../src/content/prompts/formats/decode.js';
 import { makeClip } from '../../../src/content/prompts/make-clip.js';
 import { amplitudeAt, bytesOf, noise, rms, samplesOf, tone, wavFile } from '../../harness/audio.js';

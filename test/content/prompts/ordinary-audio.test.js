@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
 import { ALAW, ULAW } from '../../../src/media/codecs/g711.js';
-import { Unplayable } from '../../../src/content/prompts/formats/audio.js';
+import { Unplayable } from '../../../src/content/unplayable.js';
 import { decodeClip } from '../../../src/content/prompts/formats/decode.js';
 import { bytesOf, rms, samplesOf, tone, wavFile } from '../../harness/audio.js';
 import { runCommand } from '../../harness/command.js';

@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Voices } from '../../../src/content/prompts/voice/voices.js';
+import { SoundPacks } from '../../../src/content/prompts/voice/sound-packs.js';
 import { Refusal, SetupError } from '../../../src/support/errors.js';
 import { packageFile } from '../../../src/support/package-files.js';
 import { decibels, rms, samplesOf } from '../../harness/audio.js';
@@ -19,7 +19,7 @@ const DEBIAN = {
 async function speaker(context, locale) {
   const directory = DEBIAN[locale] ?? BUILT_IN;
   if (locale in DEBIAN) needs(context, `asterisk-core-sounds-${locale}-wav`, `${directory}/digits`);
-  const voices = await Voices.open({ voices: locale in DEBIAN ? [{ locale, directory }] : [] });
+  const voices = await SoundPacks.open({ voices: locale in DEBIAN ? [{ locale, directory }] : [] });
   const nameOf = ({ path, silenceMs }) =>
     path ? relative(directory, path).replace(/^digits\/|\.wav$/g, '') : `(${silenceMs})`;
   return (request) => {
@@ -196,7 +196,7 @@ function tinyVoices(...locales) {
 }
 
 test('the nearest locale speaks: the region, the language, a sibling, then the default', async () => {
-  const voices = await Voices.open({
+  const voices = await SoundPacks.open({
     voices: tinyVoices('es_MX', 'es', 'fr_CA'),
     defaultLocale: 'es_MX',
   });
@@ -207,7 +207,7 @@ test('the nearest locale speaks: the region, the language, a sibling, then the d
 });
 
 test('a word that the voice lacks is named', async () => {
-  const voices = await Voices.open({ voices: tinyVoices('en_GB') });
+  const voices = await SoundPacks.open({ voices: tinyVoices('en_GB') });
   expect(() => voices.speak({ type: 'mth', value: '3' })).toThrow(
     'The en_GB voice has no file for digits/mon-2',
   );
@@ -219,7 +219,7 @@ test('an unknown language, a wrong directory or a default with no voice stops th
     { voices: [{ locale: 'fr', directory: scratchDirectory() }] },
     { voices: [], defaultLocale: 'fr' },
   ];
-  for (const options of wrong) await expect(Voices.open(options)).rejects.toThrow(SetupError);
+  for (const options of wrong) await expect(SoundPacks.open(options)).rejects.toThrow(SetupError);
 });
 
 test('the built-in media are small, and every word is short and at an even level', async (context) => {

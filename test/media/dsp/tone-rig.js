@@ -1,6 +1,6 @@
-// Feeds a ToneWatcher as a leg does. Shared by the tone-*.test.js files.
+// Feeds a ToneDetector as a leg does. Shared by the tone-*.test.js files.
 import { clampSample, dbm0ToPower, powerOf } from '../../../src/media/dsp/level.js';
-import { ToneWatcher } from '../../../src/media/dsp/tones/tone-watcher.js';
+import { ToneDetector } from '../../../src/media/dsp/tones/tone-detector.js';
 import { joined, keyFrequencies, noise, silence } from '../../harness/audio.js';
 
 export const FRAME = 160;
@@ -53,7 +53,7 @@ export function isQuiet(frame) {
 /** What is reported of `pcm`, and what the conference hears of it (or of its `wide` twin). */
 export function watch(pcm, { region, keys = true, tones = true, wide } = {}) {
   const result = { downs: '', ups: '', durationsMs: [], signals: [] };
-  const watcher = new ToneWatcher({
+  const watcher = new ToneDetector({
     keyDown: (key) => (result.downs += key),
     keyUp(key, durationMs) {
       result.ups += key;
@@ -67,8 +67,8 @@ export function watch(pcm, { region, keys = true, tones = true, wide } = {}) {
   result.heard = new Int16Array((wide ?? pcm).length);
   framesOf(pcm).forEach((narrow, i) => {
     const output = isQuiet(narrow)
-      ? watcher.quiet()
-      : watcher.hear(narrow, powerOf(narrow, 0, FRAME), frames[i]);
+      ? watcher.skipFrame()
+      : watcher.process(narrow, powerOf(narrow, 0, FRAME), frames[i]);
     if (output) result.heard.set(output, i * frames[i].length);
   });
   return result;

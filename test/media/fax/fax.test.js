@@ -217,7 +217,7 @@ describe('isolation', () => {
     const { fax } = await FaxMachine.start({ calling: false, receive: true }, AUDIO, host);
     process.kill(child.pid, 'SIGSTOP');
     vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
-    fax.hear(new Int16Array(160));
+    fax.receiveAudio(new Int16Array(160));
     vi.advanceTimersByTime(HUNG_AFTER_MS);
     vi.useRealTimers();
     expect(await fax.result).toMatchObject({

@@ -84,7 +84,7 @@ export class Rig {
 
   /** Continues the session as another thread would. */
   move(takesMs = 0) {
-    const carried = structuredClone(this.session.carry());
+    const carried = structuredClone(this.session.exportState());
     this.session.close();
     this.nowMs += takesMs;
     this.session = this.open(carried);

@@ -101,14 +101,14 @@ describe.for(SUITES)('under %s', (suite) => {
     const [sender, receiver] = [session(ours, theirs), session(theirs, ours)];
     for (const plain of [rtp(7), REPORT]) {
       const sealed = seal(sender, plain);
-      const before = structuredClone(receiver.carry());
+      const before = structuredClone(receiver.exportState());
       for (let at = 0; at < sealed.length; at++) {
         const changed = sealed.map((byte, i) => (i === at ? byte ^ 0x10 : byte));
         expect(open(receiver, changed)).toBeUndefined();
         expect(open(receiver, sealed.subarray(0, at))).toBeUndefined();
       }
       expect(receiver.isAuthentic(sealed, sealed.length)).toBe(true);
-      expect(receiver.carry()).toEqual(before);
+      expect(receiver.exportState()).toEqual(before);
       expect(open(receiver, sealed)).toEqual(plain);
       expect(open(receiver, sealed)).toBeUndefined();
     }
@@ -188,7 +188,7 @@ describe('after three rollovers', () => {
     const [sender, receiver] = longCall();
     const old = [seal(sender, rtp(NEXT)), seal(sender, REPORT)];
     for (const packet of old) expect(open(receiver, packet)).toBeDefined();
-    const moved = (each) => new SrtpSession(structuredClone(each.carry()));
+    const moved = (each) => new SrtpSession(structuredClone(each.exportState()));
     const [nextSender, nextReceiver] = [moved(sender), moved(receiver)];
     nextSender.rekey({ ours: { ...A }, theirs: { ...B } }, 0);
     nextReceiver.rekey({ ours: { ...B }, theirs: { ...A } }, 0);

@@ -8,8 +8,8 @@ import {
   unitsOf,
   unitType,
 } from '../../../src/media/codecs/video/h264.js';
-import { refreshTraits } from '../../../src/media/codecs/video/traits.js';
-import { levelOrder, profileName, relays, takes } from '../../../src/media/rtp/video/fit.js';
+import { keyframeTraits } from '../../../src/media/codecs/video/traits.js';
+import { levelOrder, profileName, canRelay, canPlay } from '../../../src/media/rtp/video/compatibility.js';
 import {
   createDepacketizer,
   createPacketizer,
@@ -79,7 +79,7 @@ describe.for(VIDEO_CODECS)('%s beside ffmpeg', (codec) => {
     const joined = groups.map((payloads, i) => depacketizer.join(payloads, frames[i].timestamp));
     const comparable = (frame) => ({ ...frame, data: hex(frame.data) });
     expect(joined.map(comparable)).toEqual(frames.map(comparable));
-    expect(joined.map((frame) => frame.refresh?.width)).toEqual([176, undefined, 176, undefined]);
+    expect(joined.map((frame) => frame.keyframe?.width)).toEqual([176, undefined, 176, undefined]);
     for (const payloads of groups) {
       const starts = payloads.map((payload) => depacketizer.startsFrame(payload));
       expect([starts[0], ...starts.slice(-5)]).toEqual([true, false, false, false, false, false]);
@@ -119,14 +119,14 @@ describe('what a keyframe shows', () => {
   ])('%s from ffmpeg at %s, %s', ([codec, size, tools, profile, args], context) => {
     needs(context, 'ffmpeg');
     const encoderArgs = [...args, '-s', size];
-    const [{ refresh }, next] = videoFrames(codec, { frames: 2, profile, encoderArgs });
-    expect(`${refresh.width}x${refresh.height}`).toBe(size);
-    const found = refresh.profile ? profileName(refresh.profile) : refresh.annexes?.join('');
+    const [{ keyframe }, next] = videoFrames(codec, { frames: 2, profile, encoderArgs });
+    expect(`${keyframe.width}x${keyframe.height}`).toBe(size);
+    const found = keyframe.profile ? profileName(keyframe.profile) : keyframe.annexes?.join('');
     expect(found ?? '').toBe(tools);
-    expect(next.refresh).toBeUndefined();
+    expect(next.keyframe).toBeUndefined();
   });
 
-  const traitsOf = (...units) => refreshTraits('H264', joinUnits(units));
+  const traitsOf = (...units) => keyframeTraits('H264', joinUnits(units));
 
   test('an SPS with scaling lists, a picture order cycle and escaped bytes', () => {
     const lists = ['1', se(1).repeat(16), '1', se(-8), '0000', '1', se(2).repeat(64), '0'];
@@ -153,7 +153,7 @@ describe('what a keyframe shows', () => {
       expect(traitsOf(...units)).toBeUndefined();
     }
     const whole = joinUnits([sps(), pps(), idr(), idr(0, 50)]);
-    expect(refreshTraits('H264', whole.subarray(0, -1))).toBeUndefined();
+    expect(keyframeTraits('H264', whole.subarray(0, -1))).toBeUndefined();
   });
 });
 
@@ -409,12 +409,12 @@ describe('any frame or payload', () => {
       for (const payloads of groups) {
         for (const data of payloads) {
           expect(depacketizer.startsFrame(data)).toBeTypeOf('boolean');
-          refreshTraits(codec, data);
+          keyframeTraits(codec, data);
           split(FORMATS[codec], data);
         }
         const frame = depacketizer.join(payloads, 0);
         if (!frame?.data) continue;
-        expect(frame.refresh).toEqual(refreshTraits(codec, frame.data));
+        expect(frame.keyframe).toEqual(keyframeTraits(codec, frame.data));
         expect(split(FORMATS[codec], frame.data)).toBeDefined();
       }
     });
@@ -453,22 +453,22 @@ describe('who can be sent what', () => {
     ['42c020', ['']],
   ])('a prompt in %s plays to just the profiles and levels that include it', ([id, expected]) => {
     const receivers = ['42e01f', '42001f', '4d001f', '640c1f', '64001f', 'f4001f', ''];
-    expect(receivers.filter((other) => takes(h264(other), shows(id), 100))).toEqual(expected);
+    expect(receivers.filter((other) => canPlay(h264(other), shows(id), 100))).toEqual(expected);
   });
 
   test('a prompt with a unit over 2,000 bytes needs mode 1', () => {
-    const fits = (mode, unitBytes) => takes(h264('42e01f', mode), shows('42c00b'), unitBytes);
+    const fits = (mode, unitBytes) => canPlay(h264('42e01f', mode), shows('42c00b'), unitBytes);
     expect([fits(0, 2000), fits(0, 2001), fits(1, 2001)]).toEqual([true, false, true]);
   });
 
   test('VP8 must fit max-fs in area, and in each side', () => {
-    const fits = (width, height) => takes(vp8(1200), { codec: 'VP8', width, height }, 0);
+    const fits = (width, height) => canPlay(vp8(1200), { codec: 'VP8', width, height }, 0);
     expect([fits(640, 480), fits(641, 480)]).toEqual([true, false]);
     expect([fits(1552, 16), fits(1553, 16)]).toEqual([true, false]);
   });
 
   test('H.263 may be smaller than asked, but custom sizes and annexes must be asked for', () => {
-    const fits = (format, size, annexes) => takes(format, { codec: 'H263', ...size, annexes }, 0);
+    const fits = (format, size, annexes) => canPlay(format, { codec: 'H263', ...size, annexes }, 0);
     const custom = { width: 320, height: 240 };
     expect([fits(h263([CIF]), QCIF), fits(h263([QCIF]), CIF)]).toEqual([true, false]);
     expect([fits(h263([custom]), custom), fits(h263([CIF]), custom)]).toEqual([true, false]);
@@ -479,15 +479,15 @@ describe('who can be sent what', () => {
     const formats = [h264('42e00a', 0), vp8(99), h263([QCIF], ['F'])];
     for (const sender of formats) {
       const traits = { ...shows('640033'), ...CIF, codec: sender.codec, annexes: ['D'] };
-      expect(formats.filter((receiver) => relays(sender, traits, receiver))).toEqual([sender]);
-      expect(formats.filter((receiver) => relays(sender, undefined, receiver))).toEqual([sender]);
+      expect(formats.filter((receiver) => canRelay(sender, traits, receiver))).toEqual([sender]);
+      expect(formats.filter((receiver) => canRelay(sender, undefined, receiver))).toEqual([sender]);
     }
-    expect(takes(vp8(), shows('42c00b'), 0)).toBe(false);
+    expect(canPlay(vp8(), shows('42c00b'), 0)).toBe(false);
   });
 
   test('mode 0 goes to mode 1, but never the other way', () => {
-    expect(relays(h264('42e01f', 0), undefined, h264('42e01f', 1))).toBe(true);
-    expect(relays(h264('42e01f', 1), shows('42c00b'), h264('42e01f', 0))).toBe(false);
+    expect(canRelay(h264('42e01f', 0), undefined, h264('42e01f', 1))).toBe(true);
+    expect(canRelay(h264('42e01f', 1), shows('42c00b'), h264('42e01f', 0))).toBe(false);
   });
 
   test.for([
@@ -499,8 +499,8 @@ describe('who can be sent what', () => {
     ['no size', h263(), h263([QCIF]), QCIF, CIF],
     ['an annex', h263([], ['F']), h263(), QCIF, { ...QCIF, annexes: ['F'] }],
   ])('a sender with %s fits once its video shows so', ([, sender, receiver, within, beyond]) => {
-    const fits = (traits) => relays(sender, traits && { codec: sender.codec, ...traits }, receiver);
+    const fits = (traits) => canRelay(sender, traits && { codec: sender.codec, ...traits }, receiver);
     expect([fits(undefined), fits(within), fits(beyond)]).toEqual([false, true, false]);
-    expect(relays(receiver, undefined, sender)).toBe(true);
+    expect(canRelay(receiver, undefined, sender)).toBe(true);
   });
 });

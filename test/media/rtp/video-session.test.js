@@ -47,7 +47,7 @@ function endpoint(changes = {}, carried = undefined) {
   };
   const listener = {
     frame: (frame, arrivedMs) => it.frames.push({ ...frame, arrivedMs }),
-    refreshWanted: () => it.keyframeRequests++,
+    keyframeRequested: () => it.keyframeRequests++,
   };
   const session = new VideoSession(config, wire, listener, 'the-audio-name', it.nowMs, carried);
   session.wanted = true;
@@ -106,8 +106,8 @@ function nameOf({ feedback }) {
 function vp8(id, { key = false, bytes = 100, timestamp = id * FRAME_UNITS } = {}) {
   const data = new Uint8Array(bytes).fill(id);
   data.set([key ? 0x30 : 0x31, 0, 0, 0x9d, 0x01, 0x2a, 176, 0, 144, 0]);
-  const refresh = key ? { codec: 'VP8', width: 176, height: 144 } : undefined;
-  return { codec: 'VP8', data, timestamp: timestamp >>> 0, refresh };
+  const keyframe = key ? { codec: 'VP8', width: 176, height: 144 } : undefined;
+  return { codec: 'VP8', data, timestamp: timestamp >>> 0, keyframe };
 }
 const key = (id, options) => vp8(id, { ...options, key: true });
 const THREE_PACKETS = { bytes: 3000 };
@@ -181,7 +181,7 @@ describe('receiving video', () => {
     ['a middle packet', [0, 2]],
     ['its last packet', [0, 1]],
     ['all of it', []],
-  ])('when a frame loses %s, nothing comes until the refresh that PLI asks for', ([, kept]) => {
+  ])('when a frame loses %s, nothing comes until the keyframe that PLI asks for', ([, kept]) => {
     const us = endpoint();
     const frames = [key(0), vp8(1, THREE_PACKETS), vp8(2), vp8(3), vp8(4), key(5), vp8(6)];
     const packets = frames.map(camera());
@@ -296,7 +296,7 @@ describe('receiving video', () => {
   test('nothing is given or asked for while we do not receive', () => {
     const us = endpoint({ receive: false });
     const film = camera();
-    us.session.askForRefresh(us.nowMs);
+    us.session.requestKeyframe(us.nowMs);
     us.watch(film(key(0)), film(vp8(1)));
     expect([us.frames, us.asked(), us.session.lastFrameMs]).toEqual([[], [], -Infinity]);
     expect(us.session.lastHeardMs).toBe(START_MS + 40);
@@ -338,7 +338,7 @@ describe('receiving video', () => {
     us.session.wanted = false;
     us.watch(film(frames[0]).toSpliced(3, 1), [], film(bare(frames[5])));
     us.session.reconfigure({ ...us.config, format: { ...format, packetizationMode: 0 } });
-    const successor = endpoint({ format }, structuredClone(us.session.carry()));
+    const successor = endpoint({ format }, structuredClone(us.session.exportState()));
     successor.watch(film(bare(frames[10])));
     expect(successor.frames).toMatchObject([{ data: frames[10].data }]);
   });
@@ -351,7 +351,7 @@ describe('receiving video', () => {
     const us = endpoint({ format });
     us.watch(film(clip('H264')[0]), film({ ...smaller, timestamp: 3600 }).slice(1), [], []);
     us.watch(film({ ...smaller, timestamp: 14_400 }));
-    expect(us.frames.map(({ refresh }) => refresh.width)).toEqual([176, 64]);
+    expect(us.frames.map(({ keyframe }) => keyframe.width)).toEqual([176, 64]);
   });
 });
 
@@ -360,7 +360,7 @@ describe('asking for a keyframe', () => {
     const us = endpoint(changes);
     const film = camera();
     us.hear(film(key(0)));
-    return { us, film, ask: () => us.session.askForRefresh(us.nowMs) };
+    return { us, film, ask: () => us.session.requestKeyframe(us.nowMs) };
   }
 
   test.for([
@@ -493,7 +493,7 @@ describe('sending video', () => {
   test.for([
     ['too much', (us) => range(3, 2).forEach((id) => us.send(vp8(id, { bytes: 800_000 })))],
     ['too long', (us) => us.pass(1100, 0)],
-  ])('when %s waits, whole frames are dropped and a refresh is wanted', ([, overflow]) => {
+  ])('when %s waits, whole frames are dropped and a keyframe is wanted', ([, overflow]) => {
     const us = endpoint();
     [key(0, THREE_PACKETS), vp8(1)].forEach(us.send);
     us.pass(20, 1);
@@ -534,7 +534,7 @@ describe('sending video', () => {
     expect([us.send(vp8(3)), us.keyframeRequests]).toEqual([false, 1]);
     us.send(key(3, THREE_PACKETS));
     us.pass(20, 1);
-    const successor = endpoint({ payloadType: 100 }, structuredClone(us.session.carry()));
+    const successor = endpoint({ payloadType: 100 }, structuredClone(us.session.exportState()));
     us.session.close();
     successor.nowMs = us.nowMs + 20;
     expect([vp8(4), key(99)].map(successor.send)).toEqual([false, true]);
@@ -705,7 +705,7 @@ describe('video over a bad network', () => {
         places.forEach((place, i) => {
           const last = places[i - 1] ?? -1;
           expect(place).toBeGreaterThan(last);
-          if (!frames[place].refresh) expect(place).toBe(last + 1);
+          if (!frames[place].keyframe) expect(place).toBe(last + 1);
         });
         if (network.loss === 0 && network.mostDelayMs <= 50) expect(places).toEqual(range(20));
       };

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { refreshTraits } from '../../../src/media/codecs/video/traits.js';
+import { keyframeTraits } from '../../../src/media/codecs/video/traits.js';
 import { PACKETS_PER_SLOT } from '../../../src/media/engine/thread/video/pacer.js';
 import { VideoSession } from '../../../src/media/rtp/video/video-session.js';
 import { sdpBody, sdpIn } from '../../../src/services/call/bodies.js';
@@ -286,7 +286,7 @@ describe('the video line', () => {
     const missed = viewer.frames.length;
     await sleep(700);
     expect(missed).toBeGreaterThan(0);
-    expect(viewer.frames.slice(missed).some(({ data }) => refreshTraits('H264', data))).toBe(true);
+    expect(viewer.frames.slice(missed).some(({ data }) => keyframeTraits('H264', data))).toBe(true);
   });
 
   test('after new keys, which the peer learns late, it gets a refresh frame', async () => {
@@ -364,7 +364,7 @@ describe('the video line', () => {
     expect(ended).toBe(true);
   });
 
-  test.for(['receive', 'send', 'cut', 'tick', 'askForRefresh'])(
+  test.for(['receive', 'send', 'cut', 'tick', 'requestKeyframe'])(
     "a bug in %s of one leg's video ends only its call",
     async (method) => {
       const { world, red, green } = await roomOf({ red: {}, green: {} });

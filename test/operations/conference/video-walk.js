@@ -3,7 +3,7 @@
 import fc from 'fast-check';
 import { expect } from 'vitest';
 import { joinUnits, unitsOf } from '../../../src/media/codecs/video/h264.js';
-import { refreshTraits } from '../../../src/media/codecs/video/traits.js';
+import { keyframeTraits } from '../../../src/media/codecs/video/traits.js';
 import { tone } from '../../harness/audio.js';
 import { dialVideo } from '../../harness/video-phone.js';
 import { sleep } from '../../harness/virtual-time.js';
@@ -104,7 +104,7 @@ class Walker {
       const { id, shot, stage } = stampOf(frame);
       const last = this.#last;
       expect({ stage, seen: this.sees(walkers[id]) }).toEqual({ stage: this.place, seen: true });
-      if (!refreshTraits(frame.codec, frame.data))
+      if (!keyframeTraits(frame.codec, frame.data))
         expect([id, shot - 1]).toEqual([last?.id, last?.shot]);
       if (last) expect((frame.timestamp - last.timestamp) | 0).toBeGreaterThan(0);
       this.#last = { id, shot, ...frame };

@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto';
 import { rename, rm } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../../media/codecs/codec.js';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
-import type { Container, Picture } from '../../../content/recordings/movie/container.js';
-import { FrameTimes } from '../../../content/recordings/movie/frame-times.js';
-import { MovieFile } from '../../../content/recordings/movie/movie-file.js';
-import { containerForName } from '../../../content/recordings/movie/stored-movie.js';
+import type { Container, Picture } from '../../../content/containers/movie/container.js';
+import { FrameTimes } from '../../../content/containers/movie/frame-times.js';
+import { MovieFile } from '../../../content/containers/movie/movie-file.js';
+import { videoContainerForName } from '../../../content/containers/movie/stored-movie.js';
 import type { Phone } from '../phone.js';
 import { resampled } from '../sound-files.js';
 import type { ReceivedFrame } from './received-video.js';
@@ -23,7 +23,7 @@ const EXTENSIONS: Record<VideoCodec, string> = {
 
 /** Throws, listing the suitable extensions, unless a file of this name can hold `codec`. */
 export function containerFor(path: string, codec: VideoCodec): Container {
-  const container = containerForName(path);
+  const container = videoContainerForName(path);
   if (container?.videoCodecs.includes(codec)) return container;
   throw new Error(`${codec} video needs a name that ends in ${EXTENSIONS[codec]}, not "${path}"`);
 }
@@ -47,7 +47,7 @@ function picturesOf(frames: ReceivedFrame[], startMs: number): Picture[] {
   const times = new FrameTimes();
   return frames.map((frame) => ({
     data: frame.data,
-    isRefresh: frame.refresh !== undefined,
+    isKeyframe: frame.keyframe !== undefined,
     atMs: times.next(frame, frame.atMs - startMs, frame.atMs - startMs),
   }));
 }
@@ -76,7 +76,7 @@ async function fill(movie: MovieFile, sound: Int16Array, pictures: Picture[]): P
   } finally {
     encoder.close();
   }
-  await movie.seal(lengthMs);
+  await movie.finalize(lengthMs);
 }
 
 /**
@@ -86,12 +86,12 @@ async function fill(movie: MovieFile, sound: Int16Array, pictures: Picture[]): P
 export async function writeMovie(path: string, phone: Phone): Promise<number> {
   const all = phone.video?.received.frames ?? [];
   const first = all.at(0);
-  const container = first ? containerFor(path, first.codec) : containerForName(path);
+  const container = first ? containerFor(path, first.codec) : videoContainerForName(path);
   if (!container) throw new Error(`"${path}" is not the name of a movie, such as seen.mp4`);
   const frames = all.filter(({ codec }) => codec === first?.codec);
   const startMs = Math.min(first?.atMs ?? Infinity, phone.packets.at(0)?.atMs ?? Infinity);
   const sound = soundtrackOf(phone, startMs);
-  const opening = first && { traits: first.refresh!, data: first.data };
+  const opening = first && { traits: first.keyframe!, data: first.data };
   const draft = `${path}.${randomUUID()}.part`;
   const { file } = await MovieFile.create(draft, container, opening, (movie) =>
     fill(movie, sound, picturesOf(frames.slice(1), startMs)),

@@ -33,7 +33,7 @@ export class ReceivedVideo {
    * clock.
    */
   add(frame: VideoFrame, arrivedMs: number): void {
-    const { codec, width, height } = frame.refresh ?? this.seen!;
+    const { codec, width, height } = frame.keyframe ?? this.seen!;
     this.seen = { codec, width, height, frames: (this.seen?.frames ?? 0) + 1 };
     const lead = (frame.timestamp - Math.round(arrivedMs * VIDEO_UNITS_PER_MS)) | 0;
     if ((this.bytes += frame.data.length) <= MAX_KEPT_MIB * 2 ** 20) {

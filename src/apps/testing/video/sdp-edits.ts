@@ -1,8 +1,8 @@
 // Adapts a `Negotiator`'s SDP to a phone. The server can send any video format, but a phone sends
 // only its file's, or none.
 import type { VideoTraits } from '../../../media/codecs/video/frame.js';
-import { takes } from '../../../media/rtp/video/fit.js';
-import { videoTermsOf } from '../../../sip/sdp/video-parameters.js';
+import { canPlay } from '../../../media/rtp/video/compatibility.js';
+import { parseVideoFmtp } from '../../../sip/sdp/video-parameters.js';
 
 const ENCODING_NAMES = { H264: 'H264', VP8: 'VP8', H263: 'H263-1998' };
 const LEVEL_3_1 = 31;
@@ -33,7 +33,7 @@ function widened(
 /** Widens an offer's a=fmtp lines where the file's video exceeds the default parameters. */
 export function fittedTo(section: string, traits: VideoTraits): string {
   return section.replace(/(?<=^a=fmtp:\d+ ).*/gm, (fmtp) => {
-    const terms = videoTermsOf(ENCODING_NAMES[traits.codec], fmtp);
-    return terms && takes(terms.format, traits, 0) ? fmtp : widened(fmtp, traits);
+    const terms = parseVideoFmtp(ENCODING_NAMES[traits.codec], fmtp);
+    return terms && canPlay(terms.format, traits, 0) ? fmtp : widened(fmtp, traits);
   });
 }

@@ -34,7 +34,7 @@ export class VideoFileSource {
   }
 
   sendDueFrames(session: VideoSession, nowMs: number): void {
-    const { traits, data, bounds, refreshes, sendMs, showMs } = this.track;
+    const { traits, data, bounds, keyframes, sendMs, showMs } = this.track;
     if (this.next === sendMs.length && nowMs >= this.originMs! + this.endMs) {
       this.lastKeyframe = 0;
       this.rewindToKeyframe();
@@ -44,11 +44,11 @@ export class VideoFileSource {
     // `session.send` can request a keyframe, which rewinds the track and ends this loop.
     while (this.originMs !== undefined && sendMs[this.next] < nowMs - originMs + FRAME_MS / 2) {
       const index = this.next++;
-      if (refreshes[index]) this.lastKeyframe = index;
+      if (keyframes[index]) this.lastKeyframe = index;
       const frame: VideoFrame = {
         codec: traits.codec,
         data: data.subarray(bounds[index], bounds[index + 1]),
-        refresh: refreshes[index] ? traits : undefined,
+        keyframe: keyframes[index] ? traits : undefined,
         timestamp: Math.round(showMs[index] * VIDEO_UNITS_PER_MS) >>> 0,
       };
       session.send(frame, nowMs);

@@ -1,11 +1,11 @@
 import type { VideoCodec, VideoFrame, VideoTrack } from '../../../media/codecs/video/frame.js';
 import { SrtpSession } from '../../../media/rtp/srtp/srtp-session.js';
-import { takes } from '../../../media/rtp/video/fit.js';
+import { canPlay } from '../../../media/rtp/video/compatibility.js';
 import type { VideoConfig } from '../../../media/rtp/video/video-config.js';
 import {
   type VideoListener,
   VideoSession,
-  type VideoWire,
+  type VideoPacketSender,
 } from '../../../media/rtp/video/video-session.js';
 import { uniqueToken } from '../../../sip/message/token.js';
 import type { DatagramSocket, Network } from '../../../sip/transport/network.js';
@@ -20,7 +20,7 @@ const MAX_PACKETS_PER_TICK = 64;
 export type PhoneVideo = VideoTrack | VideoCodec[];
 
 /** A phone's video, in both directions. */
-export class VideoStream implements VideoWire, VideoListener {
+export class VideoStream implements VideoPacketSender, VideoListener {
   readonly received = new ReceivedVideo();
   readonly codecs: VideoCodec[];
   /** Absent while the call has no video. */
@@ -77,14 +77,14 @@ export class VideoStream implements VideoWire, VideoListener {
     if (!config) return this.end();
     const nowMs = performance.now();
     const track = this.source?.track;
-    const fits = !track || takes(config.format, track.traits, track.largestUnitBytes);
+    const fits = !track || canPlay(config.format, track.traits, track.largestUnitBytes);
     this.outcome = fits ? 'agreed' : 'unfit';
     this.config = config;
     if (config.srtp) (this.srtp ??= new SrtpSession(config.srtp)).rekey(config.srtp, nowMs);
     if (this.session) return this.session.reconfigure(config);
     this.session = new VideoSession(config, this, this, uniqueToken(), nowMs);
     this.session.wanted = true;
-    this.refreshWanted();
+    this.keyframeRequested();
   }
 
   tick(nowMs: number): void {
@@ -104,7 +104,7 @@ export class VideoStream implements VideoWire, VideoListener {
     this.received.add(frame, arrivedMs);
   }
 
-  refreshWanted(): void {
+  keyframeRequested(): void {
     this.source?.rewindToKeyframe();
   }
 

@@ -1,6 +1,6 @@
 // The demuxing process. It takes one file at a time, and ends when the server does.
 import { messageOf } from '../../../support/errors.js';
-import { Unplayable } from '../../prompts/formats/audio.js';
+import { Unplayable } from '../../unplayable.js';
 import { demux } from './demux.js';
 import type { DemuxCommand, DemuxReply } from './tracks.js';
 

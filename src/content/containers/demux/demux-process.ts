@@ -6,7 +6,7 @@ import { SerialQueue, deferred } from '../../../support/async.js';
 import { messageOf } from '../../../support/errors.js';
 import { packageFile } from '../../../support/package-files.js';
 import { abortable } from '../../abortable.js';
-import { Unplayable } from '../../prompts/formats/audio.js';
+import { Unplayable } from '../../unplayable.js';
 import {
   type DemuxedFile,
   type DemuxCommand,

@@ -13,7 +13,7 @@ import {
   WEBM,
 } from 'mediabunny';
 import { messageOf } from '../../../support/errors.js';
-import { Unplayable, tooLong, unsupported } from '../../prompts/formats/audio.js';
+import { Unplayable, tooLong, unsupported } from '../../unplayable.js';
 import { damagedFlac } from '../flac/read.js';
 import { UNEDITED, editsOf } from '../mp4/edit-list.js';
 import { isOggFlac, nativeFlacOf, oggEndMs, oggStartMs } from '../ogg/read.js';

@@ -5,7 +5,7 @@
 import type { FileHandle } from 'node:fs/promises';
 import { NARROW_FRAME_SAMPLES } from '../../../media/codecs/codec.js';
 import { flush, writeAt } from '../../disk.js';
-import type { Container, FragmentRange } from '../../recordings/movie/container.js';
+import type { Container, FragmentRange } from '../movie/container.js';
 import { RECORDING_RATE } from '../audio-file/encodings.js';
 import { FLAC_HEADER_CRC, FRAME_CRC } from '../crc.js';
 import { FLAC_CODING } from '../encoders/flac-coding.js';

@@ -1,5 +1,5 @@
 // Checks the framing of FLAC from any encoder. flac.ts writes recordings and reads them back.
-import { Unplayable } from '../../prompts/formats/audio.js';
+import { Unplayable } from '../../unplayable.js';
 import { FRAME_CRC } from '../crc.js';
 
 /** "fLaC", a block's header and STREAMINFO (RFC 9639 sections 8.1 and 8.2). */

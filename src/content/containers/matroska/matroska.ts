@@ -5,7 +5,7 @@ import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, readAt, writeAt, writePieces } from '../../disk.js';
-import type { Container, FragmentRange } from '../../recordings/movie/container.js';
+import type { Container, FragmentRange } from '../movie/container.js';
 import { avcConfiguration } from '../avc.js';
 import { OPUS, OPUS_HEAD, OPUS_RATE } from '../encoders/audio-codings.js';
 import { flatten, joined, sizeOf, u32, viewOf, type Pieces } from '../fields.js';
@@ -142,10 +142,10 @@ function writeFragment({ audio, video }: Fragment, index: MovieIndex): Buffer {
     }
   };
   let previousMs = frameTimesMs.length > 0 ? frameTimesMs.at(frameTimesMs.length - 1) : 0;
-  for (const { data, isRefresh, atMs } of video) {
+  for (const { data, isKeyframe, atMs } of video) {
     addAudioBefore(atMs - startMs);
     const block = element(ID.block, blockHeader(VIDEO_TRACK, atMs - startMs, 0), data);
-    const reference = isRefresh ? [] : integer(ID.referenceBlock, previousMs - atMs);
+    const reference = isKeyframe ? [] : integer(ID.referenceBlock, previousMs - atMs);
     blocks.push(element(ID.blockGroup, block, DURATION_PLACEHOLDER, reference));
     previousMs = atMs;
   }
@@ -163,9 +163,9 @@ function measureFragment(bytes: Buffer): number {
 function readPicture(group: Buffer, startMs: number): Picture {
   const [block, ...rest] = childrenOf(group);
   if (block?.id !== ID.block) throw new RangeError('A frame is damaged');
-  const isRefresh = rest.every(({ id }) => id !== ID.referenceBlock);
+  const isKeyframe = rest.every(({ id }) => id !== ID.referenceBlock);
   const data = viewOf(block.body, 4, block.body.length - 4);
-  return { data, isRefresh, atMs: startMs + block.body.readInt16BE(1) };
+  return { data, isKeyframe, atMs: startMs + block.body.readInt16BE(1) };
 }
 
 function readFragment(bytes: Buffer): Fragment {

@@ -5,7 +5,7 @@ export const FRAGMENT_SAMPLES = RECORDING_RATE / 2;
 
 export interface Picture {
   data: Uint8Array;
-  isRefresh: boolean;
+  isKeyframe: boolean;
   /** The presentation time: a whole number, and different for each frame. */
   atMs: number;
 }

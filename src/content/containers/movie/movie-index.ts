@@ -41,10 +41,10 @@ export class MovieIndex {
 
   add({ audio, video }: Fragment, bytes: number): void {
     for (const packet of audio) this.packetSizes.push(packet.length);
-    for (const { data, isRefresh, atMs } of video) {
+    for (const { data, isKeyframe, atMs } of video) {
       this.frameSizes.push(data.length);
       this.frameTimesMs.push(atMs);
-      if (!isRefresh) continue;
+      if (!isKeyframe) continue;
       this.keyframes.push(this.frameSizes.length);
       if (this.firstKeyframe?.traits.codec !== 'H264') continue;
       this.parametersChange ||= !parametersOf(data).equals(parametersOf(this.firstKeyframe.data));

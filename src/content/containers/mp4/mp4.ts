@@ -6,7 +6,7 @@ import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
 import { inSlices } from '../../../support/slices.js';
 import { flush, writeAt, writePieces } from '../../disk.js';
-import type { Container, FragmentRange } from '../../recordings/movie/container.js';
+import type { Container, FragmentRange } from '../movie/container.js';
 import { AAC, AAC_PACKET_SAMPLES } from '../encoders/audio-codings.js';
 import { flatten, joined, sizeOf, text, u32, u64, viewOf, type Pieces } from '../fields.js';
 import type { Fragment, Picture } from '../movie/fragment.js';
@@ -74,10 +74,10 @@ function videoRun(video: Picture[], { frameTimesMs }: MovieIndex): Run {
   const frames = frameTimesMs.length;
   for (let i = Math.max(0, frames - LOOK_BACK); i < frames; i++) decode(frameTimesMs.at(i));
   const decodedAt = [...video.map(({ atMs }) => decode(atMs)), ticks + 1];
-  const samples = video.map(({ data, isRefresh, atMs }, i) => ({
+  const samples = video.map(({ data, isKeyframe, atMs }, i) => ({
     data,
     ticks: decodedAt[i + 1] - decodedAt[i],
-    isSync: isRefresh,
+    isSync: isKeyframe,
     compositionOffset: (atMs + AAC.delayMs) * VIDEO_TICKS_PER_MS - decodedAt[i],
   }));
   return { track: VIDEO_TRACK, startTicks: decodedAt[0], samples };
@@ -134,9 +134,9 @@ function readFragment(bytes: Buffer): Fragment {
     for (let row = TRAF.rows; row < traf.length; row += TRAF.rowBytes) {
       const data = viewOf(bytes, dataAt, traf.readUInt32BE(row + 4));
       const atMs = (ticks + traf.readInt32BE(row + 12)) / VIDEO_TICKS_PER_MS - AAC.delayMs;
-      const isRefresh = traf.readUInt32BE(row + 8) === INDEPENDENT;
+      const isKeyframe = traf.readUInt32BE(row + 8) === INDEPENDENT;
       if (traf.readUInt32BE(TRAF.track) === AUDIO_TRACK) fragment.audio.push(data);
-      else fragment.video.push({ data, isRefresh, atMs });
+      else fragment.video.push({ data, isKeyframe, atMs });
       ticks += traf.readUInt32BE(row);
       dataAt += data.length;
     }

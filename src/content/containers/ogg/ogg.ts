@@ -1,7 +1,7 @@
 // Ogg Vorbis (Vorbis I, appendix A) and Ogg Opus (RFC 7845), with a page for each fragment.
 import type { FileHandle } from 'node:fs/promises';
 import { flush, readAt, writeAt } from '../../disk.js';
-import type { Container, FragmentRange } from '../../recordings/movie/container.js';
+import type { Container, FragmentRange } from '../movie/container.js';
 import { RECORDING_RATE } from '../audio-file/encodings.js';
 import { OPUS, OPUS_HEAD, OPUS_RATE, type AudioCoding } from '../encoders/audio-codings.js';
 import { VORBIS, vorbisHeaders } from '../encoders/vorbis-coding.js';

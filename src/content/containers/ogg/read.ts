@@ -1,7 +1,7 @@
 // Reads what mediabunny skips in Ogg prompts: checksums, where a stream starts and ends, chained
 // streams, and FLAC.
 import type { EncodedPacket } from 'mediabunny';
-import { Unplayable, unsupported } from '../../prompts/formats/audio.js';
+import { Unplayable, unsupported } from '../../unplayable.js';
 import type { TrackHeader } from '../demux/tracks.js';
 import { FLAC_HEADER_BYTES, damagedFlac } from '../flac/read.js';
 import { FIRST_PAGE, FULL_SEGMENT, isIntact, LAST_PAGE, PAGE_HEADER_BYTES } from './pages.js';

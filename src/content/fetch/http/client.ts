@@ -9,7 +9,7 @@ import { codingsOf, decoded } from './content-coding.js';
 import { statusFailure, timeoutFailure, transferFailure } from './failures.js';
 import { HostPolicy, type HostRules } from './host-rules.js';
 import type { Proxies } from './proxies.js';
-import { trusting } from './trust.js';
+import { secureContextTrusting } from './trust.js';
 import { type Upload, uploadBody } from './upload-body.js';
 import { authorizationFor, parseHttpUrl, resolveHttpUrl, resourceOf } from './urls.js';
 
@@ -83,7 +83,7 @@ export class HttpClient {
     this.timeoutMs = timeoutMs;
     this.connections = new Connections(new HostPolicy(hostRules), proxies, this.closing.signal, {
       timeout: timeoutMs,
-      secureContext: caFile === undefined ? undefined : trusting(caFile),
+      secureContext: caFile === undefined ? undefined : secureContextTrusting(caFile),
     });
   }
 

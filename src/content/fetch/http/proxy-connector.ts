@@ -3,7 +3,7 @@ import { lookup } from 'node:dns/promises';
 import { STATUS_CODES } from 'node:http';
 import { type Socket, isIP, isIPv6 } from 'node:net';
 import { Client } from 'undici';
-import { untilOrAfter } from '../../../support/async.js';
+import { waitAtMost } from '../../../support/async.js';
 import { messageOf, systemCodeOf } from '../../../support/errors.js';
 import { type Connect, HostRefused, type Target, checkHost, connectorOf } from './connector.js';
 import type { HostPolicy } from './host-rules.js';
@@ -60,7 +60,7 @@ export class ProxyConnector {
 
     if (!policy.dependsOnAddress(host)) {
       // Only a link-local or unspecified address can be refused here.
-      await untilOrAfter(lookingUp, OPTIONAL_LOOKUP_MS);
+      await waitAtMost(lookingUp, OPTIONAL_LOOKUP_MS);
       const refusal = addresses.map(refusalOf).find(Boolean);
       if (refusal) throw new HostRefused(refusal);
       return [host];

@@ -30,7 +30,7 @@ function extraCertificates(): Buffer[] {
 }
 
 /** Trusts all that Node.js trusts, and the authorities in `caFile` (PEM or DER). */
-export function trusting(caFile: string): SecureContext {
+export function secureContextTrusting(caFile: string): SecureContext {
   const secureContext = createSecureContext();
   for (const pem of [...certificatesIn(caFile), ...extraCertificates()]) {
     (secureContext.context as NativeContext).addCACert(pem);

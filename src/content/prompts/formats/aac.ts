@@ -1,7 +1,7 @@
 import { BadAac } from '../../../media/codecs/aac/bits.js';
 import { type AacConfig, readAacConfig } from '../../../media/codecs/aac/config.js';
 import { FRAME_SAMPLES } from '../../../media/codecs/aac/framing.js';
-import { CONVERT_AUDIO, Unplayable } from './audio.js';
+import { CONVERT_AUDIO, Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 import { blocksOf, isPlausible, type PacketDecoder, silentChannels } from './packet-decoder.js';
 

@@ -1,7 +1,7 @@
 // The three ways in which files lay ADPCM out in blocks. A block restates each channel's state.
 import { ImaDecoder } from '../../../media/codecs/adpcm/ima.js';
 import { MsAdpcmDecoder, PREDICTORS } from '../../../media/codecs/adpcm/microsoft.js';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import { type DecodedAudio, BLOCK_SAMPLES, checkChannels } from './decoded-audio.js';
 
 interface Framing {

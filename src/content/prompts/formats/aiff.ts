@@ -1,6 +1,6 @@
 import { findAiffChunks } from '../../containers/audio-file/aiff.js';
 import { readAppleAudio } from './apple-codecs.js';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 
 export function readAiff(bytes: Buffer): DecodedAudio {

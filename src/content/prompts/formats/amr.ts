@@ -1,4 +1,4 @@
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 import { type PacketDecoder, blocksOf, silentChannels } from './packet-decoder.js';
 

@@ -1,6 +1,6 @@
 // The four-letter codec names that AIFC and CAF share.
 import { IMA4_BYTES, ima4, readAdpcm } from './adpcm.js';
-import { unsupported } from './audio.js';
+import { unsupported } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 import { readGsm } from './gsm.js';
 import { type SampleType, readPcm } from './pcm.js';

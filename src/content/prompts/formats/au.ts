@@ -1,5 +1,5 @@
 import { AU_HEADER_BYTES, readAuHeader } from '../../containers/audio-file/au.js';
-import { Unplayable, unsupported } from './audio.js';
+import { Unplayable, unsupported } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 import { type SampleType, readPcm } from './pcm.js';
 

@@ -4,7 +4,7 @@
 // "data", whose size is -1 or 4 if unknown:  0 a count of edits   4 the audio
 import { MAX_CHUNKS } from '../../containers/audio-file/chunks.js';
 import { readAppleAudio } from './apple-codecs.js';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 
 const IS_FLOAT = 1;

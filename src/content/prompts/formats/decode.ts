@@ -12,7 +12,7 @@ export async function decodeClip(
   signal?: AbortSignal,
 ): Promise<Clip> {
   if (isContainer(bytes)) {
-    const { decodeContainer } = await import('../../containers/container.js');
+    const { decodeContainer } = await import('../tracks/decode-container.js');
     return (await decodeContainer(bytes, maxSeconds, signal)).clip;
   }
   return inSlices(renderClip(await recognise(bytes, hints), maxSeconds), signal);

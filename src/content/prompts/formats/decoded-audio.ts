@@ -1,4 +1,4 @@
-import { Unplayable, unsupported } from './audio.js';
+import { Unplayable, unsupported } from '../../unplayable.js';
 
 /** A file's audio, decoded block by block as `blocks` is iterated. */
 export interface DecodedAudio {

@@ -5,7 +5,7 @@ import {
   readFlacHeader,
   wholeFrameIn,
 } from '../../containers/flac/read.js';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import type { PacketDecoder } from './packet-decoder.js';
 
 /**

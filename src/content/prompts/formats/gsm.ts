@@ -1,5 +1,5 @@
 import { GsmDecoder, MsGsmDecoder } from '../../../media/codecs/gsm/gsm.js';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 
 const FRAMINGS = {

@@ -1,4 +1,4 @@
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 import { type Frame, frameAt, isSameStream, streamAt } from './mp3-frames.js';
 import { id3BytesAt } from './tags.js';

@@ -1,6 +1,6 @@
 // Headerless audio, read in the format that its name, Content-Type or `encoding` declares.
 import { type DeclaredFormat, extensionOf, highLinearRateOf } from '../../media-types.js';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 import { readG722 } from './g722.js';
 import { readGsm } from './gsm.js';

@@ -6,7 +6,7 @@ import { isAdts, readAdts } from './aac.js';
 import { readAiff } from './aiff.js';
 import { isAmr, readAmr } from './amr.js';
 import { readAu } from './au.js';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import { isCaf, readCaf } from './caf.js';
 import type { DecodedAudio } from './decoded-audio.js';
 import { holdsMp3, isMp3, readMp3 } from './mp3.js';

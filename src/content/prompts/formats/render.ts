@@ -2,7 +2,7 @@ import type { Clip } from '../../../media/codecs/clip.js';
 import { clampSample } from '../../../media/dsp/level.js';
 import { Resampler } from '../../../media/dsp/resampler.js';
 import { allocateClip, writeNarrow } from '../make-clip.js';
-import { CONVERT_AUDIO, Unplayable, tooLong } from './audio.js';
+import { CONVERT_AUDIO, Unplayable, tooLong } from '../../unplayable.js';
 import { type DecodedAudio, BLOCK_SAMPLES, isPlayableRate } from './decoded-audio.js';
 
 /** Collects audio as 16-bit samples, resampled to one rate. */

@@ -1,6 +1,6 @@
 // Recognises what isn't playable, so that it gets a message and is never played as noise.
 import { FRAME_CRC } from '../../containers/crc.js';
-import { Unplayable, unsupported } from './audio.js';
+import { Unplayable, unsupported } from '../../unplayable.js';
 
 const HEAD_BYTES = 2048;
 

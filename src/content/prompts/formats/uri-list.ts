@@ -2,7 +2,7 @@
 import { decodeText } from '../../../support/text.js';
 import { ContentForbidden } from '../../content-error.js';
 import { resolveHttpUrl } from '../../fetch/http/urls.js';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 
 const MAX_LIST_BYTES = 256 * 1024;
 const MAX_ENTRIES = 1000;

@@ -1,5 +1,5 @@
 import type { OggVorbisDecodedAudio } from '@wasm-audio-decoders/ogg-vorbis';
-import { Unplayable } from './audio.js';
+import { Unplayable } from '../../unplayable.js';
 import { isPlausible, type PacketDecoder, silentChannels } from './packet-decoder.js';
 
 /**

@@ -5,7 +5,7 @@ import {
   type WavChunks,
 } from '../../containers/audio-file/wav.js';
 import { IMA_WAV, MS_ADPCM, readAdpcm } from './adpcm.js';
-import { Unplayable, unsupported } from './audio.js';
+import { Unplayable, unsupported } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
 import { readG722 } from './g722.js';
 import { readGsm } from './gsm.js';

@@ -1,6 +1,6 @@
 // Places a track's decoded packets on the file's timeline, which the video shares.
 import { type Track, UnusableTrack, packetsOf } from '../../containers/demux/tracks.js';
-import { tooLong } from '../formats/audio.js';
+import { tooLong } from '../../unplayable.js';
 import { type DecodedAudio, isPlayableRate } from '../formats/decoded-audio.js';
 import { type DecodedBlock, type TrackDecoder, undecodable } from './decoders.js';
 

@@ -7,7 +7,7 @@ import { type TrackHeader, UnusableTrack } from '../../containers/demux/tracks.j
 import { loadedOnce } from '../../loaded-once.js';
 import { createAacDecoder } from '../formats/aac.js';
 import { createAmrDecoder } from '../formats/amr.js';
-import { Unplayable } from '../formats/audio.js';
+import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from '../formats/decoded-audio.js';
 import { createFlacDecoder } from '../formats/flac.js';
 import { createMp3Decoder } from '../formats/mp3.js';

@@ -1,6 +1,6 @@
 import type { VideoCodec, VideoTrack, VideoTraits } from '../../../media/codecs/video/frame.js';
 import { joinUnits } from '../../../media/codecs/video/h264.js';
-import { refreshTraits } from '../../../media/codecs/video/traits.js';
+import { keyframeTraits } from '../../../media/codecs/video/traits.js';
 import { AvcSamples } from '../../containers/avc.js';
 import {
   type Packet,
@@ -48,7 +48,7 @@ function* framesOf(track: Track, codec: VideoCodec): Generator<void, Frame[]> {
       throw new UnusableTrack('has parameter sets that are too large to repeat');
     }
     if (data.length === 0) continue;
-    const keyframe = refreshTraits(codec, data);
+    const keyframe = keyframeTraits(codec, data);
     if (keyframe && showMs <= 0) frames.length = needed = 0;
     if (!keyframe && frames.length === 0) continue;
     const largestUnitBytes = Math.max(0, ...(units ?? []).map(({ length }) => length));
@@ -81,7 +81,7 @@ function allocate(frames: number, bytes: number, traits: VideoTraits): VideoTrac
     sendMs: new Float64Array(memory, 0, frames),
     showMs: new Float64Array(memory, 8 * frames, frames),
     bounds: new Uint32Array(memory, 16 * frames, frames + 1),
-    refreshes: new Uint8Array(memory, 20 * frames + 4, frames),
+    keyframes: new Uint8Array(memory, 20 * frames + 4, frames),
     data: new Uint8Array(memory, 21 * frames + 4, bytes),
   };
 }
@@ -123,7 +123,7 @@ export function* readVideo(source: Track): Generator<void, Video> {
     track.data.set(data, track.bounds[n]);
     track.showMs[n] = showMs;
     track.sendMs[n] = sendMs = Math.min(sendMs, showMs);
-    track.refreshes[n] = keyframe ? 1 : 0;
+    track.keyframes[n] = keyframe ? 1 : 0;
     if (keyframe) track.traits = mostDemanding(track.traits, keyframe);
     track.largestUnitBytes = Math.max(track.largestUnitBytes, largestUnitBytes);
     const shownUntilMs = Math.min(source.endMs, showMs + (durationMs || USUAL_FRAME_MS));

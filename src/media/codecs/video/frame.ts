@@ -32,7 +32,7 @@ export interface VideoFrame {
    */
   data: Uint8Array;
   /** Present only on a keyframe. */
-  refresh?: VideoTraits;
+  keyframe?: VideoTraits;
   /** When it is to be shown, in `VIDEO_UNITS_PER_MS` from any origin. It wraps at 32 bits. */
   timestamp: number;
 }
@@ -49,7 +49,7 @@ export interface VideoTrack {
   data: Uint8Array;
   bounds: Uint32Array;
   /** 1 for a keyframe. */
-  refreshes: Uint8Array;
+  keyframes: Uint8Array;
   /**
    * Times from the start of the clip's audio. `sendMs` never decreases, and is at most `showMs`.
    */

@@ -6,7 +6,7 @@ export const UNIT = { slice: 1, partitionA: 2, idr: 5, sei: 6, sps: 7, pps: 8 } 
 
 const LENGTH_BYTES = 4;
 /** The limit for one stream's stored parameter sets. Beyond it, the oldest are dropped. */
-export const MOST_REMEMBERED_BYTES = 8192;
+export const MAX_PARAMETER_SET_BYTES = 8192;
 
 export function unitType(unit: Uint8Array): number {
   return unit[0] & 0x1f;
@@ -127,7 +127,7 @@ export class ParameterSets {
     this.bytes += unit.length;
     this.anyFresh = true;
     for (const oldest of this.sets.keys()) {
-      if (this.bytes <= MOST_REMEMBERED_BYTES) break;
+      if (this.bytes <= MAX_PARAMETER_SET_BYTES) break;
       this.forget(oldest);
     }
   }

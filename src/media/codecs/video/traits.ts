@@ -4,7 +4,7 @@ import { h264Traits, unitsOf } from './h264.js';
 import { vp8Traits } from './vp8.js';
 
 /** Undefined unless `data` is a keyframe that can be decoded alone. Never throws. */
-export function refreshTraits(codec: VideoCodec, data: Uint8Array): VideoTraits | undefined {
+export function keyframeTraits(codec: VideoCodec, data: Uint8Array): VideoTraits | undefined {
   switch (codec) {
     case 'H264':
       return h264Traits(unitsOf(data));

@@ -85,7 +85,7 @@ export class AudioChannel extends RtpTransport {
 
   /** Frees the ports without an RTCP BYE, so that the session can continue on another thread. */
   async suspend(): Promise<LegMigrationState> {
-    const rtp = this.rtp?.carry();
+    const rtp = this.rtp?.exportState();
     const transport = this.saveTransport();
     await this.close();
     return { ...transport, rtp, onHold: this.onHold };

@@ -1,5 +1,5 @@
 import { ALAW, ULAW } from '../../codecs/g711.js';
-import { FixedBuffer } from '../../rtp/fixed-buffer.js';
+import { FixedJitterBuffer } from '../../rtp/fixed-jitter-buffer.js';
 import { hasVersion2, isRtcp, read32, RtpPacket } from '../../rtp/packet.js';
 import { isG711, type StreamConfig } from '../../rtp/stream-config.js';
 import type { FaxSignal } from '../messages.js';
@@ -30,7 +30,7 @@ function isLeftover(
 
 /** A leg's media during a fax: passed untouched to the control thread and back, once a tick. */
 export class FaxAttachment implements Attachment, PacketReceiver {
-  private readonly buffer = new FixedBuffer();
+  private readonly buffer = new FixedJitterBuffer();
   private datagrams: Uint8Array[] = [];
   private readonly playout: Int16Array[] = [];
   private prebuffering = true;

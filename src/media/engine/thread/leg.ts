@@ -2,7 +2,7 @@ import { CODECS, FRAME_MS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../.
 import type { Gain } from '../../dsp/gain.js';
 import { powerOf } from '../../dsp/level.js';
 import { Downsampler } from '../../dsp/rate-change.js';
-import { type ToneRegion, ToneWatcher } from '../../dsp/tones/tone-watcher.js';
+import { type ToneRegion, ToneDetector } from '../../dsp/tones/tone-detector.js';
 import { DEFAULT_FLOOR_POWER, type MediaQuality } from '../../rtp/rtp-session.js';
 import type { StreamConfig } from '../../rtp/stream-config.js';
 import type { KeyListener } from '../../../support/keys.js';
@@ -36,7 +36,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
   // A random start spreads the legs' RTCP work over the second.
   private ticksToMaintenance = 1 + Math.floor(Math.random() * TICKS_PER_SECOND);
   private law: 'PCMU' | 'PCMA' | undefined = undefined;
-  private readonly watcher: ToneWatcher;
+  private readonly watcher: ToneDetector;
   private downsampler: Downsampler | undefined = undefined;
   private merger: DtmfMerger | undefined = undefined;
   private regenerator: DtmfRegenerator | undefined = undefined;
@@ -55,7 +55,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     readonly channel: AudioChannel,
   ) {
     super(id, sendReport);
-    this.watcher = new ToneWatcher({
+    this.watcher = new ToneDetector({
       ...this.keysFrom('tone'),
       signal: (signal) => sendReport({ type: 'signal', signal }),
     });
@@ -181,7 +181,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
       this.attachments.tick(nowMs, power > 0 ? frame : undefined);
       if (channel.bypass) return void (this.power = 0);
     }
-    let heard = power > 0 ? watcher.hear(this.narrowed(frame), power, frame) : watcher.quiet();
+    let heard = power > 0 ? watcher.process(this.narrowed(frame), power, frame) : watcher.skipFrame();
     if (this.regenerator) {
       // During an RFC 4733 event its tone replaces the audio, or silence does if DTMF is clamped.
       this.regenerator.render(frame);
@@ -204,7 +204,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     const { player, law } = this;
     const { rtp } = this.channel;
     if (!player) {
-      gain?.rest();
+      gain?.skipFrame();
       const supplied = this.attachments?.nextFrame();
       return supplied ? this.sendFrame(supplied) : this.sendSilence();
     }

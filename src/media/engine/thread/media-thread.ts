@@ -4,7 +4,7 @@ import type {
   Command,
   LegCommand,
   LegReading,
-  SeatSettings,
+  MemberSettings,
   ReportSender,
   ThreadSettings,
 } from '../messages.js';
@@ -160,7 +160,7 @@ export class MediaThread {
     else leg.sendReport({ type: 'closed', quality: await leg.close() });
   }
 
-  private join(leg: Leg, room: Room | undefined, settings: SeatSettings): void {
+  private join(leg: Leg, room: Room | undefined, settings: MemberSettings): void {
     if (!room) return;
     if (this.roomOf.get(leg) !== room) this.roomOf.get(leg)?.leave(leg);
     this.roomOf.set(leg, room);

@@ -1,7 +1,7 @@
 import { Gain, type GainSetting } from '../../dsp/gain.js';
 import { dbm0ToPower, powerOf } from '../../dsp/level.js';
 import { Limiter } from '../../dsp/limiter.js';
-import type { SeatSettings } from '../messages.js';
+import type { MemberSettings } from '../messages.js';
 import type { MixBus } from './mix-bus.js';
 import type { Leg } from './leg.js';
 import { MixInput } from './mix-input.js';
@@ -20,7 +20,7 @@ enum Audience {
   Room,
 }
 
-function audienceOf({ talker, mixMode }: SeatSettings): Audience {
+function audienceOf({ talker, mixMode }: MemberSettings): Audience {
   if (!talker || mixMode === 'mute' || mixMode === 'parked') return Audience.Nobody;
   return mixMode === 'private' ? Audience.Team : Audience.Room;
 }
@@ -49,7 +49,7 @@ export class RoomMember {
   /** This tick's sound, if only teammates get it. */
   sentToTeam: MixInput | undefined = undefined;
   teammates: RoomMember[] | undefined = undefined;
-  settings: SeatSettings;
+  settings: MemberSettings;
   // Separate inputs, so that audio meant for the team is never in a buffer that the room hears.
   roomInput: MixInput | undefined = undefined;
   private teamInput: MixInput | undefined = undefined;
@@ -71,7 +71,7 @@ export class RoomMember {
 
   constructor(
     readonly leg: Leg,
-    settings: SeatSettings,
+    settings: MemberSettings,
   ) {
     this.settings = settings;
     this.inputGain = gainFor(settings.inputGain);
@@ -79,7 +79,7 @@ export class RoomMember {
     this.configure(settings);
   }
 
-  configure(settings: SeatSettings): void {
+  configure(settings: MemberSettings): void {
     this.inputGain = changed(this.inputGain, this.settings.inputGain, settings.inputGain);
     this.outputGain = changed(this.outputGain, this.settings.outputGain, settings.outputGain);
     this.settings = settings;
@@ -112,7 +112,7 @@ export class RoomMember {
       audible && (this.loudness > 0 || inputGain !== undefined),
     );
     const heard = decoded && audible && nowMs > this.withheldUntilMs ? decoded : undefined;
-    if (!heard) inputGain?.rest();
+    if (!heard) inputGain?.skipFrame();
     if (inputGain?.neutral) this.inputGain = undefined;
     if (!heard && this.loudness === 0) return false;
 
@@ -152,14 +152,14 @@ export class RoomMember {
       return leg.sendPrompt(outputGain, this.settings.outputGain.kind === 'auto');
     const hearsTeam = teammates !== undefined && teammates.some(talksToTeam);
     if (bus.inputs === (mixed ? 1 : 0) && !hearsTeam) {
-      outputGain?.rest();
+      outputGain?.skipFrame();
       return leg.sendSilence();
     }
     if (!mixed && !hearsTeam && !outputGain) return leg.sendCommonMix(bus);
     this.limiter ??= new Limiter();
     // On a change from the common mix to its own, the limiter's gain carries over, so the volume
     // doesn't jump.
-    if (this.lastPersonalTick !== tick - 1) this.limiter.follow(bus.limiter);
+    if (this.lastPersonalTick !== tick - 1) this.limiter.copyStateFrom(bus.limiter);
     this.lastPersonalTick = tick;
     const frame = bus.personalMix(mixed, teammates, this.limiter);
     outputGain?.process(frame, frame.length);

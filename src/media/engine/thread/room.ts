@@ -1,7 +1,7 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { powerOf } from '../../dsp/level.js';
 import { Limiter } from '../../dsp/limiter.js';
-import type { SeatSettings, ReportSender } from '../messages.js';
+import type { MemberSettings, ReportSender } from '../messages.js';
 import { MixBus } from './mix-bus.js';
 import type { Leg } from './leg.js';
 import type { Tickable } from './schedule.js';
@@ -49,7 +49,7 @@ export class Room extends MediaEndpoint implements Tickable {
     return Math.max(this.members.length + (this.switcher?.size ?? 0) * VIDEO_WEIGHT, EMPTY_WEIGHT);
   }
 
-  join(leg: Leg, settings: SeatSettings): void {
+  join(leg: Leg, settings: MemberSettings): void {
     const known = this.membersById.get(leg.id);
     this.teamsChanged ||= settings.teammates.length > 0 || known?.teammates !== undefined;
     const member = known ?? new RoomMember(leg, settings);

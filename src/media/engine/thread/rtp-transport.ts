@@ -1,4 +1,4 @@
-import { hasVersion2, isRtcp, read32, type Wire } from '../../rtp/packet.js';
+import { hasVersion2, isRtcp, read32, type PacketSender } from '../../rtp/packet.js';
 import { SrtpSession } from '../../rtp/srtp/srtp-session.js';
 import type { TransportState, TransportConfig } from '../messages.js';
 import { type MediaSocket, type PacketReceiver, type Peer, samePeer } from '../sockets/socket.js';
@@ -26,7 +26,7 @@ function looksLikeUdptl(packet: Uint8Array, bytes: number): boolean {
 }
 
 /** The RTP and RTCP ports of one medium, with their peer and their encryption. */
-export abstract class RtpTransport implements Wire, PacketReceiver {
+export abstract class RtpTransport implements PacketSender, PacketReceiver {
   nowMs = 0;
   /** When a packet last came from the selected source. */
   private sourceHeardMs = 0;
@@ -151,7 +151,7 @@ export abstract class RtpTransport implements Wire, PacketReceiver {
   /** For a move to another thread. Nothing may be sent afterwards, or SRTP would reuse an index. */
   protected saveTransport(): TransportState {
     const { selector, negotiated, controlSource } = this;
-    return { srtp: this.lastSrtp?.carry(), selector, negotiated, controlSource };
+    return { srtp: this.lastSrtp?.exportState(), selector, negotiated, controlSource };
   }
 
   protected async closePorts(): Promise<void> {

@@ -76,7 +76,7 @@ export class SrtpSession {
   }
 
   /** The state for another thread. Nothing may be sent from this session afterwards. */
-  carry(): SrtpState {
+  exportState(): SrtpState {
     const { encryptor, decryptor, former } = this;
     return {
       ours: encryptor.state,

@@ -99,7 +99,7 @@ export class FrameAssembler {
     }
     const frame = depacketizer.join(payloads, timestamp);
     if (frame === 'broken') return listener.frameDamaged(this.mayBeKeyframe(partial));
-    if (frame?.refresh) {
+    if (frame?.keyframe) {
       // If the gap may have held this keyframe's SPS, the stored SPS could be out of date.
       const hasSps = payloads.some((payload) => mayHoldSps(codec, payload));
       const lostSps = partial.followsGap && this.lastKeyframeHadSps && !hasSps;

@@ -19,7 +19,7 @@ export function isPredicted(
   if (!depacketizer.startsFrame(payload)) return false;
   // VP8 and H.263 give the frame type in a header, which is always within the first 128 bytes.
   const start = depacketizer.join([payload.subarray(0, 128)], 0);
-  return typeof start === 'object' && !start.refresh;
+  return typeof start === 'object' && !start.keyframe;
 }
 
 /** The codec, if `payload` begins with a header that only one of them has. */

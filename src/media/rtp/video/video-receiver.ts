@@ -137,15 +137,15 @@ export class VideoReceiver implements ReorderListener, AssemblyListener {
   frameComplete(frame: VideoFrame | undefined, arrivedMs: number): void {
     const { state } = this;
     state.frames++;
-    if (frame?.refresh) {
-      state.traits = frame.refresh;
+    if (frame?.keyframe) {
+      state.traits = frame.keyframe;
       state.requests.end();
       const units = frame.codec === 'H264' ? unitsOf(frame.data) : [];
       state.parameterSets = units.filter(isParameterSet).map((unit) => new Uint8Array(unit));
     }
-    this.decodable = this.isWanted && !!frame && (this.decodable || !!frame.refresh);
+    this.decodable = this.isWanted && !!frame && (this.decodable || !!frame.keyframe);
     if (frame && this.decodable) {
-      const timestamp = state.timestamps.map(frame.timestamp, !!frame.refresh, arrivedMs) >>> 0;
+      const timestamp = state.timestamps.map(frame.timestamp, !!frame.keyframe, arrivedMs) >>> 0;
       this.deliver({ ...frame, timestamp }, arrivedMs);
     } else if (this.isWanted && !state.requests.reason) state.requests.request('start');
   }

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { VIDEO_UNITS_PER_MS, type VideoFrame } from '../../codecs/video/frame.js';
-import { HEADER_BYTES, MARKER_BIT, VERSION_BITS, type Wire, write16, write32 } from '../packet.js';
+import { HEADER_BYTES, MARKER_BIT, VERSION_BITS, type PacketSender, write16, write32 } from '../packet.js';
 import { newSenderState, type SenderState, withNewSsrc } from '../audio-sender.js';
 import { TAG_BYTES } from '../srtp/suites.js';
 import { MAX_FRAME_BYTES } from './frame-assembler.js';
@@ -18,7 +18,7 @@ const usualPacket = new Uint8Array(MAX_PAYLOAD_BYTES + BYTES_AROUND_PAYLOAD);
 const largePacket = new Uint8Array(LARGEST_MODE_0_UNIT_BYTES + BYTES_AROUND_PAYLOAD);
 
 /** Under SRTP, `sendMedia` must leave the encrypted packet in the buffer that it was given. */
-export interface VideoWire extends Wire {
+export interface VideoPacketSender extends PacketSender {
   /** Sends a packet that `sendMedia` has sent before, as it is: without encrypting it again. */
   resendMedia(packet: Uint8Array, bytes: number): void;
 }
@@ -56,7 +56,7 @@ export class VideoSender {
 
   constructor(
     private config: VideoConfig,
-    private readonly transport: VideoWire,
+    private readonly transport: VideoPacketSender,
     private readonly onKeyframeNeeded: () => void,
     restored?: VideoSenderState,
   ) {
@@ -92,7 +92,7 @@ export class VideoSender {
   }
 
   send(frame: VideoFrame, nowMs: number): boolean {
-    const isKeyframe = frame.refresh !== undefined;
+    const isKeyframe = frame.keyframe !== undefined;
     if (!isSending(this.config) || (this.needsKeyframe && !isKeyframe)) return false;
     const bytes = frame.data.length;
     const payloads = bytes <= MAX_FRAME_BYTES ? this.packetizer.split(frame) : undefined;

@@ -6,15 +6,15 @@ import { appendFeedback, type RtcpFeedback, readFeedback } from './feedback.js';
 import { MIN_REQUEST_INTERVAL_MS } from './keyframe-requester.js';
 import type { VideoConfig, VideoFormat } from './video-config.js';
 import { VideoReceiver, type VideoReceiverState } from './video-receiver.js';
-import { VideoSender, type VideoSenderState, type VideoWire } from './video-sender.js';
+import { VideoSender, type VideoSenderState, type VideoPacketSender } from './video-sender.js';
 
-export type { VideoWire };
+export type { VideoPacketSender };
 
 export interface VideoListener {
   /** The frame's timestamp is on our clock, whatever the peer's timestamps do. */
   frame(frame: VideoFrame, arrivedMs: number): void;
   /** The peer sent FIR or PLI, our send queue overflowed, or new SDP has broken its picture. */
-  refreshWanted(): void;
+  keyframeRequested(): void;
 }
 
 export interface VideoQuality {
@@ -30,7 +30,7 @@ export interface VideoQuality {
 }
 
 /** Plain data, with which another thread continues a session. */
-export interface CarriedVideo {
+export interface VideoSessionState {
   sender: VideoSenderState;
   receiver: VideoReceiverState;
   rtcp: RtcpState;
@@ -53,16 +53,16 @@ export class VideoSession {
   /** `cname` is the CNAME of the leg's audio, so that the peer can lip-sync the two. */
   constructor(
     private config: VideoConfig,
-    private readonly transport: VideoWire,
+    private readonly transport: VideoPacketSender,
     private readonly listener: VideoListener,
     cname: string,
     private tickMs: number,
-    restored?: CarriedVideo,
+    restored?: VideoSessionState,
   ) {
     this.sender = new VideoSender(
       config,
       transport,
-      () => listener.refreshWanted(),
+      () => listener.keyframeRequested(),
       restored?.sender,
     );
     this.receiver = new VideoReceiver(config, listener.frame.bind(listener), restored?.receiver);
@@ -140,7 +140,7 @@ export class VideoSession {
   }
 
   /** The request is repeated until a keyframe comes, for as long as frames are `wanted`. */
-  askForRefresh(nowMs: number): void {
+  requestKeyframe(nowMs: number): void {
     if (this.closed) return;
     const { requests } = this.receiver.state;
     requests.request('start');
@@ -188,7 +188,7 @@ export class VideoSession {
    * Ends without an RTCP BYE, and returns the state for another thread, which resumes at a keyframe
    * in both directions.
    */
-  carry(): CarriedVideo {
+  exportState(): VideoSessionState {
     this.end();
     const { sender, receiver, rtcp, lastHeardMs, requestsReceived } = this;
     return { sender: sender.state, receiver: receiver.state, rtcp, lastHeardMs, requestsReceived };
@@ -220,7 +220,7 @@ export class VideoSession {
     this.sender.resend(feedback.missing);
     if (!this.acceptsFir(feedback.firNumber, nowMs) && !feedback.pictureLost) return;
     this.requestsReceived++;
-    this.listener.refreshWanted();
+    this.listener.keyframeRequested();
   }
 
   /**

@@ -1,13 +1,13 @@
 import type { Engine } from '../../../media/engine/engine.js';
 import type { LiveCall } from '../../../events/call-view.js';
-import type { Place } from '../../../events/call-events.js';
+import type { CallLocation } from '../../../events/call-events.js';
 import { type LiveAudio, mediaOf, type LiveVideo, videoOf } from './live-media.js';
 import type { Selection } from './selection.js';
 
 const SERVICE_ORDER = ['conf', 'ivr', 'annc'];
 
 /** A conference, or all IVR calls, or all announcements. */
-interface Group<Call> extends Place {
+interface Group<Call> extends CallLocation {
   /** The number of matching calls, across all pages. */
   total: number;
   calls: Call[];
@@ -36,7 +36,7 @@ function grouped(calls: LiveCall[]): Group<LiveCall>[] {
     group.total = group.calls.push(call);
   }
   // Sorted by name, so that a conference keeps its position when its first leg leaves.
-  const rank = ({ service }: Place): number => SERVICE_ORDER.indexOf(service);
+  const rank = ({ service }: CallLocation): number => SERVICE_ORDER.indexOf(service);
   return [...groups.values()].sort(
     (a, b) => rank(a) - rank(b) || ((a.conference ?? '') < (b.conference ?? '') ? -1 : 1),
   );

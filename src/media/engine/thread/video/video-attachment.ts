@@ -59,7 +59,7 @@ export class VideoAttachment implements Attachment {
         return rtp && channel?.configure(command.config, rtp.cname, this.context.schedule.nowMs);
       }
       case 'send-keyframe':
-        return channel?.refreshWanted();
+        return channel?.keyframeRequested();
       case 'close':
         void this.close().then(() => leg.sendReport({ type: 'ports-closed' }));
         return this.onChannelChanged();

@@ -1,7 +1,7 @@
 import type { VideoFrame } from '../../../codecs/video/frame.js';
 import { isRtcp } from '../../../rtp/packet.js';
 import type { MediaQuality, RtpSession } from '../../../rtp/rtp-session.js';
-import { formatAsSent, relays } from '../../../rtp/video/fit.js';
+import { formatAsSent, canRelay } from '../../../rtp/video/compatibility.js';
 import type { VideoConfig, VideoFormat } from '../../../rtp/video/video-config.js';
 import { type VideoListener, VideoSession } from '../../../rtp/video/video-session.js';
 import type { VideoChannelState } from '../../messages.js';
@@ -122,7 +122,7 @@ export class VideoChannel
       if (this.packetsRead < PACKETS_PER_POLL) this.drainedMs = nowMs;
     }
     this.followFormat(session.receivedFormat);
-    if (this.keyframeDue && session.wanted) session.askForRefresh(nowMs);
+    if (this.keyframeDue && session.wanted) session.requestKeyframe(nowMs);
     this.keyframeDue = false;
     this.promptSender.sendDueFrames();
     session.tick(nowMs, 0);
@@ -130,7 +130,7 @@ export class VideoChannel
 
   transmit(maxPackets: number): number {
     for (let frame = this.queuedFrames.shift(); frame; frame = this.queuedFrames.shift()) {
-      if (!this.session?.send(frame, this.nowMs)) this.refreshWanted();
+      if (!this.session?.send(frame, this.nowMs)) this.keyframeRequested();
     }
     return this.session?.tick(this.nowMs, maxPackets) ?? 0;
   }
@@ -152,19 +152,19 @@ export class VideoChannel
 
   frame(frame: VideoFrame, arrivedMs: number): void {
     if (this.session) this.followFormat(this.session.receivedFormat);
-    if (frame.refresh) this.keyframeDue = false;
+    if (frame.keyframe) this.keyframeDue = false;
     this.sourceFormat &&= formatAsSent(this.sourceFormat, frame);
     for (const selector of this.subscribers) selector.receiveFrame(this, frame, arrivedMs);
   }
 
-  refreshWanted(): void {
+  keyframeRequested(): void {
     if (this.sourceSelector.watching) this.sourceSelector.watching.keyframeDue = true;
     else this.promptSender.requestKeyframe();
   }
 
   accepts({ sourceFormat, session }: VideoSource): boolean {
     const { config } = this;
-    return !!sourceFormat && !!config && relays(sourceFormat, session?.traits, config.format);
+    return !!sourceFormat && !!config && canRelay(sourceFormat, session?.traits, config.format);
   }
 
   cut(dropWaiting: boolean): void {
@@ -206,7 +206,7 @@ export class VideoChannel
   async suspend(): Promise<VideoChannelState> {
     const migrated: VideoChannelState = { port: this.media.port };
     await this.end((session) => {
-      Object.assign(migrated, { session: session.carry() }, this.saveTransport());
+      Object.assign(migrated, { session: session.exportState() }, this.saveTransport());
     });
     return migrated;
   }
@@ -235,7 +235,7 @@ export class VideoChannel
     this.noteDestination();
     if (!peer || samePeer(peer, this.sentTo.peer) || this.sentTo.after === after) return;
     this.cut(true);
-    this.refreshWanted();
+    this.keyframeRequested();
   }
 
   private followFormat(format: VideoFormat): void {

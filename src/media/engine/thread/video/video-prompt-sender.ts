@@ -4,7 +4,7 @@ import {
   type VideoFrame,
   type VideoTrack,
 } from '../../../codecs/video/frame.js';
-import { takes } from '../../../rtp/video/fit.js';
+import { canPlay } from '../../../rtp/video/compatibility.js';
 import type { VideoConfig } from '../../../rtp/video/video-config.js';
 import type { Player } from '../player.js';
 import { SAMPLES_PER_MS } from '../playlist.js';
@@ -59,7 +59,7 @@ export class VideoPromptSender {
     this.due = undefined;
     if (!player || !item?.clip?.video || !config || !takesVideo) return;
     const track = item.clip.video;
-    if (!takes(config.format, track.traits, track.largestUnitBytes)) return;
+    if (!canPlay(config.format, track.traits, track.largestUnitBytes)) return;
     const positionMs = player.playlist.position / SAMPLES_PER_MS;
     this.due = { track, positionMs, speed: item.speed, nowMs };
   }
@@ -92,16 +92,16 @@ export class VideoPromptSender {
 
   /** `pastScale` turns track time that has already been played into time on the clock. */
   private send(position: PromptPosition, start: number, end: number, pastScale: number): void {
-    const { traits, data, bounds, refreshes, showMs } = position.track;
+    const { traits, data, bounds, keyframes, showMs } = position.track;
     const { codec } = traits;
     for (let index = start; index < end; index++) {
       const aheadMs = showMs[index] - position.positionMs;
       const atMs = position.nowMs + aheadMs * (aheadMs < 0 ? pastScale : 1 / position.speed);
       const bytes = data.subarray(bounds[index], bounds[index + 1]);
-      const refresh = refreshes[index] ? traits : undefined;
-      if (refresh) this.replayWanted = false;
+      const keyframe = keyframes[index] ? traits : undefined;
+      if (keyframe) this.replayWanted = false;
       const timestamp = Math.round(atMs * VIDEO_UNITS_PER_MS) >>> 0;
-      this.output.play({ codec, data: bytes, refresh, timestamp });
+      this.output.play({ codec, data: bytes, keyframe, timestamp });
     }
     this.last = position;
     this.nextFrame = end;
@@ -126,9 +126,9 @@ function framesBefore({ sendMs }: VideoTrack, timeMs: number): number {
 }
 
 /** The last keyframe before frame `end`, if it is near enough to catch up from. */
-function keyframeBefore({ refreshes, bounds }: VideoTrack, end: number): number | undefined {
+function keyframeBefore({ keyframes, bounds }: VideoTrack, end: number): number | undefined {
   for (let index = end - 1; index >= Math.max(0, end - CATCH_UP_FRAMES); index--) {
-    if (refreshes[index]) return index;
+    if (keyframes[index]) return index;
     if (bounds[end] - bounds[index] > CATCH_UP_BYTES) break;
   }
   return undefined;

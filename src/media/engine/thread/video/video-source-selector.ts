@@ -68,8 +68,8 @@ export class VideoSourceSelector {
   /** A bug in a sink ends the sink's call, not the source's. */
   receiveFrame(source: VideoSource, frame: VideoFrame, arrivedMs: number): void {
     try {
-      if (frame.refresh && !this.sink.accepts(source)) return this.drop(source);
-      if (source === this.pending && frame.refresh) this.switchTo(source, arrivedMs);
+      if (frame.keyframe && !this.sink.accepts(source)) return this.drop(source);
+      if (source === this.pending && frame.keyframe) this.switchTo(source, arrivedMs);
       if (source === this.watching) this.sink.writeFrame(frame, source, arrivedMs);
     } catch (error) {
       this.sink.fail(error);

@@ -10,7 +10,7 @@ import {
   isParameterSet,
   isSlice,
   joinUnits,
-  MOST_REMEMBERED_BYTES,
+  MAX_PARAMETER_SET_BYTES,
   ParameterSets,
   UNIT,
   unitsOf,
@@ -76,7 +76,7 @@ export class H264Depacketizer implements Depacketizer {
     const whole = unpack(payloads, found);
     const kept = found.filter(isKept);
     const setBytes = kept.filter(isParameterSet).reduce((sum, set) => sum + set.length, 0);
-    if (found.length > MAX_UNITS_IN_FRAME || setBytes > MOST_REMEMBERED_BYTES) return 'broken';
+    if (found.length > MAX_UNITS_IN_FRAME || setBytes > MAX_PARAMETER_SET_BYTES) return 'broken';
     const slices = kept.filter(isSlice);
     // The F bit marks a unit as damaged (5.3).
     const intact = whole && slices.every((slice) => slice[0] < 0x80);

@@ -32,7 +32,7 @@ export function frameOf(
   timestamp: number,
   traits: VideoTraits | undefined,
 ): VideoFrame {
-  return traits ? { codec, data, timestamp, refresh: traits } : { codec, data, timestamp };
+  return traits ? { codec, data, timestamp, keyframe: traits } : { codec, data, timestamp };
 }
 
 /** Unlike `Buffer.concat`, it gives memory of its own, which can be sent to another thread. */

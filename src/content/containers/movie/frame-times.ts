@@ -25,7 +25,7 @@ export class FrameTimes {
     const floorMs = this.latest[isBFrame(frame) ? 0 : this.latest.length - 1];
     let timeMs = Math.max(Math.round(audioMs + skewMs), floorMs + 1);
     while (this.latest.includes(timeMs)) timeMs++;
-    const earlier = frame.refresh ? [] : this.latest;
+    const earlier = frame.keyframe ? [] : this.latest;
     this.latest = [...earlier, timeMs].sort((a, b) => a - b).slice(-MAX_AHEAD - 1);
     return timeMs;
   }

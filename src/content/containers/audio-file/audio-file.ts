@@ -1,12 +1,12 @@
 // Writes a WAV, AU, AIFF or headerless file: its first header, and the sizes in it as it grows.
 import type { FileHandle } from 'node:fs/promises';
-import { emptyAiff } from '../containers/audio-file/aiff.js';
-import { auHeader } from '../containers/audio-file/au.js';
-import { bigEndian, littleEndian } from '../containers/audio-file/chunks.js';
-import { samplesIn } from '../containers/audio-file/encodings.js';
-import type { Format, Layout } from '../containers/audio-file/layout.js';
-import { wavHeader } from '../containers/audio-file/wav.js';
-import { flush, writeAt } from '../disk.js';
+import { emptyAiff } from './aiff.js';
+import { auHeader } from './au.js';
+import { bigEndian, littleEndian } from './chunks.js';
+import { samplesIn } from './encodings.js';
+import type { Format, Layout } from './layout.js';
+import { wavHeader } from './wav.js';
+import { flush, writeAt } from '../../disk.js';
 
 /** The start of a file that holds no audio yet. */
 export function emptyFile(format: Format): { header: Buffer; layout: Layout } {

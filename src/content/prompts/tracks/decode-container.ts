@@ -1,16 +1,16 @@
 // MP4, 3GP, QuickTime, WebM, Matroska, Ogg and FLAC. Whichever track can be used is played.
-import type { Clip } from '../../media/codecs/clip.js';
-import { inSlices } from '../../support/slices.js';
-import { DecodeLimiter } from '../prompts/decode-limiter.js';
-import { CONVERT_AUDIO, Unplayable } from '../prompts/formats/audio.js';
-import { isOggOrFlac } from '../prompts/formats/recognise.js';
-import { renderClip } from '../prompts/formats/render.js';
-import { afterTags, beforeTags } from '../prompts/formats/tags.js';
-import { readAudio, silentAudio } from '../prompts/tracks/audio-track.js';
-import { AUDIO_CODECS, type TrackDecoder, openDecoder } from '../prompts/tracks/decoders.js';
-import { VIDEO_CODECS_BY_NAME, readVideo } from '../prompts/tracks/video-track.js';
-import { demuxFile } from './demux/demux-process.js';
-import { type DemuxedFile, type Track, UnusableTrack, codecNameOf } from './demux/tracks.js';
+import type { Clip } from '../../../media/codecs/clip.js';
+import { inSlices } from '../../../support/slices.js';
+import { DecodeLimiter } from '../decode-limiter.js';
+import { CONVERT_AUDIO, Unplayable } from '../../unplayable.js';
+import { isOggOrFlac } from '../formats/recognise.js';
+import { renderClip } from '../formats/render.js';
+import { afterTags, beforeTags } from '../formats/tags.js';
+import { readAudio, silentAudio } from './audio-track.js';
+import { AUDIO_CODECS, type TrackDecoder, openDecoder } from './decoders.js';
+import { VIDEO_CODECS_BY_NAME, readVideo } from './video-track.js';
+import { demuxFile } from '../../containers/demux/demux-process.js';
+import { type DemuxedFile, type Track, UnusableTrack, codecNameOf } from '../../containers/demux/tracks.js';
 
 const CODECS = [...AUDIO_CODECS, ...VIDEO_CODECS_BY_NAME.keys()];
 // x264 takes only even sizes, to which `crop` rounds a 4:2:0 picture down.

@@ -9,7 +9,7 @@ const RING_SAMPLES = 8192;
 const MAX_MISSES = 3;
 
 /** A fixed-delay jitter buffer for fax: modems survive a gap better than stretched audio. */
-export class FixedBuffer {
+export class FixedJitterBuffer {
   private readonly ring = new Int16Array(RING_SAMPLES);
   private ssrc: number | undefined = undefined;
   /** The timestamp of the next sample to be pulled. */

@@ -5,11 +5,11 @@
 // each sample.
 import type { FileHandle } from 'node:fs/promises';
 import type { VideoCodec } from '../../../media/codecs/video/frame.js';
-import type { AudioCoding } from '../../containers/encoders/audio-codings.js';
-import type { Fragment } from '../../containers/movie/fragment.js';
-import type { MovieIndex } from '../../containers/movie/movie-index.js';
+import type { AudioCoding } from '../encoders/audio-codings.js';
+import type { Fragment } from './fragment.js';
+import type { MovieIndex } from './movie-index.js';
 
-export type { Picture } from '../../containers/movie/fragment.js';
+export type { Picture } from './fragment.js';
 
 export interface FragmentRange {
   fragmentsAt: number;

@@ -3,10 +3,10 @@ import { isG711, type PayloadFormat, type StreamConfig } from '../../media/rtp/s
 import { Refusal } from '../../support/errors.js';
 import { agreeToOffer, type AudioAgreement, type LocalAudio } from './audio-agreement.js';
 import { type Keying, keyingForOffer, type SrtpPolicy } from './keying.js';
-import type { Section } from './parse.js';
+import type { MediaSection } from './parse.js';
 import { isT38, t38Stream } from './t38.js';
 
-export interface FaxStance {
+export interface FaxConstraints {
   /** A fax is running, so T.38 is preferred, and then G.711. */
   faxing: boolean;
   /** Why T.38 must be refused now, or undefined if it is allowed. */
@@ -14,7 +14,7 @@ export interface FaxStance {
 }
 
 /** The call's state when the offer arrives. */
-export interface NegotiationState extends FaxStance, LocalAudio {
+export interface NegotiationState extends FaxConstraints, LocalAudio {
   format: PayloadFormat;
   policy: SrtpPolicy;
   keying: Keying | undefined;
@@ -26,7 +26,7 @@ export function withSrtp(stream: StreamConfig, keying: Keying | undefined): Stre
   return keying ? { ...stream, srtp: keying.keys } : stream;
 }
 
-function selectAudio(section: Section, index: number, state: NegotiationState): AudioSelection {
+function selectAudio(section: MediaSection, index: number, state: NegotiationState): AudioSelection {
   const { address, codecs, usedFormats, faxing, policy } = state;
   const inOrder = faxing ? [...new Set([...codecs.filter(isG711), ...codecs])] : codecs;
   const { stream, formats, answerFormats } = agreeToOffer(section, {
@@ -38,7 +38,7 @@ function selectAudio(section: Section, index: number, state: NegotiationState): 
   return { index, stream: withSrtp(stream, keying), formats, answerFormats, keying };
 }
 
-function selectT38(section: Section, index: number, state: NegotiationState): AudioSelection {
+function selectT38(section: MediaSection, index: number, state: NegotiationState): AudioSelection {
   const { address, format, keying, policy, t38Obstacle } = state;
   if (t38Obstacle) throw new Refusal(488, t38Obstacle);
   if (keying || policy === 'required') {
@@ -50,7 +50,7 @@ function selectT38(section: Section, index: number, state: NegotiationState): Au
 
 /** Undefined if no stream is offered. If none is usable, throws the first one's `Refusal`. */
 export function firstUsable(
-  sections: Section[],
+  sections: MediaSection[],
   state: NegotiationState,
 ): AudioSelection | undefined {
   const live = [...sections.entries()].filter(([, { port }]) => port !== 0);

@@ -1,7 +1,7 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
-import { MAX_DATA_BYTES } from '../../containers/audio-file/layout.js';
-import type { Fragment, FirstKeyframe } from '../../containers/movie/fragment.js';
-import { MovieIndex } from '../../containers/movie/movie-index.js';
+import { MAX_DATA_BYTES } from '../audio-file/layout.js';
+import type { Fragment, FirstKeyframe } from './fragment.js';
+import { MovieIndex } from './movie-index.js';
 import { flush, readAt, writeAt, writePieces } from '../../disk.js';
 import type { Container } from './container.js';
 import { fragmentsOf, type StoredMovie } from './stored-movie.js';
@@ -38,7 +38,7 @@ export class MovieFile {
       const fileHeader = await container.fileHeader(new MovieIndex(firstKeyframe));
       const movie = new MovieFile(file, container, firstKeyframe, fileHeader.length);
       await writeAt(file, 0, fileHeader);
-      const video = firstKeyframe && [{ data: firstKeyframe.data, isRefresh: true, atMs: 0 }];
+      const video = firstKeyframe && [{ data: firstKeyframe.data, isKeyframe: true, atMs: 0 }];
       if (video) await movie.add([{ audio: [], video }]);
       await fill?.(movie);
       return movie;
@@ -118,7 +118,7 @@ export class MovieFile {
   /**
    * Trims both tracks to `lengthMs`, at most `this.lengthMs`, writes the index and flushes to disk.
    */
-  async seal(lengthMs: number): Promise<void> {
+  async finalize(lengthMs: number): Promise<void> {
     const { file, index } = this;
     await this.cut(lengthMs);
     await file.truncate(index.endAt);

@@ -136,7 +136,7 @@ export function formatAsSent(format: VideoFormat, { data }: VideoFrame): VideoFo
 }
 
 /** Whether a prompt's video can be sent to a receiver. */
-export function takes(
+export function canPlay(
   receiver: VideoFormat,
   traits: VideoTraits,
   largestUnitBytes: number,
@@ -146,7 +146,7 @@ export function takes(
 }
 
 /** Whether one leg's video can go to another. `traits` are of the sender's last keyframe. */
-export function relays(
+export function canRelay(
   sender: VideoFormat,
   traits: VideoTraits | undefined,
   receiver: VideoFormat,

@@ -32,7 +32,7 @@ const second = new ToneEstimate();
  * Detects DTMF, call-progress and fax tones in one leg's audio, and clamps them out of the
  * conference.
  */
-export class ToneWatcher {
+export class ToneDetector {
   private readonly keys: DtmfDetector;
   private readonly signals: SignalDetector;
   private readonly delay = new FrameDelay();
@@ -87,7 +87,7 @@ export class ToneWatcher {
    * the same audio at the leg's own rate. Neither is changed. Returns the audio for the conference:
    * `frame` itself, a buffer that is valid until the next call, or undefined for silence.
    */
-  hear(narrow: Int16Array, power: number, frame: Int16Array): Int16Array | undefined {
+  process(narrow: Int16Array, power: number, frame: Int16Array): Int16Array | undefined {
     if (this.quietFrames > 0) this.previous.fill(0);
     this.quietFrames = 0;
     recent.set(this.previous);
@@ -113,7 +113,7 @@ export class ToneWatcher {
   }
 
   /** Replaces `process` for a missing or very quiet frame. Returns delayed audio, if any. */
-  quiet(): Int16Array | undefined {
+  skipFrame(): Int16Array | undefined {
     if (this.quietFrames === SETTLED_FRAMES) return undefined;
     this.quietFrames++;
     this.keys.miss();

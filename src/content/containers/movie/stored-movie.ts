@@ -2,13 +2,13 @@
 import type { FileHandle } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { VIDEO_CODECS } from '../../../media/codecs/video/frame.js';
-import { refreshTraits } from '../../../media/codecs/video/traits.js';
-import { FLAC } from '../../containers/flac/flac.js';
-import { matroskaContainer } from '../../containers/matroska/matroska.js';
-import type { Fragment, FirstKeyframe } from '../../containers/movie/fragment.js';
-import { mp4Container } from '../../containers/mp4/mp4.js';
-import { OGG_OPUS, OGG_VORBIS } from '../../containers/ogg/ogg.js';
-import { readWriterTag } from '../../containers/writer-tag.js';
+import { keyframeTraits } from '../../../media/codecs/video/traits.js';
+import { FLAC } from '../flac/flac.js';
+import { matroskaContainer } from '../matroska/matroska.js';
+import type { Fragment, FirstKeyframe } from './fragment.js';
+import { mp4Container } from '../mp4/mp4.js';
+import { OGG_OPUS, OGG_VORBIS } from '../ogg/ogg.js';
+import { readWriterTag } from '../writer-tag.js';
 import { readAt } from '../../disk.js';
 import { Unrecordable } from '../../unrecordable.js';
 import type { Container, FragmentRange } from './container.js';
@@ -43,20 +43,20 @@ export interface StoredFragment extends Fragment {
   bytes: number;
 }
 
-export function anyContainerForName(path: string): Container | undefined {
+export function containerForName(path: string): Container | undefined {
   const extension = extname(path).toLowerCase();
   return CONTAINERS.find(([extensions]) => extensions.split(' ').includes(extension))?.[1];
 }
 
 /** Only those that can hold video. */
-export function containerForName(path: string): Container | undefined {
-  const container = anyContainerForName(path);
+export function videoContainerForName(path: string): Container | undefined {
+  const container = containerForName(path);
   return container?.videoCodecs.length ? container : undefined;
 }
 
 /** Undefined if it has no writer tag. Throws `Unrecordable` if it has one but can't be read. */
 export async function readMovie(file: FileHandle, name: string): Promise<StoredMovie | undefined> {
-  const container = anyContainerForName(name);
+  const container = containerForName(name);
   if (!container) return undefined;
   const fileHeader = await readAt(file, 0, FILE_HEADER_BYTES);
   const codecName = readWriterTag(fileHeader);
@@ -71,7 +71,7 @@ export async function readMovie(file: FileHandle, name: string): Promise<StoredM
   const codec = VIDEO_CODECS.find((known) => known === codecName);
   if (!codec) return movie;
   const data = (await fragmentsOf(movie).next()).value?.[0].video.at(0)?.data;
-  const traits = data && refreshTraits(codec, data);
+  const traits = data && keyframeTraits(codec, data);
   if (!traits) throw new Unrecordable('its first picture is damaged');
   return { ...movie, firstKeyframe: { traits, data } };
 }

@@ -1,7 +1,7 @@
 // Describes a prompt's video and why a call can't receive it, for the log and `mscmld check`.
-import type { H264Profile, VideoTrack, VideoTraits } from '../../media/codecs/video/frame.js';
-import { levelOrder, profileName, takes } from '../../media/rtp/video/fit.js';
-import type { VideoFormat } from '../../media/rtp/video/video-config.js';
+import type { H264Profile, VideoTrack, VideoTraits } from '../../../media/codecs/video/frame.js';
+import { levelOrder, profileName, canPlay } from '../../../media/rtp/video/compatibility.js';
+import type { VideoFormat } from '../../../media/rtp/video/video-config.js';
 
 const NAMES = { H264: 'H.264', VP8: 'VP8', H263: 'H.263' };
 const LEVEL_1B = 10.5;
@@ -35,10 +35,10 @@ function describeLimits(format: VideoFormat): string {
 }
 
 /** Why a call can't be sent a track, if it can't. */
-export function misfitOf(track: VideoTrack, format: VideoFormat): string | undefined {
+export function videoMismatchOf(track: VideoTrack, format: VideoFormat): string | undefined {
   const { traits, largestUnitBytes } = track;
-  if (takes(format, traits, largestUnitBytes)) return undefined;
-  if (takes(format, traits, 0)) {
+  if (canPlay(format, traits, largestUnitBytes)) return undefined;
+  if (canPlay(format, traits, 0)) {
     return `its video has a NAL unit of ${largestUnitBytes} bytes, too large for the call's packetization mode 0`;
   }
   const limits = format.codec === traits.codec ? ` ${describeLimits(format)}` : '';

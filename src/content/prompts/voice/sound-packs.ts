@@ -38,13 +38,13 @@ const GRAMMARS = new Map([
 /**
  * The sound packs (the `voice` setting) that speak variables. They are listed once, at start-up.
  */
-export class Voices {
+export class SoundPacks {
   private constructor(
     private readonly voices: SoundPack[],
     private readonly fallback: SoundPack,
   ) {}
 
-  static async open({ voices, defaultLocale = 'en' }: SoundPackOptions): Promise<Voices> {
+  static async open({ voices, defaultLocale = 'en' }: SoundPackOptions): Promise<SoundPacks> {
     const all = await Promise.all(
       voices.map((voice) => loadSoundPack(voice.locale, voice.directory)),
     );
@@ -52,7 +52,7 @@ export class Voices {
     const fallback = nearest(all, defaultLocale);
     if (!fallback) throw new SetupError(`No voice speaks the default locale ${defaultLocale}`);
     // The default goes first, so it wins among packs that match a locale equally well.
-    return new Voices([fallback, ...all], fallback);
+    return new SoundPacks([fallback, ...all], fallback);
   }
 
   /**
