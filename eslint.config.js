@@ -17,6 +17,7 @@ const LAYERS = [
   'media',
   'support',
 ];
+const CONTENT_LAYERS = ['prompts', 'recordings', 'fetch', 'containers'];
 const MEDIA_LAYERS = ['fax', 'engine', 'rtp', 'dsp', 'codecs'];
 
 export default ts.config(
@@ -41,7 +42,10 @@ export default ts.config(
     plugins: { imports },
     rules: {
       'imports/no-cycle': 'error',
-      'imports/layers': ['error', { src: LAYERS, 'src/media': MEDIA_LAYERS }],
+      'imports/layers': [
+        'error',
+        { src: LAYERS, 'src/content': CONTENT_LAYERS, 'src/media': MEDIA_LAYERS },
+      ],
     },
   },
 );

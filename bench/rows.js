@@ -9,7 +9,7 @@ import { figure } from './format.js';
 import { LADDER } from './runs.js';
 
 // A server that has kept up ends the last call this soon after it was due to start.
-const MOST_OVERRUN_MS = 2000;
+const MAX_OVERRUN_MS = 2000;
 
 const heldText = (load) => (load.held ? 'held' : 'not held');
 const gapText = (load) => `gap p99 ${figure(load.gapP99Ms, 1)} ms`;
@@ -105,7 +105,7 @@ export const ROWS = [
     target: '1,000 calls a second for 30 s, none failed',
     async measure(runs) {
       const result = await runs.callRate();
-      const keptUp = result.overrunMs <= MOST_OVERRUN_MS;
+      const keptUp = result.overrunMs <= MAX_OVERRUN_MS;
       const text =
         `${failedText(result)}; ${keptUp ? 'kept up' : 'fell behind'}; ` +
         `answer p99 ${figure(result.answerP99Ms)} ms; ${figure(result.resent)} requests resent`;

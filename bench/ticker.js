@@ -3,7 +3,7 @@ import { FRAME_MS } from '../dist/media/codecs/codec.js';
 export const SLOTS = 4;
 export const SLOT_MS = FRAME_MS / SLOTS;
 // Further behind than this, frames are dropped rather than sent in a burst.
-const MOST_FRAMES_BEHIND = 5;
+const MAX_FRAMES_BEHIND = 5;
 const BATCH_LEGS = 32;
 
 /** Reads the sockets of `legs` and has each `serve`d, a batch at a time as a media thread does. */
@@ -23,7 +23,7 @@ export function startTicker(backend, tick) {
   let turn = 0;
   const wake = () => {
     const framesBehind = Math.floor((performance.now() - startMs - turn * SLOT_MS) / FRAME_MS);
-    if (framesBehind > MOST_FRAMES_BEHIND) turn += framesBehind * SLOTS;
+    if (framesBehind > MAX_FRAMES_BEHIND) turn += framesBehind * SLOTS;
     tick(turn % SLOTS, Math.floor(turn / SLOTS));
     backend.wakeAt(startMs + ++turn * SLOT_MS, wake);
   };

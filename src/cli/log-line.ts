@@ -38,5 +38,7 @@ export function readableLine(entry: LogEntry, paint: Paint): string {
     ...(callId ? [paint('cyan', `[${shown(callId)}]`)] : []),
     ...fields.map(([name, value]) => paint('dim', `${escapeControls(name)}=`) + shown(value)),
   ];
-  return [line.join(' ').trimEnd(), ...stack.map((frame) => `    ${escapeControls(frame)}`)].join('\n');
+  return [line.join(' ').trimEnd(), ...stack.map((frame) => `    ${escapeControls(frame)}`)].join(
+    '\n',
+  );
 }

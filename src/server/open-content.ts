@@ -9,7 +9,7 @@ import type { Log } from '../support/log.js';
 import { packageFile } from '../support/package-files.js';
 import { type Config, pairOf } from './config.js';
 
-export type Content = Pick<ServerContext, 'library' | 'voices' | 'recordings' | 'http'>;
+export type ContentAccess = Pick<ServerContext, 'library' | 'voices' | 'recordings' | 'http'>;
 
 const MIB = 2 ** 20;
 
@@ -20,7 +20,7 @@ function readProxies(log: Log): Proxies {
   return proxies;
 }
 
-export async function openContent(config: Config, log: Log): Promise<Content> {
+export async function openContent(config: Config, log: Log): Promise<ContentAccess> {
   const directories = await Directories.open({
     // The bundled prompts come last, so that a user's prompt or recording of the same name wins.
     mediaDirs: [...config.mediaDir, config.recordDir, packageFile('media/prompts')],

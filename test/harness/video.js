@@ -57,7 +57,12 @@ export function videoFrames(codec, options = {}) {
   }
   return made.get(key).map((data, i) => {
     const keyframe = keyframeTraits(codec, data);
-    return { codec, data, timestamp: Math.round((i * 90_000) / fps), ...(keyframe && { keyframe }) };
+    return {
+      codec,
+      data,
+      timestamp: Math.round((i * 90_000) / fps),
+      ...(keyframe && { keyframe }),
+    };
   });
 }
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Progress } from '../../src/languages/digit-grammars/automaton.js';
+import { GrammarMatcher } from '../../src/languages/digit-grammars/automaton.js';
 import { compileH248Map, compileMgcpMap } from '../../src/languages/digit-grammars/digit-map.js';
 import { compileDregex } from '../../src/languages/digit-grammars/dregex.js';
 import { GrammarError } from '../../src/languages/digit-grammars/scanner.js';
@@ -11,7 +11,7 @@ function after(grammar, input) {
   return [...input].reduce(
     (progress, key) =>
       key === 'T' ? progress.afterExpiry() : progress.afterKey({ key, long: false }),
-    Progress.start(grammar.positions),
+    GrammarMatcher.start(grammar.positions),
   );
 }
 const matches = (grammar, input) => after(grammar, input).match !== undefined;

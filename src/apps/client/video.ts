@@ -1,4 +1,9 @@
-import { parseDescription, peerReceives, peerSends, type MediaSection } from '../../sip/sdp/parse.js';
+import {
+  parseDescription,
+  peerReceives,
+  peerSends,
+  type MediaSection,
+} from '../../sip/sdp/parse.js';
 import { Refusal } from '../../support/errors.js';
 import type { Bridge, Side } from './bridge.js';
 import { textOf } from './sdp.js';

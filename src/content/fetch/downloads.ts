@@ -1,6 +1,6 @@
 import { inSlices } from '../../support/slices.js';
 import { ContentError } from '../content-error.js';
-import type { Download, Headers, HttpClient } from './http/client.js';
+import type { Download, HttpHeaders, HttpClient } from './http/client.js';
 import type { Freshness } from './http/freshness.js';
 
 /** Downloads that aren't decoded yet may hold this many times `maxBytes` between them. */
@@ -50,7 +50,7 @@ export class Downloads {
         throw new ContentError(503, `Too much is being downloaded to fetch ${url} now`, url);
       }
     };
-    const headersFor = (hop: URL): Headers =>
+    const headersFor = (hop: URL): HttpHeaders =>
       stored?.validates(hop) ? stored.conditionalHeaders() : {};
     try {
       return await use(await this.http.download(url, { admit, headersFor, signal }));

@@ -1,6 +1,6 @@
 import { abortable } from '../abortable.js';
 
-interface Job<T> {
+interface SharedTask<T> {
   result: Promise<T>;
   controller: AbortController;
   waiting: number;
@@ -10,7 +10,7 @@ interface Job<T> {
  * Concurrent requests for one key share one job, which is aborted when all of them have aborted.
  */
 export class SingleFlight<T> {
-  private readonly jobs = new Map<string, Job<T>>();
+  private readonly jobs = new Map<string, SharedTask<T>>();
 
   has(key: string): boolean {
     return this.jobs.has(key);

@@ -26,7 +26,7 @@ export interface Position {
 }
 
 /** Where a match stands after some input. Each step makes a new one. */
-export class Progress implements KeyMatcher {
+export class GrammarMatcher implements KeyMatcher {
   private readonly open: Position[] = [];
   private readonly indexes: number[] = [];
 
@@ -46,9 +46,9 @@ export class Progress implements KeyMatcher {
     }
   }
 
-  static start(positions: readonly Position[]): Progress {
+  static start(positions: readonly Position[]): GrammarMatcher {
     const starts = [...positions.keys()].filter((at) => at === 0 || !positions[at - 1].symbols);
-    return new Progress(positions, starts);
+    return new GrammarMatcher(positions, starts);
   }
 
   /** The end of the first alternative that the input so far matches in full. */
@@ -78,15 +78,15 @@ export class Progress implements KeyMatcher {
   }
 
   /** A long press is an ordinary one unless an alternative asks for it (RFC 3525 7.1.14.5). */
-  afterKey({ key, long }: KeyPress): Progress {
+  afterKey({ key, long }: KeyPress): GrammarMatcher {
     return this.after(symbolOf(key), long && this.longPressOf(key) !== undefined);
   }
 
-  afterExpiry(): Progress {
+  afterExpiry(): GrammarMatcher {
     return this.after(TIMER_EXPIRY, false);
   }
 
-  private after(symbol: number, long: boolean): Progress {
+  private after(symbol: number, long: boolean): GrammarMatcher {
     const entries: number[] = [];
     for (const index of this.indexes) {
       const position = this.positions[index];
@@ -94,6 +94,6 @@ export class Progress implements KeyMatcher {
         entries.push(position.repeats ? index : index + 1);
       }
     }
-    return new Progress(this.positions, entries);
+    return new GrammarMatcher(this.positions, entries);
   }
 }

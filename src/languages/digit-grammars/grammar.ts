@@ -1,6 +1,6 @@
 import type { CollectRules, CollectTimers } from '../../operations/collect/collector.js';
 import { KEYS } from '../../support/keys.js';
-import { ANY_DIGIT, type Position, Progress, symbolOf } from './automaton.js';
+import { ANY_DIGIT, type Position, GrammarMatcher, symbolOf } from './automaton.js';
 import type { Alphabet } from './scanner.js';
 
 /** The most positions in a request's grammars. `x{10}` has ten, and one more for its end. */
@@ -19,7 +19,7 @@ export interface GrammarRules extends Omit<CollectRules, 'matcher'> {
 
 export function collectRulesOf({ grammars, ...rules }: GrammarRules): CollectRules {
   if (grammars.length === 0) return rules;
-  const matcher = Progress.start(grammars.flatMap(({ positions }) => positions));
+  const matcher = GrammarMatcher.start(grammars.flatMap(({ positions }) => positions));
   return { ...rules, ...grammars[0].timers, matcher };
 }
 

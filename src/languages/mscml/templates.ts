@@ -2,14 +2,14 @@
 import { LRUCache } from 'lru-cache';
 import { type Reading, readRequest } from './read.js';
 
-const MOST_TEMPLATES = 64;
+const MAX_TEMPLATES = 64;
 const LONGEST_TEMPLATE_BYTES = 2048;
 // Characters that stand for themselves in XML, and in every charset that extends ASCII.
 const PLAIN_ID = /(?<= id=")[\w.:@-]{1,64}(?=")/;
 
 type Template = Extract<Reading, { kind: 'request' }>;
 
-const templates = new LRUCache<string, Template>({ max: MOST_TEMPLATES });
+const templates = new LRUCache<string, Template>({ max: MAX_TEMPLATES });
 
 /** Whether the `id` that was cut out of `text` is the request's own, and not some other attribute's. */
 function isRequestId(id: string, text: string, { request }: Template): boolean {

@@ -9,7 +9,7 @@ import type { StreamConfig } from '../rtp/stream-config.js';
 import type { VideoConfig } from '../rtp/video/video-config.js';
 import type { VideoSessionState } from '../rtp/video/video-session.js';
 import type { DtmfState } from './dtmf-state.js';
-import type { Peer } from './sockets/socket.js';
+import type { UdpPeer } from './sockets/socket.js';
 import type { SourceAddressSelector } from './thread/source-address-selector.js';
 
 export interface ThreadSettings {
@@ -95,7 +95,7 @@ export interface TransportState {
   srtp?: SrtpState;
   selector?: Partial<SourceAddressSelector>;
   negotiated?: TransportConfig;
-  controlSource?: Peer;
+  controlSource?: UdpPeer;
 }
 
 export interface VideoChannelState extends TransportState {

@@ -112,7 +112,7 @@ export class CollectOperation implements Operation<CollectResult> {
     if (this.waitAfterReleaseMs !== undefined && !isDown(this.lastTaken))
       this.follow({ waitMs: this.waitAfterReleaseMs });
     while (this.phase === 'collect') {
-      // A key after the last digit is for the next request, where it may be no skip key.
+      // Keys after the last digit stay buffered: the next request may not use them as skip keys.
       if (!this.collector.full) this.dropSkipKeys();
       const next = keys.first;
       if (!next) return;
@@ -131,7 +131,7 @@ export class CollectOperation implements Operation<CollectResult> {
       const { returnKey, extraDigitMs } = this.request.rules;
       const { keys } = this.call;
       keys.putBack(unused);
-      // RFC 5022 6.4.3: left in the buffer, it would end the next request.
+      // RFC 5022 6.4.3: a return key that stayed in the buffer would end the next request.
       if (step.reason === 'match' && returnKey?.explicit)
         keys.dropIfNext(returnKey.key, extraDigitMs);
       return this.end(collected);

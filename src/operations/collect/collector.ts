@@ -57,19 +57,19 @@ function inputOf<Press extends KeyPress>(...presses: Press[]): Input<Press> {
 const textOf = (presses: KeyPress[]): string => presses.map(({ key }) => key).join('');
 
 /** An MGCP map that lacks only its `T` counts too (RFC 3435 2.1.5). */
-const matchOf = (progress: KeyMatcher): KeyMatcher['match'] =>
-  progress.match ?? progress.afterExpiry().match;
+const matchOf = (matcher: KeyMatcher): KeyMatcher['match'] =>
+  matcher.match ?? matcher.afterExpiry().match;
 
 export class Collector<Press extends KeyPress> {
   private readonly input: Input<Press>[] = [];
-  private progress: KeyMatcher;
+  private matcher: KeyMatcher;
   private longest: { length: number; name?: string } | undefined;
   /** A short press that a second one would turn into the long press that a grammar wants. */
   private halfDouble: Press | undefined;
   private expiredSinceKey = false;
 
   constructor(private readonly rules: CollectRules) {
-    this.progress = rules.matcher ?? NO_GRAMMAR;
+    this.matcher = rules.matcher ?? NO_GRAMMAR;
   }
 
   /** What has been gathered so far, for a request that is stopped. */
@@ -91,18 +91,18 @@ export class Collector<Press extends KeyPress> {
   /** Whether to wait for this key's release, because a long press would match differently. */
   needsLength(key: string): boolean {
     if (this.halfDouble?.key === key || this.roleOf({ key, long: true })) return false;
-    const progress = this.halfDouble ? this.progress.afterKey(this.halfDouble) : this.progress;
-    return progress.longPressOf(key) !== undefined;
+    const matcher = this.halfDouble ? this.matcher.afterKey(this.halfDouble) : this.matcher;
+    return matcher.longPressOf(key) !== undefined;
   }
 
   /** The index of the first of the keys `ahead` that acts as the escape key, or -1. Takes none. */
   findEscape(ahead: readonly KeyPress[]): number {
     if (!ahead.some(({ key }) => key === this.rules.escapeKey?.key)) return -1;
-    let { progress } = this;
+    let { matcher } = this;
     return ahead.findIndex((press) => {
       // It may yet become the long press that a grammar names.
-      const role = this.roleOf({ key: press.key, long: true }, progress);
-      progress = progress.afterKey(press);
+      const role = this.roleOf({ key: press.key, long: true }, matcher);
+      matcher = matcher.afterKey(press);
       return role === 'escapekey';
     });
   }
@@ -127,17 +127,17 @@ export class Collector<Press extends KeyPress> {
     return waitMs > 0 ? { waitMs } : this.expire();
   }
 
-  /** The critical timer cuts it short only if the single press could end the request. */
+  /** The wait for a second press. It is the critical timer if the first alone could end the request. */
   private doubleWaitMs(single: KeyPress): number {
     const { criticalMs, interDigitMs } = this.rules;
-    const couldEnd = this.roleOf(single) ?? this.progress.afterKey(single).match;
+    const couldEnd = this.roleOf(single) ?? this.matcher.afterKey(single).match;
     return Math.min(DOUBLE_PRESS_MS, couldEnd ? criticalMs : interDigitMs);
   }
 
   private mayBeHalfDouble(press: KeyPress): boolean {
     const { key, long } = press;
     if (long || !this.needsLength(key)) return false;
-    return this.progress.longPressOf(key) === 'held-or-double' && this.doubleWaitMs(press) > 0;
+    return this.matcher.longPressOf(key) === 'held-or-double' && this.doubleWaitMs(press) > 0;
   }
 
   private takeHalfDouble(): Press | undefined {
@@ -146,9 +146,9 @@ export class Collector<Press extends KeyPress> {
     return press;
   }
 
-  private roleOf(press: KeyPress, progress = this.progress): 'returnkey' | 'escapekey' | undefined {
+  private roleOf(press: KeyPress, matcher = this.matcher): 'returnkey' | 'escapekey' | undefined {
     const acts = (special?: SpecialKey): boolean =>
-      special?.key === press.key && (special.explicit || !progress.takesByName(press));
+      special?.key === press.key && (special.explicit || !matcher.takesByName(press));
     if (acts(this.rules.returnKey)) return 'returnkey';
     return acts(this.rules.escapeKey) ? 'escapekey' : undefined;
   }
@@ -156,7 +156,7 @@ export class Collector<Press extends KeyPress> {
   private take(press: Input<Press>): CollectStep<Press> {
     const role = this.roleOf(press);
     if (role === 'returnkey') {
-      const name = this.input.length > 0 ? matchOf(this.progress)?.name : undefined;
+      const name = this.input.length > 0 ? matchOf(this.matcher)?.name : undefined;
       return { reason: role, digits: this.digits, name, unused: [] };
     }
     const { full } = this;
@@ -176,33 +176,33 @@ export class Collector<Press extends KeyPress> {
   }
 
   private matchGrammars(press: KeyPress): CollectStep<Press> {
-    this.advance(this.progress.afterKey(press));
+    this.advance(this.matcher.afterKey(press));
     if (this.input.length >= MAX_DIGITS) return this.expire();
-    if (this.longest && !this.progress.canGrow) return this.result();
+    if (this.longest && !this.matcher.canGrow) return this.result();
     const waitMs = this.grammarWaitMs();
     // An immediate timer means the shortest match, even when more keys are already buffered.
     return waitMs === 0 && this.longest ? this.result() : { waitMs };
   }
 
   private grammarWaitMs(): number {
-    const { timer } = this.progress;
-    const critical = timer ? timer === 'short' : matchOf(this.progress);
+    const { timer } = this.matcher;
+    const critical = timer ? timer === 'short' : matchOf(this.matcher);
     return critical ? this.rules.criticalMs : this.rules.interDigitMs;
   }
 
-  private advance(progress: KeyMatcher): void {
-    this.progress = progress;
-    const { match } = progress;
+  private advance(matcher: KeyMatcher): void {
+    this.matcher = matcher;
+    const { match } = matcher;
     if (match) this.longest = { length: this.input.length, name: match.name };
   }
 
-  /** An MGCP map can go on after its `T`, but a second silence in a row always ends it. */
+  /** An MGCP map can continue after its `T`, but two expiries with no key between always end it. */
   private expire(): CollectStep<Press> {
     if (this.input.length === 0) return this.result();
-    this.advance(this.progress.afterExpiry());
+    this.advance(this.matcher.afterExpiry());
     const mayGoOn = !this.expiredSinceKey && this.input.length < MAX_DIGITS;
     this.expiredSinceKey = true;
-    const goesOn = mayGoOn && this.progress.canGrow && !this.progress.match;
+    const goesOn = mayGoOn && this.matcher.canGrow && !this.matcher.match;
     return goesOn ? { waitMs: this.grammarWaitMs() } : this.result();
   }
 

@@ -62,7 +62,10 @@ export class KeyBuffer {
     this.keys.unshift(...presses);
   }
 
-  /** For each key, how much longer a press of it may turn out to belong to an earlier request. */
+  /**
+   * For each key, the time for which a new press could be a repeat (by INFO) of one already taken,
+   * or a return key that `dropIfNext` awaits. Such a press must not stop a recording.
+   */
   lateKeysMs(): Record<string, number> {
     const { unwanted } = this;
     const lateMs: Record<string, number> = {};

@@ -2,7 +2,7 @@ import { REPEAT_LAG_MS } from './key-buffer.js';
 
 export type KeyRoute = 'info' | 'media';
 
-const MOST_UNPAIRED = 16;
+const MAX_UNPAIRED = 16;
 
 /** Pairs a key in an INFO with the same press in the media, for gateways that send both. */
 export class RepeatedPresses {
@@ -12,7 +12,7 @@ export class RepeatedPresses {
   /** Takes note of a press, and returns whether the other route has brought it already. */
   isRepeat(key: string, route: KeyRoute): boolean {
     const nowMs = performance.now();
-    this.unpaired = this.unpaired.filter(({ untilMs }) => nowMs <= untilMs).slice(-MOST_UNPAIRED);
+    this.unpaired = this.unpaired.filter(({ untilMs }) => nowMs <= untilMs).slice(-MAX_UNPAIRED);
     const twin = this.unpaired.findIndex((each) => each.key === key && each.route !== route);
     if (twin >= 0) this.unpaired.splice(twin, 1);
     else

@@ -8,7 +8,7 @@ import { Refusal } from '../../support/errors.js';
 import type { CallContext } from '../call-context.js';
 import type { Operation } from '../operation.js';
 import { type DocumentList, type Documents, loadDocuments } from './documents.js';
-import { type FaxFeed, hasCrossed } from './fax-feed.js';
+import { type FaxStream, hasTransferredPage } from './fax-stream.js';
 
 /** Has something to send, somewhere to record, or both. */
 export interface FaxRequest extends DocumentList {
@@ -32,7 +32,7 @@ export interface FaxResult {
 
 /** What a fax needs of its call. */
 export interface FaxLine {
-  readonly feed: FaxFeed;
+  readonly stream: FaxStream;
   /** Gets the call on to T.38 or G.711, or rejects with a `Refusal`. */
   seize(fax: FaxOperation): Promise<void>;
   release(): void;
@@ -54,8 +54,8 @@ export class FaxOperation implements Operation<FaxResult> {
     this.phase = request.calling ? 'play' : 'record';
   }
 
-  get pageHasCrossed(): boolean {
-    return this.fax !== undefined && hasCrossed(this.fax.progress);
+  get hasTransferredPage(): boolean {
+    return this.fax !== undefined && hasTransferredPage(this.fax.progress);
   }
 
   async run(): Promise<FaxResult> {
@@ -109,14 +109,14 @@ export class FaxOperation implements Operation<FaxResult> {
   private async transmit({ pages }: Documents): Promise<FaxSessionResult> {
     const { calling, recordUrl, localId, remoteId } = this.request;
     const { line } = this;
-    const { carrier } = line.feed;
+    const { mode } = line.stream;
     const job = { calling, pages, receive: !!recordUrl, localId, remoteId };
-    // First, so that a fax that can't start leaves the call's media alone.
-    const fax = await Fax.start(job, carrier, line.feed, this.call.server.faxes.startHost);
+    // Started before `seize`, so that a fax that can't start causes no re-INVITE.
+    const fax = await Fax.start(job, mode, line.stream, this.call.server.faxes.startHost);
     this.fax = fax;
     try {
       if (!this.stopReason) await Promise.race([line.seize(this), this.stopped.promise]);
-      if (!this.stopReason) await line.feed.drive(fax, carrier);
+      if (!this.stopReason) await line.stream.drive(fax, mode);
     } finally {
       await fax.stop(this.stopReason ?? 'stopped');
       line.release();

@@ -11,7 +11,7 @@ import type { CallContext } from '../call-context.js';
 import type { PlayResult } from './prompt.js';
 import { entriesOf, type Sequence, type SequenceItem, unplayed } from './sequence.js';
 
-const MOST_ITEMS = 2000;
+const MAX_ITEMS = 2000;
 const LONGEST_SEQUENCE_MS = 4 * 3600_000;
 // Loading pauses when it is this far ahead, until the player asks for more.
 const LOAD_AHEAD_MS = 60_000;
@@ -106,7 +106,7 @@ export class PromptPlayback {
         this.checkLimits(count, upcoming[0].item);
         await this.loadNext(upcoming);
       }
-      // Skipping is for fetches that fail; a prompt that is wholly off limits is the client's error.
+      // Failed items are skipped, but if nothing loaded and an item was forbidden, the client is told.
       if (this.forbidden && this.loadedMs === 0) throw this.forbidden;
       return 'end';
     } catch (error) {
@@ -123,8 +123,8 @@ export class PromptPlayback {
   }
 
   private checkLimits(count: number, item: SequenceItem): void {
-    if (count <= MOST_ITEMS && this.loadedMs <= LONGEST_SEQUENCE_MS) return;
-    const limit = `${MOST_ITEMS} items or ${LONGEST_SEQUENCE_MS / 3600_000} hours`;
+    if (count <= MAX_ITEMS && this.loadedMs <= LONGEST_SEQUENCE_MS) return;
+    const limit = `${MAX_ITEMS} items or ${LONGEST_SEQUENCE_MS / 3600_000} hours`;
     throw new ContentError(413, `The prompt is over ${limit}`, item.kind === 'url' ? item.url : '');
   }
 
@@ -133,7 +133,7 @@ export class PromptPlayback {
     for (const each of upcoming.slice(0, FETCHED_TOGETHER)) {
       if (each.fetched) continue;
       each.fetched = this.fetch(each.item);
-      // A failure counts when its turn comes, which may be never.
+      // A failure is handled when the item is reached. This keeps it from being unhandled till then.
       each.fetched.catch(() => undefined);
     }
     const next = await upcoming

@@ -71,7 +71,7 @@ export class RecordOperation implements Operation<RecordResult> {
     this.keysChanged();
     let recording: Recording;
     try {
-      // Before the prompt, so that nobody is asked to speak into a file that can't be written.
+      // Opened before the prompt, so that a file that can't be written fails before the caller speaks.
       const options = {
         encoding,
         append: mode === 'append',
@@ -101,7 +101,7 @@ export class RecordOperation implements Operation<RecordResult> {
     const { keys } = this.call;
     for (let next = keys.first; next; next = keys.first) {
       const stops = stopKeys.includes(next.key);
-      // It stays buffered for now: a timer may have ended the recording just before it.
+      // The stop key stays buffered: if a timer ended the recording first, it is for the next request.
       if (this.phase === 'record' && stops) return this.end('digit');
       keys.dropFirst();
       if (this.phase === 'record') continue;

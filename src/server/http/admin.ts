@@ -16,7 +16,7 @@ import { HttpPort } from './http-port.js';
 import { Metrics } from './metrics/metrics.js';
 import { pageRoutes } from './page-routes.js';
 import { type Handler, sendText } from './respond.js';
-import { type Route, routerOf } from './router.js';
+import { type HttpRoute, routerOf } from './router.js';
 import { randomToken } from './token.js';
 import { localAddressOf } from '../../support/loopback.js';
 
@@ -51,7 +51,7 @@ export interface Admin {
   close(): Promise<void>;
 }
 
-function probeRoutes({ whyNotReady }: AdminOptions): Route[] {
+function probeRoutes({ whyNotReady }: AdminOptions): HttpRoute[] {
   return [
     { method: 'GET', path: '/healthz', answer: ({ response }) => sendText(response, 200, 'ok') },
     {
@@ -65,7 +65,7 @@ function probeRoutes({ whyNotReady }: AdminOptions): Route[] {
   ];
 }
 
-function mounted(path: string, handler: Handler): Route {
+function mounted(path: string, handler: Handler): HttpRoute {
   return { method: 'GET', path, answer: ({ request, response }) => handler(request, response) };
 }
 

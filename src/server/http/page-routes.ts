@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { extname } from 'node:path';
 import { packageFile } from '../../support/package-files.js';
 import { send } from './respond.js';
-import type { Route } from './router.js';
+import type { HttpRoute } from './router.js';
 
 const TYPES: Record<string, string> = {
   '.html': 'text/html; charset=utf-8',
@@ -13,7 +13,7 @@ const TYPES: Record<string, string> = {
   '.svg': 'image/svg+xml',
 };
 
-function fileRoute(path: string, name: string): Route {
+function fileRoute(path: string, name: string): HttpRoute {
   return {
     method: 'GET',
     path,
@@ -23,7 +23,7 @@ function fileRoute(path: string, name: string): Route {
 }
 
 /** Each file has a route of its own, so no part of a request ever becomes a file's name. */
-export function pageRoutes(): Route[] {
+export function pageRoutes(): HttpRoute[] {
   const assets = readdirSync(packageFile('console')).filter((name) => extname(name) in TYPES);
   return [
     fileRoute('/', 'console/index.html'),

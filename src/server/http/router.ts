@@ -12,7 +12,7 @@ export interface RouteRequest {
   id: string;
 }
 
-export interface Route {
+export interface HttpRoute {
   method: 'GET' | 'POST';
   /** As in OpenAPI, with at most one `{id}`. Those under `/api/` need the token. */
   path: string;
@@ -35,7 +35,7 @@ function hasBody({ headers }: IncomingMessage): boolean {
 }
 
 /** A `Refusal` from a route becomes its HTTP status, with the cause in JSON. */
-export function routerOf(routes: Route[], token: string, log: Log): Handler {
+export function routerOf(routes: HttpRoute[], token: string, log: Log): Handler {
   const dispatch: Handler = (request, response) => {
     const [path, ...rest] = (request.url ?? '').split('?');
     if (hasBody(request)) response.setHeader('connection', 'close');

@@ -2,7 +2,7 @@ import { Refusal } from '../../support/errors.js';
 
 // A turn of the event loop reads at most this many datagrams; after a full turn, more are waiting.
 const DATAGRAMS_PER_TURN = 32;
-// Each call admitted brings about five more.
+// Each admitted call causes about five more messages.
 const ADMITTED_PER_TURN = 4;
 const ADMITTED_WHILE_BEHIND = 1;
 const LONGEST_WAIT_MS = 3000;
@@ -21,7 +21,7 @@ export class Admission {
     this.messagesThisTurn++;
   }
 
-  /** Calls `admit` now or in its turn. Throws a `Refusal` (503) if the line is too slow to join. */
+  /** Calls `admit` now or in its turn. Throws a `Refusal` (503) if the queue is more than 3 s long. */
   enter(admit: () => void): void {
     if (this.admittedThisTurn < this.allowance) return this.pass(admit);
     const sinceMs = performance.now();
@@ -41,7 +41,7 @@ export class Admission {
   }
 
   private readonly nextTurn = (): void => {
-    // What lies unread is soon sent again, and reading those repeats would put us further behind.
+    // Peers retransmit the requests that we haven't read yet, which would put us further behind.
     const behind = this.messagesThisTurn >= DATAGRAMS_PER_TURN;
     this.allowance = behind ? ADMITTED_WHILE_BEHIND : ADMITTED_PER_TURN;
     this.admittedThisTurn = 0;

@@ -1,6 +1,6 @@
 import type { MediaLeg } from '../../media/engine/media-leg.js';
 import type { CallContext } from '../../operations/call-context.js';
-import { FaxFeed } from '../../operations/fax/fax-feed.js';
+import { FaxStream } from '../../operations/fax/fax-stream.js';
 import type { FaxLine, FaxOperation } from '../../operations/fax/fax.js';
 import { carriesFax, type StreamConfig } from '../../media/rtp/stream-config.js';
 import type { OfferKind } from '../../sip/sdp/audio-negotiator.js';
@@ -19,15 +19,15 @@ export interface FaxOwner {
 /** What a call's faxes need of its offers and answers. */
 export interface FaxNegotiation {
   readonly stream: StreamConfig | undefined;
-  propose(wish: OfferKind): PendingOffer | undefined;
+  propose(kind: OfferKind): PendingOffer | undefined;
   adopt(stream: StreamConfig): void;
 }
 
-/** Which stream a call's faxes cross: the offers that we make for them, and those that we take. */
+/** Moves a call between audio and T.38 for its faxes, and says which of the peer's offers suit them. */
 export class CallFax implements FaxLine {
   /** The fax that has been asked for and not yet answered. */
   pending: FaxOperation | undefined;
-  readonly feed: FaxFeed;
+  readonly stream: FaxStream;
   private holder: FaxOperation | undefined;
   private hadAudio = false;
 
@@ -37,18 +37,18 @@ export class CallFax implements FaxLine {
     private readonly media: FaxNegotiation,
     private readonly owner: FaxOwner,
   ) {
-    this.feed = new FaxFeed(leg);
+    this.stream = new FaxStream(leg);
   }
 
   /** The leg has been given this stream. */
   follow(stream: StreamConfig): void {
     this.hadAudio ||= !stream.t38;
-    this.feed.follow(stream);
+    this.stream.follow(stream);
   }
 
-  /** How to meet an offer from the peer. */
-  stanceIn(role: Role): FaxConstraints {
-    const late = this.pending?.pageHasCrossed && !this.onT38;
+  /** What the answer to the peer's next offer must allow for. */
+  constraintsFor(role: Role): FaxConstraints {
+    const late = this.pending?.hasTransferredPage && !this.onT38;
     const t38Obstacle =
       this.call.server.settings.t38 === 'off'
         ? 'T.38 is off on this server'
@@ -75,7 +75,7 @@ export class CallFax implements FaxLine {
   /** Sends the re-INVITE back to audio before the fax's response, so the next request finds audio. */
   release(): void {
     this.holder = undefined;
-    // An offer of T.38 may still await its answer, so the stream is looked at when this one is due.
+    // An offer of T.38 may still await its answer, so `onT38` is checked only when this offer's turn comes.
     if (this.hadAudio) void this.offer('audio', () => !this.holder && this.onT38);
   }
 
@@ -84,18 +84,17 @@ export class CallFax implements FaxLine {
   }
 
   /** A refusal leaves the stream as it was. Never rejects. */
-  private async offer(wish: OfferKind, isNeeded: () => boolean): Promise<void> {
+  private async offer(kind: OfferKind, isNeeded: () => boolean): Promise<void> {
     const { media, owner } = this;
-    let proposal: PendingOffer | undefined;
+    let offer: PendingOffer | undefined;
     const bodies = (): Body[] => {
-      proposal = !this.call.isEnding && isNeeded() ? media.propose(wish) : undefined;
-      if (!proposal) throw new Refusal(488, 'There is nothing to offer');
-      return [sdpBody(proposal.sdp)];
+      offer = !this.call.isEnding && isNeeded() ? media.propose(kind) : undefined;
+      if (!offer) throw new Refusal(488, 'There is nothing to offer');
+      return [sdpBody(offer.sdp)];
     };
     const answer = (response: SipResponse): Body[] => {
       try {
-        if (proposal && !this.call.isEnding)
-          media.adopt(proposal.accept(sdpIn(response.bodies) ?? ''));
+        if (offer && !this.call.isEnding) media.adopt(offer.accept(sdpIn(response.bodies) ?? ''));
       } catch (error) {
         void owner.hangUp(`its SDP answer is unusable: ${messageOf(error)}`);
       }
@@ -103,11 +102,14 @@ export class CallFax implements FaxLine {
     };
     try {
       // A fax can do without T.38, so that offer is repeated only if it crossed one of the peer's.
-      const retry = wish === 't38' ? 'if-crossed' : 'always';
+      const retry = kind === 't38' ? 'if-crossed' : 'always';
       await owner.session?.reinvite(bodies, { answer, retry });
     } catch (error) {
-      if (!proposal) return;
-      this.call.log.info({ wish, cause: messageOf(error) }, 'An offer for a fax was not taken');
+      if (!offer) return;
+      this.call.log.info(
+        { wish: kind, cause: messageOf(error) },
+        'An offer for a fax was not taken',
+      );
     }
   }
 }

@@ -25,7 +25,7 @@ export class CallManager implements AgentHandler {
   readonly view: CallView;
   private readonly calls = new Map<string, Call>();
   private readonly admission = new Admission();
-  /** For OPTIONS, which needs no password. */
+  /** Rate-limited, because anyone can send OPTIONS without a password. */
   private readonly probeLog: Log;
   private state: 'open' | 'draining' | 'closed' = 'open';
   private emptied: Deferred<void> | undefined;

@@ -96,23 +96,23 @@ export class CallMedia implements FaxNegotiation {
    */
   negotiate(sdp: string | undefined, role?: Role): string | Promise<string> {
     const { leg } = this;
-    const stance = role && this.fax?.stanceIn(role);
-    const offer = sdp === undefined ? undefined : this.negotiator.read(sdp, stance);
-    const wantsVideo = offer ? offer.video?.selected : this.offersVideo && !stance?.faxing;
-    if (!wantsVideo || !leg || this.videoPort !== 0) return this.describe(offer, stance);
+    const fax = role && this.fax?.constraintsFor(role);
+    const offer = sdp === undefined ? undefined : this.negotiator.read(sdp, fax);
+    const wantsVideo = offer ? offer.video?.selected : this.offersVideo && !fax?.faxing;
+    if (!wantsVideo || !leg || this.videoPort !== 0) return this.describe(offer, fax);
     this.video ??= new CallVideo(leg);
     return this.video.open().then(() => {
       if (!offer && this.videoPort === 0)
         this.log.info({}, 'Offered no video: there is no port or no time to spare for it');
-      return this.describe(offer, stance);
+      return this.describe(offer, fax);
     });
   }
 
-  propose(wish: OfferKind): PendingOffer | undefined {
-    return this.negotiator.propose(wish, this.negotiator.videoConfig ? this.videoPort : 0);
+  propose(kind: OfferKind): PendingOffer | undefined {
+    return this.negotiator.propose(kind, this.negotiator.videoConfig ? this.videoPort : 0);
   }
 
-  /** Puts the outcome of a proposal to use. */
+  /** Applies the stream that the answer to a `propose` settled. */
   adopt(stream: StreamConfig): void {
     this.agreed = stream;
     this.apply();
@@ -134,7 +134,7 @@ export class CallMedia implements FaxNegotiation {
     if (this.leg && answer !== undefined) this.agreed = this.negotiator.acceptAgain(answer);
   }
 
-  /** Puts the media last agreed on to use. */
+  /** Configures the leg with the media last agreed on. */
   apply(): void {
     if (this.agreed && this.agreed !== this.applied) {
       this.leg?.configure(this.agreed);
@@ -159,7 +159,7 @@ export class CallMedia implements FaxNegotiation {
     return this.video?.port ?? 0;
   }
 
-  private describe(offer: ParsedOffer | undefined, stance: FaxConstraints | undefined): string {
+  private describe(offer: ParsedOffer | undefined, fax: FaxConstraints | undefined): string {
     const { negotiator, videoPort } = this;
     if (offer) {
       const { sdp, stream } = negotiator.answerTo(offer, videoPort);
@@ -170,7 +170,7 @@ export class CallMedia implements FaxNegotiation {
     }
     this.answeredNewVideo = false;
     this.awaitsAnswer = true;
-    if (!stance?.faxing || !this.suitsFax) return negotiator.offer('audio', videoPort);
-    return negotiator.offer(this.agreed?.t38 && !stance.t38Obstacle ? 't38' : 'g711', videoPort);
+    if (!fax?.faxing || !this.suitsFax) return negotiator.offer('audio', videoPort);
+    return negotiator.offer(this.agreed?.t38 && !fax.t38Obstacle ? 't38' : 'g711', videoPort);
   }
 }

@@ -11,9 +11,9 @@ import type { CallContext } from '../../operations/call-context.js';
 import type { CurrentService } from './current-service.js';
 import type { CallQueue } from './call-queue.js';
 
-const MOST_UNANSWERED_REQUESTS = MAX_QUEUED_REQUESTS / 2;
+const MAX_UNANSWERED_REQUESTS = MAX_QUEUED_REQUESTS / 2;
 // The rest of the dialog's queue is kept for the responses of running requests, and for BYE.
-const MOST_BEFORE_NOTIFICATION = (MAX_QUEUED_REQUESTS * 3) / 4;
+const MAX_BEFORE_NOTIFICATION = (MAX_QUEUED_REQUESTS * 3) / 4;
 
 /** The INFOs of one call, in both directions. */
 export class InfoChannel {
@@ -42,8 +42,8 @@ export class InfoChannel {
       if (!received && !relayed) return request.accept();
       // A 200 promises a response, so it is given only while one can be sent.
       if (!this.session.active) throw new Refusal(481, 'The call is ending');
-      if (this.backlog >= MOST_UNANSWERED_REQUESTS) {
-        throw new Refusal(503, `${MOST_UNANSWERED_REQUESTS} requests or responses are waiting`);
+      if (this.backlog >= MAX_UNANSWERED_REQUESTS) {
+        throw new Refusal(503, `${MAX_UNANSWERED_REQUESTS} requests or responses are waiting`);
       }
       request.accept();
       void queue.run(async () => {
@@ -60,12 +60,12 @@ export class InfoChannel {
 
   /** Unlike a response, a notification is dropped if the peer is too far behind. */
   notify(notification: MscmlNotification): void {
-    const full = this.backlog >= MOST_BEFORE_NOTIFICATION;
+    const full = this.backlog >= MAX_BEFORE_NOTIFICATION;
     if (!full) this.send(writeNotification(notification));
     else if (!this.dropping) {
       this.call.log.warn({ waiting: this.backlog }, 'Dropping notifications: the peer is too slow');
     }
-    this.dropping = full || (this.dropping && this.backlog > MOST_UNANSWERED_REQUESTS);
+    this.dropping = full || (this.dropping && this.backlog > MAX_UNANSWERED_REQUESTS);
   }
 
   private get backlog(): number {

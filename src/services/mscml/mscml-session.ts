@@ -36,7 +36,7 @@ import {
 } from './results.js';
 import { Subscriptions } from './subscriptions.js';
 
-const MOST_TRANSFERS = 16;
+const MAX_TRANSFERS = 16;
 
 type Finish = (fields: ResponseFields) => void;
 
@@ -186,8 +186,8 @@ export class MscmlSession {
   }
 
   private startTransfer(request: ManageContentRequest, finish: Finish): void {
-    if (this.transfers.size >= MOST_TRANSFERS) {
-      throw new Refusal(503, `A call can have ${MOST_TRANSFERS} <managecontent> requests at once`);
+    if (this.transfers.size >= MAX_TRANSFERS) {
+      throw new Refusal(503, `A call can have ${MAX_TRANSFERS} <managecontent> requests at once`);
     }
     const transfer = manageRecording(request, this.call.server)
       .then(

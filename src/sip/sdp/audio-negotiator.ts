@@ -3,7 +3,12 @@ import { CODECS, type CodecName } from '../../media/codecs/codec.js';
 import { isG711, type StreamConfig } from '../../media/rtp/stream-config.js';
 import { Refusal } from '../../support/errors.js';
 import { agreeToAnswer, idleStream } from './audio-agreement.js';
-import { type AudioSelection, type FaxConstraints, firstUsable, withSrtp } from './stream-selection.js';
+import {
+  type AudioSelection,
+  type FaxConstraints,
+  firstUsable,
+  withSrtp,
+} from './stream-selection.js';
 import { formatsToOffer, merged, type SdpFormat } from './formats.js';
 import { keyingForAnswer, keysToOffer } from './keying.js';
 import type { Keying, KeyOffer, SrtpPolicy } from './keying.js';
@@ -49,7 +54,10 @@ export class AudioNegotiator {
   constructor(private readonly options: AudioOptions) {}
 
   /** Selects the offered stream to accept, without changing any state. Throws a `Refusal`. */
-  select(sections: MediaSection[], { faxing, t38Obstacle }: FaxConstraints): AudioSelection | undefined {
+  select(
+    sections: MediaSection[],
+    { faxing, t38Obstacle }: FaxConstraints,
+  ): AudioSelection | undefined {
     const { address, inactive, srtp = 'off' } = this.options;
     // A leg without media has nothing to protect.
     const policy = inactive && srtp === 'required' ? 'optional' : srtp;

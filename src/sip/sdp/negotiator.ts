@@ -139,7 +139,10 @@ export class Negotiator {
     return this.publish(sentMedia.with(index, declinedMedia(this.slots[index])));
   }
 
-  private selectVideo(sections: MediaSection[], { stream, keying }: AudioSelection): VideoSelection {
+  private selectVideo(
+    sections: MediaSection[],
+    { stream, keying }: AudioSelection,
+  ): VideoSelection {
     const { inactive, srtp = 'off' } = this.options;
     const video = (this.video ??= new VideoNegotiator(this.options));
     let obstacle = inactive ? 'A control leg has no media' : undefined;

@@ -26,7 +26,11 @@ export function withSrtp(stream: StreamConfig, keying: Keying | undefined): Stre
   return keying ? { ...stream, srtp: keying.keys } : stream;
 }
 
-function selectAudio(section: MediaSection, index: number, state: NegotiationState): AudioSelection {
+function selectAudio(
+  section: MediaSection,
+  index: number,
+  state: NegotiationState,
+): AudioSelection {
   const { address, codecs, usedFormats, faxing, policy } = state;
   const inOrder = faxing ? [...new Set([...codecs.filter(isG711), ...codecs])] : codecs;
   const { stream, formats, answerFormats } = agreeToOffer(section, {

@@ -61,7 +61,11 @@ export class VideoNegotiator {
   }
 
   /** Selects the stream to accept, without changing any state. An `obstacle` declines all. */
-  select(sections: MediaSection[], policy: SrtpPolicy, obstacle: string | undefined): VideoSelection {
+  select(
+    sections: MediaSection[],
+    policy: SrtpPolicy,
+    obstacle: string | undefined,
+  ): VideoSelection {
     if (this.codecs.length === 0) obstacle ??= 'Video is off on this server';
     if (obstacle) return { selected: undefined, causes: [obstacle] };
     const live = [...sections.entries()].filter(([, section]) => isLiveVideo(section));
@@ -88,14 +92,14 @@ export class VideoNegotiator {
   ): void {
     this.agreed = this.lastSent = undefined;
     if (!selection) return;
-    const { selected: taken, causes } = selection;
+    const { selected, causes } = selection;
     this.decline(
-      taken && port === 0
+      selected && port === 0
         ? ['The server has no port or no time to spare for video', ...causes]
         : causes,
     );
-    if (!taken || port === 0) return;
-    const { index, payload, bandwidth, keying, config } = (this.agreed = taken);
+    if (!selected || port === 0) return;
+    const { index, payload, bandwidth, keying, config } = (this.agreed = selected);
     const section = sections[index];
     for (const type of payloadTypesOf(section)) this.meanings.set(type, 'unknown');
     for (const each of videoPayloadsOf(section, this.codecs)) {

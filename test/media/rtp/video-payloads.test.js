@@ -9,7 +9,12 @@ import {
   unitType,
 } from '../../../src/media/codecs/video/h264.js';
 import { keyframeTraits } from '../../../src/media/codecs/video/traits.js';
-import { levelOrder, profileName, canRelay, canPlay } from '../../../src/media/rtp/video/compatibility.js';
+import {
+  levelOrder,
+  profileName,
+  canRelay,
+  canPlay,
+} from '../../../src/media/rtp/video/compatibility.js';
 import {
   createDepacketizer,
   createPacketizer,
@@ -499,7 +504,8 @@ describe('who can be sent what', () => {
     ['no size', h263(), h263([QCIF]), QCIF, CIF],
     ['an annex', h263([], ['F']), h263(), QCIF, { ...QCIF, annexes: ['F'] }],
   ])('a sender with %s fits once its video shows so', ([, sender, receiver, within, beyond]) => {
-    const fits = (traits) => canRelay(sender, traits && { codec: sender.codec, ...traits }, receiver);
+    const fits = (traits) =>
+      canRelay(sender, traits && { codec: sender.codec, ...traits }, receiver);
     expect([fits(undefined), fits(within), fits(beyond)]).toEqual([false, true, false]);
     expect(canRelay(receiver, undefined, sender)).toBe(true);
   });

@@ -11,7 +11,7 @@ import {
 export const RECORDING_RATE = 8000;
 
 /** Encoders and decoders work on whole blocks, and may keep state from one call to the next. */
-export interface Encoding {
+export interface FileEncoding {
   blockSamples: number;
   blockBytes: number;
   newEncoder(): (pcm: Int16Array) => Uint8Array;
@@ -23,7 +23,7 @@ function byCodec(
   blockBytes: number,
   makeEncoder: () => Pick<Encoder, 'encode'>,
   makeDecoder: () => Pick<Decoder, 'decode'>,
-): Encoding {
+): FileEncoding {
   return {
     blockSamples,
     blockBytes,
@@ -46,12 +46,12 @@ function byCodec(
   };
 }
 
-function companded(law: G711): Encoding {
+function companded(law: G711): FileEncoding {
   const shared = (): G711 => law;
   return byCodec(1, 1, shared, shared);
 }
 
-function linear(littleEndian: boolean): Encoding {
+function linear(littleEndian: boolean): FileEncoding {
   return {
     blockSamples: 1,
     blockBytes: 2,

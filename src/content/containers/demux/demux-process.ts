@@ -20,7 +20,7 @@ const LONGEST_READ_MS = 30_000;
 const PROCESS_FAILED = 503;
 const SMALL_FILE_BYTES = 2 * 1024 * 1024;
 
-interface Job {
+interface DemuxTask {
   tracks: Track[];
   resolve: (container: DemuxedFile) => void;
   reject: (error: Unplayable) => void;
@@ -29,7 +29,7 @@ interface Job {
 /** One child process. It keeps the server's event loop alive only while it has a job. */
 class DemuxProcess {
   hasExited = false;
-  private job: Job | undefined;
+  private job: DemuxTask | undefined;
   private readonly child: ChildProcess;
 
   constructor() {

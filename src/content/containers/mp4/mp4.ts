@@ -41,7 +41,7 @@ const DEPENDENT = 0x01010000;
 /** More than the deepest reordering of B-frames. */
 const LOOK_BACK = 32;
 
-interface Sample {
+interface Mp4Sample {
   data: Uint8Array;
   ticks: number;
   isSync: boolean;
@@ -51,7 +51,7 @@ interface Sample {
 interface Run {
   track: number;
   startTicks: number;
-  samples: Sample[];
+  samples: Mp4Sample[];
 }
 
 function typeAt(bytes: Buffer, at: number): string {

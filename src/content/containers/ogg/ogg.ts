@@ -11,7 +11,7 @@ import { commentFor, declaredBytes, fragmentRangeOf } from '../xiph-comment.js';
 import { FIRST_PAGE, LAST_PAGE, measurePage, packetsIn, page } from './pages.js';
 
 /** How a codec goes into Ogg. Each header has a page, and the second is the comment. */
-interface Mapping {
+interface OggMapping {
   audio: AudioCoding;
   headerPages: number;
   /** The headers other than the comment. */
@@ -21,7 +21,7 @@ interface Mapping {
   granuleAt(lengthMs: number): number;
 }
 
-function oggContainer(mapping: Mapping): Container {
+function oggContainer(mapping: OggMapping): Container {
   const { audio, headerPages } = mapping;
   const commentPage = (fileBytes: number): Buffer =>
     page(1, [mapping.comment(commentFor(fileBytes))]);

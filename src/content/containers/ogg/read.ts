@@ -9,7 +9,7 @@ import { FIRST_PAGE, FULL_SEGMENT, isIntact, LAST_PAGE, PAGE_HEADER_BYTES } from
 /** Where FLAC's first packet has "fLaC" (RFC 9639 section 10.1). */
 const NATIVE_HEADER_AT = 9;
 
-interface Page {
+interface OggPage {
   flags: number;
   granule: number;
   stream: number;
@@ -18,7 +18,7 @@ interface Page {
 }
 
 /** Stops at a page that is cut short, or at junk after the last. Fails on damage, and on a chain. */
-function* pagesOf(file: Buffer): Generator<Page, void> {
+function* pagesOf(file: Buffer): Generator<OggPage, void> {
   let hasBegun = false;
   for (let at = 0; at + PAGE_HEADER_BYTES <= file.length;) {
     const bodyAt = at + PAGE_HEADER_BYTES + file[at + 26];

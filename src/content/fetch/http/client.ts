@@ -21,12 +21,12 @@ export interface HttpOptions {
   proxies?: Proxies;
 }
 
-export type Headers = Record<string, string>;
+export type HttpHeaders = Record<string, string>;
 
 export interface ResponseHead {
   url: URL;
   status: number;
-  headers: Headers;
+  headers: HttpHeaders;
 }
 
 export interface Download extends ResponseHead {
@@ -43,12 +43,12 @@ export interface DownloadOptions {
    */
   admit: (receivedBytes: number, announcedBytes: number) => void;
   /** The conditional headers for each URL on the way. */
-  headersFor: (url: URL) => Headers;
+  headersFor: (url: URL) => HttpHeaders;
   signal?: AbortSignal;
 }
 
-interface Request extends Pick<HttpRequest, 'method' | 'stream'> {
-  headersFor: (url: URL) => Headers;
+interface Transfer extends Pick<HttpRequest, 'method' | 'stream'> {
+  headersFor: (url: URL) => HttpHeaders;
 }
 
 type Response = Omit<Download, 'chunks'> & Pick<Dispatcher.ResponseData, 'body'>;
@@ -66,7 +66,7 @@ function isWhole({ status, headers }: ResponseHead): boolean {
 }
 
 /** Repeated fields make a list (RFC 9110 section 5.3), except that the first Location counts. */
-function joined(headers: Dispatcher.ResponseData['headers']): Headers {
+function joined(headers: Dispatcher.ResponseData['headers']): HttpHeaders {
   const entries = Object.entries({ ...headers, location: [headers.location].flat()[0] });
   return Object.fromEntries(entries.map(([name, value]) => [name, String(value ?? '')]));
 }
@@ -161,7 +161,7 @@ export class HttpClient {
     }
   }
 
-  private async follow(first: string, request: Request, signal: AbortSignal): Promise<Response> {
+  private async follow(first: string, request: Transfer, signal: AbortSignal): Promise<Response> {
     const followed = request.method === 'GET' ? GET_REDIRECTS : UPLOAD_REDIRECTS;
     const redirects: ResponseHead[] = [];
     for (let url = parseHttpUrl(first); redirects.length <= MAX_REDIRECTS;) {
@@ -181,7 +181,7 @@ export class HttpClient {
 
   private async send(
     url: URL,
-    { method, headersFor, stream }: Request,
+    { method, headersFor, stream }: Transfer,
     signal: AbortSignal,
   ): Promise<Omit<Response, 'redirects'>> {
     const { statusCode, headers, body } = await this.connections.send(url, {

@@ -24,7 +24,7 @@ export interface HttpRequest {
 }
 
 /** How one origin is reached. */
-interface Route {
+interface ConnectionRoute {
   pool: Pool;
   options: Client.Options;
   /** Set if a proxy reads the requests, rather than tunnels them. */
@@ -38,7 +38,7 @@ export class Connections {
   private readonly direct: Connect;
   private readonly proxied: ProxyConnector;
   // undici's own Agent never forgets an origin.
-  private readonly routes = new LRUCache<string, Route>({
+  private readonly routes = new LRUCache<string, ConnectionRoute>({
     max: MAX_POOLED_ORIGINS,
     memoMethod: (origin) => this.routeTo(new URL(origin)),
     dispose: ({ pool }) => pool.close(() => undefined),
@@ -90,7 +90,7 @@ export class Connections {
     return response;
   }
 
-  private routeTo(origin: URL): Route {
+  private routeTo(origin: URL): ConnectionRoute {
     const { direct, proxied } = this;
     const proxy = this.proxies?.proxyFor(origin);
     const connect: Connect = proxy ? (target) => proxied.connect(proxy, origin, target) : direct;

@@ -1,5 +1,5 @@
 import CachePolicy from 'http-cache-semantics';
-import type { Download, Headers, ResponseHead } from './client.js';
+import type { Download, HttpHeaders, ResponseHead } from './client.js';
 import { resourceOf } from './urls.js';
 
 // Every request for one cache entry is the same, credentials included, so the cache is private.
@@ -26,7 +26,7 @@ function usableValidator(header = ''): string | undefined {
 }
 
 /** Rewrites the headers that the library would misread. */
-function normalised(headers: Headers): Partial<Headers> {
+function normalised(headers: HttpHeaders): Partial<HttpHeaders> {
   return {
     ...headers,
     // Directives ignore case (RFC 9111 section 5.2), and the first of two counts (4.2.1). The
@@ -78,8 +78,8 @@ export class Freshness {
     return url.href === this.head.url.href;
   }
 
-  conditionalHeaders(): Headers {
-    return this.policy.revalidationHeaders(REQUEST) as Headers;
+  conditionalHeaders(): HttpHeaders {
+    return this.policy.revalidationHeaders(REQUEST) as HttpHeaders;
   }
 
   /** RFC 9111 section 4.3.4: the headers of a 304 replace the stored ones. */

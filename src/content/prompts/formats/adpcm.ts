@@ -4,7 +4,7 @@ import { MsAdpcmDecoder, PREDICTORS } from '../../../media/codecs/adpcm/microsof
 import { Unplayable } from '../../unplayable.js';
 import { type DecodedAudio, BLOCK_SAMPLES, checkChannels } from './decoded-audio.js';
 
-interface Framing {
+interface AdpcmBlocks {
   codec: string;
   /** For one channel. A file's last block may be short. */
   samplesIn(blockBytes: number, channels: number): number;
@@ -17,7 +17,7 @@ function damaged(codec: string): Unplayable {
 }
 
 /** The channels take turns of 4 bytes: first a sample and a step index, then 8 codes each turn. */
-export const IMA_WAV: Framing = {
+export const IMA_WAV: AdpcmBlocks = {
   codec: 'IMA ADPCM',
   samplesIn: (bytes, channels) => Math.max(0, Math.floor(bytes / (4 * channels)) * 8 - 7),
   add(block, channel, channels, sum) {
@@ -33,7 +33,7 @@ export const IMA_WAV: Framing = {
 };
 
 /** Four fields, each once for every channel: predictor, step and two samples. Then the codes. */
-export const MS_ADPCM: Framing = {
+export const MS_ADPCM: AdpcmBlocks = {
   codec: 'Microsoft ADPCM',
   samplesIn: (bytes, channels) =>
     bytes < 7 * channels ? 0 : Math.floor((2 * bytes) / channels) - 12,
@@ -56,7 +56,7 @@ export const MS_ADPCM: Framing = {
 export const IMA4_BYTES = 34;
 
 /** Apple's. For each channel: a sample's top 9 bits and a 7-bit step index, then 64 codes. */
-export function ima4(): Framing {
+export function ima4(): AdpcmBlocks {
   const decoders: (ImaDecoder | undefined)[] = [];
   return {
     codec: 'IMA ADPCM',
@@ -85,7 +85,7 @@ interface AdpcmLayout {
 }
 
 /** Mixed down to mono. */
-export function readAdpcm(bytes: Buffer, framing: Framing, layout: AdpcmLayout): DecodedAudio {
+export function readAdpcm(bytes: Buffer, framing: AdpcmBlocks, layout: AdpcmLayout): DecodedAudio {
   const { rateHz, channels, blockBytes } = layout;
   checkChannels(channels);
   const blockSamples = framing.samplesIn(blockBytes, channels);

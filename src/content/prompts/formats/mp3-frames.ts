@@ -2,7 +2,7 @@
 // V version (3 is MPEG-1, 2 is MPEG-2, 0 is MPEG-2.5), L layer (1 is III, 2 is II),
 // B bit rate, R sample rate, P padding.
 
-export interface Frame {
+export interface Mp3Frame {
   bytes: number;
   rateHz: number;
   layer: number;
@@ -18,7 +18,7 @@ const MPEG2_KBPS = [0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160
 const CONVINCING_FRAMES = 5;
 
 /** The whole frame of layer II or III that starts at `at`, if one does. */
-export function frameAt(bytes: Buffer, at: number): Frame | undefined {
+export function frameAt(bytes: Buffer, at: number): Mp3Frame | undefined {
   if (at + 4 > bytes.length || bytes[at] !== 0xff || bytes[at + 1] < 0xe0) return undefined;
   const divisor = RATE_DIVISORS[(bytes[at + 1] >> 3) & 3];
   const layer = 4 - ((bytes[at + 1] >> 1) & 3);
@@ -32,12 +32,12 @@ export function frameAt(bytes: Buffer, at: number): Frame | undefined {
   return at + size <= bytes.length ? { bytes: size, rateHz, layer } : undefined;
 }
 
-export function isSameStream(frame: Frame | undefined, first: Frame): frame is Frame {
+export function isSameStream(frame: Mp3Frame | undefined, first: Mp3Frame): frame is Mp3Frame {
   return frame?.rateHz === first.rateHz && frame.layer === first.layer;
 }
 
 /** The frame at `at`, if so many like it follow that it can't be chance. */
-export function streamAt(bytes: Buffer, at: number): Frame | undefined {
+export function streamAt(bytes: Buffer, at: number): Mp3Frame | undefined {
   const first = frameAt(bytes, at);
   if (!first) return undefined;
   for (let count = 0; count < CONVINCING_FRAMES; count++) {

@@ -1,6 +1,6 @@
 import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from './decoded-audio.js';
-import { type Frame, frameAt, isSameStream, streamAt } from './mp3-frames.js';
+import { type Mp3Frame, frameAt, isSameStream, streamAt } from './mp3-frames.js';
 import { id3BytesAt } from './tags.js';
 
 const MAX_LEADING_JUNK_BYTES = 16384;
@@ -12,7 +12,7 @@ export function isMp3(bytes: Buffer): boolean {
 }
 
 /** Looks for the start of a stream over `steps` places, passing over tags. */
-function search(bytes: Buffer, at: number, steps: number): { at: number; frame?: Frame } {
+function search(bytes: Buffer, at: number, steps: number): { at: number; frame?: Mp3Frame } {
   for (; steps > 0 && at < bytes.length; steps--) {
     const frame = streamAt(bytes, at);
     if (frame) return { at, frame };
@@ -44,7 +44,7 @@ export async function readMp3(bytes: Buffer): Promise<DecodedAudio> {
   if (!first) throw new Unplayable('is marked as MP3, but holds no MP3 frames');
   const decode = await createMp3Decoder();
 
-  function* blocks(stream: Frame): Generator<Float32Array> {
+  function* blocks(stream: Mp3Frame): Generator<Float32Array> {
     for (let at = start; at < bytes.length;) {
       const frame = frameAt(bytes, at);
       if (isSameStream(frame, stream)) {

@@ -10,7 +10,12 @@ import { readAudio, silentAudio } from './audio-track.js';
 import { AUDIO_CODECS, type TrackDecoder, openDecoder } from './decoders.js';
 import { VIDEO_CODECS_BY_NAME, readVideo } from './video-track.js';
 import { demuxFile } from '../../containers/demux/demux-process.js';
-import { type DemuxedFile, type Track, UnusableTrack, codecNameOf } from '../../containers/demux/tracks.js';
+import {
+  type DemuxedFile,
+  type Track,
+  UnusableTrack,
+  codecNameOf,
+} from '../../containers/demux/tracks.js';
 
 const CODECS = [...AUDIO_CODECS, ...VIDEO_CODECS_BY_NAME.keys()];
 // x264 takes only even sizes, to which `crop` rounds a 4:2:0 picture down.

@@ -11,7 +11,7 @@ import { Unplayable } from '../../unplayable.js';
 import type { DecodedAudio } from '../formats/decoded-audio.js';
 import { createFlacDecoder } from '../formats/flac.js';
 import { createMp3Decoder } from '../formats/mp3.js';
-import { type Frame, frameAt, isSameStream } from '../formats/mp3-frames.js';
+import { type Mp3Frame, frameAt, isSameStream } from '../formats/mp3-frames.js';
 import { type PacketDecoder, mixDown } from '../formats/packet-decoder.js';
 import { type SampleType, readPcm } from '../formats/pcm.js';
 import { createVorbisDecoder } from '../formats/vorbis.js';
@@ -73,7 +73,7 @@ async function openOpus(track: TrackHeader): Promise<TrackDecoder> {
 
 async function openMp3({ rateHz }: TrackHeader): Promise<TrackDecoder> {
   const decodeFrame = await createMp3Decoder();
-  let stream: Frame | undefined;
+  let stream: Mp3Frame | undefined;
   return {
     decode(packet) {
       const bytes = bufferOf(packet);

@@ -24,7 +24,7 @@ const USUAL_FRAME_MS = 40;
 const HIDDEN_FRAME_MS = 1;
 const MAX_HIDDEN_FRAMES = 2000;
 
-interface Frame extends Packet {
+interface TrackFrame extends Packet {
   keyframe?: VideoTraits;
   largestUnitBytes: number;
 }
@@ -35,9 +35,9 @@ export interface Video {
 }
 
 /** The frames from the last keyframe at or before time 0, to the last frame that is needed. */
-function* framesOf(track: Track, codec: VideoCodec): Generator<void, Frame[]> {
+function* framesOf(track: Track, codec: VideoCodec): Generator<void, TrackFrame[]> {
   const samples = codec === 'H264' ? new AvcSamples(track.description) : undefined;
-  const frames: Frame[] = [];
+  const frames: TrackFrame[] = [];
   let addedBytes = 0;
   let needed = 0;
   for (const { data: sample, showMs, durationMs } of packetsOf(track)) {
@@ -87,7 +87,7 @@ function allocate(frames: number, bytes: number, traits: VideoTraits): VideoTrac
 }
 
 /** Moves the frames from before the start to just after it, in order and each at its own time. */
-function* retimeHiddenFrames(frames: Frame[]): Generator<void> {
+function* retimeHiddenFrames(frames: TrackFrame[]): Generator<void> {
   const early = frames.slice(0, 2 * MAX_HIDDEN_FRAMES);
   if (frames.findLastIndex(({ showMs }) => showMs < 0) >= MAX_HIDDEN_FRAMES) {
     throw new UnusableTrack(`starts more than ${MAX_HIDDEN_FRAMES} frames after a refresh frame`);

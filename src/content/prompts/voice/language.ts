@@ -8,7 +8,7 @@ export type Word = string;
 export type HasWord = (word: Word) => boolean;
 
 export type DateOrder = 'mdy' | 'dmy' | 'ymd';
-export type Clock = 't12' | 't24';
+export type TimeFormat = 't12' | 't24';
 export type Unit = 'hour' | 'minute' | 'second' | 'dollar' | 'cent';
 
 export interface CalendarDate {
@@ -21,7 +21,7 @@ export interface CalendarDate {
 /** The grammar of one language, for one sound pack. Numbers are whole, from 0 to below 10^12. */
 export interface Language {
   usualDateOrder: DateOrder;
-  usualClock: Clock;
+  usualClock: TimeFormat;
   and: Word;
   cardinal(number: number): Word[];
   ordinal(number: number): Word[];
@@ -30,7 +30,7 @@ export interface Language {
   /** Whether "one hour" can be said properly. */
   hasOneHour: boolean;
   date(date: CalendarDate, order: DateOrder): Word[];
-  time(hour: number, minute: number, clock: Clock): Word[];
+  time(hour: number, minute: number, clock: TimeFormat): Word[];
 }
 
 export function digits(...names: (string | number)[]): Word[] {

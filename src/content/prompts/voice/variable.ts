@@ -3,7 +3,7 @@ import { Refusal } from '../../../support/errors.js';
 import {
   digits,
   monthName,
-  type Clock,
+  type TimeFormat,
   type DateOrder,
   type HasWord,
   type Language,
@@ -44,7 +44,7 @@ export function phraseFor(variable: Variable, language: Language, has: HasWord):
       return date(value, language, (subtype ?? language.usualDateOrder) as DateOrder);
     case 'tme': {
       const [hour, minute] = value.fields(/^([01]\d|2[0-3])([0-5]\d)$/, 'a time as HHMM');
-      return language.time(+hour, +minute, (subtype ?? language.usualClock) as Clock);
+      return language.time(+hour, +minute, (subtype ?? language.usualClock) as TimeFormat);
     }
     case 'dur':
       return duration(value.integer(0, LARGEST_NUMBER), language);

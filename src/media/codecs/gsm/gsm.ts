@@ -19,7 +19,7 @@ const EMPHASIS = 28180;
 const frame = new Int16Array(FRAME_SAMPLES);
 const parameters = [new Uint8Array(FRAME_PARAMETERS), new Uint8Array(FRAME_PARAMETERS)];
 
-class BlockEncoder implements Encoder {
+class GsmBlockEncoder implements Encoder {
   private readonly lattice = new Lattice();
   private readonly excitation = new Excitation();
   private lastInput = 0;
@@ -112,7 +112,7 @@ class BlockDecoder implements Decoder {
 }
 
 /** Every 160 samples become 33 bytes. */
-export class GsmEncoder extends BlockEncoder {
+export class GsmEncoder extends GsmBlockEncoder {
   constructor() {
     super(PLAIN_PACKING);
   }
@@ -125,7 +125,7 @@ export class GsmDecoder extends BlockDecoder {
 }
 
 /** Every 320 samples become 65 bytes, as WAV files hold them. */
-export class MsGsmEncoder extends BlockEncoder {
+export class MsGsmEncoder extends GsmBlockEncoder {
   constructor() {
     super(MICROSOFT_PACKING);
   }

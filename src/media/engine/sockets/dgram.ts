@@ -5,7 +5,13 @@ import { addressAsSeen, familyToBind, systemError } from './addresses.js';
 import { withoutMapping, type Family } from './addresses.js';
 import { WakeTimer } from './wake-timer.js';
 import { BURST_BYTES, MAX_PACKET_BYTES, PACKETS_PER_POLL, samePeer } from './socket.js';
-import type { MediaSocket, PacketReceiver, Peer, SocketBackend, SocketOptions } from './socket.js';
+import type {
+  MediaSocket,
+  PacketReceiver,
+  UdpPeer,
+  SocketBackend,
+  SocketOptions,
+} from './socket.js';
 
 /** In each direction. Two and a half seconds of 20 ms packets. */
 const MAX_QUEUED_PACKETS = 128;
@@ -76,10 +82,10 @@ function enlargeBuffer(udp: Socket): void {
 
 class DgramSocket implements MediaSocket {
   readonly port: number;
-  private readonly queue: { packet: Buffer; from: Peer; arrivedMs: number }[] = [];
+  private readonly queue: { packet: Buffer; from: UdpPeer; arrivedMs: number }[] = [];
   /** With its address as the socket takes it. */
-  private peer: Peer | undefined;
-  private source: Peer | undefined;
+  private peer: UdpPeer | undefined;
+  private source: UdpPeer | undefined;
   private arrivedMs = 0;
   private closing: Promise<void> | undefined;
 
@@ -94,7 +100,7 @@ class DgramSocket implements MediaSocket {
     udp.on('error', () => undefined);
   }
 
-  setPeer(peer: Peer | undefined): void {
+  setPeer(peer: UdpPeer | undefined): void {
     if (this.closing) return;
     const address = peer && addressAsSeen(peer.address, this.family);
     this.peer = peer && address !== undefined ? { address, port: peer.port } : undefined;
@@ -102,7 +108,7 @@ class DgramSocket implements MediaSocket {
     if (!this.peer) this.queue.length = 0;
   }
 
-  setSource(source: Peer | undefined): void {
+  setSource(source: UdpPeer | undefined): void {
     this.source = source;
   }
 

@@ -27,7 +27,7 @@ export async function releaseResources(memory: SharedArrayBuffer): Promise<void>
   for (const { address, bytes } of mappings) libc.munmap(address, bytes);
 }
 
-export interface Mapping {
+export interface MemoryMapping {
   address: number;
   bytes: number;
 }
@@ -54,13 +54,13 @@ export class NativeResources {
     this.descriptors[fd >> 3] &= ~(1 << (fd & 7));
   }
 
-  addMapping({ address, bytes }: Mapping): void {
+  addMapping({ address, bytes }: MemoryMapping): void {
     const at = this.mappings.findIndex((value, index) => index % 2 === 0 && value === 0);
     this.mappings[at + 1] = bytes;
     this.mappings[at] = address;
   }
 
-  removeMapping({ address }: Mapping): void {
+  removeMapping({ address }: MemoryMapping): void {
     this.mappings[this.mappings.indexOf(address)] = 0;
   }
 
@@ -73,8 +73,8 @@ export class NativeResources {
     return fds;
   }
 
-  takeMappings(): Mapping[] {
-    const mappings: Mapping[] = [];
+  takeMappings(): MemoryMapping[] {
+    const mappings: MemoryMapping[] = [];
     for (let at = 0; at < this.mappings.length; at += 2) {
       if (this.mappings[at])
         mappings.push({ address: this.mappings[at], bytes: this.mappings[at + 1] });

@@ -7,12 +7,12 @@ export const PACKETS_PER_POLL = 32;
 /** Room for a large keyframe. Linux grants no more than `net.core.rmem_max`. */
 export const BURST_BYTES = 1024 * 1024;
 
-export interface Peer {
+export interface UdpPeer {
   address: string;
   port: number;
 }
 
-export function samePeer(a: Peer, b: Peer | undefined): boolean {
+export function samePeer(a: UdpPeer, b: UdpPeer | undefined): boolean {
   return a.port === b?.port && a.address === b.address;
 }
 
@@ -29,7 +29,7 @@ export interface PacketReceiver {
   /** `packet` is a reused buffer: the datagram is its first `bytes` bytes, valid during the call. */
   receive(packet: Uint8Array, bytes: number): void;
   /** Is asked about each packet that is not from the socket's source. Without it, those are dropped. */
-  admits?(from: Peer, packet: Uint8Array, bytes: number): boolean;
+  admits?(from: UdpPeer, packet: Uint8Array, bytes: number): boolean;
 }
 
 /** One bound UDP port that talks to one peer. */
@@ -39,9 +39,9 @@ export interface MediaSocket {
    * Sets where packets go, and makes that the source. Without a peer, or with one that the
    * socket's address family can't reach, all are dropped in both directions.
    */
-  setPeer(peer: Peer | undefined): void;
+  setPeer(peer: UdpPeer | undefined): void;
   /** Sets the source whose packets are received without a call to `admits`. */
-  setSource(source: Peer | undefined): void;
+  setSource(source: UdpPeer | undefined): void;
   /** On a timed socket, during `receive`: how long ago that packet arrived. */
   waitedMs(): number;
   /** Announces a `poll` after the next `collect`, so that many sockets can be read at once. */

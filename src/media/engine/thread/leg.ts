@@ -36,7 +36,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
   // A random start spreads the legs' RTCP work over the second.
   private ticksToMaintenance = 1 + Math.floor(Math.random() * TICKS_PER_SECOND);
   private law: 'PCMU' | 'PCMA' | undefined = undefined;
-  private readonly watcher: ToneDetector;
+  private readonly toneDetector: ToneDetector;
   private downsampler: Downsampler | undefined = undefined;
   private merger: DtmfMerger | undefined = undefined;
   private regenerator: DtmfRegenerator | undefined = undefined;
@@ -55,7 +55,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     readonly channel: AudioChannel,
   ) {
     super(id, sendReport);
-    this.watcher = new ToneDetector({
+    this.toneDetector = new ToneDetector({
       ...this.keysFrom('tone'),
       signal: (signal) => sendReport({ type: 'signal', signal }),
     });
@@ -67,7 +67,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     if (!this.wide) this.downsampler = undefined;
     this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
     this.channel.configure(stream, this.keysFrom('event'), nowMs);
-    if (this.migratedTone) this.watcher.resume(this.migratedTone);
+    if (this.migratedTone) this.toneDetector.resume(this.migratedTone);
     this.migratedTone = undefined;
   }
 
@@ -89,8 +89,8 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
 
   /** Frees the ports, and returns what the leg needs to continue on another thread. */
   async suspend(): Promise<LegMigrationState> {
-    const { merger, watcher, eventIsDown } = this;
-    const dtmf = merger && { merger: merger.state, tone: watcher.heldTone, eventIsDown };
+    const { merger, toneDetector, eventIsDown } = this;
+    const dtmf = merger && { merger: merger.state, tone: toneDetector.heldTone, eventIsDown };
     const [state, attachments] = await Promise.all([
       this.channel.suspend(),
       this.attachments?.suspend(),
@@ -112,7 +112,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
   }
 
   watchSignals(region: ToneRegion | undefined): void {
-    this.watcher.watchSignals(region);
+    this.toneDetector.watchSignals(region);
   }
 
   /** With `relaysKeys`, RFC 4733 events become tones for the room. */
@@ -120,7 +120,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     if (relaysKeys && !this.relaysKeys) this.regenerator = undefined;
     this.clampsKeys = keys;
     this.relaysKeys = relaysKeys;
-    this.watcher.setClamps(keys, tones);
+    this.toneDetector.setClamps(keys, tones);
   }
 
   /**
@@ -168,20 +168,23 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
    * share.
    */
   listen(nowMs: number, wantsFaint: boolean): Int16Array | undefined {
-    const { channel, watcher } = this;
+    const { channel, toneDetector } = this;
     const frame = this.wide ? wideFrame : narrowFrame;
     channel.read(nowMs);
     let power = 0;
     if (channel.rtp) {
       channel.rtp.floorPower = wantsFaint || this.recorder ? 0 : DEFAULT_FLOOR_POWER;
       power = channel.rtp.pull(frame, nowMs);
-      if (power > 0 && channel.rtp.takePause()) watcher.endKey();
+      if (power > 0 && channel.rtp.takePause()) toneDetector.endKey();
     }
     if (this.attachments) {
       this.attachments.tick(nowMs, power > 0 ? frame : undefined);
       if (channel.bypass) return void (this.power = 0);
     }
-    let heard = power > 0 ? watcher.process(this.narrowed(frame), power, frame) : watcher.skipFrame();
+    let heard =
+      power > 0
+        ? toneDetector.process(this.narrowed(frame), power, frame)
+        : toneDetector.skipFrame();
     if (this.regenerator) {
       // During an RFC 4733 event its tone replaces the audio, or silence does if DTMF is clamped.
       this.regenerator.render(frame);
@@ -252,7 +255,8 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
 
   /** A key pressed before the recording began is stored as silence, or it would count as speech. */
   private recordFrame(recordsKeys: boolean, power: number): void {
-    const keySounds = this.watcher.keyIsDown || this.eventIsDown || this.regenerator !== undefined;
+    const keySounds =
+      this.toneDetector.keyIsDown || this.eventIsDown || this.regenerator !== undefined;
     if (power > 0 && (recordsKeys || !keySounds)) this.record(narrowFrame, power);
     else this.record(undefined, 0);
   }

@@ -1,7 +1,12 @@
 import { hasVersion2, isRtcp, read32, type PacketSender } from '../../rtp/packet.js';
 import { SrtpSession } from '../../rtp/srtp/srtp-session.js';
 import type { TransportState, TransportConfig } from '../messages.js';
-import { type MediaSocket, type PacketReceiver, type Peer, samePeer } from '../sockets/socket.js';
+import {
+  type MediaSocket,
+  type PacketReceiver,
+  type UdpPeer,
+  samePeer,
+} from '../sockets/socket.js';
 import { PAUSE_MS, SourceAddressSelector } from './source-address-selector.js';
 
 export type Sockets = [media: MediaSocket, control: MediaSocket];
@@ -42,7 +47,7 @@ export abstract class RtpTransport implements PacketSender, PacketReceiver {
   private negotiated: TransportConfig | undefined;
   private readonly selector: SourceAddressSelector;
   /** Where the peer's RTCP comes from, once that has been latched on to. */
-  private controlSource: Peer | undefined;
+  private controlSource: UdpPeer | undefined;
   private readonly controlReceiver: PacketReceiver = {
     admits: (from, packet, bytes) => this.admitsOnControlPort(from, packet, bytes),
     receive: (packet, bytes) => {
@@ -68,7 +73,7 @@ export abstract class RtpTransport implements PacketSender, PacketReceiver {
     this.decrypt(packet, bytes, this.nowMs);
   }
 
-  admits(from: Peer, packet: Uint8Array, bytes: number): boolean {
+  admits(from: UdpPeer, packet: Uint8Array, bytes: number): boolean {
     const { selector, negotiated, nowMs } = this;
     if (!negotiated?.remote || !this.isMedia(packet, bytes)) return false;
     // RTCP is too infrequent to select a source by. It is still read, because some peers send
@@ -105,10 +110,10 @@ export abstract class RtpTransport implements PacketSender, PacketReceiver {
   /** Gets each admitted packet, decrypted. */
   protected abstract receivePlain(packet: Uint8Array, bytes: number, arrivedMs: number): void;
 
-  protected abstract sourceChanged(source: Peer): void;
+  protected abstract sourceChanged(source: UdpPeer): void;
 
   /** Where media is sent, if anywhere. */
-  protected get destination(): Peer | undefined {
+  protected get destination(): UdpPeer | undefined {
     const { source, returning, expected } = this.selector;
     return (
       this.negotiated?.remote && ((this.latch ? (source ?? returning) : undefined) ?? expected)
@@ -158,7 +163,7 @@ export abstract class RtpTransport implements PacketSender, PacketReceiver {
     await Promise.all([this.media.close(), this.control.close()]);
   }
 
-  private get expectedControl(): Peer | undefined {
+  private get expectedControl(): UdpPeer | undefined {
     const remote = this.negotiated?.remote;
     return remote && { address: remote.rtcpAddress, port: remote.rtcpPort };
   }
@@ -174,7 +179,7 @@ export abstract class RtpTransport implements PacketSender, PacketReceiver {
     return this.srtp?.isAuthentic(packet, bytes) ?? looksLikeRtp(packet, bytes);
   }
 
-  private admitsOnControlPort(from: Peer, packet: Uint8Array, bytes: number): boolean {
+  private admitsOnControlPort(from: UdpPeer, packet: Uint8Array, bytes: number): boolean {
     if (!isRtcp(packet) || !this.isMedia(packet, bytes)) return false;
     if (!this.isPeersReport(from, this.expectedControl, packet, bytes)) return false;
     if (this.latch) this.control.setPeer((this.controlSource = from));
@@ -186,8 +191,8 @@ export abstract class RtpTransport implements PacketSender, PacketReceiver {
    * ours.
    */
   private isPeersReport(
-    from: Peer,
-    expected: Peer | undefined,
+    from: UdpPeer,
+    expected: UdpPeer | undefined,
     packet: Uint8Array,
     bytes: number,
   ): boolean {

@@ -1,4 +1,4 @@
-import { type Peer, samePeer } from '../sockets/socket.js';
+import { type UdpPeer, samePeer } from '../sockets/socket.js';
 
 /** A source that has sent nothing for this long has paused. Opus under DTX sends every 400 ms. */
 export const PAUSE_MS = 500;
@@ -29,7 +29,7 @@ enum Rank {
 }
 
 /** A source whose packets have been dropped. */
-interface RejectedSource extends Peer {
+interface RejectedSource extends UdpPeer {
   /** When its present run of packets began, and when the latest came. */
   sinceMs: number;
   lastMs: number;
@@ -43,18 +43,19 @@ interface RejectedSource extends Peer {
  */
 export class SourceAddressSelector {
   /** Absent until a packet has been admitted. */
-  source: Peer | undefined = undefined;
-  expected: Peer | undefined = undefined;
+  source: UdpPeer | undefined = undefined;
+  expected: UdpPeer | undefined = undefined;
   hasHeardExpected = false;
-  returning: Peer | undefined = undefined;
+  returning: UdpPeer | undefined = undefined;
   rejectedSources: RejectedSource[] = [];
-  changeover: { atMs: number; former: Peer | undefined; earlier: Peer[] } | undefined = undefined;
+  changeover: { atMs: number; former: UdpPeer | undefined; earlier: UdpPeer[] } | undefined =
+    undefined;
 
   /** With `latch`, a source may have any address, and keeps the stream through its pauses. */
   constructor(readonly latch: boolean) {}
 
   /** Takes the address of each offer or answer. Returns whether it is a new one. */
-  expect(address: Peer, nowMs: number): boolean {
+  expect(address: UdpPeer, nowMs: number): boolean {
     if (samePeer(address, this.expected)) return false;
     const former = this.source ?? this.returning ?? this.expected;
     if (former) this.changeover = { atMs: nowMs, former, earlier: this.rejectedSources };
@@ -78,7 +79,7 @@ export class SourceAddressSelector {
    * Judges a packet that is not from `source`, which was last heard at `heardMs` and may be silent
    * for `pauseMs`. If the packet is admitted, its sender has become `source`.
    */
-  admits(from: Peer, heardMs: number, nowMs: number, pauseMs: number): boolean {
+  admits(from: UdpPeer, heardMs: number, nowMs: number, pauseMs: number): boolean {
     const rank = this.rankOf(from, nowMs);
     if (rank === Rank.None) return false;
     if (rank < Rank.Returning && this.mustWait(from, rank, heardMs, nowMs)) return false;
@@ -94,7 +95,7 @@ export class SourceAddressSelector {
     return true;
   }
 
-  private rankOf(peer: Peer, nowMs: number): Rank {
+  private rankOf(peer: UdpPeer, nowMs: number): Rank {
     const { expected, changeover } = this;
     if (samePeer(peer, expected)) return Rank.Expected;
     if (samePeer(peer, this.returning)) return Rank.Returning;
@@ -111,7 +112,7 @@ export class SourceAddressSelector {
    * Records a candidate source. True for a stray, and for late packets from before a change of
    * address.
    */
-  private mustWait(from: Peer, rank: Rank, heardMs: number, nowMs: number): boolean {
+  private mustWait(from: UdpPeer, rank: Rank, heardMs: number, nowMs: number): boolean {
     let rejected = this.rejectedSources.find((each) => samePeer(each, from));
     if (!rejected) {
       rejected = { ...from, sinceMs: nowMs, lastMs: nowMs, isStray: false };

@@ -1,6 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
 import { VIDEO_UNITS_PER_MS, type VideoFrame } from '../../codecs/video/frame.js';
-import { HEADER_BYTES, MARKER_BIT, VERSION_BITS, type PacketSender, write16, write32 } from '../packet.js';
+import {
+  HEADER_BYTES,
+  MARKER_BIT,
+  VERSION_BITS,
+  type PacketSender,
+  write16,
+  write32,
+} from '../packet.js';
 import { newSenderState, type SenderState, withNewSsrc } from '../audio-sender.js';
 import { TAG_BYTES } from '../srtp/suites.js';
 import { MAX_FRAME_BYTES } from './frame-assembler.js';

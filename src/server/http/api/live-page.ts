@@ -4,9 +4,10 @@ import type { CallLocation } from '../../../events/call-events.js';
 import { type LiveAudio, mediaOf, type LiveVideo, videoOf } from './live-media.js';
 import type { Selection } from './selection.js';
 
+/** Any other service comes after these. */
 const SERVICE_ORDER = ['conf', 'ivr', 'annc'];
 
-/** A conference, or all IVR calls, or all announcements. */
+/** One conference, or all the calls of another service. */
 interface Group<Call> extends CallLocation {
   /** The number of matching calls, across all pages. */
   total: number;
@@ -36,7 +37,8 @@ function grouped(calls: LiveCall[]): Group<LiveCall>[] {
     group.total = group.calls.push(call);
   }
   // Sorted by name, so that a conference keeps its position when its first leg leaves.
-  const rank = ({ service }: CallLocation): number => SERVICE_ORDER.indexOf(service);
+  const rank = ({ service }: CallLocation): number =>
+    SERVICE_ORDER.includes(service) ? SERVICE_ORDER.indexOf(service) : SERVICE_ORDER.length;
   return [...groups.values()].sort(
     (a, b) => rank(a) - rank(b) || ((a.conference ?? '') < (b.conference ?? '') ? -1 : 1),
   );

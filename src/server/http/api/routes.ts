@@ -1,7 +1,7 @@
 import type { CallView } from '../../../events/call-view.js';
 import { Refusal } from '../../../support/errors.js';
 import { sendJson } from '../respond.js';
-import type { Route } from '../router.js';
+import type { HttpRoute } from '../router.js';
 import type { Overview } from './overview.js';
 import { selectionIn } from './selection.js';
 import type { OverviewStream } from './overview-stream.js';
@@ -13,7 +13,7 @@ export function apiRoutes(
   overview: Overview,
   overviewStream: OverviewStream,
   calls: CallView,
-): Route[] {
+): HttpRoute[] {
   return [
     {
       method: 'GET',
@@ -37,7 +37,7 @@ export function apiRoutes(
         sendJson(response, 200, overview.ladder(callId));
       },
     },
-    ...ACTIONS.map((action): Route => ({
+    ...ACTIONS.map((action): HttpRoute => ({
       method: 'POST',
       path: `/api/calls/{id}/${action}`,
       answer: ({ response, id }) => {

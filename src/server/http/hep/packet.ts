@@ -7,7 +7,7 @@ export interface HepAddress {
   port: number;
 }
 
-export interface Capture {
+export interface HepMessage {
   source: HepAddress;
   destination: HepAddress;
   isUdp: boolean;
@@ -69,7 +69,7 @@ function numberChunk(type: Chunk, size: number, value: number): Buffer {
   return chunk(type, bytes);
 }
 
-function addressChunks({ source, destination }: Capture): Buffer[] {
+function addressChunks({ source, destination }: HepMessage): Buffer[] {
   const [from, to] = [addressBytes(source.address), addressBytes(destination.address)];
   if (!isMapped(from) || !isMapped(to)) {
     const family = numberChunk(Chunk.MetricFamily, 1, AF_INET6);
@@ -83,7 +83,7 @@ function addressChunks({ source, destination }: Capture): Buffer[] {
 }
 
 /** One datagram. A message too large for it loses its body, and then the end of its headers. */
-export function hepPacket(capture: Capture): Buffer {
+export function hepPacket(capture: HepMessage): Buffer {
   const { message, timeUs } = capture;
   const chunks = [
     ...addressChunks(capture),

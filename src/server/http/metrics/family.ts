@@ -1,6 +1,6 @@
 import type { Metric, Registry } from 'prom-client';
 
-export interface Sample {
+export interface MetricSample {
   value: number;
   labels?: Record<string, string | number>;
   /** For the series of a histogram. */
@@ -12,7 +12,7 @@ export interface MetricFamily {
   name: string;
   type: 'counter' | 'gauge' | 'histogram';
   help: string;
-  read(): number | Sample[];
+  read(): number | MetricSample[];
 }
 
 export function counter(name: string, help: string, read: MetricFamily['read']): MetricFamily {
@@ -23,7 +23,7 @@ export function gauge(name: string, help: string, read: MetricFamily['read']): M
   return { name, type: 'gauge', help, read };
 }
 
-export function byLabel(label: string, values: Record<string, number>): Sample[] {
+export function byLabel(label: string, values: Record<string, number>): MetricSample[] {
   return Object.entries(values).map(([key, value]) => ({ labels: { [label]: key }, value }));
 }
 

@@ -5,7 +5,7 @@ import {
   type ThreadMeter,
   type Traffic,
 } from '../../../media/engine/thread-meter.js';
-import { counter, type MetricFamily, gauge, type Sample } from './family.js';
+import { counter, type MetricFamily, gauge, type MetricSample } from './family.js';
 
 const LATENESS = 'mscmld_tick_lateness_seconds';
 
@@ -13,7 +13,7 @@ function sumOf<T>(items: readonly T[], valueOf: (item: T) => number): number {
   return items.reduce((sum, item) => sum + valueOf(item), 0);
 }
 
-function latenessOf({ lateness }: ThreadMeter, thread: number): Sample[] {
+function latenessOf({ lateness }: ThreadMeter, thread: number): MetricSample[] {
   let ticks = 0;
   const buckets = lateness.ticks.map((count, bucket) => {
     const le = bucket < LATENESS_BOUNDS_MS.length ? LATENESS_BOUNDS_MS[bucket] / 1000 : '+Inf';

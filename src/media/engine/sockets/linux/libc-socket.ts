@@ -1,6 +1,6 @@
 import type { Family } from '../addresses.js';
 import { MAX_PACKET_BYTES, PACKETS_PER_POLL, samePeer } from '../socket.js';
-import type { MediaSocket, PacketReceiver, Peer } from '../socket.js';
+import type { MediaSocket, PacketReceiver, UdpPeer } from '../socket.js';
 import type { ReceiveBatch } from './receive-batch.js';
 import { Sockaddr } from './sockaddr.js';
 import { libc, MSG_DONTWAIT } from './libc.js';
@@ -36,9 +36,9 @@ export class LibcSocket implements MediaSocket {
   private readonly peer: Sockaddr;
   /** The same object as `peer` for as long as the two agree, which spares each packet a cache miss. */
   private source: Sockaddr;
-  private peerAsSet: Peer | undefined = undefined;
+  private peerAsSet: UdpPeer | undefined = undefined;
   /** The last other sender, kept so that a stray stream makes no garbage. */
-  private stranger: { endpoint: Sockaddr; peer: Peer } | undefined = undefined;
+  private stranger: { endpoint: Sockaddr; peer: UdpPeer } | undefined = undefined;
 
   constructor(
     { fd, family, port }: BoundPort,
@@ -49,7 +49,7 @@ export class LibcSocket implements MediaSocket {
     this.source = this.peer = new Sockaddr(family);
   }
 
-  setPeer(peer: Peer | undefined): void {
+  setPeer(peer: UdpPeer | undefined): void {
     if (this.closed) return;
     // Sources are checked when polled, so packets that arrived while there was no peer are
     // discarded now.
@@ -59,7 +59,7 @@ export class LibcSocket implements MediaSocket {
     this.source = this.peer;
   }
 
-  setSource(source: Peer | undefined): void {
+  setSource(source: UdpPeer | undefined): void {
     if (source && samePeer(source, this.peerAsSet)) return void (this.source = this.peer);
     this.source = new Sockaddr(this.peer.family);
     if (source) this.source.parse(source.address, source.port);

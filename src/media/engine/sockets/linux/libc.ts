@@ -10,11 +10,11 @@ export const MSG_DONTWAIT = 0x40;
 
 /** Addresses that are passed often are made BigInts once: a large number is boxed on each call. */
 type Argument = number | bigint;
-type Call = (...args: Argument[]) => number;
+type NativeFunction = (...args: Argument[]) => number;
 
 // The process's own C library, be it glibc or musl.
 const library = koffi.load(null);
-const declare = (name: string, parameters: string, result = 'int'): Call =>
+const declare = (name: string, parameters: string, result = 'int'): NativeFunction =>
   library.func(name, result, parameters.split(' '));
 
 export const libc = {

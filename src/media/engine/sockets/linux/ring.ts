@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import type { NativeResources, Mapping } from '../native-resources.js';
+import type { NativeResources, MemoryMapping } from '../native-resources.js';
 import { checked, errno, libc, Memory, viewOf } from './libc.js';
 
 // From linux/io_uring.h.
@@ -58,7 +58,7 @@ export interface CompletionHandler {
 export class Ring {
   readonly entries: Int32Array;
   private readonly fd: number;
-  private readonly mappings: Mapping[] = [];
+  private readonly mappings: MemoryMapping[] = [];
   private readonly words: Int32Array;
   // Indexes into `words`.
   private readonly sqHead: number;

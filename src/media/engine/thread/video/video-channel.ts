@@ -5,7 +5,7 @@ import { formatAsSent, canRelay } from '../../../rtp/video/compatibility.js';
 import type { VideoConfig, VideoFormat } from '../../../rtp/video/video-config.js';
 import { type VideoListener, VideoSession } from '../../../rtp/video/video-session.js';
 import type { VideoChannelState } from '../../messages.js';
-import { PACKETS_PER_POLL, type Peer, samePeer } from '../../sockets/socket.js';
+import { PACKETS_PER_POLL, type UdpPeer, samePeer } from '../../sockets/socket.js';
 import type { VideoTraffic } from '../../thread-meter.js';
 import type { Leg } from '../leg.js';
 import { RtpTransport, type Sockets } from '../rtp-transport.js';
@@ -48,7 +48,7 @@ export class VideoChannel
   private recording: VideoSourceSelector | undefined = undefined;
   private packetsRead = 0;
   /** The current destination, and the count of packets sent when it was set. */
-  private sentTo: { peer: Peer | undefined; after: number } = { peer: undefined, after: 0 };
+  private sentTo: { peer: UdpPeer | undefined; after: number } = { peer: undefined, after: 0 };
   /** Not yet packetised: doing that for a whole room at once would take longer than a slot. */
   private readonly queuedFrames: VideoFrame[] = [];
   /** The part of the session's traffic that is already in the thread's totals. */
@@ -140,7 +140,7 @@ export class VideoChannel
     super.receive(packet, bytes);
   }
 
-  override admits(from: Peer, packet: Uint8Array, bytes: number): boolean {
+  override admits(from: UdpPeer, packet: Uint8Array, bytes: number): boolean {
     const admitted = super.admits(from, packet, bytes);
     if (!admitted) this.packetsRead++;
     return admitted;

@@ -7,34 +7,34 @@ import type { FaxMode, OutgoingPacket, FaxProgress } from '../../media/fax/messa
 import { UdptlReceiver, UdptlSender } from '../../media/fax/udptl.js';
 import type { StreamConfig } from '../../media/rtp/stream-config.js';
 
-export function hasCrossed({ pagesSent, pagesReceived }: FaxProgress): boolean {
+export function hasTransferredPage({ pagesSent, pagesReceived }: FaxProgress): boolean {
   return pagesSent + pagesReceived > 0;
 }
 
-/** Joins a leg to its faxes, one after another, over whichever stream the leg has. */
-export class FaxFeed implements FaxOutput {
+/** Carries a leg's faxes, one after another, over G.711 or T.38, whichever the leg has. */
+export class FaxStream implements FaxOutput {
   /** Kept for as long as the T.38 stream, because its sequence numbers continue from fax to fax. */
   private udptl: { sender: UdptlSender; receiver: UdptlReceiver } | undefined;
-  carrier: FaxMode = { type: 'audio' };
+  mode: FaxMode = { type: 'audio' };
 
   constructor(private readonly leg: MediaLeg) {}
 
   /** Call it whenever the leg is given a stream. */
   follow({ t38 }: StreamConfig): void {
-    this.carrier = t38 ? { type: 't38', ...t38 } : { type: 'audio' };
+    this.mode = t38 ? { type: 't38', ...t38 } : { type: 'audio' };
     if (!t38) return void (this.udptl = undefined);
     this.udptl ??= { sender: new UdptlSender(0), receiver: new UdptlReceiver() };
     this.udptl.sender.maxDatagramBytes = t38.maxDatagramBytes;
   }
 
-  /** Resolves when `fax`, which was started on `carrier`, is over. */
-  async drive(fax: Fax, carrier: FaxMode): Promise<void> {
+  /** Resolves when `fax`, which was started on `mode`, is over. */
+  async drive(fax: Fax, mode: FaxMode): Promise<void> {
     const handleReport = (signal: FaxSignal): void => {
-      if (carrier.type !== this.carrier.type) {
-        carrier = this.carrier;
+      if (mode.type !== this.mode.type) {
+        mode = this.mode;
         // Gateways return to audio as soon as they have passed on the last page's confirmation.
-        if (hasCrossed(fax.progress)) void fax.stop('disconnect');
-        else fax.switchTo(carrier);
+        if (hasTransferredPage(fax.progress)) void fax.stop('disconnect');
+        else fax.switchTo(mode);
       }
       this.feed(fax, signal);
     };
