@@ -4,6 +4,9 @@ import { defineConfig } from 'vitest/config';
 const SOURCE = resolve(import.meta.dirname, 'src');
 const BUILT = resolve(import.meta.dirname, 'dist');
 
+const ALL = 'test/**/*.test.js';
+// These look at what a process has only one of: its children, sockets, libraries and encoder budget.
+const NEED_OWN_PROCESS = ['test/**/*.e2e.test.js', 'test/{content,media}/**/*.test.js'];
 // These replace or reload a module, which works only on code that Vitest loads itself.
 const NEED_SOURCE = ['test/content/fetch/proxies.test.js', 'test/media/codecs/opus.test.js'];
 
@@ -18,22 +21,29 @@ const importBuiltCode = {
 };
 
 const test = {
-  maxWorkers: 2,
+  // One more than the cores of a small machine, since end-to-end tests mostly wait.
+  maxWorkers: 3,
   // Only a guard against hanging: no test may depend on how fast the machine is.
   testTimeout: 120_000,
   hookTimeout: 60_000,
+  restoreMocks: true,
+  unstubEnvs: true,
+  unstubGlobals: true,
 };
-const include = ['test/**/*.test.js'];
-const server = { deps: { external: [/\/dist\//] } };
+
+function builtProject(options) {
+  const server = { deps: { external: [/\/dist\//] } };
+  return { plugins: [importBuiltCode], test: { ...test, server, ...options } };
+}
+
 const projects = [
-  {
-    plugins: [importBuiltCode],
-    test: { ...test, name: 'dist', include, exclude: NEED_SOURCE, server },
-  },
-  { test: { ...test, name: 'src', include: NEED_SOURCE } },
+  builtProject({ name: 'isolated', include: NEED_OWN_PROCESS, exclude: NEED_SOURCE }),
+  // These files take turns in one process, which loads and optimises the server's code only once.
+  builtProject({ name: 'shared', include: [ALL], exclude: NEED_OWN_PROCESS, isolate: false }),
+  { test: { ...test, name: 'source', include: NEED_SOURCE } },
 ];
 
 // `npm test` builds first and uses the mode `built`. Plain `npx vitest` runs the source.
 export default defineConfig(({ mode }) => ({
-  test: mode === 'built' ? { ...test, projects } : { ...test, include },
+  test: mode === 'built' ? { ...test, projects } : { ...test, include: [ALL] },
 }));
