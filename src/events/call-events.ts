@@ -1,5 +1,5 @@
-// To add an event: add it to `PublicEvent` here and to schema/events.json, send it with
-// `reporter.report()`, and list it in docs/reference/events.md. Every sink then gets it.
+// To add an event: add it to `PublicEvent` here, to `allOf` and `definitions` in
+// schema/events.json, and to docs/reference/events.md. `CallReporter.report` sends it to all sinks.
 //
 // Events are plain data, with no credentials and no masked digits.
 import type { CodecName } from '../media/codecs/codec.js';

@@ -7,7 +7,7 @@ import { setImmediate } from 'node:timers';
 export class TurnBatch<T> {
   private items: T[] = [];
 
-  constructor(private readonly take: (items: T[]) => void) {}
+  constructor(private readonly handle: (items: T[]) => void) {}
 
   add(item: T): void {
     if (this.items.push(item) === 1) setImmediate(this.flush);
@@ -16,6 +16,6 @@ export class TurnBatch<T> {
   readonly flush = (): void => {
     const { items } = this;
     this.items = [];
-    if (items.length > 0) this.take(items);
+    if (items.length > 0) this.handle(items);
   };
 }

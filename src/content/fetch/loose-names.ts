@@ -9,7 +9,7 @@ import { statOf, versionOf } from './local-file.js';
 const MAX_ENTRIES = 50_000;
 const MAX_DIRECTORIES = 32;
 /**
- * A listing is cached this long: with coarse timestamps, a directory can change and keep its mtime.
+ * How long a listing is cached. With coarse timestamps, a directory can change and keep its mtime.
  */
 const TRUSTED_MS = 2000;
 /**

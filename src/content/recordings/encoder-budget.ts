@@ -1,4 +1,4 @@
-// Limits the number of encoders. They run on the control thread, which needs time left for SIP.
+// Limits the number of encoders. They run on the main thread, which needs time left for SIP.
 import type { AudioCoding, PacketEncoder } from '../containers/encoders/audio-codings.js';
 
 const MAX_MS_PER_SECOND = 450;

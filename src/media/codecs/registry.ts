@@ -1,5 +1,8 @@
 // To add an audio codec: implement `Encoder` and `Decoder` in this folder, and add it to
-// `FACTORIES` here, to `CodecName` and `CODECS` in codec.ts, and to `codecs` in schema/config.json.
+// `FACTORIES` here, and to `CodecName` and `CODECS` in codec.ts, under its SDP encoding name. Then
+// add it to `codecs` in schema/config.json (`enum`, `x-allowed`, and `default` if it is on by
+// default) and in docs/reference/configuration.md. `CodecName` is a public type, so run
+// scripts/api-snapshot.js too.
 import type { CodecName, Decoder, Encoder, OpusPreferences } from './codec.js';
 import { ALAW, ULAW } from './g711.js';
 import { G722Decoder, G722Encoder } from './g722/g722.js';

@@ -98,7 +98,7 @@ export class Terminal {
   private exceededLimit(hasNewPage: boolean): string | undefined {
     const { limits, receivePath } = this.setup;
     if (this.elapsedMs > limits.maxDurationMs) return `${limits.maxDurationMs} ms`;
-    // A page grows in memory until it ends, and a blank row costs its sender a single bit.
+    // Limits memory: a page is held until it ends, and a blank row takes only one bit to send.
     if (this.session.rowsOfIncomingPage > MAX_PAGE_ROWS) return `${MAX_PAGE_ROWS} rows a page`;
     if (!hasNewPage || !receivePath) return undefined;
     if (this.progress.pagesReceived > limits.maxPages) return `${limits.maxPages} pages`;

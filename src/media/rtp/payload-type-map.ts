@@ -5,9 +5,9 @@ import { type RtpPacket, sequenceLead } from './packet.js';
 import type { StreamConfig } from './stream-config.js';
 
 const RESERVED_EVENT_BIT = 0x40;
-/** G.711 and G.722 come in multiples of 5 ms, which is so many bytes. */
+/** G.711 and G.722 payloads are multiples of 5 ms. */
 const BYTES_IN_5_MS = 40;
-/** Opus frames are multiples of 2.5 ms, which is so many timestamp units. */
+/** 2.5 ms in timestamp units. Opus frames are multiples of that. */
 const OPUS_STEP = CODECS.opus.clockRate / 400;
 
 interface Meanings {

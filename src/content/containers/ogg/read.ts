@@ -17,7 +17,7 @@ interface OggPage {
   body: Buffer;
 }
 
-/** Stops at a page that is cut short, or at junk after the last. Fails on damage, and on a chain. */
+/** Stops at a truncated page, or at junk after the last. Fails on damage or chained files. */
 function* pagesOf(file: Buffer): Generator<OggPage, void> {
   let hasBegun = false;
   for (let at = 0; at + PAGE_HEADER_BYTES <= file.length;) {

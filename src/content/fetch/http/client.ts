@@ -73,7 +73,7 @@ function joined(headers: Dispatcher.ResponseData['headers']): HttpHeaders {
 
 /** Fetches and uploads, within the host rules. Fails with a ContentError, or a signal's reason. */
 export class HttpClient {
-  /** Each is told the URL of a resource that an upload has changed. */
+  /** Each is called with the URL of a resource that an upload has changed. */
   readonly uploadListeners = new Set<(resource: string) => void>();
   private readonly closing = new AbortController();
   private readonly connections: Connections;

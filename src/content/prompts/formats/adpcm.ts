@@ -16,7 +16,7 @@ function damaged(codec: string): Unplayable {
   return new Unplayable(`has damaged ${codec} audio`);
 }
 
-/** The channels take turns of 4 bytes: first a sample and a step index, then 8 codes each turn. */
+/** Channels are interleaved in 4-byte words: first a sample and a step index, then 8 codes each. */
 export const IMA_WAV: AdpcmBlocks = {
   codec: 'IMA ADPCM',
   samplesIn: (bytes, channels) => Math.max(0, Math.floor(bytes / (4 * channels)) * 8 - 7),

@@ -36,7 +36,7 @@ export function isSameStream(frame: Mp3Frame | undefined, first: Mp3Frame): fram
   return frame?.rateHz === first.rateHz && frame.layer === first.layer;
 }
 
-/** The frame at `at`, if so many like it follow that it can't be chance. */
+/** The frame at `at`, if enough similar frames follow to rule out a false sync word. */
 export function streamAt(bytes: Buffer, at: number): Mp3Frame | undefined {
   const first = frameAt(bytes, at);
   if (!first) return undefined;

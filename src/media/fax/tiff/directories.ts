@@ -3,7 +3,7 @@ import { ENTRY_BYTES, HEADER_BYTES, MAX_PAGES, TYPE, TYPE_BYTES } from './page.j
 const [CLASSIC, BIG] = [42, 43];
 const MAX_ENTRIES = 256;
 
-/** A TIFF that can't be faxed. The message is meant to follow the words "the file". */
+/** A TIFF that can't be faxed. The message completes the sentence "The file ...". */
 export class TiffError extends Error {}
 
 export const truncated = (): TiffError => new TiffError('is truncated or damaged');

@@ -9,7 +9,7 @@ const X_DPI = 204;
 /** Standard, fine and superfine. */
 const Y_DPIS = [98, 196, 391];
 const DPI_TOLERANCE = 0.05;
-/** None, three of CCITT's, LZW, two numbers for Deflate, and PackBits. */
+/** TIFF Compression values: none, CCITT (2 to 4), LZW, Deflate (8 and 32946) and PackBits. */
 const COMPRESSIONS = [1, 2, 3, 4, 5, 8, 32946, 32773];
 const [INCH, CENTIMETRE] = [2, 3];
 const THUMBNAIL = 1;
@@ -58,7 +58,7 @@ function* pagesOf(file: Uint8Array): Generator<Page> {
     strips += page.strips.length;
     bytes += bytesOf(page.strips);
     if (strips > MAX_STRIPS) throw new TiffError(`has more than ${MAX_STRIPS} strips`);
-    // Strips that overlap would let a small file grow huge when it is written again.
+    // Refuses overlapping strips, which would make a small file huge when each is copied out.
     if (bytes > file.length) throw truncated();
     yield page;
   }

@@ -5,7 +5,7 @@ import type { RemoteEnd } from '../stream-config.js';
 export interface H264Format {
   codec: 'H264';
   packetizationMode: 0 | 1;
-  /** The highest that the peer decodes. Absent if its SDP names none: Baseline, at any level. */
+  /** The highest that the peer decodes. If its SDP names none, Baseline at any level is assumed. */
   profile?: H264Profile;
   /** The NAL units of its `sprop-parameter-sets`, for a sender that puts none in the stream. */
   parameterSets: Uint8Array[];

@@ -58,7 +58,7 @@ function kindOf(direction: Direction, message: Parameters<Trace>[1]): number {
 
 /**
  * The latest SIP messages and DTMF digits of all calls. Messages are kept as raw bytes, with no
- * state per call, and parsed only on demand, since this runs on the control thread for every
+ * state per call, and parsed only on demand, since this runs on the main thread for every
  * message.
  */
 export class SipHistory {
