@@ -1,7 +1,7 @@
 import { availableParallelism, cpus, release, totalmem, type } from 'node:os';
 import { figure, table } from './format.js';
 import { HELD } from './generator.js';
-import { FRAMES_PER_SECOND, REFRESH_BYTES } from './video-leg.js';
+import { FRAMES_PER_SECOND, KEYFRAME_BYTES } from './video-leg.js';
 import { TURN_MS } from './video.js';
 
 const yesOrNo = (value) => (value === undefined ? '' : value ? 'yes' : 'no');
@@ -30,7 +30,7 @@ function notesOf({ method, options }) {
       'and the rest faint noise.',
     video &&
       `A video leg sends H.264 at 500 kbit/s and ${FRAMES_PER_SECOND} frames a second, and a ` +
-        `refresh frame of ${REFRESH_BYTES / 1000} kB when asked. In its room one leg talks at a ` +
+        `keyframe of ${KEYFRAME_BYTES / 1000} kB when asked. In its room one leg talks at a ` +
         `time, for ${TURN_MS / 1000} s. A switch is timed from the start of a turn. ` +
         'Cameras start once all have joined.',
     serverIo && `With default settings the server chose its ${serverIo} back end.`,

@@ -5,7 +5,7 @@ import { HEADER_BYTES } from './audio.js';
 export const FRAMES_PER_SECOND = 30;
 /** 500 kbit/s. */
 const FRAME_BYTES = 2083;
-export const REFRESH_BYTES = 20_000;
+export const KEYFRAME_BYTES = 20_000;
 export const PAYLOAD_TYPE = 96;
 
 const CLOCK_RATE = 90_000;
@@ -37,40 +37,40 @@ function fragmentsOf([unitHeader, ...start], bytes) {
   return packets;
 }
 
-const REFRESH = [packetOf(SPS), packetOf(PPS), ...fragmentsOf(IDR_START, REFRESH_BYTES)];
+const KEYFRAME = [packetOf(SPS), packetOf(PPS), ...fragmentsOf(IDR_START, KEYFRAME_BYTES)];
 const PREDICTED = fragmentsOf(PREDICTED_START, FRAME_BYTES);
 
-function asksForRefresh(packet, bytes) {
+function asksForKeyframe(packet, bytes) {
   for (let at = 0; at + 4 <= bytes; at += 4 * (1 + ((packet[at + 2] << 8) | packet[at + 3]))) {
     if (packet[at + 1] === PAYLOAD_FEEDBACK) return true;
   }
   return false;
 }
 
-/** One caller's video. Each frame's last byte is its sender's `seat`, which is less than 256. */
+/** One caller's video. Each frame's last byte is its sender's `position`, which is less than 256. */
 export class VideoLeg {
   /** Those with no packet missing. */
   framesReceived = 0;
-  /** The seat that it sees, and what is called when that changes. */
+  /** The position that it sees, and what is called when that changes. */
   watching = undefined;
   onSwitch = undefined;
   shot = -1;
   sequence = 0;
-  refreshDue = true;
+  keyframeDue = true;
   lastSequence = undefined;
   damaged = false;
 
-  constructor(index, socket, seat) {
-    Object.assign(this, { index, socket, seat });
+  constructor(index, socket, position) {
+    Object.assign(this, { index, socket, position });
   }
 
   /** Once for each `frame` of audio. The index keeps the cameras out of step with each other. */
   send(frame) {
     const shot = Math.floor(((frame * FRAME_MS + 7 * this.index) * FRAMES_PER_SECOND) / 1000);
     if (shot === this.shot) return;
-    const packets = this.refreshDue ? REFRESH : PREDICTED;
+    const packets = this.keyframeDue ? KEYFRAME : PREDICTED;
     const last = packets.at(-1);
-    last[last.length - 1] = this.seat;
+    last[last.length - 1] = this.position;
     for (const packet of packets) {
       packet.writeUInt16BE(this.sequence++ & 0xffff, 2);
       packet.writeUInt32BE(((shot * CLOCK_RATE) / FRAMES_PER_SECOND) >>> 0, 4);
@@ -78,14 +78,14 @@ export class VideoLeg {
       this.socket.send(packet, packet.length);
     }
     this.shot = shot;
-    this.refreshDue = false;
+    this.keyframeDue = false;
   }
 
   /** RTP or RTCP. */
   receive(packet, bytes) {
     if (bytes <= HEADER_BYTES) return;
     if ((packet[1] & ~MARKER) !== PAYLOAD_TYPE) {
-      this.refreshDue ||= asksForRefresh(packet, bytes);
+      this.keyframeDue ||= asksForKeyframe(packet, bytes);
       return;
     }
     const sequence = (packet[2] << 8) | packet[3];

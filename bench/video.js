@@ -15,7 +15,7 @@ const videoOffer = (port) =>
   ['ccm fir', 'nack', 'nack pli'].map((kind) => `a=rtcp-fb:${PAYLOAD_TYPE} ${kind}\r\n`).join('') +
   `a=rtcp:${port}\r\n`;
 
-async function addCall(rig, dialog, seat, options = {}) {
+async function addCall(rig, dialog, position, options = {}) {
   const { generator } = rig;
   const socket = await generator.backend.open(HOST, 0, { bursty: true });
   const audio = await generator.addLeg(async (port) => {
@@ -24,13 +24,13 @@ async function addCall(rig, dialog, seat, options = {}) {
     socket.setPeer({ address: HOST, port: far.videoPort });
     return far;
   }, options);
-  return { dialog, audio, video: new VideoLeg(audio.index, socket, seat) };
+  return { dialog, audio, video: new VideoLeg(audio.index, socket, position) };
 }
 
 /** The calls of one room, of which one talks at a time. */
-class Turns {
+class TalkerRotation {
   calls = [];
-  seat = 0;
+  position = 0;
   sinceMs = 0;
   /** Where the times from the start of a turn to its picture go, while they are measured. */
   switches = undefined;
@@ -43,17 +43,17 @@ class Turns {
 
   add(call) {
     const { video } = call;
-    this.calls[video.seat] = call;
+    this.calls[video.position] = call;
     video.onSwitch = () => {
-      if (video.watching === this.seat) this.switches?.add(performance.now() - this.sinceMs);
+      if (video.watching === this.position) this.switches?.add(performance.now() - this.sinceMs);
     };
   }
 
   next() {
-    this.seat = (this.seat + 1) % this.calls.length;
+    this.position = (this.position + 1) % this.calls.length;
     this.sinceMs = performance.now();
-    this.calls.forEach(({ audio }, seat) => {
-      audio.talksAlone = seat === this.seat;
+    this.calls.forEach(({ audio }, position) => {
+      audio.talksAlone = position === this.position;
       audio.packets = audio.talksAlone ? this.speech : this.noise;
     });
   }
@@ -64,10 +64,10 @@ export async function videoRooms(rig, measure, { legs, roomSize, seconds }) {
   const rooms = [];
   await rig.growTo(legs, async (index) => {
     const number = Math.floor(index / roomSize);
-    const room = (rooms[number] ??= new Turns(rig.generator.packets));
+    const room = (rooms[number] ??= new TalkerRotation(rig.generator.packets));
     room.add(await addCall(rig, rig.sip.createDialog(`conf=room${number}`), index % roomSize));
   });
-  // Only now: each join would cost its room a refresh frame, and a busy server declines video.
+  // Only now: each join would cost its room a keyframe, and a busy server declines video.
   const cameras = rooms.flatMap(({ calls }) => calls.map(({ video }) => video));
   for (const video of cameras) rig.generator.serve(video);
   // Rooms change talkers one after another, not all at once.

@@ -13,7 +13,8 @@ function groupRow() {
   return {
     node: element('tr', { class: 'group' }, heading),
     update: ({ group: { service, conference, total } }) => {
-      setText(name, GROUP_NAMES[service] ?? `Conference ${conference}`);
+      const ownName = GROUP_NAMES[service] ?? service;
+      setText(name, conference === undefined ? ownName : `Conference ${conference}`);
       setText(size, plural(total, service === 'conf' ? 'leg' : 'call'));
     },
   };

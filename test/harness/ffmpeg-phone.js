@@ -99,7 +99,7 @@ class FfmpegPhone {
     return this;
   }
 
-  /** ffmpeg heeds no FIR or PLI, so it makes every fifth frame a refresh frame. Those take several packets. */
+  /** ffmpeg heeds no FIR or PLI, so it makes every fifth frame a keyframe. Those take several packets. */
   film(colour) {
     const source = `color=${colour}:size=${PICTURE_SIZE}:rate=15,noise=c0s=30`;
     const coding = `-pix_fmt yuv420p -threads 1 -g 5 -c:v ${this.format.encoder} -payload_type 96`;

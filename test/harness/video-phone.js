@@ -41,7 +41,7 @@ class VideoPhone {
   /** What has come: `{ atMs, fromPort, header }`, and `{ atMs, timestamp, codec, data }`. */
   packets = [];
   frames = [];
-  /** When each request for a refresh frame came. */
+  /** When each request for a keyframe came. */
   requests = [];
   cnames = new Set();
   /** While true its camera sends nothing. */
@@ -72,7 +72,7 @@ class VideoPhone {
     this.paint(options.colour);
   }
 
-  /** Its camera goes on with a refresh frame of this colour. Without one, it has no camera. */
+  /** Its camera goes on with a keyframe of this colour. Without one, it has no camera. */
   paint(colour) {
     const { codec, film } = this.options;
     const size = codec === 'H263' ? '128x96' : '64x48';
@@ -151,12 +151,12 @@ class VideoPhone {
     if (seam >= 0) throw new Error(`Packet ${seam} does not follow the one before`);
   }
 
-  /** The same, and that it starts with a refresh frame. */
+  /** The same, and that it starts with a keyframe. */
   checkStream() {
     const { frames } = this;
     this.checkPackets();
     if (frames.length > 0 && !keyframeTraits(frames[0].codec, frames[0].data)) {
-      throw new Error('The first frame is not a refresh frame');
+      throw new Error('The first frame is not a keyframe');
     }
   }
 

@@ -46,6 +46,6 @@ test('a video leg counts whole frames, and sees whose they are', () => {
   const sender = new VideoLeg(0, { send }, 7);
   for (let frame = 0; frame < 500; frame++) sender.send(frame);
   expect({ frames: viewer.framesReceived, seen }).toEqual({ frames: 299, seen: [7] });
-  // 500 kbit/s for ten seconds, with headers and one refresh frame.
+  // 500 kbit/s for ten seconds, with headers and one keyframe.
   expect(bytes / 625_000).toBeCloseTo(1.04, 1);
 });

@@ -207,7 +207,7 @@ describe('our own offer', () => {
   });
 });
 
-test('a picture_fast_update in an INFO asks for a refresh frame, and stops nothing', async () => {
+test('a picture_fast_update in an INFO asks for a keyframe, and stops nothing', async () => {
   const world = await setUp();
   const sendKeyframe = vi.spyOn(VideoHandle.prototype, 'sendKeyframe');
   const call = await world.call('ivr', VP8);

@@ -12,7 +12,7 @@ import { eventually } from '../harness/virtual-time.js';
 // No call-progress tone, which a room would keep out of its mix.
 const HZ = 890;
 
-/** Waits until the newest pictures, more than a refresh frame alone, are all of one colour. */
+/** Waits until the newest pictures, more than a keyframe alone, are all of one colour. */
 function sees(phone, colour) {
   const from = phone.colours.length;
   return eventually(() => {
@@ -89,7 +89,7 @@ async function recordAndPlay(uri, format, directory, file, tracks) {
   phone.hum(HZ);
   await phone.watch();
   const path = join(directory, file);
-  // On a busy machine, a take may be over before the senders have started.
+  // On a busy machine, a recording may be over before the senders have started.
   await eventually(async () => {
     const take = `<playrecord recurl="${file}" beep="no" duration="2s"/>`;
     expect(await caller.ask(take, 60_000)).toMatchObject({ code: '200' });

@@ -203,7 +203,7 @@ export class Phone {
     if (stream && encoder) {
       const frameTicks = (CODECS[stream.format.codec].clockRate * FRAME_MS) / 1000;
       const frame = this.outgoingAudio.nextFrame(this.sampleRate);
-      const payload = Buffer.alloc(frame.length);
+      const payload = Buffer.alloc(frame.byteLength);
       const bytes = encoder.encode(frame, 0, frame.length, payload, 0);
       if (this.event) this.reportEvent(this.event, stream.eventFormats[0].payloadType, frameTicks);
       if (!this.paused)

@@ -39,7 +39,7 @@ function launchUnder(limit, flags) {
   return listening(start('prlimit', [limit, ...command], { env: freePorts() }));
 }
 
-test('after kill -9 the next start names playable takes, and an old file is whole', async (context) => {
+test('after kill -9 the next start names playable recordings, and an old file is whole', async (context) => {
   needs(context, 'sox');
   const directory = scratchDirectory();
   const old = wavFile(tone(900, 500));

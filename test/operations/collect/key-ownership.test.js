@@ -285,7 +285,7 @@ describe('a held key and the next recording', () => {
     expect(amplitudeAt(pcm, 1209)).toBeLessThan(20);
   });
 
-  test.for(['event', 'tone'])('the same key again, as %s, stops the take', async (as) => {
+  test.for(['event', 'tone'])('the same key again, as %s, stops the recording', async (as) => {
     const { caller, press } = await call();
     await caller.send(ONE_KEY);
     const pressed = press('11', { as, gapMs: 300 });

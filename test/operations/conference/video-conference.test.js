@@ -114,7 +114,7 @@ describe('switching', () => {
     expect([red.requests, green.packets]).toEqual([[], []]);
   });
 
-  test('a camera whose first refresh frame is lost is asked for one, to learn who can see it', async () => {
+  test('a camera whose first keyframe is lost is asked for one, to learn who can see it', async () => {
     const { world, viewer } = await roomOf({
       viewer: { fmtp: 'profile-level-id=42e00d;packetization-mode=1' },
     });
@@ -126,7 +126,7 @@ describe('switching', () => {
     expect(storiesOf(viewer)).toEqual(['red']);
   });
 
-  test('a camera that gives no refresh frame does not keep the others from being seen', async () => {
+  test('a camera that gives no keyframe does not keep the others from being seen', async () => {
     const world = await virtualWorld();
     const [, predicted] = videoFrames('H264', { frames: 200, size: '64x48' });
     await dialVideo(world, 'conf=room', { colour: 'red', editFrame: () => predicted });
@@ -136,7 +136,7 @@ describe('switching', () => {
     expect(storiesOf(viewer)).toEqual(['green']);
   });
 
-  test('the old picture goes on until a slow camera gives its refresh frame', async () => {
+  test('the old picture goes on until a slow camera gives its keyframe', async () => {
     const { green, viewer } = await roomOf({ red: {}, blue: {}, green: {}, viewer: {} });
     expect(green.requests).toEqual([]);
     green.refreshDelayMs = 1200;
@@ -233,7 +233,7 @@ describe('the video line', () => {
     expect(viewers.flatMap(({ packets }) => packets)).toEqual([]);
   });
 
-  test('a phone behind NAT gets a refresh frame once its first packet shows where it is', async () => {
+  test('a phone behind NAT gets a keyframe once its first packet shows where it is', async () => {
     const { world } = await roomOf({ red: {} }, { latch: true });
     const green = await dialVideo(world, 'conf=room', { colour: 'green', behindNat: true });
     green.paused = true;
@@ -278,7 +278,7 @@ describe('the video line', () => {
     expect(storiesOf(viewer)).toEqual(['red']);
   });
 
-  test('a phone whose 200 comes late gets a refresh frame after it', async () => {
+  test('a phone whose 200 comes late gets a keyframe after it', async () => {
     const { world } = await roomOf({ red: {} });
     world.network.impair(({ bytes }) => [bytes.includes('SIP/2.0 200') ? 300 : 0]);
     const viewer = await dialVideo(world, 'conf=room');
@@ -289,7 +289,7 @@ describe('the video line', () => {
     expect(viewer.frames.slice(missed).some(({ data }) => keyframeTraits('H264', data))).toBe(true);
   });
 
-  test('after new keys, which the peer learns late, it gets a refresh frame', async () => {
+  test('after new keys, which the peer learns late, it gets a keyframe', async () => {
     const { viewer } = await roomOf({ red: {}, viewer: { srtp: true } });
     await viewer.reinvite({ rekey: true });
     viewer.frames.length = 0;
@@ -385,7 +385,7 @@ describe('the video line', () => {
     },
   );
 
-  test('a big refresh frame is paced, and shared evenly among many receivers', async () => {
+  test('a big keyframe is paced, and shared evenly among many receivers', async () => {
     const world = await virtualWorld();
     const viewers = [];
     for (let i = 0; i < 20; i++) viewers.push(await dialVideo(world, 'conf=room'));

@@ -15,7 +15,7 @@ beforeEach((context) => needs(context, 'ffmpeg'));
 const ENCODERS = {
   'a.mp4': '-c:v libx264 -profile:v baseline -sc_threshold 0 -g 50 -c:a aac',
   'a.webm': '-c:v libvpx -g 50 -c:a libopus',
-  // 100 frames a second, so that a refresh frame is soon too far behind to catch up from.
+  // 100 frames a second, so that a keyframe is soon too far behind to catch up from.
   'fast.mp4': '-r 100 -c:v libx264 -profile:v baseline -sc_threshold 0 -g 200 -c:a aac',
 };
 const films = new Map();
@@ -98,7 +98,7 @@ describe('playing', () => {
     expectInStep(phone, scenes);
   });
 
-  test('far from the last refresh frame, the picture waits for the next', async () => {
+  test('far from the last keyframe, the picture waits for the next', async () => {
     const phone = await dialVideo(await worldWith('fast.mp4'), 'ivr');
     await phone.caller.ask(play(audio('fast.mp4'), 'offset="1500" duration="800"'));
     const [scenes] = scenesOf(phone);
@@ -106,7 +106,7 @@ describe('playing', () => {
     expect(Math.abs(scenes[0].fromMs - toneStarts(phone)[0] - 500)).toBeLessThanOrEqual(40);
   });
 
-  test('a caller who asks for a refresh frame catches up from the last, once', async () => {
+  test('a caller who asks for a keyframe catches up from the last, once', async () => {
     const phone = await dialVideo(await worldWith('a.mp4'), 'ivr');
     await phone.caller.send(play(audio('a.mp4')));
     await sleep(1300);

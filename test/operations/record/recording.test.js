@@ -267,7 +267,7 @@ describe('failures', () => {
     expect(files()).toEqual([]);
   });
 
-  test('a disk that fills up ends the take, and what was written is kept', async (context) => {
+  test('a disk that fills up ends the recording, and what was written is kept', async (context) => {
     needs(context, 'sox');
     const { world, caller, phone, path } = await call();
     const handle = await open(join(world.mediaDir, 'ask.wav'));
