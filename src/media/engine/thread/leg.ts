@@ -100,8 +100,10 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
 
   /** Resolves with the final statistics, once the ports are free. */
   async close(): Promise<MediaQuality | undefined> {
+    // Attachments close first, so that a broken one is not asked for its statistics.
+    const attachmentsClosed = this.attachments?.close();
     const quality = this.quality();
-    await Promise.all([this.channel.close(), this.attachments?.close()]);
+    await Promise.all([this.channel.close(), attachmentsClosed]);
     return quality;
   }
 
