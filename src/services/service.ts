@@ -1,4 +1,4 @@
-// What a service provides. To add one, write a folder like ivr/ and list it in routes.ts.
+// What a service provides. To add one, write a folder like annc/ and list it in routes.ts.
 import type { CallReporter } from '../events/call-reporter.js';
 import type { ReceivedRequest, FaultyRequest } from '../languages/mscml/read.js';
 import type {
@@ -37,7 +37,7 @@ export interface Route {
   checkFirstRequest?(received: ReceivedRequest): FaultyRequest | undefined;
   /** Whether the call would join something that is under way, which a draining server allows. */
   isUnderWay?(server: ServerContext): boolean;
-  /** Holds a place for a call, or throws a `Refusal`. `leave` is always called on the role later. */
+  /** Admits a call, or throws a `Refusal`. The role's `leave` is always called later. */
   reserve(call: ArrivingCall): Role | Promise<Role>;
 }
 

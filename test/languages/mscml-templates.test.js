@@ -18,6 +18,19 @@ test('the same body twice gives two requests, which a call can tell apart', () =
   expect(requestOf('<stop/>')).not.toBe(requestOf('<stop/>'));
 });
 
+test("an id that only looks like the request's own is not taken for it", () => {
+  const utf16 = (decoy) => {
+    const comment = Buffer.from(` id="${decoy}"`).toString('utf16le');
+    return Buffer.from(`\ufeff${wrapped(`<!--${comment}--><stop id="aa"/>`)}`, 'utf16le');
+  };
+  const plain = (real) => (decoy) =>
+    Buffer.from(wrapped(`<!-- id="${decoy}" --><stop id=${real}/>`));
+  for (const bodyWith of [utf16, plain('"aa"'), plain("'aa'"), plain('"a&#97;"')]) {
+    const ids = ['aa', 'bb'].map((decoy) => readRecurringRequest(bodyWith(decoy)).request.id);
+    expect(ids).toEqual(['aa', 'aa']);
+  }
+});
+
 test('whatever came before, a body reads as it does alone (property)', () => {
   const forms = [
     play,

@@ -1,7 +1,7 @@
 import { closeWhenIdle } from '../client/close-when-idle.js';
 import { MSCML_TYPE } from '../../languages/mscml/write.js';
 import { readXml, type XmlElement } from '../../languages/mscml/xml.js';
-import { asksForRefresh, mscmlBody, sdpBody, sdpIn } from '../../services/call/bodies.js';
+import { asksForKeyframe, mscmlBody, sdpBody, sdpIn } from '../../services/call/bodies.js';
 import type {
   AnswerableRequest,
   Body,
@@ -101,7 +101,7 @@ export class Caller {
           ack: (bodies) => caller.onAck(bodies),
           info: (request) => {
             request.accept();
-            if (asksForRefresh(request.bodies)) phone.video?.keyframeRequested();
+            if (asksForKeyframe(request.bodies)) phone.video?.keyframeRequested();
             caller.receiveMscml(request.bodies);
           },
           ended: (cause) => caller.finish(cause),

@@ -13,9 +13,9 @@ const templates = new LRUCache<string, Template>({ max: MAX_TEMPLATES });
 
 /** Whether the `id` that was cut out of `text` is the request's own, and not some other attribute's. */
 function isRequestId(id: string, text: string, { request }: Template): boolean {
-  // The request's id could equal it by being written elsewhere, plainly or with character references.
+  // The real id could be an equal one elsewhere: plain, in character references, or in UTF-16.
   const quoted = new RegExp(`["']\\s*${id.replaceAll('.', '\\.')}\\s*["']`, 'g');
-  return request.id === id && text.match(quoted)?.length === 1 && !text.includes('&#');
+  return request.id === id && text.match(quoted)?.length === 1 && !/&#|\0/.test(text);
 }
 
 /** Gives what `readRequest` would. Calls share all but the top of a request, and must not change it. */

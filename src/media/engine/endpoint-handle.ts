@@ -32,7 +32,7 @@ export interface Capture {
 export type VideoFrameListener = (frame: VideoFrame, atMs: number) => void;
 
 /**
- * The control thread's handle on a `MediaEndpoint` (a leg or a room). It runs one playback and one
+ * The main thread's handle on a `MediaEndpoint` (a leg or a room). It runs one playback and one
  * capture at a time.
  */
 export abstract class EndpointHandle implements ReportHandler {

@@ -4,7 +4,7 @@ const VIDEO = 2;
 const RECENT_MS = 100;
 const SUSTAINED_MS = 1000;
 
-/** The share of its time that a media thread spends on ticks. It writes; the control thread reads. */
+/** The share of its time that a media thread spends on ticks. It writes; the main thread reads. */
 export class LoadGauge {
   private readonly shares: Float32Array;
 

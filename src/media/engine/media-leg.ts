@@ -24,7 +24,7 @@ export interface LegEvents extends KeyListener {
   lost(cause: string): void;
 }
 
-/** The control thread's side of an `Attachment`: an optional feature of a leg. */
+/** The main thread's side of an `Attachment`: an optional feature of a leg. */
 export interface AttachmentHandle {
   handleReport?(report: AttachmentReport): void;
   /** The leg's thread has started its audio: after the first SDP answer, and after each move. */
@@ -33,7 +33,7 @@ export interface AttachmentHandle {
   releasePorts?(): void;
 }
 
-/** The control thread's handle on one caller's media. */
+/** The main thread's handle on one caller's media. */
 export class MediaLeg extends EndpointHandle {
   /** The RTP port, or 0 while it has none. */
   port = 0;

@@ -8,7 +8,7 @@ export interface RoomEvents {
   lost(cause: string): void;
 }
 
-/** The control thread's handle on a mixer. */
+/** The main thread's handle on a mixer. */
 export class MediaRoom extends EndpointHandle {
   private closed = false;
 

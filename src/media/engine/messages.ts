@@ -1,4 +1,4 @@
-// Everything that passes between the control thread and a media thread. All of it is plain data.
+// Everything that passes between the main thread and a media thread. All of it is plain data.
 import type { Clip } from '../codecs/clip.js';
 import type { VideoCodec, VideoFrame } from '../codecs/video/frame.js';
 import type { GainSetting } from '../dsp/gain.js';
@@ -71,7 +71,7 @@ export interface RecordRules {
   stopKeys: string;
   /**
    * For each key, how far into the recording its first press may still belong to an earlier
-   * request. Such a press is not recorded, and the control thread decides whether it ends the
+   * request. Such a press is not recorded, and the main thread decides whether it ends the
    * recording.
    */
   lateKeysMs?: Record<string, number>;

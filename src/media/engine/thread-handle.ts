@@ -34,7 +34,7 @@ export interface ThreadLink {
 /** Starts a media thread: a worker, or a stand-in on virtual time. */
 export type StartThread = (options: ThreadOptions, events: ThreadEvents) => Promise<ThreadLink>;
 
-/** The control thread's side of a leg or a room. */
+/** The main thread's side of a leg or a room. */
 export interface ReportHandler {
   handleReport(report: Report): void;
   threadDied(): void;

@@ -34,7 +34,7 @@ const VIDEO = TRAFFIC + TRAFFIC_COUNTS.length;
 const METER_BYTES = (VIDEO + VIDEO_COUNTS.length) * Float64Array.BYTES_PER_ELEMENT;
 
 /**
- * A media thread's running totals, in shared memory. The control thread reads them, and a restarted
+ * A media thread's running totals, in shared memory. The main thread reads them, and a restarted
  * thread continues them.
  */
 export class ThreadMeter {

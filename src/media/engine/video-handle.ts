@@ -3,7 +3,7 @@ import { bindPair } from './bind-pair.js';
 import type { AttachmentHandle, MediaLeg } from './media-leg.js';
 import { hasRoomForVideo } from './thread-choice.js';
 
-/** The control thread's handle on a leg's video. */
+/** The main thread's handle on a leg's video. */
 export class VideoHandle implements AttachmentHandle {
   /** The RTP port, or 0 while it has none. */
   port = 0;

@@ -46,7 +46,7 @@ export function relayedKeyIn(bodies: Body[]): { key: string; durationMs: number 
  * Whether a `<picture_fast_update>` is there (RFC 5168). Phones spell the document around it in
  * many ways, and one keyframe too many does no harm, so the rest is not read.
  */
-export function asksForRefresh(bodies: Body[]): boolean {
+export function asksForKeyframe(bodies: Body[]): boolean {
   const body = bodies.find(({ type }) => type === MEDIA_CONTROL_TYPE);
   return !!body && /<(?:[\w.-]{1,64}:)?picture_fast_update[\s/>]/.test(body.content.toString());
 }

@@ -5,7 +5,7 @@ import { MAX_QUEUED_REQUESTS } from '../../sip/limits.js';
 import type { AnswerableRequest, Session } from '../../sip/types.js';
 import { messageOf, Refusal } from '../../support/errors.js';
 import type { MscmlSession } from '../mscml/mscml-session.js';
-import { asksForRefresh, mscmlBody, mscmlIn, relayedKeyIn, sdpIn } from './bodies.js';
+import { asksForKeyframe, mscmlBody, mscmlIn, relayedKeyIn, sdpIn } from './bodies.js';
 import { refuse } from './refuse.js';
 import type { CallContext } from '../../operations/call-context.js';
 import type { CurrentService } from './current-service.js';
@@ -38,7 +38,7 @@ export class InfoChannel {
       }
       const received = mscmlIn(request.bodies);
       const relayed = relayedKeyIn(request.bodies);
-      if (asksForRefresh(request.bodies)) VideoHandle.of(call.leg)?.sendKeyframe();
+      if (asksForKeyframe(request.bodies)) VideoHandle.of(call.leg)?.sendKeyframe();
       if (!received && !relayed) return request.accept();
       // A 200 promises a response, so it is given only while one can be sent.
       if (!this.session.active) throw new Refusal(481, 'The call is ending');

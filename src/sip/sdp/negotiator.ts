@@ -55,7 +55,7 @@ export class Negotiator {
     return this.answerTo(this.read(offer, fax), videoPort);
   }
 
-  /** The first half of `answer`, which shows whether a port for video is needed. */
+  /** Parses an offer before it is answered, so that the caller knows whether to open a video port. */
   read(offer: string, fax = NO_FAX): ParsedOffer {
     const { timing, sections } = parseDescription(offer);
     const audio = this.audio.select(sections, fax);

@@ -8,7 +8,7 @@ import type {
 
 /**
  * An optional feature of a leg, such as fax or video, on the media thread. `AttachmentFactory` makes
- * it, and an `AttachmentHandle` drives it from the control thread. If it throws, its leg fails.
+ * it, and an `AttachmentHandle` drives it from the main thread. If it throws, its leg fails.
  */
 export interface Attachment {
   /** What it adds to its leg's `Tickable.weight`. */

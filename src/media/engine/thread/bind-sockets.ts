@@ -20,7 +20,7 @@ export async function bindSockets(
   }
 }
 
-/** Sends the reply that `bindPair` waits for on the control thread. */
+/** Sends the reply that `bindPair` waits for on the main thread. */
 export function reportOpening(opening: Promise<void>, sendReport: ReportSender): void {
   opening.then(
     () => sendReport({ type: 'opened' }),

@@ -28,7 +28,7 @@ function isLeftover(
   return packet[0] === 0x80 && (packet[1] & 127) === format.payloadType;
 }
 
-/** A leg's media during a fax: passed untouched to the control thread and back, once a tick. */
+/** A leg's media during a fax: passed untouched to the main thread and back, once a tick. */
 export class FaxAttachment implements Attachment, PacketReceiver {
   private readonly buffer = new FixedJitterBuffer();
   private datagrams: Uint8Array[] = [];

@@ -21,7 +21,7 @@ import { readingOf, survey } from './readings.js';
 import { Room } from './room.js';
 import { type Clock, Schedule } from './schedule.js';
 
-/** How a media thread reaches the control thread. */
+/** How a media thread reaches the main thread. */
 export interface ControlLink {
   post(reports: AddressedReport[]): void;
   /** Delivers the commands that came while the thread slept, without waiting for its event loop. */

@@ -8,7 +8,7 @@ export type MediaPriority = 'realtime' | 'high' | 'normal';
 export type SetRealTime = (on: boolean) => boolean;
 
 const MEDIA_NICENESS = -10;
-// A saturated real-time thread would starve the control thread, which is needed to end calls.
+// A saturated real-time thread would starve the main thread, which is needed to end calls.
 const YIELDING_LOAD = 0.85;
 const RECLAIMING_LOAD = 0.75;
 

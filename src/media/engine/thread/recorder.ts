@@ -9,7 +9,7 @@ const SPEECH_POWER = dbm0ToPower(-40);
 const SPEECH_FRAMES = 3;
 const CHUNK_SAMPLES = 10 * NARROW_FRAME_SAMPLES;
 
-/** Gathers 8 kHz frames into chunks for the control thread, and runs the silence timers. */
+/** Gathers 8 kHz frames into chunks for the main thread, and runs the silence timers. */
 export class Recorder {
   /** Set once the recording has ended by itself. */
   ending: CaptureResult['ending'] | undefined;
@@ -39,7 +39,7 @@ export class Recorder {
   stopsAt(key: string): boolean {
     const lateMs = this.lateKeysMs.get(key) ?? -Infinity;
     this.lateKeysMs.delete(key);
-    // The recording's clock moves by whole frames, so it may be one frame ahead of the control
+    // The recording's clock moves by whole frames, so it may be one frame ahead of the main
     // thread's.
     this.recordsKeys = this.samples / SAMPLES_PER_MS > lateMs + FRAME_MS;
     return this.recordsKeys && this.rules.stopKeys.includes(key);

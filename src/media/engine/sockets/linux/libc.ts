@@ -28,7 +28,7 @@ export const libc = {
   close: declare('close', 'int'),
   mmap: declare('mmap', 'uintptr_t size_t int int int long', 'long'),
   munmap: declare('munmap', 'uintptr_t size_t'),
-  // Variadic in C, but on Linux both processors pass integers the same way in either case.
+  // Variadic in C, but Linux on x64 and arm64 passes variadic and fixed integers alike.
   syscall: declare('syscall', 'long long long long long long long'),
 };
 

@@ -53,7 +53,7 @@ export class ReceiveBatch {
 
   /** Returns how many packets were waiting, up to `most`. */
   read(fd: number, most: number): number {
-    // The kernel writes the lengths that it used over those that say how much room there is.
+    // Resets the buffer lengths, which the kernel overwrote with the lengths that it used.
     for (let index = 0; index < this.used; index++) {
       this.words[index * HEADER_WORDS + NAME_LENGTH] = SOCKADDR_BYTES;
       this.words[index * HEADER_WORDS + CONTROL_LENGTH] = CONTROL_BYTES;

@@ -10,7 +10,7 @@ const MAX_HELD_FRAMES = 64;
 // Held frames are released when a new one arrives, or this long after they are due.
 const GRACE_MS = 200;
 
-/** Passes the video of a recording to the control thread, each frame with its place in the audio. */
+/** Passes the video of a recording to the main thread, each frame with its place in the audio. */
 export class VideoRecorder implements VideoSink {
   readonly kind = 'recording';
   readonly sourceSelector: VideoSourceSelector = new VideoSourceSelector(this);
