@@ -5,8 +5,12 @@ const SOURCE = resolve(import.meta.dirname, 'src');
 const BUILT = resolve(import.meta.dirname, 'dist');
 
 const ALL = 'test/**/*.test.js';
-// These look at what a process has only one of: its children, sockets, libraries and encoder budget.
-const NEED_OWN_PROCESS = ['test/**/*.e2e.test.js', 'test/{content,media}/**/*.test.js'];
+// These look at state of the whole process: its children, sockets, threads and environment.
+const NEED_OWN_PROCESS = [
+  'test/**/*.e2e.test.js',
+  'test/content/containers/*.test.js',
+  'test/media/engine/*.test.js',
+];
 // These replace or reload a module, which works only on code that Vitest loads itself.
 const NEED_SOURCE = ['test/content/fetch/proxies.test.js', 'test/media/codecs/opus.test.js'];
 
@@ -21,8 +25,7 @@ const importBuiltCode = {
 };
 
 const test = {
-  // One more than the cores of a small machine, since end-to-end tests mostly wait.
-  maxWorkers: 3,
+  maxWorkers: 2,
   // Only a guard against hanging: no test may depend on how fast the machine is.
   testTimeout: 120_000,
   hookTimeout: 60_000,
@@ -37,9 +40,14 @@ function builtProject(options) {
 }
 
 const projects = [
-  builtProject({ name: 'isolated', include: NEED_OWN_PROCESS, exclude: NEED_SOURCE }),
+  builtProject({ name: 'isolated', include: NEED_OWN_PROCESS }),
   // These files take turns in one process, which loads and optimises the server's code only once.
-  builtProject({ name: 'shared', include: [ALL], exclude: NEED_OWN_PROCESS, isolate: false }),
+  builtProject({
+    name: 'shared',
+    include: [ALL],
+    exclude: [...NEED_OWN_PROCESS, ...NEED_SOURCE],
+    isolate: false,
+  }),
   { test: { ...test, name: 'source', include: NEED_SOURCE } },
 ];
 
