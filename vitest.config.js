@@ -5,10 +5,10 @@ const SOURCE = resolve(import.meta.dirname, 'src');
 const BUILT = resolve(import.meta.dirname, 'dist');
 
 const ALL = 'test/**/*.test.js';
-// These look at state of the whole process: its children, sockets, threads and environment.
+// These look at state of the whole process: its children, sockets and threads, and undici's timer.
 const NEED_OWN_PROCESS = [
   'test/**/*.e2e.test.js',
-  'test/content/containers/*.test.js',
+  'test/content/{containers,fetch}/*.test.js',
   'test/media/engine/*.test.js',
 ];
 // These replace or reload a module, which works only on code that Vitest loads itself.
@@ -25,7 +25,10 @@ const importBuiltCode = {
 };
 
 const test = {
-  maxWorkers: 2,
+  // One more than the cores of a small machine, since end-to-end tests often wait.
+  maxWorkers: 3,
+  // A larger young generation, for tests that make millions of packets.
+  execArgv: ['--max-semi-space-size=64'],
   // Only a guard against hanging: no test may depend on how fast the machine is.
   testTimeout: 120_000,
   hookTimeout: 60_000,
@@ -40,7 +43,7 @@ function builtProject(options) {
 }
 
 const projects = [
-  builtProject({ name: 'isolated', include: NEED_OWN_PROCESS }),
+  builtProject({ name: 'isolated', include: NEED_OWN_PROCESS, exclude: NEED_SOURCE }),
   // These files take turns in one process, which loads and optimises the server's code only once.
   builtProject({
     name: 'shared',
