@@ -81,6 +81,11 @@ export class VideoLeg {
     this.keyframeDue = false;
   }
 
+  /** The server's RTCP comes from another port than its RTP, and the socket asks before it takes that. */
+  admits() {
+    return true;
+  }
+
   /** RTP or RTCP. */
   receive(packet, bytes) {
     if (bytes <= HEADER_BYTES) return;

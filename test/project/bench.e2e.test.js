@@ -1,9 +1,10 @@
 import { fileURLToPath } from 'node:url';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { buildPackets } from '../../bench/audio.js';
 import { Histogram } from '../../bench/histogram.js';
 import { Leg } from '../../bench/leg.js';
 import { VideoLeg } from '../../bench/video-leg.js';
+import { openBackend } from '../../src/media/engine/sockets/backends.js';
 import { outputOf } from '../harness/tools.js';
 
 const RUN = fileURLToPath(new URL('../../bench/run.js', import.meta.url));
@@ -48,4 +49,23 @@ test('a video leg counts whole frames, and sees whose they are', () => {
   expect({ frames: viewer.framesReceived, seen }).toEqual({ frames: 299, seen: [7] });
   // 500 kbit/s for ten seconds, with headers and one keyframe.
   expect(bytes / 625_000).toBeCloseTo(1.04, 1);
+});
+
+test("a video leg heeds a keyframe request from the server's RTCP port", async () => {
+  const backend = await openBackend('auto');
+  onTestFinished(() => backend.close());
+  const [own, rtp, rtcp] = await Promise.all([0, 0, 0].map(() => backend.open('127.0.0.1', 0)));
+  own.setPeer({ address: '127.0.0.1', port: rtp.port });
+  rtcp.setPeer({ address: '127.0.0.1', port: own.port });
+  const leg = Object.assign(new VideoLeg(0, own, 0), { keyframeDue: false });
+  const fir = Buffer.concat([Buffer.of(0x84, 206, 0, 4), Buffer.alloc(16)]);
+  rtcp.send(fir, fir.length);
+  backend.flush();
+  const poll = () => {
+    own.prepareRead?.();
+    backend.collect();
+    own.poll(leg);
+    return leg.keyframeDue;
+  };
+  await expect.poll(poll, { timeout: 10_000 }).toBe(true);
 });
