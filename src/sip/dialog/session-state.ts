@@ -1,4 +1,5 @@
 import { deferred, type Deferred } from '../../support/async.js';
+import { SDP_TYPE } from '../body-types.js';
 import type { Capabilities } from '../capabilities.js';
 import type { ServerTransaction } from '../transaction/server-transaction.js';
 import type { Body } from '../types.js';
@@ -6,7 +7,7 @@ import type { Dialog } from './dialog.js';
 import type { SessionTimer } from './session-timer.js';
 
 export function hasSdp(bodies: Body[]): boolean {
-  return bodies.some((body) => body.type === 'application/sdp');
+  return bodies.some((body) => body.type === SDP_TYPE);
 }
 
 /**
