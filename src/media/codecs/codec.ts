@@ -37,17 +37,19 @@ export interface OpusPreferences {
 }
 
 export interface Encoder {
-  /** Tells the encoder the receiver's packet loss, from 0 to 1. */
-  expectLoss?(share: number): void;
-  /**
-   * Writes one payload for `samples` samples into `out` at `at`, and returns its size in bytes;
-   * 0 if nothing need be sent.
-   */
+  /** Writes one payload for `samples` samples into `out` at `at`, and returns its size in bytes. */
   encode(pcm: Int16Array, from: number, samples: number, out: Uint8Array, at: number): number;
   close(): void;
 }
 
+export const UNKNOWN_GAIN = 1000;
+
 export interface Decoder {
+  /**
+   * The gain that a 20 ms payload declares, in whole decibels from any origin, without decoding it.
+   * `UNKNOWN_GAIN` if it says too little about the level.
+   */
+  gainOf?(payload: Uint8Array, from: number, bytes: number): number;
   /** How many samples a payload holds, without decoding it; 0 if it is malformed. */
   samplesIn(payload: Uint8Array, from: number, bytes: number): number;
   /** Writes a payload's samples into `out` at `at`, and returns how many; 0 if it is malformed. */

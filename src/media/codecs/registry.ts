@@ -3,27 +3,37 @@
 // add it to `codecs` in schema/config.json (`enum`, `x-allowed`, and `default` if it is on by
 // default) and in docs/reference/configuration.md. `CodecName` is a public type, so run
 // scripts/api-snapshot.js too.
-import type { CodecName, Decoder, Encoder, OpusPreferences } from './codec.js';
+import type { CodecName, Decoder, Encoder } from './codec.js';
 import { ALAW, ULAW } from './g711.js';
+import { g722Format } from './g722/frame-encoder.js';
 import { G722Decoder, G722Encoder } from './g722/g722.js';
+import { opusFormat } from './opus/frame-encoder.js';
 import { loadOpus, type OpusRuntime } from './opus/libopus.js';
 import { OpusDecoder, OpusEncoder } from './opus/opus.js';
+import type { EncodingFormat, EncodingNeeds } from './sharing/frame-encoder.js';
 
 interface CodecFactory {
   /** Loads what the codec needs on this thread. It may be called more than once. */
   prepare?(): Promise<void>;
-  encoder(preferences?: OpusPreferences): Encoder;
+  encoder(): Encoder;
   decoder(): Decoder;
+  /** For a codec that costs enough for calls to share what they encode. */
+  sharedFormat?(needs: EncodingNeeds): EncodingFormat;
 }
 
 const FACTORIES: Record<CodecName, CodecFactory> = {
   PCMU: { encoder: () => ULAW, decoder: () => ULAW },
   PCMA: { encoder: () => ALAW, decoder: () => ALAW },
-  G722: { encoder: () => new G722Encoder(), decoder: () => new G722Decoder() },
+  G722: {
+    encoder: () => new G722Encoder(),
+    decoder: () => new G722Decoder(),
+    sharedFormat: g722Format,
+  },
   opus: {
     prepare: prepareOpus,
-    encoder: (preferences) => new OpusEncoder(preparedOpus(), preferences),
+    encoder: () => new OpusEncoder(preparedOpus()),
     decoder: () => new OpusDecoder(preparedOpus()),
+    sharedFormat: (needs) => opusFormat(preparedOpus(), needs),
   },
 };
 
@@ -44,8 +54,13 @@ export async function prepareCodec(name: CodecName): Promise<void> {
   await FACTORIES[name].prepare?.();
 }
 
-export function createEncoder(name: CodecName, preferences?: OpusPreferences): Encoder {
-  return FACTORIES[name].encoder(preferences);
+export function createEncoder(name: CodecName): Encoder {
+  return FACTORIES[name].encoder();
+}
+
+/** Absent for a codec whose calls each use `createEncoder`. */
+export function sharedFormatOf(name: CodecName, needs: EncodingNeeds): EncodingFormat | undefined {
+  return FACTORIES[name].sharedFormat?.(needs);
 }
 
 export function createDecoder(name: CodecName): Decoder {

@@ -1,7 +1,6 @@
 // Converts between 8 and 16 kHz, a frame at a time, through a half-band filter of 63 taps: flat to
 // 3.4 kHz, 70 dB down from 4.6 kHz, with under 2 ms of delay.
-import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../codecs/codec.js';
-import { clampSample } from './level.js';
+import { NARROW_FRAME_SAMPLES } from '../codecs/codec.js';
 import { windowedSinc } from './windowed-sinc.js';
 
 // The middle tap is a half, and those an even distance from it are zero. The rest come in pairs.
@@ -9,37 +8,67 @@ const PAIRS = 16;
 const response = windowedSinc(1 / 4, 2 * PAIRS - 1, 74);
 const TAPS = Float64Array.from({ length: PAIRS }, (_, pair) => response(2 * pair + 1));
 
-const NARROW_HISTORY = 2 * PAIRS - 1;
-const WIDE_HISTORY = 4 * PAIRS - 2;
+// V8 reads an imported constant anew on each turn of a loop.
+const SAMPLES = NARROW_FRAME_SAMPLES;
+const HISTORY = 2 * PAIRS - 1;
 
 // Shared, so that each instance keeps only its history.
-const line = new Float64Array(WIDE_HISTORY + WIDE_FRAME_SAMPLES);
+const line = new Float64Array(HISTORY + SAMPLES);
+const sums = new Float64Array(SAMPLES);
 
-/**
- * Copies the history and then the frame into `line`, and saves the frame's end as the new history.
- */
-function load(history: Int16Array, frame: Int16Array, samples: number): void {
-  const kept = history.length;
-  for (let i = 0; i < kept; i++) {
-    line[i] = history[i];
-    history[i] = frame[samples - kept + i];
+const rounded = (value: number): number =>
+  value >= 32767 ? 32767 : value <= -32768 ? -32768 : ((value + 32768.5) | 0) - 32768;
+
+/** Applies the paired taps to `line`. It makes four sums at once, which share what they read. */
+function filter(): void {
+  for (let i = 0; i < SAMPLES; i += 4) {
+    const after = i + PAIRS;
+    let left1 = line[after];
+    let left2 = line[after + 1];
+    let left3 = line[after + 2];
+    let right0 = left1;
+    let right1 = left2;
+    let right2 = left3;
+    let sum0 = 0;
+    let sum1 = 0;
+    let sum2 = 0;
+    let sum3 = 0;
+    for (let pair = 0; pair < PAIRS; pair++) {
+      const tap = TAPS[pair];
+      const left0 = line[after - 1 - pair];
+      const right3 = line[after + 3 + pair];
+      sum0 += tap * (left0 + right0);
+      sum1 += tap * (left1 + right1);
+      sum2 += tap * (left2 + right2);
+      sum3 += tap * (left3 + right3);
+      left3 = left2;
+      left2 = left1;
+      left1 = left0;
+      right0 = right1;
+      right1 = right2;
+      right2 = right3;
+    }
+    sums[i] = sum0;
+    sums[i + 1] = sum1;
+    sums[i + 2] = sum2;
+    sums[i + 3] = sum3;
   }
-  for (let i = 0; i < samples; i++) line[kept + i] = frame[i];
 }
 
 export class Upsampler {
-  private readonly history = new Int16Array(NARROW_HISTORY);
+  private readonly history = new Int16Array(HISTORY);
 
   process(narrow: Int16Array, wide: Int16Array): void {
-    load(this.history, narrow, NARROW_FRAME_SAMPLES);
-    for (let i = 0; i < NARROW_FRAME_SAMPLES; i++) {
-      const after = i + PAIRS;
-      let sum = 0;
-      for (let pair = 0; pair < PAIRS; pair++) {
-        sum += TAPS[pair] * (line[after - 1 - pair] + line[after + pair]);
-      }
-      wide[2 * i] = clampSample(Math.floor(2 * sum + 0.5));
-      wide[2 * i + 1] = line[after];
+    const { history } = this;
+    for (let i = 0; i < HISTORY; i++) {
+      line[i] = history[i];
+      history[i] = narrow[SAMPLES - HISTORY + i];
+    }
+    for (let i = 0; i < SAMPLES; i++) line[HISTORY + i] = narrow[i];
+    filter();
+    for (let i = 0; i < SAMPLES; i++) {
+      wide[2 * i] = rounded(2 * sums[i]);
+      wide[2 * i + 1] = line[i + PAIRS];
     }
   }
 
@@ -49,18 +78,21 @@ export class Upsampler {
 }
 
 export class Downsampler {
-  private readonly history = new Int16Array(WIDE_HISTORY);
+  private readonly history = new Int16Array(2 * HISTORY);
 
+  /** The paired taps meet the odd samples, and the middle tap the even ones. */
   process(wide: Int16Array, narrow: Int16Array): void {
-    load(this.history, wide, WIDE_FRAME_SAMPLES);
-    for (let i = 0; i < NARROW_FRAME_SAMPLES; i++) {
-      const middle = 2 * (i + PAIRS);
-      let sum = line[middle] / 2;
-      for (let pair = 0; pair < PAIRS; pair++) {
-        sum += TAPS[pair] * (line[middle - 1 - 2 * pair] + line[middle + 1 + 2 * pair]);
-      }
-      narrow[i] = clampSample(Math.floor(sum + 0.5));
+    const { history } = this;
+    for (let i = 0; i < HISTORY; i++) line[i] = history[2 * i + 1];
+    for (let i = 0; i < SAMPLES; i++) line[HISTORY + i] = wide[2 * i + 1];
+    filter();
+    for (let i = 0; i < SAMPLES; i++) {
+      const middle = 2 * (i + PAIRS - HISTORY);
+      narrow[i] = rounded(
+        sums[i] + (middle < 0 ? history[2 * HISTORY + middle] : wide[middle]) / 2,
+      );
     }
+    for (let i = 0; i < 2 * HISTORY; i++) history[i] = wide[2 * (SAMPLES - HISTORY) + i];
   }
 
   reset(): void {

@@ -2,14 +2,22 @@ import { isDeepStrictEqual } from 'node:util';
 import { CODECS, FRAME_MS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../codecs/codec.js';
 import type { CodecName, Encoder, OpusPreferences } from '../codecs/codec.js';
 import { G711 } from '../codecs/g711.js';
-import { createEncoder } from '../codecs/registry.js';
+import { createEncoder, sharedFormatOf } from '../codecs/registry.js';
+import { EncodedFrame, type EncodingFormat } from '../codecs/sharing/frame-encoder.js';
+import type { SharedAudio } from '../codecs/sharing/shared-audio.js';
+import { StreamEncoder } from '../codecs/sharing/stream-encoder.js';
 import { pooledRandom } from '../../support/random.js';
 import { HEADER_BYTES, MARKER_BIT, outgoing, VERSION_BITS, write16, write32 } from './packet.js';
 import type { PacketSender } from './packet.js';
-import type { StreamConfig } from './stream-config.js';
+import { OpusRepacketiser, Repacketiser } from './repacketiser.js';
+import { isG711, type StreamConfig } from './stream-config.js';
+
+// DTX applies only to digital silence: libopus's own would take a steady tone or music for noise.
+const DTX_AFTER_MS = 200;
+const DTX_INTERVAL_MS = 400;
 
 const SILENCE = new Int16Array(WIDE_FRAME_SAMPLES);
-const expanded = new Int16Array(NARROW_FRAME_SAMPLES);
+const unshared = new EncodedFrame();
 
 export interface SenderState {
   ssrc: number;
@@ -51,15 +59,17 @@ export class AudioSender {
   private marker = MARKER_BIT;
   private readonly payloadType: number;
   private readonly frameUnits: number;
-  private readonly frameSamples: number;
   private readonly enabled: boolean;
   /** Set if each frame goes out at once as one G.711 packet. */
   private readonly directLaw: G711 | undefined;
-  private readonly encoder: Encoder;
-  /** Audio that waits for its packet. Absent when packets are one frame long. */
-  private readonly waiting: Int16Array | undefined;
-  private waitingSamples = 0;
-  private readonly packetSamples: number;
+  // While it is enabled it has one of these two, as its codec's frames are shared or not.
+  private readonly stream: StreamEncoder | undefined;
+  private readonly encoder: Encoder | undefined;
+  /** Absent when packets are one frame long. */
+  private readonly repacketiser: Repacketiser | undefined;
+  private readonly packetMs: number;
+  /** How long it has been sending silence, if the peer wants DTX. */
+  private silentMs = 0;
   private readonly codec: CodecName;
   private readonly ptimeMs: number;
   private readonly opus: OpusPreferences | undefined;
@@ -72,7 +82,6 @@ export class AudioSender {
     state: SenderState,
   ) {
     const { codec, payloadType } = config.format;
-    const { sampleRate, clockRate } = CODECS[codec];
     this.ssrc = state.ssrc | 0;
     this.sequence = state.sequence | 0;
     this.timestamp = state.timestamp | 0;
@@ -84,15 +93,17 @@ export class AudioSender {
     this.ptimeMs = config.ptimeMs;
     this.payloadType = payloadType;
     this.enabled = AudioSender.isEnabled(config);
-    this.frameUnits = ((clockRate * FRAME_MS) / 1000) | 0;
-    this.frameSamples = ((sampleRate * FRAME_MS) / 1000) | 0;
+    this.frameUnits = ((CODECS[codec].clockRate * FRAME_MS) / 1000) | 0;
     // Opus has no 30 ms frame, and its receivers take any length (RFC 7587 4.2).
-    const packetMs = codec === 'opus' && config.ptimeMs === 30 ? FRAME_MS : config.ptimeMs;
-    this.packetSamples = ((sampleRate * packetMs) / 1000) | 0;
-    this.needsHalfTick = packetMs % FRAME_MS !== 0;
-    this.encoder = createEncoder(codec, config.opus);
-    if (packetMs !== FRAME_MS) this.waiting = new Int16Array(2 * this.frameSamples);
-    else if (this.enabled && this.encoder instanceof G711) this.directLaw = this.encoder;
+    this.packetMs = codec === 'opus' && config.ptimeMs === 30 ? FRAME_MS : config.ptimeMs;
+    this.needsHalfTick = this.packetMs % FRAME_MS !== 0;
+    if (!this.enabled) return;
+    const format = this.formatFor(0);
+    if (format) this.stream = new StreamEncoder(format);
+    else this.encoder = createEncoder(codec);
+    if (this.packetMs !== FRAME_MS) {
+      this.repacketiser = codec === 'opus' ? new OpusRepacketiser() : new Repacketiser();
+    } else if (this.encoder instanceof G711) this.directLaw = this.encoder;
   }
 
   private static isEnabled(config: StreamConfig): boolean {
@@ -115,75 +126,121 @@ export class AudioSender {
     return { ssrc, sequence, timestamp, packets, earlierPackets, octets };
   }
 
+  /** `share` is the receiver's packet loss, from 0 to 1. */
   expectLoss(share: number): void {
-    this.encoder.expectLoss?.(share);
+    if (this.opus?.fec) this.stream?.changeFormat(this.formatFor(share)!);
   }
 
-  sendPcm(frame: Int16Array): void {
-    const { waiting, frameSamples, packetSamples, timestamp } = this;
-    if (!this.enabled) {
-      this.advance();
-    } else if (!waiting) {
-      this.advance();
-      this.send(this.encoder.encode(frame, 0, frameSamples, outgoing, HEADER_BYTES), timestamp);
-    } else {
-      this.sendWaiting();
-      for (let i = 0; i < frameSamples; i++) waiting[this.waitingSamples++] = frame[i];
-      this.advance();
-      // A 30 ms packet that ends with this frame leaves at the half tick, 30 ms after the last.
-      if (!this.needsHalfTick || this.waitingSamples > packetSamples) this.sendWaiting();
-    }
+  sendPcm(pcm: Int16Array): void {
+    const { stream, encoder, directLaw } = this;
+    if (directLaw) {
+      this.sendNow(directLaw.encode(pcm, 0, NARROW_FRAME_SAMPLES, outgoing, HEADER_BYTES));
+    } else if (stream) {
+      this.sendEncoded(stream.encodeLive(pcm));
+    } else if (encoder) {
+      const samples = (CODECS[this.codec].sampleRate * FRAME_MS) / 1000;
+      unshared.bytes = encoder.encode(pcm, 0, samples, unshared.data, 0);
+      this.sendEncoded(unshared);
+    } else this.advance();
+  }
+
+  sendPrompt(pcm: Int16Array, isFirst: boolean): void {
+    const { stream } = this;
+    if (!stream) return this.sendPcm(pcm);
+    if (isFirst) stream.restart();
+    this.sendEncoded(stream.encodePrompt(pcm));
+  }
+
+  sendShared(audio: SharedAudio, pcm: Int16Array | undefined): void {
+    const { stream } = this;
+    if (!stream) return this.sendPcm(pcm ?? SILENCE);
+    this.sendEncoded(stream.share(pcm ?? SILENCE, audio.encode(stream.format, pcm)));
   }
 
   sendG711(payload: Uint8Array): void {
     if (this.directLaw) {
       outgoing.set(payload, HEADER_BYTES);
-      this.sendDirect();
-    } else if (this.encoder instanceof G711) {
-      if (this.enabled) this.encoder.decode(payload, 0, NARROW_FRAME_SAMPLES, expanded, 0);
-      this.sendPcm(expanded);
-    } else {
+      this.sendNow(NARROW_FRAME_SAMPLES);
+    } else if (!isG711(this.codec)) {
       throw new Error(`G.711 bytes cannot be sent on a stream of ${this.codec}`);
-    }
+    } else if (this.enabled) {
+      unshared.data.set(payload);
+      unshared.bytes = NARROW_FRAME_SAMPLES;
+      this.sendEncoded(unshared);
+    } else this.advance();
   }
 
   sendSilence(): void {
+    if (this.stream) return this.sendEncoded(this.stream.encodeSilence());
     if (!this.directLaw) return this.sendPcm(SILENCE);
     outgoing.fill(this.directLaw.silence, HEADER_BYTES, HEADER_BYTES + NARROW_FRAME_SAMPLES);
-    this.sendDirect();
+    this.sendNow(NARROW_FRAME_SAMPLES);
   }
 
   /** Sends one packet, if enough audio waits. */
   sendWaiting(): void {
-    if (this.waitingSamples >= this.packetSamples) this.sendFromWaiting(this.packetSamples);
+    const { repacketiser, packetMs } = this;
+    if (repacketiser && repacketiser.waitingMs >= packetMs) this.sendFrom(repacketiser, packetMs);
   }
 
   /** Sends the buffered audio as a short packet, so that replacing this sender leaves no gap. */
   flush(): void {
-    if (this.waitingSamples > 0) this.sendFromWaiting(this.waitingSamples);
+    const { repacketiser } = this;
+    while (repacketiser?.waitingMs) this.sendFrom(repacketiser, repacketiser.waitingMs);
   }
 
   close(): void {
-    this.encoder.close();
+    this.stream?.close();
+    this.encoder?.close();
   }
 
-  private sendFromWaiting(samples: number): void {
-    const { waiting, waitingSamples } = this;
-    if (!waiting) return;
-    const bytes = this.encoder.encode(waiting, 0, samples, outgoing, HEADER_BYTES);
-    waiting.copyWithin(0, samples, waitingSamples);
-    this.waitingSamples -= samples;
-    this.send(bytes, (this.timestamp - (waitingSamples * this.frameUnits) / this.frameSamples) | 0);
+  private formatFor(lossShare: number): EncodingFormat | undefined {
+    return sharedFormatOf(this.codec, { ptimeMs: this.packetMs, opus: this.opus, lossShare });
+  }
+
+  private sendEncoded(frame: EncodedFrame): void {
+    const { repacketiser } = this;
+    // A packet is left if the half tick was missed.
+    this.sendWaiting();
+    if (this.opus?.dtx) this.countSilence(frame);
+    if (!repacketiser) {
+      outgoing.set(frame.data, HEADER_BYTES);
+      return this.sendNow(frame.bytes);
+    }
+    repacketiser.add(frame);
+    this.advance();
+    // A 30 ms packet that ends with this frame leaves at the half tick, 30 ms after the last.
+    if (!this.needsHalfTick || repacketiser.waitingMs > this.packetMs) this.sendWaiting();
+  }
+
+  private countSilence(frame: EncodedFrame): void {
+    if (!frame.isSilence) this.silentMs = 0;
+    else if ((this.silentMs += FRAME_MS) > DTX_AFTER_MS + DTX_INTERVAL_MS) {
+      this.silentMs -= DTX_INTERVAL_MS;
+    }
+  }
+
+  /** Under DTX, whether the packet that ends `aheadMs` before the newest audio is left out. */
+  private isSuppressed(aheadMs: number): boolean {
+    const dtxMs = this.silentMs - aheadMs - DTX_AFTER_MS;
+    return dtxMs > 0 && dtxMs <= DTX_INTERVAL_MS - this.packetMs;
+  }
+
+  private sendFrom(repacketiser: Repacketiser, ms: number): void {
+    const timestamp = (this.timestamp - (repacketiser.waitingMs * this.frameUnits) / FRAME_MS) | 0;
+    const bytes = repacketiser.take(ms);
+    this.send(this.isSuppressed(repacketiser.waitingMs) ? 0 : bytes, timestamp);
   }
 
   private advance(): void {
     this.timestamp = (this.timestamp + this.frameUnits) | 0;
   }
 
-  private sendDirect(): void {
+  /** Sends this tick's frame, which is in `outgoing`. */
+  private sendNow(bytes: number): void {
     const { timestamp } = this;
     this.advance();
-    this.send(NARROW_FRAME_SAMPLES, timestamp);
+    this.send(this.isSuppressed(0) ? 0 : bytes, timestamp);
   }
 
   private send(payloadBytes: number, timestamp: number): void {

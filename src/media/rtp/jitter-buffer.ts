@@ -111,7 +111,8 @@ export class JitterBuffer {
     const { delay, playout } = this;
     const built = this.samplesPerMs * FRAME_MS === NARROW_FRAME_SAMPLES ? narrowFrame : wideFrame;
     delay.tick();
-    const power = delay.surplus > 0 ? this.buildShortened(built) : this.build(built);
+    const power =
+      delay.surplus > 0 ? this.buildShortened(built, floorPower) : this.build(built, floorPower);
     if (playout.gapSamples > IDLE_AFTER_MS * this.samplesPerMs) this.stop();
     if (power === 0 || power < floorPower) return 0;
     frame.set(built);
@@ -178,12 +179,16 @@ export class JitterBuffer {
   }
 
   /** Returns the frame's power, a whole number. At 0, `built` may hold anything. */
-  private build(built: Int16Array): number {
+  private build(built: Int16Array, floorPower: number): number {
     const { playout } = this;
     let power = 0;
-    if (!this.silent || !playout.passSilence()) {
+    if (playout.gate && floorPower > 0 && playout.passQuiet(playout.gate)) {
+      this.silent = true;
+      playout.concealer.forget();
+    } else if (!this.silent || !playout.passSilence()) {
       playout.read(built);
       power = powerOf(built, 0, built.length) | 0;
+      playout.gate?.noteFrame(power, floorPower);
       this.silent = power < SILENT_POWER;
       if (this.silent) playout.concealer.forget();
       else playout.concealer.remember(built);
@@ -192,7 +197,7 @@ export class JitterBuffer {
     return power;
   }
 
-  private buildShortened(built: Int16Array): number {
+  private buildShortened(built: Int16Array, floorPower: number): number {
     const { delay } = this;
     const paused = this.pauseFrames === PAUSE_FRAMES;
     const urgent =
@@ -201,10 +206,10 @@ export class JitterBuffer {
       this.playout.skip(delay.surplus);
       delay.noteDropped(delay.surplus);
     }
-    let power = this.build(built);
+    let power = this.build(built, floorPower);
     while (paused && power < PAUSE_POWER && delay.surplus >= built.length) {
       delay.noteDropped(built.length);
-      power = this.build(built);
+      power = this.build(built, floorPower);
     }
     if (delay.surplus === 0) this.waitedTicks = 0;
     return power;

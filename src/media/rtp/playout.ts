@@ -3,6 +3,7 @@ import { G711 } from '../codecs/g711.js';
 import { Concealer } from '../dsp/concealer.js';
 import { dequeue, enqueue, type QueuedPacket } from './packet-queue.js';
 import type { RtpPacket } from './packet.js';
+import { QuietGate } from './quiet-gate.js';
 
 const NO_SAMPLES = new Int16Array(0);
 /** Two keys are at least 40 ms apart (ITU-T Q.24). */
@@ -47,6 +48,8 @@ export class Playout {
   private hasPaused = false;
   concealedSamples = 0;
   readonly concealer: Concealer;
+  /** Only for a codec whose packets declare their gain. */
+  gate: QuietGate | undefined = undefined;
 
   constructor(private readonly frameSamples: number) {
     this.concealer = new Concealer(frameSamples);
@@ -60,6 +63,7 @@ export class Playout {
       if (this.quietSamples === 0) this.quietFrom = position;
       this.quietSamples += samples;
     } else {
+      if (decoder.gainOf) this.gate ??= new QuietGate();
       this.head = enqueue(this.head, packet, decoder, position, samples);
     }
   }
@@ -77,6 +81,17 @@ export class Playout {
     if (this.head || this.quietSamples > 0 || this.restSamples > 0) return false;
     this.position = (position + frameSamples) | 0;
     this.gapSamples += frameSamples;
+    return true;
+  }
+
+  /** Passes over the next frame, if it is one packet that `gate` finds too quiet to decode. */
+  passQuiet(gate: QuietGate): boolean {
+    const { head, frameSamples, position } = this;
+    if (head?.position !== position || head.samples !== frameSamples) return false;
+    if (this.stretchSamples > 0 || this.restSamples > 0 || !gate.canSkip(head)) return false;
+    this.endGap();
+    this.head = gate.keep(head);
+    this.position = this.playedUntil = (position + frameSamples) | 0;
     return true;
   }
 
@@ -153,6 +168,7 @@ export class Playout {
       const { head } = this;
       if (!head || ((head.position - position) | 0) > 0) return this.readQuiet(frame, at, room);
       const { decoder, payload, bytes, samples } = head;
+      this.gate?.catchUp();
       const fits = head.position === position && samples <= room;
       if (fits) {
         const decoded = decoder.decode(payload, 0, bytes, frame, at);

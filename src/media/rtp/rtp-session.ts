@@ -1,4 +1,5 @@
 import { type CodecName, CODECS, FRAME_MS } from '../codecs/codec.js';
+import type { SharedAudio } from '../codecs/sharing/shared-audio.js';
 import { dbm0ToPower } from '../dsp/level.js';
 import type { KeyListener } from '../../support/keys.js';
 import { DtmfReceiver } from './dtmf-receiver.js';
@@ -217,9 +218,19 @@ export class RtpSession {
     return this.receiver.takePause();
   }
 
-  /** Call this, `sendG711` or `sendSilence` once a tick. */
+  /** Call this or another `send` method once a tick. */
   sendPcm(frame: Int16Array): void {
     if (!this.closed) this.sender.sendPcm(frame);
+  }
+
+  /** Sends a frame of a prompt, which other calls may have had encoded already. */
+  sendPrompt(frame: Int16Array, isFirst: boolean): void {
+    if (!this.closed) this.sender.sendPrompt(frame, isFirst);
+  }
+
+  /** Sends a frame, or silence, that the other users of `audio` send on this tick too. */
+  sendShared(audio: SharedAudio, frame: Int16Array | undefined): void {
+    if (!this.closed) this.sender.sendShared(audio, frame);
   }
 
   /** Sends 160 bytes that are already in the leg's G.711 variant. */

@@ -1,6 +1,7 @@
 // Opus (RFC 6716, RFC 7587), as mono at 16 kHz whatever the other end sends.
 import { CODECS, type Decoder, type Encoder, type OpusPreferences } from '../codec.js';
 import { MAX_PACKET_BYTES, MAX_PACKET_SAMPLES, type OpusRuntime } from './libopus.js';
+import { silkGainOf } from './silk-gain.js';
 
 const RATE = CODECS.opus.sampleRate;
 const BITS_PER_SECOND = 24000;
@@ -16,37 +17,38 @@ const SET_VBR = 4006;
 const SET_COMPLEXITY = 4010;
 const SET_INBAND_FEC = 4012;
 const SET_PACKET_LOSS_PERCENT = 4014;
-const SET_DTX = 4016;
 const SET_PHASE_INVERSION_DISABLED = 4046;
 const NARROWBAND = 1101;
 const MEDIUMBAND = 1102;
-/** A packet of at most this size is a DTX frame, and need not be sent. */
-const DTX_BYTES = 2;
+
+export interface OpusSettings extends Omit<OpusPreferences, 'fec' | 'dtx'> {
+  /** The packet loss to spend bits on error correction for; 0 for none. */
+  lossPercent: number;
+}
 
 /** Takes 10, 20 or 40 ms at a time. Opus has no 30 ms frame. */
 export class OpusEncoder implements Encoder {
   private state: number;
-  private isSilent = false;
 
   constructor(
     private readonly runtime: OpusRuntime,
-    private readonly preferences?: OpusPreferences,
+    private readonly settings?: OpusSettings,
   ) {
     const { library, error } = runtime;
     this.state = library._oc_create_encoder(RATE, 1, APPLICATION_VOIP, error);
     if (this.state === 0) throw new Error('There is no memory for another Opus encoder.');
-    const { maxBitsPerSecond = Infinity, maxPlaybackHz = RATE, cbr, fec } = preferences ?? {};
+    const { maxBitsPerSecond = Infinity, maxPlaybackHz = RATE, cbr } = settings ?? {};
     this.set(SET_BITRATE, Math.min(BITS_PER_SECOND, maxBitsPerSecond));
     this.set(SET_COMPLEXITY, COMPLEXITY);
     if (maxPlaybackHz <= 12000)
       this.set(SET_MAX_BANDWIDTH, maxPlaybackHz <= 8000 ? NARROWBAND : MEDIUMBAND);
     if (cbr) this.set(SET_VBR, 0);
-    if (fec) this.set(SET_INBAND_FEC, 1);
+    if (settings?.lossPercent) this.expectLoss(settings.lossPercent);
   }
 
-  /** libopus spends bits on error correction only while it expects loss. */
-  expectLoss(share: number): void {
-    if (this.preferences?.fec) this.set(SET_PACKET_LOSS_PERCENT, Math.ceil(100 * share));
+  expectLoss(percent: number): void {
+    this.set(SET_INBAND_FEC, Number(percent > 0));
+    this.set(SET_PACKET_LOSS_PERCENT, percent);
   }
 
   encode(pcm: Int16Array, from: number, samples: number, out: Uint8Array, at: number): number {
@@ -54,22 +56,14 @@ export class OpusEncoder implements Encoder {
     const { library, packet, pcm: input } = this.runtime;
     const words = library.HEAP16;
     const copied = Math.min(samples, MAX_PACKET_SAMPLES);
-    let bits = 0;
-    for (let i = 0; i < copied; i++) bits |= words[(input >> 1) + i] = pcm[from + i];
-    // DTX is on only in digital silence: libopus would take a steady tone or music for noise, and
-    // drop it.
-    if (this.preferences?.dtx && this.isSilent !== (bits === 0)) {
-      this.isSilent = bits === 0;
-      this.set(SET_DTX, Number(this.isSilent));
-    }
+    for (let i = 0; i < copied; i++) words[(input >> 1) + i] = pcm[from + i];
     // The bit rate is only a target, which some sounds exceed for as long as they last.
-    const allowed = ((this.preferences?.maxBitsPerSecond ?? Infinity) * samples) / (8 * RATE);
+    const allowed = ((this.settings?.maxBitsPerSecond ?? Infinity) * samples) / (8 * RATE);
     const room = Math.min(out.length - at, MAX_SENT_BYTES, allowed) | 0;
     const bytes = library._oc_encode(this.state, input, samples, packet, room);
     if (bytes < 0) {
       throw new Error(`Opus can't encode ${samples} samples into ${room} bytes (error ${bytes}).`);
     }
-    if (this.isSilent && bytes <= DTX_BYTES) return 0;
     const memory = library.HEAPU8;
     for (let i = 0; i < bytes; i++) out[at + i] = memory[packet + i];
     return bytes;
@@ -86,6 +80,7 @@ export class OpusEncoder implements Encoder {
 }
 
 export class OpusDecoder implements Decoder {
+  readonly gainOf = silkGainOf;
   private state: number;
 
   constructor(private readonly runtime: OpusRuntime) {

@@ -215,6 +215,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     }
     if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
       const frame = this.wide ? wideFrame : narrowFrame;
+      const isFirst = !player.hasPlayed;
       player.render(frame);
       // RFC 5022 6.1.1: a relative prompt gain adds to a fixed output gain, but replaces an
       // automatic one.
@@ -222,14 +223,16 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
       if (gainMode === 'unset' || (gainMode === 'relative' && !gainIsAutomatic)) {
         gain?.process(frame, frame.length);
       }
-      this.sendFrame(frame);
+      rtp?.sendPrompt(frame, isFirst);
     }
     if (player.done) this.endPlaying();
   }
 
   sendCommonMix(bus: MixBus): void {
-    if (this.law) this.channel.rtp?.sendG711(bus.commonPayload(this.law));
-    else this.sendFrame(bus.commonMix());
+    const { rtp } = this.channel;
+    if (!this.law) rtp?.sendShared(bus.shared, bus.inputs > 0 ? bus.commonMix() : undefined);
+    else if (bus.inputs > 0) rtp?.sendG711(bus.commonPayload(this.law));
+    else rtp?.sendSilence();
   }
 
   sendFrame(frame: Int16Array): void {

@@ -190,7 +190,7 @@ export class MediaThread {
 
   private closeRoom(room: Room): void {
     for (const leg of room.legs()) this.leave(leg);
-    room.stopPlayAndRecord();
+    room.close();
     this.rooms.delete(room.id);
     this.schedule.remove(room);
   }

@@ -1,5 +1,6 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { ALAW, ULAW } from '../../codecs/g711.js';
+import type { SharedAudio } from '../../codecs/sharing/shared-audio.js';
 import type { Limiter } from '../../dsp/limiter.js';
 import type { MixInput } from './mix-input.js';
 
@@ -11,6 +12,7 @@ import type { MixInput } from './mix-input.js';
 export class MixBus {
   inputs = 0;
   limiter!: Limiter;
+  shared!: SharedAudio;
   private readonly sum: Int32Array;
   private readonly personalSum: Int32Array;
   private readonly common: Int16Array;
@@ -30,11 +32,13 @@ export class MixBus {
   }
 
   /**
-   * `limiter` is the room's own, for the common mix: what every leg hears that is not itself mixed.
+   * `limiter` and `shared` are the room's own, for the common mix: what every leg hears that is not
+   * itself mixed.
    */
-  begin(limiter: Limiter): void {
+  begin(limiter: Limiter, shared: SharedAudio): void {
     if (this.inputs > 0) this.sum.fill(0);
     this.limiter = limiter;
+    this.shared = shared;
     this.inputs = 0;
     this.hasCommon = this.hasUlaw = this.hasAlaw = false;
   }

@@ -4,6 +4,12 @@ import { Downsampler, Upsampler } from '../../dsp/rate-change.js';
 // An input fades in and out within 2 ms: long enough to avoid a click, too short to clip a word.
 const FADES_PER_FRAME = 10;
 
+/** The rates at which a room is mixed on this tick. */
+export interface Rates {
+  narrow: boolean;
+  wide: boolean;
+}
+
 /** One contribution to a mix, at whichever of the two rates its listeners need. */
 export class MixInput {
   /** Whether its last frame had audio, so that it has yet to fade out. */
@@ -15,16 +21,16 @@ export class MixInput {
   private downsampler: Downsampler | undefined = undefined;
 
   /** Once a tick, while there is a frame or it is `sounding`. Returns itself if it has sound. */
-  update(frame: Int16Array | undefined, needsWide: boolean): this | undefined {
+  update(frame: Int16Array | undefined, rates: Rates): this | undefined {
     if (frame) this.copy(frame);
     else if (this.sounding) this.fadeOut();
     else return undefined;
     this.sounding = frame !== undefined;
     const own = this.samples(this.isWide);
-    if (this.isWide) (this.downsampler ??= new Downsampler()).process(own, this.narrow);
-    else if (needsWide) (this.upsampler ??= new Upsampler()).process(own, this.samples(true));
     // After a missed frame the filter's history is stale, so it is discarded.
-    else this.upsampler = undefined;
+    if (!(this.isWide ? rates.narrow : rates.wide)) this.upsampler = this.downsampler = undefined;
+    else if (this.isWide) (this.downsampler ??= new Downsampler()).process(own, this.narrow);
+    else (this.upsampler ??= new Upsampler()).process(own, this.samples(true));
     return this;
   }
 

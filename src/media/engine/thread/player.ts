@@ -32,6 +32,10 @@ export class Player {
     this.limit = Math.round(rules.durationMs * SAMPLES_PER_MS);
   }
 
+  get hasPlayed(): boolean {
+    return this.played > 0;
+  }
+
   get done(): boolean {
     return this.played >= this.limit || this.playlist.ended;
   }
@@ -73,14 +77,17 @@ export class Player {
     const wide = frame.length === WIDE_FRAME_SAMPLES;
     const narrow = wide ? narrowParts.fill(0) : frame;
     frame.fill(0);
+    let hasWide = false;
     for (let at = 0; at < NARROW_FRAME_SAMPLES && !this.done;) {
       const { item, left } = this.playlist;
       if (!item) break;
       const speed = item.clip ? item.speed : 1;
       const room = Math.min(NARROW_FRAME_SAMPLES - at, this.limit - this.played);
       const samples = Math.min(room, Math.ceil(left / speed));
-      if (wide && item.clip?.wide) this.write(item, item.clip.wide, 2, frame, at, samples);
-      else if (item.clip) {
+      if (wide && item.clip?.wide) {
+        this.write(item, item.clip.wide, 2, frame, at, samples);
+        hasWide = true;
+      } else if (item.clip) {
         this.write(item, item.clip.narrow, 1, narrow, at, samples);
         if (wide) this.upsampler ??= new Upsampler();
       }
@@ -89,7 +96,8 @@ export class Player {
       this.playlist.advance(Math.min(samples * speed, left));
     }
     if (!wide || !this.upsampler) return;
-    this.upsampler.process(narrow, widened);
+    this.upsampler.process(narrow, hasWide ? widened : frame);
+    if (!hasWide) return;
     for (let i = 0; i < frame.length; i++) frame[i] = clampSample(frame[i] + widened[i]);
   }
 

@@ -4,7 +4,7 @@ import { Limiter } from '../../dsp/limiter.js';
 import type { MemberSettings } from '../messages.js';
 import type { MixBus } from './mix-bus.js';
 import type { Leg } from './leg.js';
-import { MixInput } from './mix-input.js';
+import { MixInput, type Rates } from './mix-input.js';
 
 const AUDIBLE_POWER = dbm0ToPower(-50);
 export const SPEECH_POWER = dbm0ToPower(-42);
@@ -133,14 +133,14 @@ export class RoomMember {
   }
 
   /** Fills this tick's mix inputs, once the room has chosen its talkers. */
-  contribute(needsWide: boolean): void {
+  contribute(rates: Rates): void {
     const frame = this.hasFrame && this.loudness > 0 ? this.frame : undefined;
     const forRoom = this.chosen ? frame : undefined;
     const forTeam = this.audience === Audience.Team ? frame : undefined;
     if (forRoom) this.roomInput ??= new MixInput();
     if (forTeam) this.teamInput ??= new MixInput();
-    this.mixed = this.roomInput?.update(forRoom, needsWide);
-    this.sentToTeam = this.teamInput?.update(forTeam, needsWide);
+    this.mixed = this.roomInput?.update(forRoom, rates);
+    this.sentToTeam = this.teamInput?.update(forTeam, rates);
   }
 
   /** Sends the leg its mix or its prompt. `tick` is the room's tick count. */
@@ -151,11 +151,11 @@ export class RoomMember {
     if (this.parked || leg.playing)
       return leg.sendPrompt(outputGain, this.settings.outputGain.kind === 'auto');
     const hearsTeam = teammates !== undefined && teammates.some(talksToTeam);
+    if (!mixed && !hearsTeam && !outputGain) return leg.sendCommonMix(bus);
     if (bus.inputs === (mixed ? 1 : 0) && !hearsTeam) {
       outputGain?.skipFrame();
       return leg.sendSilence();
     }
-    if (!mixed && !hearsTeam && !outputGain) return leg.sendCommonMix(bus);
     this.limiter ??= new Limiter();
     // On a change from the common mix to its own, the limiter's gain carries over, so the volume
     // doesn't jump.

@@ -1,4 +1,5 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
+import { SharedAudio } from '../../codecs/sharing/shared-audio.js';
 import { powerOf } from '../../dsp/level.js';
 import { Limiter } from '../../dsp/limiter.js';
 import type { MemberSettings, ReportSender } from '../messages.js';
@@ -10,13 +11,14 @@ import { chooseTalkers } from './talker-selection.js';
 import { MediaEndpoint } from './media-endpoint.js';
 import { VideoSwitcher } from './video/video-switcher.js';
 import { VIDEO_WEIGHT, videoChannelOf } from './video/video-attachment.js';
-import { MixInput } from './mix-input.js';
+import { MixInput, type Rates } from './mix-input.js';
 
 // An empty room has some weight, so that rooms which fill up later are spread over the slots too.
 const EMPTY_WEIGHT = 3;
 
 const narrowBus = new MixBus(false);
 const wideBus = new MixBus(true);
+const rates: Rates = { narrow: false, wide: false };
 const narrowPrompt = new Int16Array(NARROW_FRAME_SAMPLES);
 const widePrompt = new Int16Array(WIDE_FRAME_SAMPLES);
 
@@ -28,6 +30,7 @@ export class Room extends MediaEndpoint implements Tickable {
   private readonly active: RoomMember[] = [];
   private readonly narrowLimiter = new Limiter();
   private readonly wideLimiter = new Limiter();
+  private readonly commonMix = new SharedAudio();
   private readonly promptInput = new MixInput();
   /** The inputs of legs that left while talking, which still have to fade out. */
   private readonly fadingOut: MixInput[] = [];
@@ -91,6 +94,12 @@ export class Room extends MediaEndpoint implements Tickable {
     this.reported = on ? [] : undefined;
   }
 
+  /** Call it once its legs have left. */
+  close(): void {
+    this.stopPlayAndRecord();
+    this.commonMix.close();
+  }
+
   prepareRead(): void {
     for (const { leg } of this.members) {
       try {
@@ -108,28 +117,30 @@ export class Room extends MediaEndpoint implements Tickable {
     }
     this.ticks++;
     if (this.teamsChanged) this.linkTeams();
-    let anyWide = false;
+    rates.narrow = this.recorder !== undefined;
+    rates.wide = false;
     for (const member of members) {
       try {
         if (!member.leg.failed && member.listen(nowMs)) active.push(member);
       } catch (error) {
         member.leg.fail(error);
       }
-      anyWide ||= member.leg.wide;
+      if (member.leg.wide) rates.wide = true;
+      else rates.narrow = true;
     }
     chooseTalkers(active, this.mixedTalkers);
     this.switcher?.tick(active, this.player, this.recorder?.videoRecorder());
 
-    narrowBus.begin(this.narrowLimiter);
-    if (anyWide) wideBus.begin(this.wideLimiter);
+    narrowBus.begin(this.narrowLimiter, this.commonMix);
+    if (rates.wide) wideBus.begin(this.wideLimiter, this.commonMix);
     for (const member of active) {
-      member.contribute(anyWide);
-      addToBuses(member.mixed, anyWide);
+      member.contribute(rates);
+      addToBuses(member.mixed);
     }
     for (let input = this.fadingOut.pop(); input; input = this.fadingOut.pop()) {
-      addToBuses(input.update(undefined, anyWide), anyWide);
+      addToBuses(input.update(undefined, rates));
     }
-    this.mixPrompt(anyWide);
+    this.mixPrompt();
     for (const member of members) if (!member.leg.failed) this.sendMix(member);
 
     if (this.recorder) {
@@ -137,8 +148,9 @@ export class Room extends MediaEndpoint implements Tickable {
       this.record(mix, powerOf(mix, 0, mix.length));
     }
     if (this.reported) this.reportTalkers(this.reported);
+    this.commonMix.endTick();
     narrowBus.end();
-    if (anyWide) wideBus.end();
+    if (rates.wide) wideBus.end();
     else this.wideLimiter.reset();
   }
 
@@ -157,10 +169,10 @@ export class Room extends MediaEndpoint implements Tickable {
     if (this.switcher?.size === 0) this.switcher = undefined;
   }
 
-  private mixPrompt(anyWide: boolean): void {
-    const frame = anyWide ? widePrompt : narrowPrompt;
+  private mixPrompt(): void {
+    const frame = rates.wide ? widePrompt : narrowPrompt;
     this.player?.render(frame);
-    addToBuses(this.promptInput.update(this.player && frame, anyWide), anyWide);
+    addToBuses(this.promptInput.update(this.player && frame, rates));
     if (this.player?.done) this.endPlaying();
   }
 
@@ -184,8 +196,8 @@ export class Room extends MediaEndpoint implements Tickable {
   }
 }
 
-function addToBuses(input: MixInput | undefined, anyWide: boolean): void {
+function addToBuses(input: MixInput | undefined): void {
   if (!input) return;
-  narrowBus.add(input);
-  if (anyWide) wideBus.add(input);
+  if (rates.narrow) narrowBus.add(input);
+  if (rates.wide) wideBus.add(input);
 }

@@ -1,0 +1,131 @@
+// Opus for shared frames. An encoder's state is too big to keep with each frame, but two encoders
+// that have had the same audio for 60 ms differ by no more than their coding noise.
+import { WIDE_FRAME_SAMPLES } from '../codec.js';
+import { EncodedFrame, EncodingFormat } from '../sharing/frame-encoder.js';
+import type { EncodingNeeds, FrameEncoder } from '../sharing/frame-encoder.js';
+import type { OpusRuntime } from './libopus.js';
+import { OpusEncoder, type OpusSettings } from './opus.js';
+
+const CONVERGING_FRAMES = 3;
+const IDLE_FRAMES = 10;
+
+// Needs are rounded, so that more calls have the same format. We never reach this bit rate.
+const MAX_BITS_PER_SECOND = 64000;
+const PLAYBACK_HZ = [8000, 12000];
+const LOSS_PERCENTS = [0, 2, 5, 10, 20];
+const MAX_LOSS_PERCENT = 40;
+const MAX_FORMATS = 256;
+
+class OpusFrameEncoder implements FrameEncoder {
+  /** Present only while the stream carries frames of its own. */
+  private encoder: OpusEncoder | undefined = undefined;
+  /** The latest frames since silence, as a ring. */
+  private readonly recent = new Int16Array(CONVERGING_FRAMES * WIDE_FRAME_SAMPLES);
+  private recentFrames = 0;
+  private next = 0;
+  /** The mode and bandwidth of its last packet (RFC 6716 3.1). */
+  private configuration = 0;
+
+  constructor(private format: OpusFormat) {}
+
+  encode(pcm: Int16Array, out: EncodedFrame): void {
+    this.write((this.encoder ??= this.resume(out)), pcm, 0, out);
+    this.remember(pcm);
+  }
+
+  follow(pcm: Int16Array, frame: EncodedFrame): void {
+    if (frame.isSilence) return this.restart();
+    this.close();
+    this.remember(pcm);
+  }
+
+  changeOver(pcm: Int16Array, shared: EncodedFrame, steps: number, out: EncodedFrame): boolean {
+    if (shared.isSilence) return true;
+    if (steps >= CONVERGING_FRAMES && shared.data[0] >> 3 === this.configuration) return true;
+    this.encode(pcm, out);
+    return false;
+  }
+
+  restart(): void {
+    this.close();
+    this.recentFrames = 0;
+  }
+
+  changeFormat(format: OpusFormat): void {
+    this.format = format;
+    this.encoder?.expectLoss(format.settings.lossPercent);
+  }
+
+  close(): void {
+    this.encoder?.close();
+    this.encoder = undefined;
+  }
+
+  /** Makes an encoder that has had the recent audio. */
+  private resume(scratch: EncodedFrame): OpusEncoder {
+    const encoder = new OpusEncoder(this.format.runtime, this.format.settings);
+    for (let age = this.recentFrames; age > 0; age--) {
+      const slot = (this.next + CONVERGING_FRAMES - age) % CONVERGING_FRAMES;
+      this.write(encoder, this.recent, slot * WIDE_FRAME_SAMPLES, scratch);
+    }
+    return encoder;
+  }
+
+  private write(encoder: OpusEncoder, pcm: Int16Array, from: number, out: EncodedFrame): void {
+    const split = this.format.splitsFrames ? WIDE_FRAME_SAMPLES / 2 : 0;
+    const first = split && encoder.encode(pcm, from, split, out.data, 0);
+    out.bytes =
+      first + encoder.encode(pcm, from + split, WIDE_FRAME_SAMPLES - split, out.data, first);
+    out.firstBytes = first;
+    out.stateBytes = 0;
+    this.configuration = out.data[0] >> 3;
+  }
+
+  private remember(pcm: Int16Array): void {
+    this.recent.set(pcm, this.next * WIDE_FRAME_SAMPLES);
+    this.next = (this.next + 1) % CONVERGING_FRAMES;
+    this.recentFrames = Math.min(this.recentFrames + 1, CONVERGING_FRAMES);
+  }
+}
+
+class OpusFormat extends EncodingFormat {
+  readonly silence = new EncodedFrame();
+
+  constructor(
+    readonly runtime: OpusRuntime,
+    readonly settings: OpusSettings,
+    /** Whether a frame is two packets of 10 ms. */
+    readonly splitsFrames: boolean,
+  ) {
+    super();
+    const encoder = this.createEncoder();
+    const zeros = new Int16Array(WIDE_FRAME_SAMPLES);
+    for (let i = 0; i < IDLE_FRAMES; i++) encoder.encode(zeros, this.silence);
+    encoder.close();
+  }
+
+  createEncoder(): FrameEncoder {
+    return new OpusFrameEncoder(this);
+  }
+}
+
+const formats = new Map<string, OpusFormat>();
+
+export function opusFormat(runtime: OpusRuntime, needs: EncodingNeeds): EncodingFormat {
+  const { maxBitsPerSecond = Infinity, maxPlaybackHz = Infinity, cbr, fec } = needs.opus ?? {};
+  const loss = fec ? 100 * needs.lossShare : 0;
+  const settings: OpusSettings = {
+    maxBitsPerSecond: Math.min(maxBitsPerSecond, MAX_BITS_PER_SECOND),
+    maxPlaybackHz: PLAYBACK_HZ.find((hz) => maxPlaybackHz <= hz) ?? 16000,
+    cbr: cbr === true,
+    lossPercent: LOSS_PERCENTS.find((percent) => loss <= percent) ?? MAX_LOSS_PERCENT,
+  };
+  const splitsFrames = needs.ptimeMs === 10;
+  const key = `${Object.values(settings).join()},${splitsFrames}`;
+  const format = formats.get(key) ?? new OpusFormat(runtime, settings, splitsFrames);
+  // Peers choose the bit rate, so there could be any number. The least recently used one goes.
+  formats.delete(key);
+  formats.set(key, format);
+  if (formats.size > MAX_FORMATS) formats.delete(formats.keys().next().value!);
+  return format;
+}

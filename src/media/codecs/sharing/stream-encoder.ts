@@ -1,0 +1,175 @@
+import { WIDE_FRAME_SAMPLES } from '../codec.js';
+import { FrameCache } from './frame-cache.js';
+import { EncodedFrame, type EncodingFormat, type FrameEncoder, SILENT } from './frame-encoder.js';
+
+/** The history of a stream that has carried nothing. */
+const NEW = 1;
+/** An encoder's delay keeps the end of a sound in it for this many frames of silence. */
+const TAIL_FRAMES = 2;
+
+// V8 reads an imported constant anew on each turn of a loop.
+const SAMPLES = WIDE_FRAME_SAMPLES;
+const ZEROS = new Int16Array(SAMPLES);
+
+/** Where a stream's last frame came from. */
+enum Source {
+  /** Its own encoder, for it alone. */
+  Own,
+  /** Its own encoder, which also filled the cache. */
+  OwnCached,
+  Cache,
+  /** A room's mix, or silence. */
+  Shared,
+}
+
+// All streams of a thread use these.
+const scratch = new EncodedFrame();
+let cache: FrameCache | undefined;
+let liveFrames = 0;
+
+/** One step of a hash. Each `factor` gives another hash. */
+const mix = (hash: number, word: number, factor: number): number => {
+  const product = Math.imul(hash ^ word, factor);
+  return product ^ (product >>> 15);
+};
+const KEY_FACTOR = 0x2c1b3c6d;
+const CHECK_FACTOR = 0x297a2d39;
+
+function historyOf(hash: number): number {
+  return hash === SILENT || hash === NEW ? ~hash : hash;
+}
+
+function isSilent(pcm: Int16Array): boolean {
+  for (let i = 0; i < SAMPLES; i++) if (pcm[i] !== 0) return false;
+  return true;
+}
+
+/**
+ * Gives one stream a frame on each tick, and runs an encoder only when no other stream has that
+ * frame. A frame is valid until the next call of any stream that writes to the same `out`.
+ */
+export class StreamEncoder {
+  private readonly encoder: FrameEncoder;
+  private history = NEW;
+  private source = Source.Shared;
+  private tailFrames = 0;
+  // The shared stream that it is changing over to: its history, and how many frames were offered.
+  private offered = NEW;
+  private steps = 0;
+
+  constructor(
+    public format: EncodingFormat,
+    private readonly out = scratch,
+  ) {
+    this.encoder = format.createEncoder();
+    this.restart();
+  }
+
+  /** Continues as if it had been silent. For a stream that no decoder has heard yet. */
+  startSilent(): void {
+    this.accept(ZEROS, this.format.silence);
+  }
+
+  /** Call it where the audio breaks off anyway, so that what follows is the same for all calls. */
+  restart(): void {
+    if (this.encoder.restart) this.startSilent();
+  }
+
+  changeFormat(format: EncodingFormat): void {
+    this.format = format;
+    this.encoder.changeFormat?.(format);
+  }
+
+  /** For audio that no other stream will have. */
+  encodeLive(pcm: Int16Array): EncodedFrame {
+    this.tailFrames = TAIL_FRAMES;
+    return this.encodeOwn(pcm);
+  }
+
+  /** For audio that other streams may have at other times. Those with the same history share it. */
+  encodePrompt(pcm: Int16Array): EncodedFrame {
+    if (isSilent(pcm)) return this.encodeSilence();
+    this.tailFrames = TAIL_FRAMES;
+    return this.throughCache(pcm, true)!;
+  }
+
+  encodeSilence(): EncodedFrame {
+    const { silence } = this.format;
+    if (this.history === SILENT) return silence;
+    if (this.tailFrames > 0) {
+      this.tailFrames--;
+      if (this.source === Source.Own) return this.encodeOwn(ZEROS);
+      // The cache has the tail of a prompt that ends by itself. One that was stopped needs none.
+      const tail = this.throughCache(ZEROS, this.source === Source.OwnCached);
+      if (tail) return tail;
+    }
+    return this.share(ZEROS, silence);
+  }
+
+  /** For audio that another stream has on this tick, as `shared`. */
+  share(pcm: Int16Array, shared: EncodedFrame): EncodedFrame {
+    this.tailFrames = 0;
+    if (shared.before === this.history) return this.accept(pcm, shared);
+    const steps = shared.before === this.offered ? this.steps : 0;
+    if (this.encoder.changeOver(pcm, shared, steps, this.out)) {
+      return this.accept(pcm, shared);
+    }
+    // The way into silence is the same for all streams that start from the same history.
+    const frame = this.made(mix(this.history, shared.after + steps, KEY_FACTOR), Source.Own);
+    this.offered = shared.after;
+    this.steps = steps + 1;
+    this.tailFrames = shared.isSilence ? 0 : TAIL_FRAMES;
+    return frame;
+  }
+
+  close(): void {
+    this.encoder.close();
+  }
+
+  private encodeOwn(pcm: Int16Array): EncodedFrame {
+    this.encoder.encode(pcm, this.out);
+    return this.made(
+      mix(this.history, (liveFrames = (liveFrames + 1) | 0), CHECK_FACTOR),
+      Source.Own,
+    );
+  }
+
+  private throughCache(pcm: Int16Array, encodesIfAbsent: boolean): EncodedFrame | undefined {
+    const { out } = this;
+    let key = mix(this.history, this.format.id, KEY_FACTOR);
+    let check = mix(~this.history, this.format.id << 16, CHECK_FACTOR);
+    for (let i = 0; i < SAMPLES; i += 2) {
+      const word = (pcm[i] << 16) ^ pcm[i + 1];
+      key = mix(key, word, KEY_FACTOR);
+      check = mix(check, word, CHECK_FACTOR);
+    }
+    cache ??= new FrameCache();
+    // Once it encodes, it goes on: to start again after each gap in the cache would cost more.
+    if (this.source !== Source.OwnCached && cache.read(key, check, out)) {
+      this.encoder.follow(pcm, this.made(key, Source.Cache));
+      return out;
+    }
+    if (!encodesIfAbsent) return undefined;
+    this.encoder.encode(pcm, out);
+    cache.write(key, check, out);
+    return this.made(key, Source.OwnCached);
+  }
+
+  /** Completes the frame in `out`. */
+  private made(hash: number, source: Source): EncodedFrame {
+    const { out } = this;
+    out.before = this.history;
+    out.after = this.history = historyOf(hash);
+    this.source = source;
+    this.offered = NEW;
+    return out;
+  }
+
+  private accept(pcm: Int16Array, frame: EncodedFrame): EncodedFrame {
+    this.encoder.follow(pcm, frame);
+    this.history = frame.after;
+    this.source = Source.Shared;
+    this.offered = NEW;
+    return frame;
+  }
+}
