@@ -53,6 +53,8 @@ export interface PlayRules {
   delayMs: number;
   durationMs: number;
   offsetMs: number;
+  /** Nothing waits for the caller's audio or keys while it plays. */
+  isAnnouncement?: boolean;
 }
 
 /** Whether more items will follow, the list is complete, or the next item failed to load. */

@@ -102,7 +102,7 @@ export class AudioSender {
     if (format) this.stream = new StreamEncoder(format);
     else this.encoder = createEncoder(codec);
     if (this.packetMs !== FRAME_MS) {
-      this.repacketiser = codec === 'opus' ? new OpusRepacketiser() : new Repacketiser();
+      this.repacketiser = codec === 'opus' ? new OpusRepacketiser(this.opus) : new Repacketiser();
     } else if (this.encoder instanceof G711) this.directLaw = this.encoder;
   }
 

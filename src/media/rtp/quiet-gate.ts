@@ -1,30 +1,31 @@
 import { UNKNOWN_GAIN, WIDE_FRAME_SAMPLES } from '../codecs/codec.js';
 import { dequeue, type QueuedPacket } from './packet-queue.js';
 
-/** This many frames in a row must decode to less than the floor before any is skipped. */
+/** This many frames in a row must be quiet before any is skipped. */
 const QUIET_FRAMES = 5;
+/** Quiet is 9 dB under the floor. In more noise, a faint key may not raise the gain. */
+const QUIET_RATIO = 8;
+/** The gain of steady noise varies by less than this. */
+const MAX_RISE_DB = 3;
 /** Packets are decoded again after this many, in case the level has crept up without the gain. */
 const MAX_SKIPPED = 50;
-// The gain may rise by the room that is left under the floor, less a margin, and by this at most.
-const MARGIN_DB = 4;
-const MAX_RISE_DB = 8;
 
 const discarded = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** Saves decoding a quiet caller's packets, for as long as the gain that they declare stays low. */
 export class QuietGate {
   private quietFrames = 0;
-  private maxGain = 0;
-  private skips = 0;
+  /** The gains of the last frame that was found quiet, and of the packet that was last judged. */
+  private quietGain = 0;
   private lastGain = UNKNOWN_GAIN;
+  private skips = 0;
   private lastSkipped: QueuedPacket | undefined = undefined;
 
   /** Judges a packet that is exactly the next frame. If it is to be skipped, pass it to `keep`. */
   canSkip({ decoder, payload, bytes }: QueuedPacket): boolean {
     this.lastGain = decoder.gainOf?.(payload, 0, bytes) ?? UNKNOWN_GAIN;
-    return (
-      this.quietFrames >= QUIET_FRAMES && this.lastGain <= this.maxGain && this.skips < MAX_SKIPPED
-    );
+    if (this.quietFrames < QUIET_FRAMES || this.skips === MAX_SKIPPED) return false;
+    return this.lastGain <= this.quietGain + MAX_RISE_DB;
   }
 
   /** Takes over the head of a list, and returns the rest. */
@@ -33,6 +34,7 @@ export class QuietGate {
     const { next } = packet;
     packet.next = undefined;
     this.lastSkipped = packet;
+    this.lastGain = UNKNOWN_GAIN;
     this.skips++;
     return next;
   }
@@ -49,14 +51,11 @@ export class QuietGate {
 
   /** Learns from a frame that was built. */
   noteFrame(power: number, floorPower: number): void {
-    const gain = this.lastGain;
+    if (power * QUIET_RATIO >= floorPower) this.quietFrames = 0;
+    else if (this.lastGain !== UNKNOWN_GAIN) {
+      this.quietGain = this.lastGain;
+      this.quietFrames = Math.min(this.quietFrames + 1, QUIET_FRAMES);
+    }
     this.lastGain = UNKNOWN_GAIN;
-    if (power >= floorPower) return void (this.quietFrames = 0);
-    if (gain === UNKNOWN_GAIN) return;
-    const roomDb = 10 * Math.log10(floorPower / (power + 1));
-    const maxGain = gain + Math.min(Math.floor(roomDb) - MARGIN_DB, MAX_RISE_DB);
-    // The first frames may still have the gain of the sound before them.
-    this.maxGain = this.quietFrames === 0 ? maxGain : Math.min(maxGain, this.maxGain + 1);
-    this.quietFrames = Math.min(this.quietFrames + 1, QUIET_FRAMES);
   }
 }

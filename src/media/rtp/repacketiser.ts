@@ -1,6 +1,6 @@
 // Turns encoded frames of 20 ms into packets of another length.
-import { FRAME_MS } from '../codecs/codec.js';
-import { joinPackets } from '../codecs/opus/join-packets.js';
+import { FRAME_MS, type OpusPreferences } from '../codecs/codec.js';
+import { PacketJoiner } from '../codecs/opus/join-packets.js';
 import { type EncodedFrame, FRAME_DATA_BYTES } from '../codecs/sharing/frame-encoder.js';
 import { HEADER_BYTES, outgoing } from './packet.js';
 
@@ -35,6 +35,13 @@ export class Repacketiser {
 export class OpusRepacketiser extends Repacketiser {
   private firstBytes = 0;
   private firstMs = 0;
+  private readonly joiner: PacketJoiner;
+
+  constructor(preferences: OpusPreferences | undefined) {
+    super();
+    const { cbr, maxBitsPerSecond = Infinity } = preferences ?? {};
+    this.joiner = new PacketJoiner(cbr ? 0 : Math.floor((maxBitsPerSecond * 2 * FRAME_MS) / 8000));
+  }
 
   override add(frame: EncodedFrame): void {
     if (this.bytes === 0) {
@@ -46,9 +53,11 @@ export class OpusRepacketiser extends Repacketiser {
 
   override take(ms: number): number {
     const { waiting, firstBytes, bytes } = this;
-    if (ms > FRAME_MS && joinPackets(waiting, firstBytes, bytes, outgoing, HEADER_BYTES)) {
+    const joined =
+      ms > FRAME_MS && this.joiner.join(waiting, firstBytes, bytes, outgoing, HEADER_BYTES);
+    if (joined) {
       this.bytes = this.waitingMs = 0;
-      return bytes;
+      return joined;
     }
     this.firstBytes = bytes - firstBytes;
     return this.takeBytes(firstBytes, this.firstMs);

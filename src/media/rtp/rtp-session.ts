@@ -57,6 +57,7 @@ export class RtpSession {
   private receivedMs: number;
   private tickMs: number;
   private listening: boolean;
+  private eventsOnly = false;
   private keyIsDown: boolean;
   private closed = false;
   private readonly stats = new ReceiverStats();
@@ -147,6 +148,13 @@ export class RtpSession {
     this.listening = config.receive;
   }
 
+  /** While on, audio is counted but not decoded, if the peer has agreed to send keys as events. */
+  setEventsOnly(on: boolean): void {
+    if (on === this.eventsOnly) return;
+    this.eventsOnly = on && this.config.eventFormats.length > 0;
+    if (this.eventsOnly) this.receiver.stop();
+  }
+
   /** Switches to a new SSRC. The timestamps continue. */
   changeSsrc(): void {
     if (this.closed) return;
@@ -193,7 +201,7 @@ export class RtpSession {
     const { receiver, stats } = this;
     if (incoming.payloadType !== receiver.payloadType) return this.receiveOther(now);
     const order = stats.noteAudio(incoming, receiver.unitsPerMs, now);
-    if (order === SequenceOrder.Unwanted || !this.listening) return;
+    if (order === SequenceOrder.Unwanted || !this.listening || this.eventsOnly) return;
     receiver.add(incoming, receiver.decoder!, order, this.floorPower);
   }
 
@@ -305,7 +313,7 @@ export class RtpSession {
     const decoder = (receiver.decoder = receiver.decoderFor(codec));
     const { payloadType } = incoming;
     receiver.payloadType = payloadTypes.isAmbiguous(payloadType) ? -1 : payloadType;
-    if (this.listening) receiver.add(incoming, decoder, order, this.floorPower);
+    if (this.listening && !this.eventsOnly) receiver.add(incoming, decoder, order, this.floorPower);
   }
 
   private replaceReceiver(codec: CodecName): void {

@@ -131,6 +131,7 @@ async function reserve(parameters: Parameters, arriving: ArrivingCall): Promise<
     // Gateways mean "no limit" by duration=0.
     durationMs: Math.min(numberIn(parameters, 'duration', 0) || Infinity, FOREVER_MS),
     offsetMs: 0,
+    isAnnouncement: true,
   };
   const library: Loader = {
     load: (url, options) => reporter.fetching(url, server.library.load(url, options)),

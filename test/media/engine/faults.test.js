@@ -37,8 +37,8 @@ async function worldWithPair(settings) {
 }
 
 test.for(
-  ['ivr', 'conf=a'].flatMap((user) =>
-    ['prepareRead', 'listen', 'halfTick', 'sendFrame'].map((method) => [method, user]),
+  Object.entries({ ivr: 'sendPrompt', 'conf=a': 'sendCommonMix' }).flatMap(([user, sending]) =>
+    ['prepareRead', 'listen', 'halfTick', sending].map((method) => [method, user]),
   ),
 )('a bug in %s of a leg in %s ends only its call', async ([method, user]) => {
   const { world, expectOnlyVictimsEnded } = await worldWithPair();

@@ -32,7 +32,9 @@ describe('RTP', () => {
     const { sampleRate: rate, clockRate, payloadType } = CODECS[codec];
     const rig = new Rig(configFor(codec, { ptimeMs }));
     const pcm = tone(430, 600, { rate });
-    send(rig, 30, (session, tick) => session.sendPcm(pcm.subarray((tick * rate) / 50)));
+    send(rig, 30, (session, tick) =>
+      session.sendPcm(pcm.subarray((tick * rate) / 50, ((tick + 1) * rate) / 50)),
+    );
     const packetMs = codec === 'opus' && ptimeMs === 30 ? 20 : ptimeMs;
     expect(rig.media).toHaveLength(600 / packetMs);
     expectOneStream(rig.media);

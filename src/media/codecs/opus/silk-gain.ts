@@ -1,20 +1,17 @@
-// Reads the gains at the start of a SILK frame (RFC 6716 4.2.3 to 4.2.7.4). That takes a hundredth
-// of the time that decoding does, and shows when a quiet caller starts to make a sound.
+// Reads the gains at the start of a SILK frame (RFC 6716 4.2.3 to 4.2.7.4). That takes far less
+// time than decoding, and shows when a quiet caller starts to make a sound.
 import { UNKNOWN_GAIN } from '../codec.js';
 
 // The RFC's probability tables, as what is left of 256 after each symbol.
 const FLAG = Uint8Array.of(128, 0);
 const INACTIVE_FRAME_TYPE = Uint8Array.of(230, 0);
-const ACTIVE_FRAME_TYPE = Uint8Array.of(232, 158, 10, 0);
 const INACTIVE_GAIN_HIGH = Uint8Array.of(224, 112, 44, 15, 3, 2, 1, 0);
-const UNVOICED_GAIN_HIGH = Uint8Array.of(254, 237, 192, 132, 70, 23, 4, 0);
 const GAIN_LOW = Uint8Array.from({ length: 8 }, (_, i) => 224 - 32 * i);
 const GAIN_DELTA = Uint8Array.from(
   { length: 41 },
   (_, i) => [250, 245, 234, 203, 71, 50, 42, 38, 35, 33, 31][i] ?? 40 - i,
 );
 
-const FIRST_VOICED_TYPE = 2;
 const SUBFRAMES = 4;
 const DB_PER_STEP = 1.369;
 
@@ -67,13 +64,11 @@ export function silkGainOf(packet: Uint8Array, from: number, bytes: number): num
   // A frame of no more than a byte only prolongs the one before (DTX).
   if (bytes <= 2) return 0;
   decoder.start(packet, from + 1, from + bytes);
-  const isActive = decoder.read(FLAG) === 1;
-  // Error correction for the frame before would come first, and is sent only for speech.
-  if (decoder.read(FLAG) === 1) return UNKNOWN_GAIN;
-  const type = decoder.read(isActive ? ACTIVE_FRAME_TYPE : INACTIVE_FRAME_TYPE);
-  // A voiced frame is largely a copy of earlier audio, which the gain leaves out.
-  if (type >= FIRST_VOICED_TYPE) return UNKNOWN_GAIN;
-  let gain = 8 * decoder.read(isActive ? UNVOICED_GAIN_HIGH : INACTIVE_GAIN_HIGH);
+  // The first flag marks voice activity. Such a frame may be far louder than its gain, which leaves
+  // out what can be predicted. The second marks error correction, which is sent only for speech.
+  if (decoder.read(FLAG) === 1 || decoder.read(FLAG) === 1) return UNKNOWN_GAIN;
+  decoder.read(INACTIVE_FRAME_TYPE);
+  let gain = 8 * decoder.read(INACTIVE_GAIN_HIGH);
   let highest = (gain += decoder.read(GAIN_LOW));
   for (let subframe = 1; subframe < SUBFRAMES; subframe++) {
     const delta = decoder.read(GAIN_DELTA);

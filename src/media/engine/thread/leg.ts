@@ -67,6 +67,7 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     if (!this.wide) this.downsampler = undefined;
     this.law = codec === 'PCMU' || codec === 'PCMA' ? codec : undefined;
     this.channel.configure(stream, this.keysFrom('event'), nowMs);
+    this.channel.rtp?.setEventsOnly(false);
     if (this.migratedTone) this.toneDetector.resume(this.migratedTone);
     this.migratedTone = undefined;
   }
@@ -172,6 +173,8 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
   listen(nowMs: number, wantsFaint: boolean): Int16Array | undefined {
     const { channel, toneDetector } = this;
     const frame = this.wide ? wideFrame : narrowFrame;
+    // Decoding wideband only to look for tones would double the cost of an announcement.
+    if (this.wide) channel.rtp?.setEventsOnly(this.player?.isAnnouncement === true);
     channel.read(nowMs);
     let power = 0;
     if (channel.rtp) {

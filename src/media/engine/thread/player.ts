@@ -16,6 +16,7 @@ const widened = new Int16Array(WIDE_FRAME_SAMPLES);
 /** Turns a playlist into frames, with each item's gain and speed. Lengths are in 8 kHz samples. */
 export class Player {
   readonly playlist: Playlist;
+  readonly isAnnouncement: boolean;
   /** The gain mode of the item in the last frame. */
   gainMode: GainMode = 'unset';
   private played = 0;
@@ -29,6 +30,7 @@ export class Player {
 
   constructor(rules: PlayRules, askForItems: () => void) {
     this.playlist = new Playlist(rules, askForItems);
+    this.isAnnouncement = rules.isAnnouncement === true;
     this.limit = Math.round(rules.durationMs * SAMPLES_PER_MS);
   }
 
