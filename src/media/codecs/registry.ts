@@ -2,7 +2,8 @@
 // `FACTORIES` here, and to `CodecName` and `CODECS` in codec.ts, under its SDP encoding name. Then
 // add it to `codecs` in schema/config.json (`enum`, `x-allowed`, and `default` if it is on by
 // default) and in docs/reference/configuration.md. `CodecName` is a public type, so run
-// scripts/api-snapshot.js too.
+// scripts/api-snapshot.js too. A wideband codec that is costly to encode can also implement
+// frame-encoder.ts.
 import type { CodecName, Decoder, Encoder } from './codec.js';
 import { ALAW, ULAW } from './g711.js';
 import { g722Format } from './g722/frame-encoder.js';
@@ -10,7 +11,7 @@ import { G722Decoder, G722Encoder } from './g722/g722.js';
 import { opusFormat } from './opus/frame-encoder.js';
 import { loadOpus, type OpusRuntime } from './opus/libopus.js';
 import { OpusDecoder, OpusEncoder } from './opus/opus.js';
-import type { EncodingFormat, EncodingNeeds } from './sharing/frame-encoder.js';
+import type { EncodingFormat, EncodingNeeds } from './frame-encoder.js';
 
 interface CodecFactory {
   /** Loads what the codec needs on this thread. It may be called more than once. */

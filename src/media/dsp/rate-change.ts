@@ -60,16 +60,19 @@ export class Upsampler {
 
   process(narrow: Int16Array, wide: Int16Array): void {
     const { history } = this;
-    for (let i = 0; i < HISTORY; i++) {
-      line[i] = history[i];
-      history[i] = narrow[SAMPLES - HISTORY + i];
-    }
+    for (let i = 0; i < HISTORY; i++) line[i] = history[i];
+    this.resumeAt(narrow, SAMPLES);
     for (let i = 0; i < SAMPLES; i++) line[HISTORY + i] = narrow[i];
     filter();
     for (let i = 0; i < SAMPLES; i++) {
       wide[2 * i] = rounded(2 * sums[i]);
       wide[2 * i + 1] = line[i + PAIRS];
     }
+  }
+
+  /** Continues as if it had been given `narrow` up to `end`. */
+  resumeAt(narrow: Int16Array, end: number): void {
+    for (let i = 0; i < HISTORY; i++) this.history[i] = narrow[end - HISTORY + i];
   }
 
   reset(): void {

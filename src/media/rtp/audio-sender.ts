@@ -3,9 +3,9 @@ import { CODECS, FRAME_MS, NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../c
 import type { CodecName, Encoder, OpusPreferences } from '../codecs/codec.js';
 import { G711 } from '../codecs/g711.js';
 import { createEncoder, sharedFormatOf } from '../codecs/registry.js';
-import { EncodedFrame, type EncodingFormat } from '../codecs/sharing/frame-encoder.js';
-import type { SharedAudio } from '../codecs/sharing/shared-audio.js';
-import { StreamEncoder } from '../codecs/sharing/stream-encoder.js';
+import { EncodedFrame, type EncodingFormat } from '../codecs/frame-encoder.js';
+import type { SharedAudio } from './sharing/shared-audio.js';
+import { StreamEncoder } from './sharing/stream-encoder.js';
 import { pooledRandom } from '../../support/random.js';
 import { HEADER_BYTES, MARKER_BIT, outgoing, VERSION_BITS, write16, write32 } from './packet.js';
 import type { PacketSender } from './packet.js';
@@ -108,6 +108,10 @@ export class AudioSender {
 
   private static isEnabled(config: StreamConfig): boolean {
     return config.send && config.remote !== undefined;
+  }
+
+  get sharesFrames(): boolean {
+    return this.stream !== undefined;
   }
 
   /** Whether this sender can be kept unchanged for `config`. */

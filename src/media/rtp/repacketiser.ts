@@ -1,7 +1,7 @@
 // Turns encoded frames of 20 ms into packets of another length.
 import { FRAME_MS, type OpusPreferences } from '../codecs/codec.js';
 import { PacketJoiner } from '../codecs/opus/join-packets.js';
-import { type EncodedFrame, FRAME_DATA_BYTES } from '../codecs/sharing/frame-encoder.js';
+import { type EncodedFrame, FRAME_DATA_BYTES } from '../codecs/frame-encoder.js';
 import { HEADER_BYTES, outgoing } from './packet.js';
 
 /** For a codec whose bytes are samples, and can be cut anywhere. */

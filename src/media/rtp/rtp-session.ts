@@ -1,5 +1,5 @@
 import { type CodecName, CODECS, FRAME_MS } from '../codecs/codec.js';
-import type { SharedAudio } from '../codecs/sharing/shared-audio.js';
+import type { SharedAudio } from './sharing/shared-audio.js';
 import { dbm0ToPower } from '../dsp/level.js';
 import type { KeyListener } from '../../support/keys.js';
 import { DtmfReceiver } from './dtmf-receiver.js';
@@ -102,6 +102,11 @@ export class RtpSession {
   /** If so, call `halfTick` 10 ms after each tick. It can change with `reconfigure`. */
   get needsHalfTick(): boolean {
     return this.sender.needsHalfTick;
+  }
+
+  /** If so, `sendPrompt` also takes narrowband frames. */
+  get sharesFrames(): boolean {
+    return this.sender.sharesFrames;
   }
 
   get ssrc(): number {

@@ -4,9 +4,10 @@ import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { G722Encoder } from '../../../src/media/codecs/g722/g722.js';
 import { OpusEncoder } from '../../../src/media/codecs/opus/opus.js';
 import { prepareCodec } from '../../../src/media/codecs/registry.js';
-import { FrameCache } from '../../../src/media/codecs/sharing/frame-cache.js';
-import { EncodedFrame } from '../../../src/media/codecs/sharing/frame-encoder.js';
-import { SharedAudio } from '../../../src/media/codecs/sharing/shared-audio.js';
+import { FrameCache } from '../../../src/media/rtp/sharing/frame-cache.js';
+import { EncodedFrame } from '../../../src/media/codecs/frame-encoder.js';
+import { Upsampler } from '../../../src/media/dsp/rate-change.js';
+import { SharedAudio } from '../../../src/media/rtp/sharing/shared-audio.js';
 import { amplitudeAt, decibels, joined, noise, rms, silence, tone } from '../../harness/audio.js';
 import { decodedByFfmpeg, framesOf, RATE as rate, wideSpeech } from '../../harness/wideband.js';
 import { configFor, Rig } from './rtp-rig.js';
@@ -141,6 +142,17 @@ describe.for(['G722', 'opus'])('%s', (codec) => {
     expect(worstError(short, long)).toBeLessThan(1);
   });
 
+  test('listeners stay with the room through pauses of any length', () => {
+    const rigs = [1, 2].map(() => play(sender(codec), [], 12));
+    const word = framesOf(tone(640, 100, { rate }));
+    const frames = Array.from({ length: 16 }, (_, pause) => [...word, ...Array(pause)]).flat();
+    const encodes = countEncodes(codec);
+    mixTo(frames, [rigs[0]]);
+    const forOne = encodes.length;
+    mixTo(frames, [rigs[1]], [rigs[0]], [play(sender(codec), [], 12)]);
+    expect(encodes.length - forOne).toBeLessThan(forOne + 15);
+  });
+
   test('a prompt and the silence around it are encoded once for all calls', async (context) => {
     const frames = framesOf(noise(600, 3000, { rate, seed: 16 }));
     const first = play(play(sender(codec), [], 20), frames, 20);
@@ -173,6 +185,37 @@ describe.for(['G722', 'opus'])('%s', (codec) => {
       allowed,
     );
     if (codec === 'G722') expect(heard).toEqual(reference);
+  });
+
+  test('a narrowband prompt sounds as if it had been upsampled first', async (context) => {
+    const parts = [
+      tone([310, 1230], 700),
+      silence(50),
+      tone(870, 250),
+      silence(200),
+      tone(520, 400),
+    ];
+    const narrow = Array.from({ length: 80 }, (_, i) =>
+      joined(...parts).slice(160 * i, 160 * i + 160),
+    );
+    const upsampler = new Upsampler();
+    const wide = narrow.map((frame) => {
+      const out = new Int16Array(320);
+      upsampler.process(frame, out);
+      return out;
+    });
+    // Each call goes further than the one before, and the last meets a wideband clip.
+    for (const stop of [9, 20, 39, 44]) play(sender(codec), narrow.slice(0, stop), 3);
+    const heard = await heardBy(
+      context,
+      play(sender(codec), [...narrow.slice(0, 30), ...wide.slice(30)]),
+    );
+    const whole = await heardBy(context, play(sender(codec), narrow));
+    const reference = await heardBy(context, play(sender(codec), wide));
+    for (const pcm of [heard, whole]) {
+      if (codec === 'G722') expect(pcm).toEqual(reference);
+      expect(Math.max(...levelChangesDb(pcm, reference))).toBeLessThan(1);
+    }
   });
 
   test('a prompt that is stopped leaves silence, and the next starts whole', async (context) => {

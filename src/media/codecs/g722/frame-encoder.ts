@@ -1,6 +1,6 @@
 // G.722 for shared frames. Each frame carries the encoder's state, so leaving a stream is exact.
 import { WIDE_FRAME_SAMPLES } from '../codec.js';
-import { EncodedFrame, EncodingFormat, type FrameEncoder } from '../sharing/frame-encoder.js';
+import { EncodedFrame, EncodingFormat, type FrameEncoder } from '../frame-encoder.js';
 import { G722Encoder, lastNoise, STATE_WORDS } from './g722.js';
 
 const PAYLOAD_BYTES = WIDE_FRAME_SAMPLES / 2;
@@ -23,6 +23,7 @@ const RETRY_FRAMES = 8;
 const IDLE_FRAMES = 50;
 
 class G722FrameEncoder implements FrameEncoder {
+  readonly canRestart = false;
   private readonly encoder = new G722Encoder();
   private adoptedFrames = 0;
   private recentNoise = 0;
@@ -32,7 +33,7 @@ class G722FrameEncoder implements FrameEncoder {
     this.finish(out);
   }
 
-  follow(_pcm: Int16Array, { halfWords }: EncodedFrame): void {
+  follow({ halfWords }: EncodedFrame): void {
     const { state } = this.encoder;
     for (let i = 0; i < STATE_WORDS; i++) state[i] = halfWords[STATE_AT + i];
   }

@@ -1,12 +1,11 @@
 // Opus for shared frames. An encoder's state is too big to keep with each frame, but two encoders
 // that have had the same audio for 60 ms differ by no more than their coding noise.
 import { WIDE_FRAME_SAMPLES } from '../codec.js';
-import { EncodedFrame, EncodingFormat } from '../sharing/frame-encoder.js';
-import type { EncodingNeeds, FrameEncoder } from '../sharing/frame-encoder.js';
+import { EncodedFrame, EncodingFormat, PRIMING_FRAMES, SILENT } from '../frame-encoder.js';
+import type { EncodingNeeds, FrameEncoder } from '../frame-encoder.js';
 import type { OpusRuntime } from './libopus.js';
 import { OpusEncoder, type OpusSettings } from './opus.js';
 
-const CONVERGING_FRAMES = 3;
 const IDLE_FRAMES = 10;
 
 // Needs are rounded, so that more calls have the same format. We never reach this bit rate.
@@ -17,10 +16,11 @@ const MAX_LOSS_PERCENT = 40;
 const MAX_FORMATS = 256;
 
 class OpusFrameEncoder implements FrameEncoder {
+  readonly canRestart = true;
   /** Present only while the stream carries frames of its own. */
   private encoder: OpusEncoder | undefined = undefined;
   /** The latest frames since silence, as a ring. */
-  private readonly recent = new Int16Array(CONVERGING_FRAMES * WIDE_FRAME_SAMPLES);
+  private readonly recent = new Int16Array(PRIMING_FRAMES * WIDE_FRAME_SAMPLES);
   private recentFrames = 0;
   private next = 0;
   /** The mode and bandwidth of its last packet (RFC 6716 3.1). */
@@ -30,25 +30,25 @@ class OpusFrameEncoder implements FrameEncoder {
 
   encode(pcm: Int16Array, out: EncodedFrame): void {
     this.write((this.encoder ??= this.resume(out)), pcm, 0, out);
-    this.remember(pcm);
+    this.prime(pcm);
   }
 
-  follow(pcm: Int16Array, frame: EncodedFrame): void {
-    if (frame.isSilence) return this.restart();
+  follow(frame: EncodedFrame): void {
     this.close();
-    this.remember(pcm);
+    if (frame.after === SILENT) this.recentFrames = 0;
+  }
+
+  prime(pcm: Int16Array): void {
+    this.recent.set(pcm, this.next * WIDE_FRAME_SAMPLES);
+    this.next = (this.next + 1) % PRIMING_FRAMES;
+    this.recentFrames = Math.min(this.recentFrames + 1, PRIMING_FRAMES);
   }
 
   changeOver(pcm: Int16Array, shared: EncodedFrame, steps: number, out: EncodedFrame): boolean {
     if (shared.isSilence) return true;
-    if (steps >= CONVERGING_FRAMES && shared.data[0] >> 3 === this.configuration) return true;
+    if (steps >= PRIMING_FRAMES && shared.data[0] >> 3 === this.configuration) return true;
     this.encode(pcm, out);
     return false;
-  }
-
-  restart(): void {
-    this.close();
-    this.recentFrames = 0;
   }
 
   changeFormat(format: OpusFormat): void {
@@ -65,7 +65,7 @@ class OpusFrameEncoder implements FrameEncoder {
   private resume(scratch: EncodedFrame): OpusEncoder {
     const encoder = new OpusEncoder(this.format.runtime, this.format.settings);
     for (let age = this.recentFrames; age > 0; age--) {
-      const slot = (this.next + CONVERGING_FRAMES - age) % CONVERGING_FRAMES;
+      const slot = (this.next + PRIMING_FRAMES - age) % PRIMING_FRAMES;
       this.write(encoder, this.recent, slot * WIDE_FRAME_SAMPLES, scratch);
     }
     return encoder;
@@ -79,12 +79,6 @@ class OpusFrameEncoder implements FrameEncoder {
     out.firstBytes = first;
     out.stateBytes = 0;
     this.configuration = out.data[0] >> 3;
-  }
-
-  private remember(pcm: Int16Array): void {
-    this.recent.set(pcm, this.next * WIDE_FRAME_SAMPLES);
-    this.next = (this.next + 1) % CONVERGING_FRAMES;
-    this.recentFrames = Math.min(this.recentFrames + 1, CONVERGING_FRAMES);
   }
 }
 

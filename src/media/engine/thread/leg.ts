@@ -217,9 +217,8 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
       return supplied ? this.sendFrame(supplied) : this.sendSilence();
     }
     if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
-      const frame = this.wide ? wideFrame : narrowFrame;
       const isFirst = !player.hasPlayed;
-      player.render(frame);
+      const frame = player.render(this.wide ? wideFrame : narrowFrame, !gain && rtp?.sharesFrames);
       // RFC 5022 6.1.1: a relative prompt gain adds to a fixed output gain, but replaces an
       // automatic one.
       const { gainMode } = player;

@@ -1,6 +1,6 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { ALAW, ULAW } from '../../codecs/g711.js';
-import type { SharedAudio } from '../../codecs/sharing/shared-audio.js';
+import type { SharedAudio } from '../../rtp/sharing/shared-audio.js';
 import type { Limiter } from '../../dsp/limiter.js';
 import type { MixInput } from './mix-input.js';
 

@@ -25,6 +25,8 @@ export class Player {
   private stored: DataView | undefined = undefined;
   private storedItem: PlaybackItem | undefined = undefined;
   private storedLaw = '';
+  /** It has returned wideband audio, so all that follows is too. */
+  private metWide = false;
   private upsampler: Upsampler | undefined;
   private stretch: { stretcher: TimeStretcher; source: Int16Array; next: number } | undefined;
 
@@ -74,8 +76,11 @@ export class Player {
     return true;
   }
 
-  /** Fills a narrowband or wideband frame, with silence where there is nothing to play. */
-  render(frame: Int16Array): void {
+  /**
+   * Fills a narrowband or wideband frame, with silence where there is nothing to play, and returns
+   * it. With `mayBeNarrow` it returns a narrowband one instead, until it meets a wideband clip.
+   */
+  render(frame: Int16Array, mayBeNarrow = false): Int16Array {
     const wide = frame.length === WIDE_FRAME_SAMPLES;
     const narrow = wide ? narrowParts.fill(0) : frame;
     frame.fill(0);
@@ -97,10 +102,16 @@ export class Player {
       this.played += samples;
       this.playlist.advance(Math.min(samples * speed, left));
     }
-    if (!wide || !this.upsampler) return;
+    this.metWide ||= hasWide || !mayBeNarrow;
+    if (!wide || !this.upsampler) return frame;
+    if (!this.metWide) {
+      this.upsampler.resumeAt(narrow, NARROW_FRAME_SAMPLES);
+      return narrow;
+    }
     this.upsampler.process(narrow, hasWide ? widened : frame);
-    if (!hasWide) return;
+    if (!hasWide) return frame;
     for (let i = 0; i < frame.length; i++) frame[i] = clampSample(frame[i] + widened[i]);
+    return frame;
   }
 
   /** `scale` is how many samples `source` and `out` have for each one at 8 kHz. */

@@ -1,5 +1,5 @@
 import { NARROW_FRAME_SAMPLES, WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
-import { SharedAudio } from '../../codecs/sharing/shared-audio.js';
+import { SharedAudio } from '../../rtp/sharing/shared-audio.js';
 import { powerOf } from '../../dsp/level.js';
 import { Limiter } from '../../dsp/limiter.js';
 import type { MemberSettings, ReportSender } from '../messages.js';

@@ -1,8 +1,10 @@
 // What a codec provides so that calls which hear the same audio can share one encoding of it.
-import type { OpusPreferences } from '../codec.js';
+import type { OpusPreferences } from './codec.js';
 
 /** The history of a stream that has been silent for long enough to have forgotten its past. */
 export const SILENT = 0;
+
+export const PRIMING_FRAMES = 3;
 
 /** Room for G.722's 160 bytes and its state. */
 export const FRAME_DATA_BYTES = 288;
@@ -25,6 +27,15 @@ export class EncodedFrame {
   readonly halfWords = new Int16Array(this.data.buffer);
   readonly words = new Int32Array(this.data.buffer);
 
+  copyFrom(other: EncodedFrame): void {
+    this.before = other.before;
+    this.after = other.after;
+    this.bytes = other.bytes;
+    this.firstBytes = other.firstBytes;
+    this.stateBytes = other.stateBytes;
+    this.data.set(other.data);
+  }
+
   get isSilence(): boolean {
     return this.before === SILENT && this.after === SILENT;
   }
@@ -32,20 +43,19 @@ export class EncodedFrame {
 
 /** The encoder of one stream. `pcm` is always one wideband frame. */
 export interface FrameEncoder {
+  /** Whether a decoder with any history can take a stream that starts from silence. */
+  readonly canRestart: boolean;
   encode(pcm: Int16Array, out: EncodedFrame): void;
-  /**
-   * The stream carries `frame`, which another encoder made of `pcm`. Keeps what it takes to
-   * `encode` the frame after it.
-   */
-  follow(pcm: Int16Array, frame: EncodedFrame): void;
+  /** The stream carries `frame`, from another encoder. Keeps what it takes to `encode` the next. */
+  follow(frame: EncodedFrame): void;
+  /** Gives it the audio of the frames that it followed, or at least of the last `PRIMING_FRAMES`. */
+  prime?(pcm: Int16Array): void;
   /**
    * One step in changing over to a stream with another history. `shared` is that stream's frame for
    * `pcm`, and `steps` counts its frames that were offered in a row before. Returns true if it can
    * be followed without the change being heard; otherwise writes what to send into `out`.
    */
   changeOver(pcm: Int16Array, shared: EncodedFrame, steps: number, out: EncodedFrame): boolean;
-  /** Forgets its history as silence would, if the codec's decoders can bear that. */
-  restart?(): void;
   /** Continues in another format of the same codec, which differs in its error correction. */
   changeFormat?(format: EncodingFormat): void;
   close(): void;

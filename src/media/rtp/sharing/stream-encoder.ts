@@ -1,15 +1,20 @@
-import { WIDE_FRAME_SAMPLES } from '../codec.js';
+import { WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { FrameCache } from './frame-cache.js';
-import { EncodedFrame, type EncodingFormat, type FrameEncoder, SILENT } from './frame-encoder.js';
+import { NarrowHistory } from './narrow-history.js';
+import {
+  EncodedFrame,
+  type EncodingFormat,
+  type FrameEncoder,
+  PRIMING_FRAMES,
+  SILENT,
+} from '../../codecs/frame-encoder.js';
 
 /** The history of a stream that has carried nothing. */
 const NEW = 1;
 /** An encoder's delay keeps the end of a sound in it for this many frames of silence. */
 const TAIL_FRAMES = 2;
 
-// V8 reads an imported constant anew on each turn of a loop.
-const SAMPLES = WIDE_FRAME_SAMPLES;
-const ZEROS = new Int16Array(SAMPLES);
+const ZEROS = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** Where a stream's last frame came from. */
 enum Source {
@@ -40,7 +45,7 @@ function historyOf(hash: number): number {
 }
 
 function isSilent(pcm: Int16Array): boolean {
-  for (let i = 0; i < SAMPLES; i++) if (pcm[i] !== 0) return false;
+  for (let i = 0; i < pcm.length; i++) if (pcm[i] !== 0) return false;
   return true;
 }
 
@@ -56,6 +61,9 @@ export class StreamEncoder {
   // The shared stream that it is changing over to: its history, and how many frames were offered.
   private offered = NEW;
   private steps = 0;
+  private narrow: NarrowHistory | undefined = undefined;
+  /** How many of the last frames in `narrow` the encoder has not been given. */
+  private unprimedFrames = 0;
 
   constructor(
     public format: EncodingFormat,
@@ -72,7 +80,9 @@ export class StreamEncoder {
 
   /** Call it where the audio breaks off anyway, so that what follows is the same for all calls. */
   restart(): void {
-    if (this.encoder.restart) this.startSilent();
+    if (this.encoder.canRestart) this.startSilent();
+    this.unprimedFrames = 0;
+    this.narrow?.clear();
   }
 
   changeFormat(format: EncodingFormat): void {
@@ -82,13 +92,26 @@ export class StreamEncoder {
 
   /** For audio that no other stream will have. */
   encodeLive(pcm: Int16Array): EncodedFrame {
+    this.primeFromNarrow(0);
     this.tailFrames = TAIL_FRAMES;
     return this.encodeOwn(pcm);
   }
 
-  /** For audio that other streams may have at other times. Those with the same history share it. */
-  encodePrompt(pcm: Int16Array): EncodedFrame {
-    if (isSilent(pcm)) return this.encodeSilence();
+  /**
+   * For audio that other streams may have at other times. Those with the same history share it.
+   * From a `restart`, frames may be narrowband up to the first that is not.
+   */
+  encodePrompt(frame: Int16Array): EncodedFrame {
+    let pcm = frame;
+    if (frame.length === WIDE_FRAME_SAMPLES) this.primeFromNarrow(0);
+    else {
+      (this.narrow ??= new NarrowHistory()).push(frame);
+      pcm = this.narrow.newest;
+    }
+    if (isSilent(pcm)) {
+      this.primeFromNarrow(1);
+      return this.encodeSilence();
+    }
     this.tailFrames = TAIL_FRAMES;
     return this.throughCache(pcm, true)!;
   }
@@ -103,11 +126,18 @@ export class StreamEncoder {
       const tail = this.throughCache(ZEROS, this.source === Source.OwnCached);
       if (tail) return tail;
     }
-    return this.share(ZEROS, silence);
+    const before = this.history;
+    const frame = this.share(ZEROS, silence);
+    if (frame !== silence) return frame;
+    // Streams that follow this one then need no change of their own.
+    this.out.copyFrom(silence);
+    this.out.before = before;
+    return this.out;
   }
 
   /** For audio that another stream has on this tick, as `shared`. */
   share(pcm: Int16Array, shared: EncodedFrame): EncodedFrame {
+    if (!shared.isSilence) this.primeFromNarrow(0);
     this.tailFrames = 0;
     if (shared.before === this.history) return this.accept(pcm, shared);
     const steps = shared.before === this.offered ? this.steps : 0;
@@ -134,11 +164,13 @@ export class StreamEncoder {
     );
   }
 
+  /** `pcm` is a wideband frame, or the newest in the narrowband history. */
   private throughCache(pcm: Int16Array, encodesIfAbsent: boolean): EncodedFrame | undefined {
     const { out } = this;
+    const narrow = pcm.length === WIDE_FRAME_SAMPLES ? undefined : this.narrow;
     let key = mix(this.history, this.format.id, KEY_FACTOR);
     let check = mix(~this.history, this.format.id << 16, CHECK_FACTOR);
-    for (let i = 0; i < SAMPLES; i += 2) {
+    for (let i = 0; i < pcm.length; i += 2) {
       const word = (pcm[i] << 16) ^ pcm[i + 1];
       key = mix(key, word, KEY_FACTOR);
       check = mix(check, word, CHECK_FACTOR);
@@ -146,13 +178,23 @@ export class StreamEncoder {
     cache ??= new FrameCache();
     // Once it encodes, it goes on: to start again after each gap in the cache would cost more.
     if (this.source !== Source.OwnCached && cache.read(key, check, out)) {
-      this.encoder.follow(pcm, this.made(key, Source.Cache));
+      this.encoder.follow(this.made(key, Source.Cache));
+      if (narrow) this.unprimedFrames = Math.min(this.unprimedFrames + 1, PRIMING_FRAMES);
+      else this.encoder.prime?.(pcm);
       return out;
     }
     if (!encodesIfAbsent) return undefined;
-    this.encoder.encode(pcm, out);
+    this.primeFromNarrow(1);
+    this.encoder.encode(narrow?.upsampled(0) ?? pcm, out);
     cache.write(key, check, out);
     return this.made(key, Source.OwnCached);
+  }
+
+  /** `lastAge` is that of the last frame that was sent: 1 if the next is in `narrow` already. */
+  private primeFromNarrow(lastAge: number): void {
+    for (; this.unprimedFrames > 0; this.unprimedFrames--) {
+      this.encoder.prime?.(this.narrow!.upsampled(lastAge + this.unprimedFrames - 1));
+    }
   }
 
   /** Completes the frame in `out`. */
@@ -166,7 +208,9 @@ export class StreamEncoder {
   }
 
   private accept(pcm: Int16Array, frame: EncodedFrame): EncodedFrame {
-    this.encoder.follow(pcm, frame);
+    this.encoder.follow(frame);
+    this.unprimedFrames = 0;
+    if (frame.after !== SILENT) this.encoder.prime?.(pcm);
     this.history = frame.after;
     this.source = Source.Shared;
     this.offered = NEW;

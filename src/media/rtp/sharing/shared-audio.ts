@@ -1,4 +1,4 @@
-import { EncodedFrame, type EncodingFormat } from './frame-encoder.js';
+import { EncodedFrame, type EncodingFormat } from '../../codecs/frame-encoder.js';
 import { StreamEncoder } from './stream-encoder.js';
 
 interface Encoding {

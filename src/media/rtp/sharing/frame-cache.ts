@@ -1,4 +1,4 @@
-import type { EncodedFrame } from './frame-encoder.js';
+import type { EncodedFrame } from '../../codecs/frame-encoder.js';
 
 /** About 9 minutes of G.722, or 30 of Opus. */
 const GENERATION_BYTES = 8 * 2 ** 20;
