@@ -43,7 +43,7 @@ describe('against figures and code from elsewhere', () => {
   test('the key stream is that of RFC 3711 B.2', () => {
     const key = hex('2B7E151628AED2A6ABF7158809CF4F3C');
     const data = Buffer.alloc(32);
-    new KeyStream(key, hex('F0F1F2F3F4F5F6F7F8F9FAFBFCFD'), true).apply(data, 0, 32, 0, 0);
+    new KeyStream(key, hex('F0F1F2F3F4F5F6F7F8F9FAFBFCFD')).apply(data, 0, 32, 0, 0);
     expect(data).toEqual(hex('E03EAD0935C95E80E166B16DD92B4EB4D23513162B02D0F72A43A2FE4A5F97AB'));
   });
 

@@ -6,6 +6,7 @@ import {
   workerData,
 } from 'node:worker_threads';
 import { prepareCodec } from '../../codecs/registry.js';
+import { findOpenSsl } from '../../rtp/srtp/openssl.js';
 import { SetupError } from '../../../support/errors.js';
 import { LoadGauge } from '../load-gauge.js';
 import type { Command } from '../messages.js';
@@ -18,8 +19,9 @@ async function run(
   port: MessagePort,
   { options, resources, timeOrigin }: WorkerSetup,
 ): Promise<void> {
-  // Loading a codec on first use would stall every other call on the thread.
+  // Loading these on first use would stall every other call on the thread.
   await Promise.all(options.codecs.map(prepareCodec));
+  findOpenSsl();
   const backend = await openBackend(options.rtpIo, resources);
   const priority = await raisePriority(options.mediaPriority, new LoadGauge(options.gauge));
 

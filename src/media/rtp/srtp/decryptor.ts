@@ -1,8 +1,8 @@
 import { hasVersion2, isRtcp, payloadStart, read16, read32, sequenceLead } from '../packet.js';
 import { isFresh, markSeen, newWindow, type ReplayWindow } from './replay-window.js';
-import { CONTROL_TAG_BYTES, type MasterKey, TAG_BYTES } from './suites.js';
+import { CONTROL_TAG_BYTES, type MasterKey, MAX_SRTP_BYTES, TAG_BYTES } from './suites.js';
 import { CONTROL_HEADER_BYTES, ENCRYPTED_BIT, INDEX_BYTES, SEQUENCES } from './transform.js';
-import { MAX_SRTP_BYTES, type SrtpTransform, transformFor } from './transform.js';
+import { type SrtpTransform, transformFor } from './transform.js';
 
 /** SSRCs for one key. More are rejected, because evicting one would allow replays of it. */
 export const MAX_SOURCES = 256;

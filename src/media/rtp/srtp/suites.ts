@@ -4,6 +4,7 @@ export const TAG_BYTES = { AES_CM_128_HMAC_SHA1_80: 10, AES_CM_128_HMAC_SHA1_32:
 export const CONTROL_TAG_BYTES = 10;
 export const KEY_BYTES = 16;
 export const SALT_BYTES = 14;
+export const MAX_SRTP_BYTES = 2048;
 
 export type Suite = keyof typeof TAG_BYTES;
 export const SUITES = Object.keys(TAG_BYTES) as Suite[];

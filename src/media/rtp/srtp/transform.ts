@@ -9,7 +9,6 @@ import { Hmac } from './hmac.js';
 import { KeyStream } from './key-stream.js';
 import { KEY_BYTES, type MasterKey, SALT_BYTES } from './suites.js';
 
-export const MAX_SRTP_BYTES = 2048;
 export const CONTROL_HEADER_BYTES = 8;
 export const INDEX_BYTES = 4;
 export const ENCRYPTED_BIT = 1 << 31;
@@ -35,7 +34,7 @@ export function transformFor({ secret }: MasterKey, kind: 'media' | 'control'): 
   const label = kind === 'media' ? 0 : 3;
   const salt = deriveKey(secret, label + 2, SALT_BYTES);
   return {
-    keyStream: new KeyStream(deriveKey(secret, label, KEY_BYTES), salt, kind === 'media'),
+    keyStream: new KeyStream(deriveKey(secret, label, KEY_BYTES), salt),
     hmac: new Hmac(deriveKey(secret, label + 1, AUTHENTICATION_KEY_BYTES)),
   };
 }
