@@ -25,12 +25,12 @@ async function excuseFor(name) {
   try {
     (await openBackend(name)).close();
   } catch (error) {
-    if (!/need Linux|io_uring_setup/.test(error.message)) throw error;
+    if (!/need Linux|io_uring_setup|io_setup/.test(error.message)) throw error;
     console.warn(`Skipping the ${name} tests. ${error.message}`);
     return error.message;
   }
 }
-const EXCUSES = { uring: await excuseFor('uring'), libc: await excuseFor('libc') };
+const EXCUSES = { uring: await excuseFor('uring'), aio: await excuseFor('aio'), libc: await excuseFor('libc') };
 
 function rtp(number, bytes = 172) {
   const packet = Buffer.alloc(bytes, number & 0xff);
@@ -103,7 +103,7 @@ function kernelObjects() {
   return [...targets.filter((target) => /^socket:|io_uring/.test(target)), ...mappings].sort();
 }
 
-describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
+describe.for(['dgram', 'libc', 'aio', 'uring'])('%s sockets', (name) => {
   const it = test.skipIf(EXCUSES[name]);
   const onLinux = test.skipIf(EXCUSES[name] || !LINUX);
 
@@ -399,7 +399,7 @@ describe.for(['dgram', 'libc', 'uring'])('%s sockets', (name) => {
 describe('choosing a back end', () => {
   test('auto takes the first that works', async () => {
     const { backend } = await thread('auto');
-    expect(backend.name).toBe(['uring', 'libc', 'dgram'].find((name) => !EXCUSES[name]));
+    expect(backend.name).toBe(['uring', 'aio', 'libc', 'dgram'].find((name) => !EXCUSES[name]));
   });
 
   test('on another system auto is dgram, and asking for libc says why not', async () => {
@@ -423,7 +423,7 @@ describe('choosing a back end', () => {
     const before = kernelObjects();
     await expect(openBackend('uring')).rejects.toThrow(/uring sockets.*io_uring_enter: E/);
     expect(kernelObjects()).toEqual(before);
-    expect((await thread('auto')).backend.name).toBe('libc');
+    expect((await thread('auto')).backend.name).toBe(EXCUSES.aio ? 'libc' : 'aio');
   });
 
   test.skipIf(EXCUSES.uring)('steady traffic on uring needs no call for each socket', async () => {

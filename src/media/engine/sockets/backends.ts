@@ -21,6 +21,7 @@ export async function openBackend(
   if (choice === 'dgram') return new DgramBackend();
   if (choice === 'auto') {
     return openBackend('uring', resources)
+      .catch(() => openBackend('aio', resources))
       .catch(() => openBackend('libc', resources))
       .catch(() => openBackend('dgram'));
   }
@@ -37,16 +38,16 @@ export async function openBackend(
 }
 
 async function loadNative(
-  name: 'uring' | 'libc',
+  name: Exclude<BackendName, 'dgram'>,
   resources: NativeResources,
 ): Promise<SocketBackend> {
   const { platform, arch } = process;
   if (platform !== 'linux' || (arch !== 'x64' && arch !== 'arm64')) {
     throw new Error(`they need Linux on x64 or arm64, and this is ${platform} on ${arch}`);
   }
-  return name === 'uring'
-    ? new (await import('./linux/uring-backend.js')).UringBackend(resources)
-    : new (await import('./linux/libc-backend.js')).LibcBackend(resources);
+  if (name === 'uring') return new (await import('./linux/uring-backend.js')).UringBackend(resources);
+  if (name === 'aio') return new (await import('./linux/aio-backend.js')).AioBackend(resources);
+  return new (await import('./linux/libc-backend.js')).LibcBackend(resources);
 }
 
 /** A sandbox may allow the set-up and forbid the use, so a socket sends a packet to itself. */

@@ -2,25 +2,28 @@ import { closeSync } from 'node:fs';
 
 const MAX_MAPPINGS = 8;
 const MAPPING_BYTES = MAX_MAPPINGS * 2 * Float64Array.BYTES_PER_ELEMENT;
+const CONTEXT_BYTES = Float64Array.BYTES_PER_ELEMENT;
 // One bit for each descriptor that Linux allows a process by default (fs.nr_open).
 const DESCRIPTOR_BYTES = 2 ** 20 / 8;
 
 /**
- * Shared memory in which a thread's back end lists its descriptors and mappings. See
+ * Shared memory in which a thread's back end lists what it holds in the kernel. See
  * `releaseResources`.
  */
 export function createResourceTable(): SharedArrayBuffer {
-  return new SharedArrayBuffer(MAPPING_BYTES + DESCRIPTOR_BYTES);
+  return new SharedArrayBuffer(MAPPING_BYTES + CONTEXT_BYTES + DESCRIPTOR_BYTES);
 }
 
 /**
- * Frees the descriptors and mappings that a thread left behind, which Node knows nothing of. Call it
+ * Frees the kernel objects that a thread left behind, which Node knows nothing of. Call it
  * only after the thread's `exit` event. The kernel takes a dead thread's io_uring apart in the
  * background, so its ports may stay busy for a moment longer.
  */
 export async function releaseResources(memory: SharedArrayBuffer): Promise<void> {
   const resources = new NativeResources(memory);
   for (const fd of resources.takeDescriptors()) closeSync(fd);
+  const context = resources.takeAioContext();
+  if (context) await (await import('./linux/aio-context.js')).destroyInBackground(context);
   const mappings = resources.takeMappings();
   if (mappings.length === 0) return;
   const { libc } = await import('./linux/libc.js');
@@ -33,17 +36,19 @@ export interface MemoryMapping {
 }
 
 /**
- * The file descriptors and memory mappings that a thread holds. An entry is added after its
- * resource is made and removed before it is freed, so nothing is freed twice wherever the thread
+ * The file descriptors, memory mappings and AIO context that a thread holds. An entry is added after
+ * its resource is made and removed before it is freed, so nothing is freed twice wherever the thread
  * dies.
  */
 export class NativeResources {
   private readonly mappings: Float64Array;
+  private readonly aioContext: Float64Array;
   private readonly descriptors: Uint8Array;
 
   constructor(memory: SharedArrayBuffer) {
     this.mappings = new Float64Array(memory, 0, MAX_MAPPINGS * 2);
-    this.descriptors = new Uint8Array(memory, MAPPING_BYTES);
+    this.aioContext = new Float64Array(memory, MAPPING_BYTES, 1);
+    this.descriptors = new Uint8Array(memory, MAPPING_BYTES + CONTEXT_BYTES);
   }
 
   addDescriptor(fd: number): void {
@@ -62,6 +67,17 @@ export class NativeResources {
 
   removeMapping({ address }: MemoryMapping): void {
     this.mappings[this.mappings.indexOf(address)] = 0;
+  }
+
+  addAioContext(context: number): void {
+    this.aioContext[0] = context;
+  }
+
+  /** Returns 0 if there is none. */
+  takeAioContext(): number {
+    const [context] = this.aioContext;
+    this.aioContext[0] = 0;
+    return context;
   }
 
   takeDescriptors(): number[] {

@@ -1,4 +1,4 @@
-export type BackendName = 'uring' | 'libc' | 'dgram';
+export type BackendName = 'uring' | 'aio' | 'libc' | 'dgram';
 
 /** Longer datagrams are dropped, in both directions. */
 export const MAX_PACKET_BYTES = 2048;

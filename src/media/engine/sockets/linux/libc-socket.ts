@@ -32,11 +32,11 @@ export class LibcSocket implements MediaSocket {
   readonly fd: number;
   readonly port: number;
   protected closed = false;
-  private hasPeer = false;
-  private readonly peer: Sockaddr;
+  protected hasPeer = false;
+  protected readonly peer: Sockaddr;
   /** The same object as `peer` for as long as the two agree, which spares each packet a cache miss. */
   private source: Sockaddr;
-  private peerAsSet: UdpPeer | undefined = undefined;
+  protected peerAsSet: UdpPeer | undefined = undefined;
   /** The last other sender, kept so that a stray stream makes no garbage. */
   private stranger: { endpoint: Sockaddr; peer: UdpPeer } | undefined = undefined;
 
@@ -87,10 +87,10 @@ export class LibcSocket implements MediaSocket {
   }
 
   /** Takes up to `most` packets from the kernel in one call, and returns how many there were. */
-  protected read(receiver: PacketReceiver, most: number): number {
+  protected read(receiver: PacketReceiver, most: number, fd = this.fd): number {
     if (this.closed) return 0;
     const { batch } = this.owner;
-    const count = batch.read(this.fd, most);
+    const count = batch.read(fd, most);
     for (let index = 0; index < count && !this.closed; index++) {
       const packet = batch.packets[index];
       const bytes = batch.bytesOf(index);

@@ -21,16 +21,27 @@ export const libc = {
   socket: declare('socket', 'int int int'),
   setsockopt: declare('setsockopt', 'int int int uintptr_t int'),
   bind: declare('bind', 'int uintptr_t int'),
+  connect: declare('connect', 'int uintptr_t int'),
+  getpeername: declare('getpeername', 'int uintptr_t uintptr_t'),
   getsockname: declare('getsockname', 'int uintptr_t uintptr_t'),
   recv: declare('recv', 'int uintptr_t size_t int'),
   recvmmsg: declare('recvmmsg', 'int uintptr_t int int uintptr_t'),
   sendto: declare('sendto', 'int uintptr_t size_t int uintptr_t int'),
   close: declare('close', 'int'),
+  epoll_create1: declare('epoll_create1', 'int'),
+  epoll_ctl: declare('epoll_ctl', 'int int int uintptr_t'),
+  epoll_wait: declare('epoll_wait', 'int uintptr_t int int'),
   mmap: declare('mmap', 'uintptr_t size_t int int int long', 'long'),
   munmap: declare('munmap', 'uintptr_t size_t'),
   // Variadic in C, but Linux on x64 and arm64 passes variadic and fixed integers alike.
   syscall: declare('syscall', 'long long long long long long long'),
 };
+
+/** Makes a slow system call on one of Node's pool threads. */
+export function syscallInBackground(call: number, argument: number): Promise<void> {
+  const syscall = library.func('long syscall(long, long)');
+  return new Promise((resolve) => syscall.async(call, argument, () => resolve()));
+}
 
 export const errno = (): number => koffi.errno();
 

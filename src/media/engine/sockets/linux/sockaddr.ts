@@ -77,6 +77,12 @@ export class Sockaddr {
     words[at + 5] = this.address3;
   }
 
+  equals(other: Sockaddr): boolean {
+    const words = new Int32Array(SOCKADDR_BYTES / 4);
+    other.write(words, 0);
+    return this.matches(words, 0);
+  }
+
   /** Always false until it has been given an address. */
   matches(words: Int32Array, at: number): boolean {
     if (words[at] !== this.familyAndPort) return false;

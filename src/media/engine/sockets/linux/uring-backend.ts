@@ -8,7 +8,8 @@ import { Memory, MSG_DONTWAIT, writeAddress } from './libc.js';
 import { LibcBackend } from './libc-backend.js';
 import type { BoundPort } from './libc-socket.js';
 import { Ring, SQE, type CompletionHandler } from './ring.js';
-import { UringSocket, type UringOwner } from './uring-socket.js';
+import { ProvidedBuffers } from './provided-buffers.js';
+import { QueuedSocket, type QueueOwner } from './queued-socket.js';
 
 // From linux/io_uring.h. Each operation is an opcode, entry flags << 8, and its own flags << 16.
 const BUFFER_SELECT = 1 << 5;
@@ -28,11 +29,12 @@ const REQUESTS_AT_ONCE = 256;
 const { EAGAIN } = constants.errno;
 
 /** Sockets served by io_uring: a few system calls for each wake-up, however many packets move. */
-export class UringBackend extends LibcBackend implements UringOwner, CompletionHandler {
+export class UringBackend extends LibcBackend implements QueueOwner, CompletionHandler {
   override readonly name: BackendName = 'uring';
-  readonly pool: BufferPool;
+  readonly pool = new BufferPool();
+  private readonly provided: ProvidedBuffers;
   private readonly ring: Ring;
-  private readonly byDescriptor: (UringSocket | undefined)[] = [];
+  private readonly byDescriptor: (QueuedSocket | undefined)[] = [];
   /** Receives that have not ended yet. */
   private requests = 0;
   /** The struct msghdr of every receive. It says only how much room a source takes. */
@@ -46,7 +48,7 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     this.receiveHeader.words[NAME_LENGTH] = SOCKADDR_BYTES;
     this.ring = new Ring(resources, this);
     try {
-      this.pool = new BufferPool(this.ring);
+      this.provided = new ProvidedBuffers(this.ring, this.pool);
     } catch (error) {
       this.ring.close();
       throw error;
@@ -55,7 +57,7 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
 
   override collect(): void {
     if (this.closed || this.requests === 0) return;
-    this.pool.offer(this.requests + SPARE_BUFFERS);
+    this.provided.offer(this.requests + SPARE_BUFFERS);
     this.flush();
     // It takes more than one turn only when failed sends have overflowed the completion queue.
     while (this.ring.reap() > 0 && this.requests > 0);
@@ -102,7 +104,7 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     super.release(fd);
   }
 
-  request(fd: number): void {
+  request({ fd }: QueuedSocket): void {
     const { ring } = this;
     const at = ring.prepare(RECEIVE, fd, fd);
     writeAddress(ring.entries, at + SQE.address, this.receiveHeader.address);
@@ -117,14 +119,14 @@ export class UringBackend extends LibcBackend implements UringOwner, CompletionH
     if (!socket) return;
     if (!(flags & CQE_F_MORE)) this.requests--;
     if (flags & CQE_F_BUFFER) {
-      this.pool.offered--;
+      this.provided.offered--;
       socket.enqueue(flags >>> CQE_BUFFER_SHIFT);
     } else socket.drained = result === -EAGAIN;
   }
 
-  protected override createSocket(bound: BoundPort): UringSocket {
+  protected override createSocket(bound: BoundPort): QueuedSocket {
     // Filling the gaps keeps the array a plain one, which is quicker to index.
     while (this.byDescriptor.length < bound.fd) this.byDescriptor.push(undefined);
-    return (this.byDescriptor[bound.fd] = new UringSocket(bound, this));
+    return (this.byDescriptor[bound.fd] = new QueuedSocket(bound, this));
   }
 }

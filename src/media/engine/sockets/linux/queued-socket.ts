@@ -2,38 +2,45 @@ import { PACKETS_PER_POLL, type PacketReceiver } from '../socket.js';
 import { NO_BUFFER, type BufferPool } from './buffer-pool.js';
 import { LibcSocket, type BoundPort, type SocketOwner } from './libc-socket.js';
 
-export interface UringOwner extends SocketOwner {
+export interface QueueOwner extends SocketOwner {
   readonly pool: BufferPool;
   /** Has the next `collect` fill the socket's queue. */
-  request(fd: number): void;
+  request(socket: QueuedSocket): void;
 }
 
 /**
  * Packets wait in the kernel, which drops the excess of a flood at no cost to other sockets, until
- * the ring moves them to this socket's queue. If it wasn't asked to, or ran out of buffers, a poll
+ * the back end moves them to this socket's queue. If it wasn't asked to, or ran out of buffers, a poll
  * reads them directly.
  */
-export class UringSocket extends LibcSocket {
-  /** Whether the ring took all that the kernel had. */
+export class QueuedSocket extends LibcSocket {
+  /** Whether the back end took all that the kernel had. */
   drained = false;
-  private readonly pool: BufferPool;
+  protected readonly pool: BufferPool;
   private first = NO_BUFFER;
   private last = NO_BUFFER;
   private queued = 0;
 
   constructor(
     bound: BoundPort,
-    private readonly backend: UringOwner,
+    private readonly backend: QueueOwner,
   ) {
     super(bound, backend);
     this.pool = backend.pool;
   }
 
   prepareRead(): void {
-    if (!this.closed && this.queued === 0) this.backend.request(this.fd);
+    if (!this.closed && this.queued === 0) this.backend.request(this);
   }
 
   override poll(receiver: PacketReceiver): void {
+    const room = this.deliverQueued(receiver);
+    if (!this.drained && room > 0) this.read(receiver, room);
+    this.drained = false;
+  }
+
+  /** Returns how many more packets this poll may hand over. */
+  protected deliverQueued(receiver: PacketReceiver): number {
     const { pool } = this;
     let room = PACKETS_PER_POLL;
     for (; room > 0 && this.queued > 0; room--) {
@@ -48,8 +55,7 @@ export class UringSocket extends LibcSocket {
         pool.free(id);
       }
     }
-    if (!this.drained && room > 0) this.read(receiver, room);
-    this.drained = false;
+    return room;
   }
 
   enqueue(id: number): void {
