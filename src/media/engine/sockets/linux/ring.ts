@@ -87,7 +87,7 @@ export class Ring {
     const sqArray = params[PARAMS.sqArray] >> 2;
     try {
       // A sandbox may allow the set-up alone. That must show before anything is in flight.
-      this.enter(0, ENTER_GETEVENTS);
+      this.runPendingWork();
       this.words = this.map(
         OFF_RINGS,
         Math.max(sqArray + SUBMISSIONS, this.cqes + COMPLETIONS * CQE_WORDS),
@@ -109,7 +109,7 @@ export class Ring {
 
   /** Begins an entry, and returns its index in `entries`. Its completions will carry `tag`. */
   prepare(operation: number, fd: number, tag: number): number {
-    if (this.prepared === SUBMISSIONS) this.submit();
+    if (this.prepared === SUBMISSIONS) this.submit(0);
     const { entries } = this;
     const at = this.entryAt(this.words[this.sqTail] + this.prepared++);
     for (let word = 2; word < SQE_WORDS; word++) entries[at + word] = 0;
@@ -119,24 +119,31 @@ export class Ring {
     return at;
   }
 
-  /** Afterwards no entry is left waiting: those that the kernel would not take have failed. */
-  submit(): void {
+  /**
+   * Afterwards no entry is left waiting: those that the kernel would not take have failed. The same
+   * call runs the kernel's pending work until there are `completions`, which must be sure to come.
+   */
+  submit(completions: number): void {
     const { words, prepared } = this;
     if (prepared === 0) return;
     const tail = (words[this.sqTail] + prepared) | 0;
     words[this.sqTail] = tail;
     this.prepared = 0;
-    this.enter(prepared, 0);
+    this.enter(prepared, completions, completions > 0 ? ENTER_GETEVENTS : 0);
     const head = (words[this.sqTail] = words[this.sqHead]);
     for (let index = head; index !== tail; index = (index + 1) | 0) {
       this.handler.complete(this.entries[this.entryAt(index) + SQE.tag], -EAGAIN, 0);
     }
   }
 
-  /** Lets the kernel do some of its pending work, and handles the completions. Returns how many. */
+  /** Lets the kernel do some of its pending work, without waiting. */
+  runPendingWork(): void {
+    this.enter(0, 0, ENTER_GETEVENTS);
+  }
+
+  /** Handles the completions. Returns how many. */
   reap(): number {
     const { words } = this;
-    this.enter(0, ENTER_GETEVENTS);
     const head = words[this.cqHead];
     const count = (words[this.cqTail] - head) | 0;
     for (let index = 0; index < count; index++) {
@@ -161,8 +168,8 @@ export class Ring {
     return (position & (SUBMISSIONS - 1)) * SQE_WORDS;
   }
 
-  private enter(submissions: number, flags: number): void {
-    const result = libc.syscall(SYS_ENTER, this.fd, submissions, 0, flags, 0, 0);
+  private enter(submissions: number, completions: number, flags: number): void {
+    const result = libc.syscall(SYS_ENTER, this.fd, submissions, completions, flags, 0, 0);
     if (result < 0 && !PASSING_ERRORS.includes(errno())) checked(result, 'io_uring_enter');
   }
 

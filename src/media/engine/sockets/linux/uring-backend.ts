@@ -35,6 +35,9 @@ export class UringBackend extends LibcBackend implements QueueOwner, CompletionH
   private readonly provided: ProvidedBuffers;
   private readonly ring: Ring;
   private readonly byDescriptor: (QueuedSocket | undefined)[] = [];
+  /** The descriptors that the next `collect` reads. */
+  private readonly wanted = new Int32Array(REQUESTS_AT_ONCE);
+  private wantedCount = 0;
   /** Receives that have not ended yet. */
   private requests = 0;
   /** The struct msghdr of every receive. It says only how much room a source takes. */
@@ -56,17 +59,26 @@ export class UringBackend extends LibcBackend implements QueueOwner, CompletionH
   }
 
   override collect(): void {
-    if (this.closed || this.requests === 0) return;
-    this.provided.offer(this.requests + SPARE_BUFFERS);
+    const { ring, wantedCount } = this;
+    if (this.closed || wantedCount === 0) return;
+    this.wantedCount = 0;
+    this.requests = wantedCount;
+    this.provided.offer(wantedCount + SPARE_BUFFERS);
+    // With no sends before them, the receives fit in one submission.
     this.flush();
-    // It takes more than one turn only when failed sends have overflowed the completion queue.
-    while (this.ring.reap() > 0 && this.requests > 0);
-    this.requests = 0;
+    for (let index = 0; index < wantedCount; index++) this.prepareReceive(this.wanted[index]);
+    ring.submit(wantedCount);
+    ring.reap();
+    // Some are left only when failed sends have overflowed the completion queue.
+    while (this.requests > 0) {
+      ring.runPendingWork();
+      if (ring.reap() === 0) return;
+    }
   }
 
   override flush(): void {
     if (this.closed) return;
-    this.ring.submit();
+    this.ring.submit(0);
     this.outboxBytes = 0;
   }
 
@@ -104,14 +116,10 @@ export class UringBackend extends LibcBackend implements QueueOwner, CompletionH
     super.release(fd);
   }
 
+  /** Does as little as it can, so that the CPU overlaps the cache misses of one leg and the next. */
   request({ fd }: QueuedSocket): void {
-    const { ring } = this;
-    const at = ring.prepare(RECEIVE, fd, fd);
-    writeAddress(ring.entries, at + SQE.address, this.receiveHeader.address);
-    // With MSG_DONTWAIT the receive takes what is there and ends during `submit`. One left waiting
-    // would cost the kernel a wake-up for each packet.
-    ring.entries[at + SQE.messageFlags] = MSG_DONTWAIT;
-    if (++this.requests === REQUESTS_AT_ONCE) this.collect();
+    this.wanted[this.wantedCount++] = fd;
+    if (this.wantedCount === REQUESTS_AT_ONCE) this.collect();
   }
 
   complete(tag: number, result: number, flags: number): void {
@@ -128,5 +136,14 @@ export class UringBackend extends LibcBackend implements QueueOwner, CompletionH
     // Filling the gaps keeps the array a plain one, which is quicker to index.
     while (this.byDescriptor.length < bound.fd) this.byDescriptor.push(undefined);
     return (this.byDescriptor[bound.fd] = new QueuedSocket(bound, this));
+  }
+
+  private prepareReceive(fd: number): void {
+    const { ring } = this;
+    const at = ring.prepare(RECEIVE, fd, fd);
+    writeAddress(ring.entries, at + SQE.address, this.receiveHeader.address);
+    // With MSG_DONTWAIT the receive takes what is there and ends during `submit`. One left waiting
+    // would cost the kernel a wake-up for each packet.
+    ring.entries[at + SQE.messageFlags] = MSG_DONTWAIT;
   }
 }
