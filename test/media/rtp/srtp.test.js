@@ -1,9 +1,10 @@
-import { createHmac } from 'node:crypto';
+import { createCipheriv, createHmac } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { RtpHeader, SrtcpSession, SrtpSession as WeriftSession } from 'werift-rtp';
 import { Hmac } from '../../../src/media/rtp/srtp/hmac.js';
 import { KeyStream } from '../../../src/media/rtp/srtp/key-stream.js';
+import { findOpenSsl } from '../../../src/media/rtp/srtp/openssl.js';
 import { WINDOW_PACKETS } from '../../../src/media/rtp/srtp/replay-window.js';
 import { SrtpSession } from '../../../src/media/rtp/srtp/srtp-session.js';
 import { SUITES } from '../../../src/media/rtp/srtp/suites.js';
@@ -40,10 +41,34 @@ function open(receiver, sealed, nowMs = 0) {
 }
 
 describe('against figures and code from elsewhere', () => {
-  test('the key stream is that of RFC 3711 B.2', () => {
+  const WAYS = [
+    ['called directly', findOpenSsl()],
+    ['through node:crypto', null],
+  ];
+
+  test.runIf(process.platform === 'linux')('OpenSSL can be called directly', () => {
+    expect(findOpenSsl()).not.toBeNull();
+  });
+
+  test.for(WAYS)("%s, the key stream is AES-CTR's at every length", ([, openSsl]) => {
+    const [key, salt] = [bytesFrom(200, 16), bytesFrom(130, 14)];
+    const [ours, other] = [key, bytesFrom(1, 16)].map((each) => new KeyStream(each, salt, openSsl));
+    const counter = hex('00000000' + '89abcdef' + 'fedcba987654' + '0000').map(
+      (byte, i) => byte ^ salt[i],
+    );
+    const stream = createCipheriv('aes-128-ctr', key, counter).update(Buffer.alloc(2048));
+    for (let bytes = 0; bytes <= 2048; bytes++) {
+      const data = Buffer.alloc(bytes + 2);
+      other.apply(Buffer.alloc(16), 0, 16, 1, 1);
+      ours.apply(data, 1, 1 + bytes, 0x89abcdef | 0, 0xfedcba987654);
+      expect(data.toString('hex')).toBe(`00${stream.toString('hex', 0, bytes)}00`);
+    }
+  });
+
+  test.for(WAYS)('%s, the key stream is that of RFC 3711 B.2', ([, openSsl]) => {
     const key = hex('2B7E151628AED2A6ABF7158809CF4F3C');
     const data = Buffer.alloc(32);
-    new KeyStream(key, hex('F0F1F2F3F4F5F6F7F8F9FAFBFCFD')).apply(data, 0, 32, 0, 0);
+    new KeyStream(key, hex('F0F1F2F3F4F5F6F7F8F9FAFBFCFD'), openSsl).apply(data, 0, 32, 0, 0);
     expect(data).toEqual(hex('E03EAD0935C95E80E166B16DD92B4EB4D23513162B02D0F72A43A2FE4A5F97AB'));
   });
 
@@ -55,9 +80,9 @@ describe('against figures and code from elsewhere', () => {
     expect(deriveKey(secret, 2, 14)).toEqual(hex('30CBBC08863D8C85D49DB34A9AE1'));
   });
 
-  test("the HMAC is OpenSSL's at every length", () => {
+  test.for(WAYS)("%s, the HMAC is node:crypto's at every length", ([, openSsl]) => {
     const [key, data] = [bytesFrom(9, 20), bytesFrom(200, 2048)];
-    const hmac = new Hmac(key);
+    const hmac = new Hmac(key, openSsl);
     for (let bytes = 0; bytes <= data.length; bytes++) {
       const theirs = createHmac('sha1', key).update(data.subarray(0, bytes));
       const ours = Buffer.from(hmac.sign(data, bytes, 0x80000102 | 0));

@@ -1,4 +1,6 @@
 import { hasVersion2, isRtcp, payloadStart, read16, read32, sequenceLead } from '../packet.js';
+import type { Hmac } from './hmac.js';
+import type { KeyStream } from './key-stream.js';
 import { isFresh, markSeen, newWindow, type ReplayWindow } from './replay-window.js';
 import { CONTROL_TAG_BYTES, type MasterKey, MAX_SRTP_BYTES, TAG_BYTES } from './suites.js';
 import { CONTROL_HEADER_BYTES, ENCRYPTED_BIT, INDEX_BYTES, SEQUENCES } from './transform.js';
@@ -19,15 +21,20 @@ export interface DecryptorState {
 
 /** Checks and decrypts the peer's packets. */
 export class SrtpDecryptor {
-  private readonly media: SrtpTransform;
+  // Those of SRTP are held directly, which spares each packet a cache miss.
+  private readonly keyStream: KeyStream;
+  private readonly hmac: Hmac;
   private readonly control: SrtpTransform;
   private readonly tagBytes: number;
   private readonly mediaTrailerBytes: number;
   private readonly controlTrailerBytes: number;
+  /** The entry of `state.media` for the latest packet, as a look-up costs more than the AES. */
+  private latestSsrc = 0;
+  private latestWindow: ReplayWindow | undefined = undefined;
 
   constructor(readonly state: DecryptorState) {
     const { key } = state;
-    this.media = transformFor(key, 'media');
+    ({ keyStream: this.keyStream, hmac: this.hmac } = transformFor(key, 'media'));
     this.control = transformFor(key, 'control');
     this.tagBytes = TAG_BYTES[key.suite];
     this.mediaTrailerBytes = key.mkiBytes + this.tagBytes;
@@ -59,7 +66,7 @@ export class SrtpDecryptor {
     if (isRtcp(packet)) {
       const end = bytes - this.controlTrailerBytes;
       const ssrc = read32(packet, 4);
-      remember(this.state.control, ssrc, index);
+      markSeen(windowFor(this.state.control, ssrc, index), index);
       if (read32(packet, end) & ENCRYPTED_BIT) {
         this.control.keyStream.apply(packet, CONTROL_HEADER_BYTES, end, ssrc, index);
       }
@@ -67,8 +74,12 @@ export class SrtpDecryptor {
     }
     const end = bytes - this.mediaTrailerBytes;
     const ssrc = read32(packet, 8);
-    remember(this.state.media, ssrc, index);
-    this.media.keyStream.apply(packet, payloadStart(packet, end), end, ssrc, index);
+    if (!this.latestWindow || ssrc !== this.latestSsrc) {
+      this.latestSsrc = ssrc;
+      this.latestWindow = windowFor(this.state.media, ssrc, index);
+    }
+    markSeen(this.latestWindow, index);
+    this.keyStream.apply(packet, payloadStart(packet, end), end, ssrc, index);
     return end;
   }
 
@@ -80,14 +91,15 @@ export class SrtpDecryptor {
   private mediaIndexOf(packet: Uint8Array, bytes: number): number {
     const end = bytes - this.mediaTrailerBytes;
     if (payloadStart(packet, end) > end) return REFUSED;
-    const { media, firstRollovers } = this.state;
+    const ssrc = read32(packet, 8);
     const sequence = read16(packet, 2);
-    const window = media.get(read32(packet, 8));
+    const window = (ssrc === this.latestSsrc && this.latestWindow) || this.state.media.get(ssrc);
     if (window) {
       const index = window.highest + sequenceLead(sequence, window.highest);
       const taken = isFresh(window, index) && this.isSigned(packet, bytes, (index / SEQUENCES) | 0);
       return taken ? index : REFUSED;
     }
+    const { media, firstRollovers } = this.state;
     if (media.size >= MAX_SOURCES) return REFUSED;
     for (const rollovers of firstRollovers) {
       if (this.isSigned(packet, bytes, rollovers)) return rollovers * SEQUENCES + sequence;
@@ -96,7 +108,7 @@ export class SrtpDecryptor {
   }
 
   private isSigned(packet: Uint8Array, bytes: number, rollovers: number): boolean {
-    const tag = this.media.hmac.sign(packet, bytes - this.mediaTrailerBytes, rollovers);
+    const tag = this.hmac.sign(packet, bytes - this.mediaTrailerBytes, rollovers);
     return endsWith(packet, bytes, tag, this.tagBytes);
   }
 
@@ -120,8 +132,8 @@ function endsWith(packet: Uint8Array, bytes: number, tag: Uint8Array, tagBytes: 
   return difference === 0;
 }
 
-function remember(windows: Map<number, ReplayWindow>, ssrc: number, index: number): void {
+function windowFor(windows: Map<number, ReplayWindow>, ssrc: number, index: number): ReplayWindow {
   let window = windows.get(ssrc);
   if (!window) windows.set(ssrc, (window = newWindow(index)));
-  markSeen(window, index);
+  return window;
 }

@@ -1,8 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { write32 } from '../packet.js';
-import { findOpenSsl, type OpenSsl, SHA1_STATE_WORDS } from './openssl.js';
+import { findOpenSsl, type OpenSsl, SHA1_BLOCK_BYTES, SHA1_BYTES } from './openssl.js';
 
-const BLOCK_BYTES = 64;
 const INNER_PAD = 0x36;
 const OUTER_PAD = 0x5c;
 
@@ -10,39 +9,45 @@ const wordBytes = new Uint8Array(4);
 
 /** HMAC-SHA1 (RFC 2104) under one key of at most 64 bytes. */
 export class Hmac {
-  /** The hash's state after the inner pad, and then after the outer. */
-  private readonly pads: number[] = [];
+  // The hash's state after each pad. Plain fields, as an array would cost each packet cache misses.
+  private readonly inner0: number = 0;
+  private readonly inner1: number = 0;
+  private readonly inner2: number = 0;
+  private readonly inner3: number = 0;
+  private readonly inner4: number = 0;
+  private readonly outer0: number = 0;
+  private readonly outer1: number = 0;
+  private readonly outer2: number = 0;
+  private readonly outer3: number = 0;
+  private readonly outer4: number = 0;
 
   constructor(
     private readonly key: Uint8Array,
-    private readonly openSsl: OpenSsl | null = findOpenSsl() ?? null,
+    private readonly openSsl: OpenSsl | null = findOpenSsl(),
   ) {
     if (!openSsl) return;
-    for (const pad of [INNER_PAD, OUTER_PAD]) {
-      for (let i = 0; i < BLOCK_BYTES; i++) openSsl.data[i] = pad ^ (i < key.length ? key[i] : 0);
-      openSsl.sha1Init();
-      openSsl.sha1Update(BLOCK_BYTES);
-      this.pads.push(...openSsl.sha1State);
-    }
+    const after = (pad: number): Int32Array =>
+      openSsl.sha1StateAfter(new Uint8Array(SHA1_BLOCK_BYTES).map((_, i) => pad ^ (key[i] ?? 0)));
+    [this.inner0, this.inner1, this.inner2, this.inner3, this.inner4] = after(INNER_PAD);
+    [this.outer0, this.outer1, this.outer2, this.outer3, this.outer4] = after(OUTER_PAD);
   }
 
-  /** The digest of `bytes` bytes and then one 32-bit `word`. It is valid until the next call. */
+  /** The digest of `bytes` bytes and then one 32-bit `word`. It is valid until the next use of SRTP. */
   sign(packet: Uint8Array, bytes: number, word: number): Uint8Array {
-    const { openSsl, pads } = this;
+    const { openSsl } = this;
     if (!openSsl) {
       write32(wordBytes, 0, word);
-      return createHmac('sha1', this.key).update(packet.subarray(0, bytes)).update(wordBytes).digest();
+      const hmac = createHmac('sha1', this.key).update(packet.subarray(0, bytes));
+      return hmac.update(wordBytes).digest();
     }
-    const { data, sha1State } = openSsl;
+    const { data } = openSsl;
     // Copying the unused end of the buffer too is cheaper than making a shorter view of it.
     data.set(packet.length <= data.length ? packet : packet.subarray(0, bytes));
     write32(data, bytes, word);
-    for (let i = 0; i < SHA1_STATE_WORDS; i++) sha1State[i] = pads[i];
-    openSsl.sha1Update(bytes + 4);
-    openSsl.sha1Final();
-    for (let i = 0; i < SHA1_STATE_WORDS; i++) sha1State[i] = pads[SHA1_STATE_WORDS + i];
-    openSsl.sha1UpdateWithDigest();
-    openSsl.sha1Final();
+    openSsl.sha1Resume(this.inner0, this.inner1, this.inner2, this.inner3, this.inner4);
+    openSsl.sha1Finish(bytes + 4);
+    openSsl.sha1Resume(this.outer0, this.outer1, this.outer2, this.outer3, this.outer4);
+    openSsl.sha1Finish(SHA1_BYTES);
     return openSsl.digest;
   }
 }

@@ -4,6 +4,18 @@ import { AES_BLOCK_BYTES, findOpenSsl, type OpenSsl } from './openssl.js';
 import { MAX_SRTP_BYTES } from './suites.js';
 
 const ownCounters = new DataView(new ArrayBuffer(MAX_SRTP_BYTES));
+/** Packets come in a few reused buffers. Through a view, the XOR takes four bytes at a time. */
+const views = new WeakMap<Uint8Array, DataView>();
+
+function newView({ buffer, byteOffset, length }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, length);
+}
+
+function viewOf(data: Uint8Array): DataView {
+  let view = views.get(data);
+  if (!view) views.set(data, (view = newView(data)));
+  return view;
+}
 
 /**
  * AES in counter mode (RFC 3711 4.1.1), for payloads of up to 2,048 bytes. The counters are written
@@ -25,7 +37,7 @@ export class KeyStream {
   constructor(
     key: Uint8Array,
     salt: Uint8Array,
-    private readonly openSsl: OpenSsl | null = findOpenSsl() ?? null,
+    private readonly openSsl: OpenSsl | null = findOpenSsl(),
   ) {
     [this.key0, this.key1, this.key2, this.key3] = new Int32Array(Uint8Array.from(key).buffer);
     [this.salt0, this.salt1, this.salt2] = [0, 4, 8].map((at) => read32(salt, at) | 0);
@@ -49,18 +61,23 @@ export class KeyStream {
       counters.setInt32(bytes + 12, fourth | block);
     }
     const stream = this.encryptCounters(bytes);
-    for (let at = start; at < end; at++) data[at] ^= stream[at - start];
+    const words = viewOf(data);
+    let at = start;
+    for (; at + 4 <= end; at += 4) {
+      words.setInt32(at, words.getInt32(at, true) ^ stream.getInt32(at - start, true), true);
+    }
+    for (; at < end; at++) data[at] ^= stream.getUint8(at - start);
   }
 
-  private encryptCounters(bytes: number): Uint8Array {
+  private encryptCounters(bytes: number): DataView {
     const { openSsl } = this;
-    if (!openSsl) return this.cipher!.update(new Uint8Array(ownCounters.buffer, 0, bytes));
+    if (!openSsl) return newView(this.cipher!.update(new Uint8Array(ownCounters.buffer, 0, bytes)));
     const { aesKey } = openSsl;
     aesKey[0] = this.key0;
     aesKey[1] = this.key1;
     aesKey[2] = this.key2;
     aesKey[3] = this.key3;
     openSsl.aesEncrypt(bytes);
-    return openSsl.data;
+    return openSsl.dataView;
   }
 }
