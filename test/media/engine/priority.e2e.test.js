@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { release } from 'node:os';
 import { describe, expect, test } from 'vitest';
 import { launch } from '../../harness/launch.js';
 
@@ -33,6 +34,18 @@ describe.runIf(process.platform === 'linux')(
     ])('with the flags %j', async ([flags, expected]) => {
       const server = await launch(flags);
       expect(specialThreads(server.child.pid)).toEqual(expected);
+    });
+
+    test('a short time slice, which needs no privilege', async (context) => {
+      const hasSlices = release().localeCompare('6.12', 'en', { numeric: true }) >= 0;
+      context.skip(!hasSlices || !existsSync('/proc/self/sched'), 'Needs Linux 6.12');
+      const { pid } = (await launch(['--media-priority', 'high'])).child;
+      const short = readdirSync(`/proc/${pid}/task`).filter((thread) =>
+        /^se\.slice +: +1000000$/m.test(
+          readFileSync(`/proc/${pid}/task/${thread}/sched`, 'latin1'),
+        ),
+      );
+      expect(short).toHaveLength(1);
     });
   },
 );

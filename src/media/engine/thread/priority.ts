@@ -8,6 +8,8 @@ export type MediaPriority = 'realtime' | 'high' | 'normal';
 export type SetRealTime = (on: boolean) => boolean;
 
 const MEDIA_NICENESS = -10;
+// Shorter than Linux's default on two cores or more, and about as long as a busy slot's work.
+const TIME_SLICE_US = 1000;
 // A saturated real-time thread would starve the main thread, which is needed to end calls.
 const YIELDING_LOAD = 0.85;
 const RECLAIMING_LOAD = 0.75;
@@ -42,7 +44,8 @@ export async function raisePriority(
   } catch {
     // A process may be allowed the real-time class but not a negative nice value.
   }
-  if (wanted === 'high') return undefined;
   const native = await import('../sockets/linux/scheduling.js').catch(() => undefined);
+  native?.setTimeSlice(TIME_SLICE_US);
+  if (wanted === 'high') return undefined;
   return native?.setRealTime(true) ? new RealTimePriority(native.setRealTime, load) : undefined;
 }
