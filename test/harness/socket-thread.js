@@ -16,7 +16,8 @@ function wake() {
   backend.flush();
   backend.wakeAt(performance.now() + 5, wake);
 }
-wake();
+// Enough for `aio` to connect them.
+for (let ticks = 0; ticks < 30; ticks++) wake();
 
 parentPort.on('message', () => {
   throw new Error('Told to die');

@@ -45,80 +45,83 @@ async function expectToBeIgnored(source, caller) {
   expect(source.received).toBe(0);
 }
 
-describe.runIf(process.platform === 'linux').for(['auto', 'dgram'])('on %s sockets', (rtpIo) => {
-  test('a second address neither joins a stream nor takes it over', async () => {
-    const world = await realWorld({ rtpIo, workers: 1 });
-    const caller = await world.dial('ivr');
-    await expectToBeIgnored(await secondSource(portOf(caller)), caller);
+describe.runIf(process.platform === 'linux').for(['auto', 'aio', 'dgram'])(
+  'on %s sockets',
+  (rtpIo) => {
+    test('a second address neither joins a stream nor takes it over', async () => {
+      const world = await realWorld({ rtpIo, workers: 1 });
+      const caller = await world.dial('ivr');
+      await expectToBeIgnored(await secondSource(portOf(caller)), caller);
 
-    const freed = portOf(caller);
-    await caller.hangUp();
-    await eventually(() => expect(world.server.usage().calls).toBe(0));
-    expect(portOf(await world.dial('ivr'))).not.toBe(freed);
-  });
-
-  test('a stream latches once for each address, and stays latched through a move', async () => {
-    const world = await realWorld({ rtpIo, latch: true });
-    // The rooms are on different threads, so a visit to both is at least one move.
-    const rooms = ['conf=a', 'conf=b'];
-    for (const room of rooms) await world.dial(room);
-    const caller = await world.dial('ivr', { editSdp: behindNat });
-    const source = await secondSource(portOf(caller));
-    await caller.phone.listen(40);
-
-    caller.phone.paused = true;
-    for (const user of [...rooms, 'ivr']) {
-      // With no offer and no answer, nothing opens the latch.
-      await caller.session.reinvite([], { uri: world.uri(user), answer: () => [] });
-      await source.press();
-      await caller.phone.listen(60);
-    }
-    await expectToBeIgnored(source, caller);
-
-    await caller.phone.listen(100);
-    await caller.reinvite({ editSdp: behindNat });
-    await expectToBeIgnored(source, caller);
-    await caller.reinvite({ editSdp: behindOtherNat });
-    await eventually(async () => {
-      await source.press();
-      expect(source.received).toBeGreaterThan(0);
+      const freed = portOf(caller);
+      await caller.hangUp();
+      await eventually(() => expect(world.server.usage().calls).toBe(0));
+      expect(portOf(await world.dial('ivr'))).not.toBe(freed);
     });
-  });
 
-  test('on a wildcard, SIP and RTP come from the address called, also after a move', async () => {
-    const world = await realWorld({ rtpIo, host: '0.0.0.0', allow: ['127.0.0.0/8'] });
-    const uriOf = (user) => `sip:${user}@127.0.0.2:${world.server.sipPort}`;
-    const sources = new Set();
-    const bindDatagram = (host, port, listener) =>
-      SOCKET_NETWORK.bindDatagram(host, port, (bytes, from, fromPort) => {
-        sources.add(from);
-        listener(bytes, from, fromPort);
+    test('a stream latches once for each address, and stays latched through a move', async () => {
+      const world = await realWorld({ rtpIo, latch: true });
+      // The rooms are on different threads, so a visit to both is at least one move.
+      const rooms = ['conf=a', 'conf=b'];
+      for (const room of rooms) await world.dial(room);
+      const caller = await world.dial('ivr', { editSdp: behindNat });
+      const source = await secondSource(portOf(caller));
+      await caller.phone.listen(40);
+
+      caller.phone.paused = true;
+      for (const user of [...rooms, 'ivr']) {
+        // With no offer and no answer, nothing opens the latch.
+        await caller.session.reinvite([], { uri: world.uri(user), answer: () => [] });
+        await source.press();
+        await caller.phone.listen(60);
+      }
+      await expectToBeIgnored(source, caller);
+
+      await caller.phone.listen(100);
+      await caller.reinvite({ editSdp: behindNat });
+      await expectToBeIgnored(source, caller);
+      await caller.reinvite({ editSdp: behindOtherNat });
+      await eventually(async () => {
+        await source.press();
+        expect(source.received).toBeGreaterThan(0);
       });
-    const dial = async (user, network) => {
-      world.callers.push(await Caller.dial(uriOf(user), { network }));
-      return world.callers.at(-1);
-    };
-    for (const room of ['conf=a', 'conf=b']) await dial(room);
-    const caller = await dial('conf=a', { ...SOCKET_NETWORK, bindDatagram });
-    await caller.phone.listen(40);
-    await caller.reinvite({ uri: uriOf('conf=b') });
-    await caller.ask('<configure_leg mixmode="mute"/>');
-    await caller.phone.listen(40);
-    expect([...sources]).toEqual(['127.0.0.2']);
-  });
+    });
 
-  test('under SRTP only an authentic packet latches', async () => {
-    const world = await realWorld({ rtpIo, latch: true, workers: 1 });
-    const caller = await world.dial('ivr', { srtp: 'required', editSdp: behindNat });
-    caller.phone.paused = true;
-    await caller.reinvite({ editSdp: behindOtherNat });
-    const source = await secondSource(portOf(caller));
-    // A prompt's end shows that the media thread has the new offer, and takes the former source again.
-    await caller.ask('<play><prompt><variable type="sil" value="7"/></prompt></play>');
-    await expectToBeIgnored(source, caller);
-    await caller.phone.listen(40);
-  });
-});
+    test('on a wildcard, SIP and RTP come from the address called, also after a move', async () => {
+      const world = await realWorld({ rtpIo, host: '0.0.0.0', allow: ['127.0.0.0/8'] });
+      const uriOf = (user) => `sip:${user}@127.0.0.2:${world.server.sipPort}`;
+      const sources = new Set();
+      const bindDatagram = (host, port, listener) =>
+        SOCKET_NETWORK.bindDatagram(host, port, (bytes, from, fromPort) => {
+          sources.add(from);
+          listener(bytes, from, fromPort);
+        });
+      const dial = async (user, network) => {
+        world.callers.push(await Caller.dial(uriOf(user), { network }));
+        return world.callers.at(-1);
+      };
+      for (const room of ['conf=a', 'conf=b']) await dial(room);
+      const caller = await dial('conf=a', { ...SOCKET_NETWORK, bindDatagram });
+      await caller.phone.listen(40);
+      await caller.reinvite({ uri: uriOf('conf=b') });
+      await caller.ask('<configure_leg mixmode="mute"/>');
+      await caller.phone.listen(40);
+      expect([...sources]).toEqual(['127.0.0.2']);
+    });
+
+    test('under SRTP only an authentic packet latches', async () => {
+      const world = await realWorld({ rtpIo, latch: true, workers: 1 });
+      const caller = await world.dial('ivr', { srtp: 'required', editSdp: behindNat });
+      caller.phone.paused = true;
+      await caller.reinvite({ editSdp: behindOtherNat });
+      const source = await secondSource(portOf(caller));
+      // A prompt's end shows that the media thread has the new offer, and takes the former source again.
+      await caller.ask('<play><prompt><variable type="sil" value="7"/></prompt></play>');
+      await expectToBeIgnored(source, caller);
+      await caller.phone.listen(40);
+    });
+  },
+);
 
 test('baresip, which insists on SRTP, hears a room and is heard', async (context) => {
   const world = await realWorld({ srtp: 'required' });

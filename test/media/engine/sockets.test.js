@@ -1,8 +1,10 @@
+import { execFile } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import { MessageChannel, Worker } from 'node:worker_threads';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import {
@@ -30,7 +32,14 @@ async function excuseFor(name) {
     return error.message;
   }
 }
-const EXCUSES = { uring: await excuseFor('uring'), aio: await excuseFor('aio'), libc: await excuseFor('libc') };
+const EXCUSES = {
+  uring: await excuseFor('uring'),
+  aio: await excuseFor('aio'),
+  libc: await excuseFor('libc'),
+};
+
+/** More than it takes `aio` to connect a socket to its peer. */
+const SETTLING_TICKS = 30;
 
 function rtp(number, bytes = 172) {
   const packet = Buffer.alloc(bytes, number & 0xff);
@@ -56,8 +65,8 @@ async function phone(address = HOME, port = 0) {
   };
 }
 
-/** A back end, driven as a media thread drives it. */
-async function thread(name) {
+/** A back end, driven as a media thread drives it. A socket is polled `firstTicks` times as it opens. */
+async function openThread(name, firstTicks = 0) {
   const backend = await openBackend(name);
   onTestFinished(() => backend.close());
   const sockets = [];
@@ -70,13 +79,19 @@ async function thread(name) {
   return {
     backend,
     tick,
-    async open(peer, host = HOME, port = 0) {
-      const socket = await backend.open(host, port);
+    settle: () => range(SETTLING_TICKS).forEach(tick),
+    async open(peer, host = HOME, port = 0, options = {}) {
+      const socket = await backend.open(host, port, options);
       const heard = [];
       const receive = (packet, bytes) => heard.push(Buffer.from(packet.subarray(0, bytes)));
       sockets.push(Object.assign(socket, { heard, receiver: { receive } }));
       socket.setPeer(peer);
       socket.poll(socket.receiver);
+      for (let ticks = 0; ticks < firstTicks; ticks++) {
+        socket.prepareRead();
+        backend.collect();
+        socket.poll(socket.receiver);
+      }
       backend.flush();
       return socket;
     },
@@ -99,11 +114,21 @@ function kernelObjects() {
       return [];
     }
   });
-  const mappings = readFileSync('/proc/self/maps', 'utf8').match(/io_uring/g) ?? [];
-  return [...targets.filter((target) => /^socket:|io_uring/.test(target)), ...mappings].sort();
+  const mappings = readFileSync('/proc/self/maps', 'utf8').match(/io_uring|\[aio\]/g) ?? [];
+  return [
+    ...targets.filter((target) => /^socket:|io_uring|eventpoll/.test(target)),
+    ...mappings,
+  ].sort();
 }
 
-describe.for(['dgram', 'libc', 'aio', 'uring'])('%s sockets', (name) => {
+describe.for([
+  ['dgram sockets', 'dgram'],
+  ['libc sockets', 'libc'],
+  ['new aio sockets', 'aio'],
+  ['connected aio sockets', 'aio', SETTLING_TICKS],
+  ['uring sockets', 'uring'],
+])('%s', ([, name, firstTicks]) => {
+  const thread = (name) => openThread(name, firstTicks);
   const it = test.skipIf(EXCUSES[name]);
   const onLinux = test.skipIf(EXCUSES[name] || !LINUX);
 
@@ -154,7 +179,9 @@ describe.for(['dgram', 'libc', 'aio', 'uring'])('%s sockets', (name) => {
       await otherPort.send(socket, rtp(6));
       socket.send(rtp(7), 172);
       await media.until(() => socket.heard.length === 3 && far.heard.length);
-      expect(numbersOf([...socket.heard, ...far.heard])).toEqual([2, 4, 6, 7]);
+      // A connected socket is read first, and it has the peer's.
+      const expected = firstTicks ? [4, 2, 6, 7] : [2, 4, 6, 7];
+      expect(numbersOf([...socket.heard, ...far.heard])).toEqual(expected);
       expect(asked).toEqual(senders.map(({ peer }) => peer));
     },
   );
@@ -231,6 +258,63 @@ describe.for(['dgram', 'libc', 'aio', 'uring'])('%s sockets', (name) => {
     await far.send(socket, rtp(9));
     await media.until(() => socket.heard.length && far.heard.length);
     expect(numbersOf([...far.heard, ...socket.heard])).toEqual([8, 9]);
+  });
+
+  it('a peer that was unreachable gets the first packet after its return, and is heard', async () => {
+    const media = await thread(name);
+    const gone = await media.open();
+    const socket = await media.open({ address: HOME, port: gone.port });
+    await gone.close();
+    for (const order of ['sends first', 'reads first']) {
+      socket.send(rtp(1), 172);
+      media.backend.flush();
+      const far = await media.backend.open(HOME, gone.port);
+      far.setPeer({ address: HOME, port: socket.port });
+      far.send(rtp(2), 172);
+      if (order === 'reads first') await media.until(() => socket.heard.length);
+      socket.send(rtp(3), 172);
+      const heard = [];
+      await media.until(() => {
+        far.poll({ receive: (packet) => heard.push(packet[3]) });
+        return heard.length && socket.heard.length;
+      });
+      expect([heard, numbersOf(socket.heard.splice(0))]).toEqual([[3], [2]]);
+      await far.close();
+    }
+  });
+
+  it('after a change of peer, what is under way keeps its own destination and source', async () => {
+    const [media, former, next] = [await thread(name), await phone(), await phone()];
+    const socket = await media.open(former.peer);
+    const asked = [];
+    socket.receiver.admits = (from, packet) => void asked.push([from, packet[3]]);
+    await former.send(socket, rtp(1));
+    socket.prepareRead?.();
+    socket.send(rtp(2), 172);
+    socket.setPeer(next.peer);
+    socket.send(rtp(3), 172);
+    await former.send(socket, rtp(4));
+    await next.send(socket, rtp(5));
+    await media.until(() => asked.length === 2 && socket.heard.length);
+    media.settle();
+    socket.send(rtp(6), 172);
+    await next.send(socket, rtp(7));
+    await media.until(() => socket.heard.length === 2 && next.heard.length === 2);
+    expect(asked).toEqual([1, 4].map((number) => [former.peer, number]));
+    const heard = [former, next, socket].map(({ heard }) => numbersOf(heard).join());
+    expect(heard).toEqual(['2', '3,6', '5,7']);
+  });
+
+  it.for([
+    ['any port', (peer) => ({ ...peer, port: 0 })],
+    ['any address', (peer) => ({ ...peer, address: '0.0.0.0' })],
+  ])('a peer at %s is not taken for whoever sends', async ([, change]) => {
+    const [media, far] = [await thread(name), await phone()];
+    const socket = await media.open(change(far.peer));
+    socket.receiver.admits = vi.fn(() => false);
+    await far.send(socket, rtp(1));
+    await media.until(() => socket.heard.length + socket.receiver.admits.mock.calls.length);
+    expect(socket.heard).toEqual([]);
   });
 
   it('a port moves to another back end', async () => {
@@ -396,7 +480,126 @@ describe.for(['dgram', 'libc', 'aio', 'uring'])('%s sockets', (name) => {
   );
 });
 
+const loadLibc = async () => (await import('../../../src/media/engine/sockets/linux/libc.js')).libc;
+
+/** Replaces a function of the C library for one test. `replacement` is given the real one first. */
+async function replaceInLibc(name, replacement) {
+  const libc = await loadLibc();
+  const real = libc[name];
+  const spy = vi.spyOn(libc, name).mockImplementation((...rest) => replacement(real, ...rest));
+  onTestFinished(() => spy.mockRestore());
+  return spy;
+}
+
+const NO_SUCH_CALL = 9999;
+const URING_SETUP = 425;
+const [AIO_SETUP, AIO_SUBMIT] = process.arch === 'x64' ? [206, 209] : [0, 2];
+
+function forbidCalls(...calls) {
+  return replaceInLibc('syscall', (real, call, ...rest) =>
+    real(calls.includes(call) ? NO_SUCH_CALL : call, ...rest),
+  );
+}
+
+describe.skipIf(EXCUSES.aio)('the connected socket of an aio port', () => {
+  test('takes over with no packet lost, out of order or put down to the wrong sender', async () => {
+    const [media, others] = [await openThread('aio'), await openThread('libc')];
+    const [far, stranger] = [await others.open(), await others.open()];
+    const socket = await media.open({ address: HOME, port: far.port });
+    for (const each of [far, stranger]) each.setPeer({ address: HOME, port: socket.port });
+    const asked = [];
+    socket.receiver.admits = (from, packet) => void asked.push([from.port, packet[3]]);
+    let sent = 0;
+    const sendNext = () => far.send(rtp(sent++), 172);
+    await replaceInLibc('bind', (real, ...rest) => (sendNext(), real(...rest)));
+    await replaceInLibc('connect', (real, ...rest) => {
+      sendNext();
+      for (const number of range(40)) stranger.send(rtp(number), 172);
+      return real(...rest);
+    });
+    for (let ticks = 0; ticks < SETTLING_TICKS; ticks++) {
+      sendNext();
+      media.tick();
+    }
+    await media.until(() => socket.heard.length >= sent);
+    expect(numbersOf(socket.heard)).toEqual(range(sent));
+    expect(asked).toEqual(range(40).map((number) => [stranger.port, number]));
+  });
+
+  test('has the DSCP of the port, and leaves the port closed to other programs', async () => {
+    const [media, far] = [await openThread('aio', SETTLING_TICKS), await phone()];
+    const { fd, connectedFd, port } = await media.open(far.peer, HOME, 0, { dscp: 46 });
+    const { default: koffi } = await import('koffi');
+    const getOption = koffi.load(null).func('int getsockopt(int, int, int, void *, void *)');
+    const optionsOf = (descriptor) =>
+      Object.values({ tos: [0, 1], reuseAddress: [1, 2], reusePort: [1, 15] }).map((name) => {
+        const value = Int32Array.of(-1);
+        getOption(descriptor, ...name, value, Int32Array.of(4));
+        return value[0];
+      });
+    expect([fd, connectedFd].map(optionsOf)).toEqual(Array(2).fill([46 << 2, 0, 0]));
+    await expect(media.backend.open(HOME, port)).rejects.toThrow('EADDRINUSE');
+  });
+
+  test.for([
+    ['connect', () => replaceInLibc('connect', (real) => real(-1, 0, 0))],
+    ['setsockopt', () => replaceInLibc('setsockopt', (real) => real(-1, 0, 0, 0, 0))],
+    ['epoll_ctl', () => replaceInLibc('epoll_ctl', (real) => real(-1, 0, 0, 0))],
+    ['io_submit', () => forbidCalls(AIO_SUBMIT)],
+  ])('is not missed when %s fails', async ([, breakIt]) => {
+    const [media, far] = [await openThread('aio', SETTLING_TICKS), await phone()];
+    const before = kernelObjects();
+    await breakIt();
+    const socket = await media.open(far.peer);
+    await far.send(socket, rtp(1));
+    socket.send(rtp(2), 172);
+    await media.until(() => socket.heard.length && far.heard.length);
+    expect([socket.heard, far.heard]).toEqual([[rtp(1)], [rtp(2)]]);
+    await socket.close();
+    expect(kernelObjects()).toEqual(before);
+  });
+
+  test('leaves descriptors for as many legs as the limit allows, and for files', async () => {
+    const script = `
+      import { openBackend } from './dist/media/engine/sockets/backends.js';
+      import { legsThatFit } from './dist/media/engine/descriptors.js';
+      import { openSync } from 'node:fs';
+      const backend = await openBackend('aio');
+      let connected = 0;
+      for (let legs = 0; legs < legsThatFit(1024); legs++) {
+        const socket = await backend.open('${HOME}', 0);
+        await backend.open('${HOME}', 0, { timed: true });
+        socket.setPeer({ address: '${HOME}', port: socket.port });
+        for (let ticks = 0; ticks < ${SETTLING_TICKS}; ticks++) {
+          socket.prepareRead();
+          backend.collect();
+          socket.poll({});
+        }
+        if (socket.connectedFd >= 0) connected++;
+      }
+      for (let files = 0; files < 100; files++) openSync('/dev/null');
+      console.log(connected);`;
+    const command = 'ulimit -n 1024 && exec "$0" --input-type=module -e "$1"';
+    const cwd = new URL('../../..', import.meta.url);
+    const run = promisify(execFile)('sh', ['-c', command, process.execPath, script], { cwd });
+    expect(Number((await run).stdout)).toBeGreaterThan(100);
+  });
+});
+
 describe('choosing a back end', () => {
+  const thread = openThread;
+
+  test.skipIf(EXCUSES.aio).for([
+    ['io_setup', AIO_SETUP],
+    ['io_submit', AIO_SUBMIT],
+  ])('without io_uring and %s, auto is libc', async ([name, call]) => {
+    await forbidCalls(URING_SETUP, call);
+    const before = kernelObjects();
+    await expect(openBackend('aio')).rejects.toThrow(new RegExp(`aio sockets.*${name}.*: E`));
+    expect(kernelObjects()).toEqual(before);
+    expect((await thread('auto')).backend.name).toBe('libc');
+  });
+
   test('auto takes the first that works', async () => {
     const { backend } = await thread('auto');
     expect(backend.name).toBe(['uring', 'aio', 'libc', 'dgram'].find((name) => !EXCUSES[name]));
@@ -412,32 +615,31 @@ describe('choosing a back end', () => {
   });
 
   test.skipIf(EXCUSES.uring)('a ring that can be made but not entered is passed over', async () => {
-    const { libc } = await import('../../../src/media/engine/sockets/linux/libc.js');
-    const { syscall } = libc;
-    const [ENTER, NO_SUCH_CALL] = [426, 9999];
-    const spy = vi.spyOn(libc, 'syscall');
-    spy.mockImplementation((call, ...rest) =>
-      syscall(call === ENTER ? NO_SUCH_CALL : call, ...rest),
-    );
-    onTestFinished(() => spy.mockRestore());
+    const URING_ENTER = 426;
+    await forbidCalls(URING_ENTER);
     const before = kernelObjects();
     await expect(openBackend('uring')).rejects.toThrow(/uring sockets.*io_uring_enter: E/);
     expect(kernelObjects()).toEqual(before);
     expect((await thread('auto')).backend.name).toBe(EXCUSES.aio ? 'libc' : 'aio');
   });
 
-  test.skipIf(EXCUSES.uring)('steady traffic on uring needs no call for each socket', async () => {
-    const { libc } = await import('../../../src/media/engine/sockets/linux/libc.js');
-    const media = await thread('uring');
-    const sockets = await Promise.all(range(100).map(() => media.open()));
-    for (const socket of sockets) socket.setPeer({ address: HOME, port: socket.port });
-    const spies = [vi.spyOn(libc, 'recvmmsg'), vi.spyOn(libc, 'sendto')];
-    onTestFinished(() => spies.forEach((spy) => spy.mockRestore()));
-    // More packets than the pool has buffers, so one that is never freed would show.
-    for (const number of range(100)) {
-      for (const socket of sockets) socket.send(rtp(number), 172);
-      await media.until(() => sockets.every(({ heard }) => heard.length > number));
-    }
-    for (const spy of spies) expect(spy).not.toHaveBeenCalled();
-  });
+  test.for(['uring', 'aio'])(
+    'steady traffic on %s needs no call for each socket',
+    async (name, context) => {
+      context.skip(!!EXCUSES[name], EXCUSES[name]);
+      const libc = await loadLibc();
+      const media = await thread(name);
+      const sockets = await Promise.all(range(100).map(() => media.open()));
+      for (const socket of sockets) socket.setPeer({ address: HOME, port: socket.port });
+      media.settle();
+      const spies = [vi.spyOn(libc, 'recvmmsg'), vi.spyOn(libc, 'sendto')];
+      onTestFinished(() => spies.forEach((spy) => spy.mockRestore()));
+      // More packets than the pool has buffers, so one that is never freed would show.
+      for (const number of range(100)) {
+        for (const socket of sockets) socket.send(rtp(number), 172);
+        await media.until(() => sockets.every(({ heard }) => heard.length > number));
+      }
+      for (const spy of spies) expect(spy).not.toHaveBeenCalled();
+    },
+  );
 });

@@ -45,7 +45,8 @@ async function loadNative(
   if (platform !== 'linux' || (arch !== 'x64' && arch !== 'arm64')) {
     throw new Error(`they need Linux on x64 or arm64, and this is ${platform} on ${arch}`);
   }
-  if (name === 'uring') return new (await import('./linux/uring-backend.js')).UringBackend(resources);
+  if (name === 'uring')
+    return new (await import('./linux/uring-backend.js')).UringBackend(resources);
   if (name === 'aio') return new (await import('./linux/aio-backend.js')).AioBackend(resources);
   return new (await import('./linux/libc-backend.js')).LibcBackend(resources);
 }

@@ -23,11 +23,11 @@ export async function releaseResources(memory: SharedArrayBuffer): Promise<void>
   const resources = new NativeResources(memory);
   for (const fd of resources.takeDescriptors()) closeSync(fd);
   const context = resources.takeAioContext();
-  if (context) await (await import('./linux/aio-context.js')).destroyInBackground(context);
   const mappings = resources.takeMappings();
-  if (mappings.length === 0) return;
-  const { libc } = await import('./linux/libc.js');
+  if (mappings.length === 0 && !context) return;
+  const { destroyAioContext, libc } = await import('./linux/libc.js');
   for (const { address, bytes } of mappings) libc.munmap(address, bytes);
+  if (context) await destroyAioContext(context);
 }
 
 export interface MemoryMapping {

@@ -46,7 +46,7 @@ export interface MediaSocket {
   waitedMs(): number;
   /** Announces a `poll` after the next `collect`, so that many sockets can be read at once. */
   prepareRead?(): void;
-  /** Hands over, in order, what has arrived, up to `PACKETS_PER_POLL`. */
+  /** Hands over what has arrived, up to `PACKETS_PER_POLL`. Each sender's packets are in order. */
   poll(receiver: PacketReceiver): void;
   /** Copies the packet; it leaves by the back end's next `flush` at the latest. Never throws. */
   send(packet: Uint8Array, bytes: number): void;

@@ -1,7 +1,7 @@
 import { openFileLimit } from '../../descriptors.js';
 import { systemError } from '../addresses.js';
 import type { NativeResources } from '../native-resources.js';
-import { MAX_PACKET_BYTES, type BackendName, type SocketOptions } from '../socket.js';
+import { MAX_PACKET_BYTES, type BackendName } from '../socket.js';
 import { AioContext, MAX_REQUESTS, READ, WRITE } from './aio-context.js';
 import { AioSocket, NOT_CONNECTED, type AioOwner } from './aio-socket.js';
 import { BUFFER_BYTES, BufferPool, DATA_AT, NO_BUFFER } from './buffer-pool.js';
@@ -145,9 +145,9 @@ export class AioBackend extends LibcBackend implements AioOwner {
   }
 
   /** Bursts are cheaper to read with `recvmmsg`, and only that tells when a packet arrived. */
-  protected override createSocket(bound: BoundPort, options: SocketOptions): LibcSocket {
-    if (options.bursty || options.timed) return super.createSocket(bound, options);
-    return new AioSocket(bound, options, this);
+  protected override createSocket(bound: BoundPort): LibcSocket {
+    if (bound.options.bursty || bound.options.timed) return super.createSocket(bound);
+    return new AioSocket(bound, this);
   }
 
   /** The port is shared for this one bind, so that nothing else can bind it later. */

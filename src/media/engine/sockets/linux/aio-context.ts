@@ -1,9 +1,6 @@
 import { constants } from 'node:os';
 import type { NativeResources } from '../native-resources.js';
-import { checked, libc, Memory, syscallInBackground, viewOf, writeAddress } from './libc.js';
-
-// The C library has no wrappers for these.
-const [SYS_SETUP, SYS_DESTROY, SYS_SUBMIT] = process.arch === 'x64' ? [206, 207, 209] : [0, 1, 2];
+import { checked, libc, Memory, SYS_AIO, viewOf, writeAddress } from './libc.js';
 
 // From linux/aio_abi.h.
 export const READ = 0;
@@ -22,11 +19,6 @@ const RING_MAGIC = 0xa10a10a1 | 0;
 export const MAX_REQUESTS = 128;
 const NOT_SUBMITTED = -constants.errno.ECANCELED;
 
-/** `io_destroy` takes tens of milliseconds. */
-export function destroyInBackground(context: number): Promise<void> {
-  return syscallInBackground(SYS_DESTROY, context);
-}
-
 /**
  * One thread's Linux AIO context. On a non-blocking socket a request ends within `io_submit`, so
  * this is a way to make many reads and writes in one system call, and nothing is ever in flight.
@@ -43,7 +35,7 @@ export class AioContext {
 
   constructor(private readonly resources: NativeResources) {
     const created = new Memory(8);
-    const result = libc.syscall(SYS_SETUP, MAX_REQUESTS, created.address, 0, 0, 0, 0);
+    const result = libc.syscall(SYS_AIO.setup, MAX_REQUESTS, created.address, 0, 0, 0, 0);
     checked(result, 'io_setup, which a sandbox may forbid and fs.aio-max-nr limits');
     const id = (created.words[0] >>> 0) + created.words[1] * 2 ** 32;
     resources.addAioContext(id);
@@ -55,7 +47,7 @@ export class AioContext {
         throw new Error('io_setup gave no completion ring');
       }
       this.ring = new Int32Array(viewOf(id, (RING.events + header[RING.size] * EVENT_WORDS) * 4));
-      checked(libc.syscall(SYS_SUBMIT, this.id, 0, this.firstPointer, 0, 0, 0), 'io_submit');
+      checked(libc.syscall(SYS_AIO.submit, this.id, 0, this.firstPointer, 0, 0, 0), 'io_submit');
     } catch (error) {
       this.close();
       throw error;
@@ -81,7 +73,7 @@ export class AioContext {
   /** Runs the requests in order. If the kernel refuses one, that and the rest have failed. */
   submit(): void {
     const { ring, results } = this;
-    libc.syscall(SYS_SUBMIT, this.id, this.prepared, this.firstPointer, 0, 0, 0);
+    libc.syscall(SYS_AIO.submit, this.id, this.prepared, this.firstPointer, 0, 0, 0);
     this.prepared = 0;
     const size = ring[RING.size];
     const tail = ring[RING.tail];
@@ -94,6 +86,6 @@ export class AioContext {
 
   /** The context must not be used after this. */
   close(): void {
-    libc.syscall(SYS_DESTROY, this.resources.takeAioContext(), 0, 0, 0, 0, 0);
+    libc.syscall(SYS_AIO.destroy, this.resources.takeAioContext(), 0, 0, 0, 0, 0);
   }
 }

@@ -33,8 +33,10 @@ enum State {
  * A port whose traffic with a steady peer is batched. AIO's reads and writes have no address, so
  * they need a connected socket, which would shut out other senders. The port therefore has two: the
  * kernel gives the peer's packets to the connected one, and all others to the one first bound.
+ * A poll hands over the peer's first.
  */
 export class AioSocket extends QueuedSocket {
+  readonly options: SocketOptions;
   connectedFd = NOT_CONNECTED;
   /** Whether the unconnected socket may have packets. */
   othersWaiting = false;
@@ -45,10 +47,10 @@ export class AioSocket extends QueuedSocket {
 
   constructor(
     bound: BoundPort,
-    readonly options: SocketOptions,
     private readonly aio: AioOwner,
   ) {
     super(bound, aio);
+    this.options = bound.options;
   }
 
   override setPeer(peer: UdpPeer | undefined): void {
@@ -79,7 +81,7 @@ export class AioSocket extends QueuedSocket {
       this.finishConnecting(receiver, room - this.readOthers(receiver, room));
     } else {
       const isLast = state === State.Disconnecting;
-      if (!drained) room -= this.readConnected(receiver, room);
+      if (!drained || isLast) room -= this.readConnected(receiver, room);
       if (this.othersWaiting || !announced || isLast) this.readOthers(receiver, room);
       if (isLast) this.disconnect();
     }

@@ -44,7 +44,7 @@ export class LibcBackend implements SocketBackend, SocketOwner {
   open(host: string, port: number, options: SocketOptions = {}): Promise<MediaSocket> {
     return new Promise((resolve) => {
       if (this.closed) throw systemError('EBADF', 'open a socket on a closed back end');
-      const socket = this.createSocket(this.bind(host, port, options), options);
+      const socket = this.createSocket(this.bind(host, port, options));
       this.sockets.set(socket.fd, socket);
       resolve(socket);
     });
@@ -77,7 +77,7 @@ export class LibcBackend implements SocketBackend, SocketOwner {
     this.closeDescriptor(fd);
   }
 
-  protected createSocket(bound: BoundPort, _options: SocketOptions): LibcSocket {
+  protected createSocket(bound: BoundPort): LibcSocket {
     return new LibcSocket(bound, this);
   }
 
@@ -133,7 +133,7 @@ export class LibcBackend implements SocketBackend, SocketOwner {
     local.parse(host, port);
     return this.withNewSocket(family, options, (fd) => {
       checked(libc.bind(fd, this.pointerTo(local), local.sockaddrBytes), `bind ${host}:${port}`);
-      return { fd, family, port: port || this.addressOf(fd, family, 'getsockname').port };
+      return { fd, family, options, port: port || this.addressOf(fd, family, 'getsockname').port };
     });
   }
 }

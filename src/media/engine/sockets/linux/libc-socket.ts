@@ -1,6 +1,6 @@
 import type { Family } from '../addresses.js';
 import { MAX_PACKET_BYTES, PACKETS_PER_POLL, samePeer } from '../socket.js';
-import type { MediaSocket, PacketReceiver, UdpPeer } from '../socket.js';
+import type { MediaSocket, PacketReceiver, SocketOptions, UdpPeer } from '../socket.js';
 import type { ReceiveBatch } from './receive-batch.js';
 import { Sockaddr } from './sockaddr.js';
 import { libc, MSG_DONTWAIT } from './libc.js';
@@ -9,6 +9,7 @@ export interface BoundPort {
   fd: number;
   family: Family;
   port: number;
+  options: SocketOptions;
 }
 
 /** What a socket needs from its back end. */

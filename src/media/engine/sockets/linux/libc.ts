@@ -37,10 +37,16 @@ export const libc = {
   syscall: declare('syscall', 'long long long long long long long'),
 };
 
-/** Makes a slow system call on one of Node's pool threads. */
-export function syscallInBackground(call: number, argument: number): Promise<void> {
+/** The numbers of AIO's system calls, for which the C library has no wrappers. */
+export const SYS_AIO =
+  process.arch === 'x64'
+    ? { setup: 206, destroy: 207, submit: 209 }
+    : { setup: 0, destroy: 1, submit: 2 };
+
+/** `io_destroy` takes tens of milliseconds, so this calls it on one of Node's pool threads. */
+export function destroyAioContext(context: number): Promise<void> {
   const syscall = library.func('long syscall(long, long)');
-  return new Promise((resolve) => syscall.async(call, argument, () => resolve()));
+  return new Promise((resolve) => void syscall.async(SYS_AIO.destroy, context, () => resolve()));
 }
 
 export const errno = (): number => koffi.errno();
