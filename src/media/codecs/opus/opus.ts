@@ -5,7 +5,8 @@ import { silkGainOf } from './silk-gain.js';
 
 const RATE = CODECS.opus.sampleRate;
 const BITS_PER_SECOND = 24000;
-const COMPLEXITY = 3;
+// By frequency-weighted SNR on speech, 2 is as good as 3, and 1 is a decibel worse.
+const COMPLEXITY = 2;
 // Far more than the bit rate needs, and small enough for any path's MTU.
 const MAX_SENT_BYTES = 500;
 
