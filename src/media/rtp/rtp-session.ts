@@ -156,7 +156,7 @@ export class RtpSession {
   /** While on, audio is counted but not decoded, if the peer has agreed to send keys as events. */
   setEventsOnly(on: boolean): void {
     if (on === this.eventsOnly) return;
-    this.eventsOnly = on && this.config.eventFormats.length > 0;
+    this.eventsOnly = on && !this.config.keysAreInBand;
     if (this.eventsOnly) this.receiver.stop();
   }
 

@@ -40,6 +40,8 @@ export interface StreamConfig {
   receiveFormats: PayloadFormat[];
   /** The first is the one that goes with `format`. */
   eventFormats: EventFormat[];
+  /** Set if the peer listed no events, so that it can only send keys as tones. */
+  keysAreInBand?: boolean;
   ptimeMs: 10 | 20 | 30 | 40;
   /** Absent while the peer has no address: hold with 0.0.0.0, or a stream with port 0. */
   remote?: RemoteEnd;

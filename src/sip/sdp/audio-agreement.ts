@@ -140,6 +140,7 @@ function streamOf(
     }),
     receiveFormats: supportedFormats(all, codecs),
     eventFormats: eventFormats.map(({ payloadType, clockRate }) => ({ payloadType, clockRate })),
+    ...(events.length === 0 && { keysAreInBand: true }),
     ptimeMs,
     ...(remote && { remote }),
     rtcpMux,

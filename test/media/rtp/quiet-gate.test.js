@@ -91,3 +91,26 @@ test('any bytes give a whole number as their gain (property)', () => {
   };
   fc.assert(fc.property(fc.uint8Array({ maxLength: 20 }), hasGain), propertyRuns(2000));
 });
+
+test.for(['left out', 'sent as one byte'])(
+  "a peer's DTX frames, %s, are no loss and delay no speech",
+  async (how, context) => {
+    const words = await wideSpeech(context, 'thank-you');
+    const pause = silence(2400, rate);
+    const packets = overNoise(joined(words, pause, words, pause, words), 10);
+    const period = (words.length + pause.length) / 320;
+    const isDtx = (i) => i % period > words.length / 320 + 10 && (i % period) % 20 !== 0;
+    const sent = packets
+      .map((packet, i) => (isDtx(i) ? { ...packet, payload: packet.payload.slice(0, 1) } : packet))
+      .filter((_, i) => how !== 'left out' || !isDtx(i))
+      .map((packet, sequence) => ({ ...packet, sequence }));
+    const rig = new Rig(configFor('opus'));
+    onTestFinished(() => rig.session.close());
+    const levels = framesOf(rig.play(sent, 20 * packets.length)).map(rms);
+    const wanted = heard(packets, 0).map(rms);
+    expect(levels.filter((level, i) => Math.abs(level - wanted[i]) > 60 + wanted[i] / 5)).toEqual(
+      [],
+    );
+    expect(rig.session.quality()).toMatchObject({ packetsLost: 0, concealedMs: 0, delayMs: 0 });
+  },
+);

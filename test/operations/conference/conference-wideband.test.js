@@ -63,3 +63,18 @@ test.for(CODECS)('%s: a caller is heard at once after an announcement', async (c
   const rate = listener.phone.sampleRate;
   expect(amplitudeAt(await listener.phone.listen(200), 450, rate)).toBeGreaterThan(HEARD);
 });
+
+test.for([
+  ['event', (sdp) => sdp],
+  ['tone', (sdp) => sdp.replace(/^a=rtpmap:\d+ telephone-event.*\r\n/gm, '')],
+])('a key sent as a %s in an announcement is kept for the next request', async ([as, editSdp]) => {
+  const world = await virtualWorld();
+  world.prompt('a.wav', tone(700, 5000));
+  const caller = await world.dial('annc;play=a.wav', { codecs: ['G722'], editSdp });
+  await sleep(200);
+  await caller.phone.press('7', { as });
+  await caller.reinvite({ uri: world.uri('ivr') });
+  expect(await caller.ask('<playcollect maxdigits="1" returnkey=""/>')).toMatchObject({
+    digits: '7',
+  });
+});
