@@ -50,6 +50,8 @@ export interface FrameEncoder {
   follow(frame: EncodedFrame): void;
   /** Gives it the audio of the frames that it followed, or at least of the last `PRIMING_FRAMES`. */
   prime?(pcm: Int16Array): void;
+  /** Takes the state of `other`, whose last frame is the last that this stream carried. */
+  continueFrom?(other: FrameEncoder): void;
   /**
    * One step in changing over to a stream with another history. `shared` is that stream's frame for
    * `pcm`, and `steps` counts its frames that were offered in a row before. Returns true if it can

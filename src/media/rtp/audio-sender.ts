@@ -158,7 +158,7 @@ export class AudioSender {
   sendShared(audio: SharedAudio, pcm: Int16Array | undefined): void {
     const { stream } = this;
     if (!stream) return this.sendPcm(pcm ?? SILENCE);
-    this.sendEncoded(stream.share(pcm ?? SILENCE, audio.encode(stream.format, pcm)));
+    this.sendEncoded(audio.encodeFor(stream, pcm));
   }
 
   sendG711(payload: Uint8Array): void {

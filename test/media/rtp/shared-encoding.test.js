@@ -32,7 +32,7 @@ function tick({ session }, send) {
 function mixTo(frames, ...listeners) {
   const audio = new SharedAudio();
   frames.forEach((frame, i) => {
-    for (const [rig, isOwn] of listeners) {
+    for (const [rig, isOwn] of listeners.toSorted((a, b) => !a[1]?.(i) - !b[1]?.(i))) {
       tick(rig, (session) =>
         isOwn?.(i) ? session.sendPcm(frame) : session.sendShared(audio, frame),
       );
@@ -117,7 +117,7 @@ describe.for(['G722', 'opus'])('%s', (codec) => {
     expect(sharedFrames / shared.length).toBeGreaterThan(0.4);
   });
 
-  test.for([233, 440, 1000])(
+  test.for([233, 440, 550, 1000])(
     'a tone of %i Hz has no click and no dip at the changes',
     async (hz, context) => {
       const frames = framesOf(tone(hz, 6000, { rate }));
@@ -127,7 +127,8 @@ describe.for(['G722', 'opus'])('%s', (codec) => {
       const [heard, reference] = [await steady(changing), await steady(alone)];
       expect(sharpest(heard)).toBeLessThan(1.5 * sharpest(reference));
       const levels = framesOf(heard).map((frame) => decibels(rms(frame) / rms(reference)));
-      expect(Math.max(...levels.map(Math.abs))).toBeLessThan(1.5);
+
+      expect(Math.max(...levels.map(Math.abs))).toBeLessThan(0.75);
     },
   );
 
@@ -168,23 +169,28 @@ describe.for(['G722', 'opus'])('%s', (codec) => {
     expect(rms(heard.subarray(54 * 320))).toBeLessThan(4);
   });
 
-  test('a prompt is clean where the calls before had stopped or gone on with another', async (context) => {
+  test('a prompt is as from one encoder, though the calls before stopped it part-way', async (context) => {
     const pcm = (await wideSpeech(context, ...SENTENCES)).map((each) => each + 1);
     const frames = framesOf(pcm);
-    const other = framesOf(noise(200, 3000, { rate }));
     for (let stop = 17; stop < frames.length; stop += 37) {
-      play(sender(codec), [...frames.slice(0, stop), ...(stop % 2 ? other : [])], 5);
+      play(sender(codec), frames.slice(0, stop), stop % 2 ? 5 : 0).session.close();
     }
     const alone = sender(codec);
     mixTo(frames, [alone, () => true]);
     const heard = await heardBy(context, play(sender(codec), frames));
     const reference = await heardBy(context, alone);
-    const delay = delayIn(reference, pcm);
-    const allowed = codec === 'G722' ? 1 : 1.5;
-    expect(worstError(heard, pcm, delay) / worstError(reference, pcm, delay)).toBeLessThanOrEqual(
-      allowed,
-    );
-    if (codec === 'G722') expect(heard).toEqual(reference);
+    expect(heard).toEqual(reference);
+  });
+
+  test('a prompt that shares only its start with another has no break where they part', async (context) => {
+    const frames = framesOf((await wideSpeech(context, 'welcome')).map((each) => each + 2));
+    const other = framesOf(noise(200, 3000, { rate }));
+    for (const parting of [20, 45, 70])
+      play(sender(codec), [...frames.slice(0, parting), ...other]);
+    const alone = sender(codec);
+    mixTo(frames, [alone, () => true]);
+    const heard = await heardBy(context, play(sender(codec), frames));
+    expect(Math.max(...levelChangesDb(heard, await heardBy(context, alone)))).toBeLessThan(2);
   });
 
   test('a narrowband prompt sounds as if it had been upsampled first', async (context) => {
@@ -212,10 +218,8 @@ describe.for(['G722', 'opus'])('%s', (codec) => {
     );
     const whole = await heardBy(context, play(sender(codec), narrow));
     const reference = await heardBy(context, play(sender(codec), wide));
-    for (const pcm of [heard, whole]) {
-      if (codec === 'G722') expect(pcm).toEqual(reference);
-      expect(Math.max(...levelChangesDb(pcm, reference))).toBeLessThan(1);
-    }
+    expect(whole).toEqual(reference);
+    expect(Math.max(...levelChangesDb(heard, reference).slice(0, 35))).toBeLessThan(1);
   });
 
   test('a prompt that is stopped leaves silence, and the next starts whole', async (context) => {

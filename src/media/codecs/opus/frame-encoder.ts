@@ -1,5 +1,6 @@
-// Opus for shared frames. An encoder's state is too big to keep with each frame, but two encoders
-// that have had the same audio for 60 ms differ by no more than their coding noise.
+// Opus for shared frames. An encoder's state is too big to keep with each frame. But on speech, two
+// encoders that have had the same audio for 60 ms differ by no more than their coding noise, so a
+// stream can change from one to the other.
 import { WIDE_FRAME_SAMPLES } from '../codec.js';
 import { EncodedFrame, EncodingFormat, PRIMING_FRAMES, SILENT } from '../frame-encoder.js';
 import type { EncodingNeeds, FrameEncoder } from '../frame-encoder.js';
@@ -49,6 +50,11 @@ class OpusFrameEncoder implements FrameEncoder {
     if (steps >= PRIMING_FRAMES && shared.data[0] >> 3 === this.configuration) return true;
     this.encode(pcm, out);
     return false;
+  }
+
+  continueFrom({ encoder }: OpusFrameEncoder): void {
+    if (encoder)
+      this.encoder ??= new OpusEncoder(this.format.runtime, this.format.settings, encoder);
   }
 
   changeFormat(format: OpusFormat): void {

@@ -11,7 +11,6 @@ const COMPLEXITY = 2;
 const MAX_SENT_BYTES = 500;
 
 // libopus's own numbers.
-const APPLICATION_VOIP = 2048;
 const SET_BITRATE = 4002;
 const SET_MAX_BANDWIDTH = 4004;
 const SET_VBR = 4006;
@@ -31,20 +30,23 @@ export interface OpusSettings extends Omit<OpusPreferences, 'fec' | 'dtx'> {
 export class OpusEncoder implements Encoder {
   private state: number;
 
+  /** With an `original`, it continues from where that one stands. */
   constructor(
     private readonly runtime: OpusRuntime,
     private readonly settings?: OpusSettings,
+    original?: OpusEncoder,
   ) {
-    const { library, error } = runtime;
-    this.state = library._oc_create_encoder(RATE, 1, APPLICATION_VOIP, error);
+    this.state = runtime.library._malloc(runtime.encoderBytes);
     if (this.state === 0) throw new Error('There is no memory for another Opus encoder.');
+    const from = original?.state ?? runtime.newEncoder;
+    runtime.library.HEAPU8.copyWithin(this.state, from, from + runtime.encoderBytes);
     const { maxBitsPerSecond = Infinity, maxPlaybackHz = RATE, cbr } = settings ?? {};
     this.set(SET_BITRATE, Math.min(BITS_PER_SECOND, maxBitsPerSecond));
     this.set(SET_COMPLEXITY, COMPLEXITY);
     if (maxPlaybackHz <= 12000)
       this.set(SET_MAX_BANDWIDTH, maxPlaybackHz <= 8000 ? NARROWBAND : MEDIUMBAND);
     if (cbr) this.set(SET_VBR, 0);
-    if (settings?.lossPercent) this.expectLoss(settings.lossPercent);
+    this.expectLoss(settings?.lossPercent ?? 0);
   }
 
   expectLoss(percent: number): void {
@@ -71,7 +73,7 @@ export class OpusEncoder implements Encoder {
   }
 
   close(): void {
-    if (this.state !== 0) this.runtime.library._oc_destroy_encoder(this.state);
+    if (this.state !== 0) this.runtime.library._free(this.state);
     this.state = 0;
   }
 

@@ -141,7 +141,9 @@ export class Room extends MediaEndpoint implements Tickable {
       addToBuses(input.update(undefined, rates));
     }
     this.mixPrompt();
-    for (const member of members) if (!member.leg.failed) this.sendMix(member);
+    // Talkers first: one that has just begun copies the common mix's encoder before that moves on.
+    for (const member of active) if (member.mixed) this.sendMix(member);
+    for (const member of members) if (!member.mixed) this.sendMix(member);
 
     if (this.recorder) {
       const mix = narrowBus.commonMix();
@@ -156,6 +158,7 @@ export class Room extends MediaEndpoint implements Tickable {
 
   /** A bug in one leg's codec or prompt ends only that leg. */
   private sendMix(member: RoomMember): void {
+    if (member.leg.failed) return;
     try {
       member.sendMix(member.leg.wide ? wideBus : narrowBus, this.ticks);
       member.leg.endTick();

@@ -1,5 +1,5 @@
 import { EncodedFrame, type EncodingFormat } from '../../codecs/frame-encoder.js';
-import { StreamEncoder } from './stream-encoder.js';
+import { StreamEncoder, ZEROS } from './stream-encoder.js';
 
 interface Encoding {
   encoder: StreamEncoder;
@@ -11,11 +11,12 @@ interface Encoding {
 export class SharedAudio {
   private readonly encodings: Encoding[] = [];
 
-  /** `pcm` is this tick's audio, the same at every call; undefined for silence. */
-  encode(format: EncodingFormat, pcm: Int16Array | undefined): EncodedFrame {
-    const encoding = this.encodingIn(format);
+  /** Returns the frame for `stream`. `pcm` is this tick's audio, the same for all; undefined for silence. */
+  encodeFor(stream: StreamEncoder, pcm: Int16Array | undefined): EncodedFrame {
+    const encoding = this.encodingIn(stream.format);
     const { encoder } = encoding;
-    return (encoding.frame ??= pcm ? encoder.encodeLive(pcm) : encoder.encodeSilence());
+    encoding.frame ??= pcm ? encoder.encodeLive(pcm) : encoder.encodeSilence();
+    return stream.share(pcm ?? ZEROS, encoding.frame, encoder);
   }
 
   /** Closes the encoders that no stream used on this tick. */

@@ -1,5 +1,6 @@
 import { WIDE_FRAME_SAMPLES } from '../../codecs/codec.js';
 import { FrameCache } from './frame-cache.js';
+import { keepEncoder, keptEncoder } from './kept-encoders.js';
 import { NarrowHistory } from './narrow-history.js';
 import {
   EncodedFrame,
@@ -14,7 +15,7 @@ const NEW = 1;
 /** An encoder's delay keeps the end of a sound in it for this many frames of silence. */
 const TAIL_FRAMES = 2;
 
-const ZEROS = new Int16Array(WIDE_FRAME_SAMPLES);
+export const ZEROS = new Int16Array(WIDE_FRAME_SAMPLES);
 
 /** Where a stream's last frame came from. */
 enum Source {
@@ -61,6 +62,8 @@ export class StreamEncoder {
   // The shared stream that it is changing over to: its history, and how many frames were offered.
   private offered = NEW;
   private steps = 0;
+  /** The stream that it follows, or last did. */
+  private leader: StreamEncoder | undefined = undefined;
   private narrow: NarrowHistory | undefined = undefined;
   /** How many of the last frames in `narrow` the encoder has not been given. */
   private unprimedFrames = 0;
@@ -80,6 +83,7 @@ export class StreamEncoder {
 
   /** Call it where the audio breaks off anyway, so that what follows is the same for all calls. */
   restart(): void {
+    this.leaveCache();
     if (this.encoder.canRestart) this.startSilent();
     this.unprimedFrames = 0;
     this.narrow?.clear();
@@ -92,6 +96,7 @@ export class StreamEncoder {
 
   /** For audio that no other stream will have. */
   encodeLive(pcm: Int16Array): EncodedFrame {
+    this.leaveCache();
     this.primeFromNarrow(0);
     this.tailFrames = TAIL_FRAMES;
     return this.encodeOwn(pcm);
@@ -120,7 +125,7 @@ export class StreamEncoder {
     const { silence } = this.format;
     if (this.history === SILENT) return silence;
     if (this.tailFrames > 0) {
-      this.tailFrames--;
+      if (this.tailFrames-- === TAIL_FRAMES) this.leaveCache();
       if (this.source === Source.Own) return this.encodeOwn(ZEROS);
       // The cache has the tail of a prompt that ends by itself. One that was stopped needs none.
       const tail = this.throughCache(ZEROS, this.source === Source.OwnCached);
@@ -135,8 +140,10 @@ export class StreamEncoder {
     return this.out;
   }
 
-  /** For audio that another stream has on this tick, as `shared`. */
-  share(pcm: Int16Array, shared: EncodedFrame): EncodedFrame {
+  /** For audio that `leader` has on this tick, as `shared`. */
+  share(pcm: Int16Array, shared: EncodedFrame, leader?: StreamEncoder): EncodedFrame {
+    if (leader) this.leaveCache();
+    this.leader = leader;
     if (!shared.isSilence) this.primeFromNarrow(0);
     this.tailFrames = 0;
     if (shared.before === this.history) return this.accept(pcm, shared);
@@ -153,10 +160,18 @@ export class StreamEncoder {
   }
 
   close(): void {
+    this.leaveCache();
     this.encoder.close();
   }
 
+  /** The next call may hear more of the prompt than this one, and then needs this encoder. */
+  private leaveCache(): void {
+    if (this.source === Source.OwnCached) keepEncoder(this.history, this.encoder, this.format);
+  }
+
   private encodeOwn(pcm: Int16Array): EncodedFrame {
+    if (this.leader?.history === this.history) this.encoder.continueFrom?.(this.leader.encoder);
+    this.leader = undefined;
     this.encoder.encode(pcm, this.out);
     return this.made(
       mix(this.history, (liveFrames = (liveFrames + 1) | 0), CHECK_FACTOR),
@@ -185,6 +200,8 @@ export class StreamEncoder {
     }
     if (!encodesIfAbsent) return undefined;
     this.primeFromNarrow(1);
+    const kept = this.source === Source.Cache && keptEncoder(this.history);
+    if (kept) this.encoder.continueFrom?.(kept);
     this.encoder.encode(narrow?.upsampled(0) ?? pcm, out);
     cache.write(key, check, out);
     return this.made(key, Source.OwnCached);
