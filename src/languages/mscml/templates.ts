@@ -14,8 +14,8 @@ const templates = new LRUCache<string, Template>({ max: MAX_TEMPLATES });
 /** Whether the `id` that was cut out of `text` is the request's own, and not some other attribute's. */
 function isRequestId(id: string, text: string, { request }: Template): boolean {
   // The real id could be an equal one elsewhere: plain, in character references, or in UTF-16.
-  const quoted = new RegExp(`["']\\s*${id.replaceAll('.', '\\.')}\\s*["']`, 'g');
-  return request.id === id && text.match(quoted)?.length === 1 && !/&#|\0/.test(text);
+  const copies = text.split(/["']/).filter((piece) => piece.trim() === id);
+  return request.id === id && copies.length === 1 && !/&#|\0/.test(text);
 }
 
 /** Gives what `readRequest` would. Calls share all but the top of a request, and must not change it. */

@@ -49,13 +49,55 @@ function attributeValue(raw: string, line: number): string {
   });
 }
 
+const PLAIN_DECLARATION = /^<\?xml(?: [a-z]+="[\w.-]*")+ ?\?>/;
+const PLAIN_START = /[ \t\n]*<(\/?)([a-z]\w*)/iy;
+const PLAIN_ATTRIBUTE = /[ \t\n]+([a-z][\w:]*)="([^"<&\t\n]*)"/iy;
+const PLAIN_END = /[ \t\n]*(\/?)>/y;
+
+/**
+ * Reads a document of only elements and simple attributes, as most requests are, several times
+ * faster than the library. Returns nothing for any other, or for one that has a fault.
+ */
+function readPlain(text: string, lineAt: (index: number) => number): XmlElement | undefined {
+  let at = PLAIN_DECLARATION.exec(text)?.[0].length ?? 0;
+  const take = (pattern: RegExp): RegExpExecArray | null => {
+    pattern.lastIndex = at;
+    const match = pattern.exec(text);
+    if (match) at = pattern.lastIndex;
+    return match;
+  };
+  const readElement = (tag: string, depth: number): XmlElement | undefined => {
+    const line = lineAt(at);
+    const attributes = Object.create(null) as XmlElement['attributes'];
+    for (let match; (match = take(PLAIN_ATTRIBUTE));) {
+      const name = match[1].toLowerCase();
+      if (name in attributes) return undefined;
+      attributes[name] = match[2];
+    }
+    const end = take(PLAIN_END);
+    if (!end || depth > MAX_DEPTH) return undefined;
+    const element: XmlElement = { name: tag.toLowerCase(), attributes, children: [], line };
+    if (end[1]) return element;
+    for (let start; (start = take(PLAIN_START));) {
+      if (start[1]) return start[2] === tag && text[at++] === '>' ? element : undefined;
+      const child = readElement(start[2], depth + 1);
+      if (!child) break;
+      element.children.push(child);
+    }
+    return undefined;
+  };
+  const start = take(PLAIN_START);
+  const root = start && !start[1] ? readElement(start[2], 1) : undefined;
+  return at === text.length ? root : undefined;
+}
+
 function declaredEncoding(content: Buffer): string | undefined {
   return /<\?xml\s[^>]*encoding\s*=\s*["']([\w.:-]+)/.exec(content.toString('latin1', 0, 200))?.[1];
 }
 
 /** Returns the line of each index that it is given, in ascending order. */
-function lineCounter(text: string): (index: number) => number {
-  let line = 1;
+function lineCounter(text: string, linesBefore = 0): (index: number) => number {
+  let line = linesBefore + 1;
   let counted = 0;
   return (index) => {
     for (; counted < index; counted++) if (text.charCodeAt(counted) === 10) line++;
@@ -121,14 +163,15 @@ export function readXml(content: Buffer, charset?: string): XmlElement {
   const bytes = terminated ? content.subarray(0, -1) : content;
   const decoded = decodeText(bytes, charset ?? declaredEncoding(content));
   const { text, linesBefore } = trimmed(decoded.replace(/\r\n?/g, '\n'));
-  const lineInText = lineCounter(text);
-  const lineAt = (index: number): number => linesBefore + lineInText(index);
+  const lineAt = lineCounter(text, linesBefore);
   const doctype = text.search(/<!DOCTYPE/i);
   if (doctype >= 0) throw new Fault('A DOCTYPE is not allowed', lineAt(doctype));
   // Counted before parsing, so that a flood of elements is refused at little cost.
   if (text.split(/<[^/!?]/, MAX_ELEMENTS + 2).length - 1 > MAX_ELEMENTS) {
     throw new Fault(`The body has more than ${MAX_ELEMENTS} elements`, 1);
   }
+  const plain = readPlain(text, lineCounter(text, linesBefore));
+  if (plain) return plain;
   const roots = elementsOf(parse(text, linesBefore), lineAt);
   if (roots.length !== 1)
     throw new Fault('The body must have one root element', roots[1]?.line ?? 1);
