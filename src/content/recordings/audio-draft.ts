@@ -10,7 +10,7 @@ import { MAX_DATA_BYTES, type Format, type Layout } from '../containers/audio-fi
 import { writeAt } from '../disk.js';
 import { appendAudio } from './append-audio.js';
 import { MAX_BACKLOG_SECONDS, type Draft, type StoredFile } from './draft.js';
-import { emptyFile, finalize, writeSizes } from '../containers/audio-file/audio-file.js';
+import { emptyFile, finalize, sizeFields } from '../containers/audio-file/audio-file.js';
 import { startHeartbeat } from './process-liveness.js';
 import { workPath } from './work-files.js';
 
@@ -34,6 +34,7 @@ export class AudioDraft implements Draft {
     readonly path: string,
     readonly file: FileHandle,
     readonly layout: Layout,
+    private readonly header: Buffer,
     private readonly onFailure: (error: unknown) => void,
   ) {
     this.encoder = new BlockEncoder(layout.encoding);
@@ -47,7 +48,7 @@ export class AudioDraft implements Draft {
   ): Promise<AudioDraft> {
     const { header, layout } = emptyFile(format);
     const path = workPath('draft', target);
-    const draft = new AudioDraft(path, await open(path, 'wx+'), layout, onFailure);
+    const draft = new AudioDraft(path, await open(path, 'wx+'), layout, header, onFailure);
     try {
       await writeAt(draft.file, 0, header);
     } catch (error) {
@@ -147,9 +148,9 @@ export class AudioDraft implements Draft {
    */
   private async updateHeader(): Promise<void> {
     this.bytesInHeader = this.dataBytes;
-    await writeSizes(this.file, this.layout, this.dataBytes).catch((error: unknown) =>
-      this.fail(error),
-    );
+    // One write for all the fields: each write wakes a thread, which costs more than the bytes.
+    for (const [at, field] of sizeFields(this.layout, this.dataBytes)) this.header.set(field, at);
+    await writeAt(this.file, 0, this.header).catch((error: unknown) => this.fail(error));
     this.updatingHeader = undefined;
   }
 

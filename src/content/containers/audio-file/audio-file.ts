@@ -23,22 +23,34 @@ export function endOfData(layout: Layout, dataBytes: number): number {
   return layout.dataAt + dataBytes + (layout.container === 'wav' ? dataBytes % 2 : 0);
 }
 
+/** The header's fields that depend on the file's length, each with its offset. */
+export function sizeFields(
+  layout: Layout,
+  dataBytes: number,
+  fileBytes = layout.dataAt + dataBytes,
+): [number, Uint8Array][] {
+  const { container, encoding, dataAt, sampleCountAt } = layout;
+  if (container === 'raw') return [];
+  if (container === 'au') return [[8, bigEndian(dataBytes)]];
+  const field = container === 'wav' ? littleEndian : bigEndian;
+  // AIFF's chunk has two more fields before the audio.
+  const leadBytes = container === 'wav' ? 0 : 8;
+  const fields: [number, Uint8Array][] = [
+    [4, field(fileBytes - 8)],
+    [dataAt - leadBytes - 4, field(leadBytes + dataBytes)],
+  ];
+  if (sampleCountAt === undefined) return fields;
+  return [...fields, [sampleCountAt, field(samplesIn(encoding, dataBytes))]];
+}
+
 export async function writeSizes(
   file: FileHandle,
   layout: Layout,
   dataBytes: number,
-  fileBytes = layout.dataAt + dataBytes,
+  fileBytes: number,
 ): Promise<void> {
-  const { container, encoding, dataAt, sampleCountAt } = layout;
-  if (container === 'raw') return;
-  if (container === 'au') return writeAt(file, 8, bigEndian(dataBytes));
-  const field = container === 'wav' ? littleEndian : bigEndian;
-  // AIFF's chunk has two more fields before the audio.
-  const leadBytes = container === 'wav' ? 0 : 8;
-  await writeAt(file, 4, field(fileBytes - 8));
-  await writeAt(file, dataAt - leadBytes - 4, field(leadBytes + dataBytes));
-  if (sampleCountAt === undefined) return;
-  await writeAt(file, sampleCountAt, field(samplesIn(encoding, dataBytes)));
+  for (const [at, field] of sizeFields(layout, dataBytes, fileBytes))
+    await writeAt(file, at, field);
 }
 
 /** Ends a file after `dataBytes` of audio and flushes it to the disk. */
