@@ -86,8 +86,14 @@ export const PROMPT_EXTENSIONS = [
   ...dotted('vox wav49 msgsm awb amr mkv m4v qt 3gpp 3g2 raw pcm'),
 ];
 
+const FORMAT_WORDS = FORMATS.map((row) => ({
+  row,
+  extensions: row.extensions.split(' '),
+  types: row.types.split(' '),
+}));
+
 function rowWith(column: 'extensions' | 'types', word: string): (typeof FORMATS)[0] | undefined {
-  return FORMATS.find((row) => row[column].split(' ').includes(word));
+  return FORMAT_WORDS.find((words) => words[column].includes(word))?.row;
 }
 
 export function extensionOf(name: string): string {

@@ -27,31 +27,50 @@ const LONGEST_FIELD = 1024;
 const LONGEST_RATE_LIMITED_FIELD = 200;
 const RATE_LIMIT_MS = 1000;
 
+type Filter = (fields: object, message: string) => object | undefined;
+
 /** Passes each line's fields through `filter`, which drops the line by returning nothing. */
-function filtered(
-  log: Log,
-  longest: number,
-  filter: (fields: object, message: string) => object | undefined,
-): Log {
-  const at =
-    (level: Exclude<keyof Log, 'child'>): Write =>
-    (fields, message) => {
-      const kept = filter(fields, message);
-      if (kept) log[level](abridged(kept, longest), message);
-    };
-  return {
-    trace: at('trace'),
-    debug: at('debug'),
-    info: at('info'),
-    warn: at('warn'),
-    error: at('error'),
-    child: (fields) => filtered(log.child(abridged(fields, longest)), longest, filter),
-  };
+class FilteredLog implements Log {
+  constructor(
+    private readonly log: Log,
+    private readonly longest: number,
+    private readonly filter: Filter,
+  ) {}
+
+  trace(fields: object, message: string): void {
+    this.write('trace', fields, message);
+  }
+
+  debug(fields: object, message: string): void {
+    this.write('debug', fields, message);
+  }
+
+  info(fields: object, message: string): void {
+    this.write('info', fields, message);
+  }
+
+  warn(fields: object, message: string): void {
+    this.write('warn', fields, message);
+  }
+
+  error(fields: object, message: string): void {
+    this.write('error', fields, message);
+  }
+
+  child(fields: Record<string, unknown>): Log {
+    const { log, longest, filter } = this;
+    return new FilteredLog(log.child(abridged(fields, longest)), longest, filter);
+  }
+
+  private write(level: Exclude<keyof Log, 'child'>, fields: object, message: string): void {
+    const kept = this.filter(fields, message);
+    if (kept) this.log[level](abridged(kept, this.longest), message);
+  }
 }
 
 /** Wraps a log so that long fields are truncated. */
 export function abridging(log: Log): Log {
-  return filtered(log, LONGEST_FIELD, (fields) => fields);
+  return new FilteredLog(log, LONGEST_FIELD, (fields) => fields);
 }
 
 /**
@@ -60,7 +79,7 @@ export function abridging(log: Log): Log {
  */
 export function rateLimited(log: Log): Log {
   const written = new Map<string, { atMs: number; unreported: number }>();
-  return filtered(log, LONGEST_RATE_LIMITED_FIELD, (fields, message) => {
+  return new FilteredLog(log, LONGEST_RATE_LIMITED_FIELD, (fields, message) => {
     const atMs = performance.now();
     const last = written.get(message);
     if (last && atMs - last.atMs < RATE_LIMIT_MS) return void last.unreported++;

@@ -62,7 +62,7 @@ export class Call implements AnsweredCallOwner, ServedCall {
       let failure: unknown;
       try {
         const role = await this.service.start(route, received, invitation);
-        context = new CallContext(server, reporter, log, role, (cause) => void this.hangUp(cause));
+        context = new CallContext(server, reporter, log, role, this.hangUpLater);
         if (await this.setUp(invitation, context, received)) return;
       } catch (error) {
         if (!invitation.answered) failure = error;
@@ -82,9 +82,12 @@ export class Call implements AnsweredCallOwner, ServedCall {
     });
   }
 
-  notify(notification: MscmlNotification): void {
+  // These two last as long as the call. As closures of `open` or `setUp`, they would keep the
+  // INVITE in memory too.
+  readonly notify = (notification: MscmlNotification): void => {
     if (this.state.name === 'answered') this.state.answered.infos.notify(notification);
-  }
+  };
+  private readonly hangUpLater = (cause: string): void => void this.hangUp(cause);
 
   /** Resolves when the BYE has been answered or has failed. */
   hangUp(cause: string): Promise<void> {
@@ -117,7 +120,7 @@ export class Call implements AnsweredCallOwner, ServedCall {
     this.reporter.started(service.place);
     service.reportJoining();
     if (leg) role.enter?.(leg);
-    const mscml = new MscmlSession(context, media.fax, (notification) => this.notify(notification));
+    const mscml = new MscmlSession(context, media.fax, this.notify);
     const bodies = [sdpBody(sdp), ...(await mscml.performInInvite(received, role))];
     if (invitation.answered) return false;
     log.info({ service: invitation.uri.user, from: invitation.source.address }, 'Call started');

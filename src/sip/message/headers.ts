@@ -34,48 +34,57 @@ function keyOf(name: string): string {
   return FULL_NAMES.get(lower) ?? lower;
 }
 
-/** Header lines, unfolded and indexed by name. Values are not parsed here. */
+/** Header lines, unfolded. Values are not parsed here. */
 export class Headers {
-  private readonly values = new Map<string, string[]>();
+  /** Each line's key and then its value. Searching a dozen lines costs less than indexing them. */
+  private readonly fields: string[] = [];
   /** The first line that isn't a header. The others are still read, so that we can answer 400. */
   readonly badLine: string | undefined;
 
   constructor(lines: string[]) {
-    let last: string[] | undefined;
+    const { fields } = this;
     for (const line of lines) {
-      if (last && (line[0] === ' ' || line[0] === '\t')) {
-        const before = last[last.length - 1];
+      if (fields.length > 0 && (line[0] === ' ' || line[0] === '\t')) {
+        const before = fields[fields.length - 1];
         const more = line.trim();
-        last[last.length - 1] = before && more ? `${before} ${more}` : before || more;
+        fields[fields.length - 1] = before && more ? `${before} ${more}` : before || more;
         continue;
       }
       const colon = line.indexOf(':');
       const name = line.slice(0, colon).trimEnd();
       const common = COMMON_KEYS.get(name);
-      if (colon < 0 || !(common ?? TOKEN.test(name))) {
-        this.badLine ??= line;
-        continue;
-      }
-      const key = common ?? keyOf(name);
-      last = this.values.get(key);
-      if (!last) this.values.set(key, (last = []));
-      last.push(line.slice(colon + 1).trim());
+      if (colon < 0 || !(common ?? TOKEN.test(name))) this.badLine ??= line;
+      else fields.push(common ?? keyOf(name), line.slice(colon + 1).trim());
     }
   }
 
   first(name: string): string | undefined {
-    return this.values.get(keyOf(name))?.[0];
+    const { fields } = this;
+    const key = keyOf(name);
+    for (let at = 0; at < fields.length; at += 2) if (fields[at] === key) return fields[at + 1];
+    return undefined;
   }
 
   /** The value of each line with this name. */
   all(name: string): string[] {
-    return this.values.get(keyOf(name)) ?? [];
+    const { fields } = this;
+    const key = keyOf(name);
+    let values: string[] | undefined;
+    for (let at = 0; at < fields.length; at += 2) {
+      if (fields[at] !== key) continue;
+      // A first push would reserve room for 17.
+      if (values) values.push(fields[at + 1]);
+      else values = [fields[at + 1]];
+    }
+    return values ?? [];
   }
 
   /** The items of a comma-separated header, over all its lines. */
   list(name: string): string[] {
+    const values = this.all(name);
+    if (values.every((value) => value && !value.includes(','))) return values;
     const items: string[] = [];
-    for (const value of this.all(name)) {
+    for (const value of values) {
       for (const item of splitOutsideQuotes(value, ',')) if (item) items.push(item);
     }
     return items;
@@ -89,7 +98,9 @@ export function linesOf(head: string): string[] {
 
 /** The offset after the first empty line whose preceding LF is at or after `start`, or -1. */
 export function endOfHead(bytes: Buffer, start = 0): number {
-  for (let at = bytes.indexOf(10, start); at >= 0; at = bytes.indexOf(10, at + 1)) {
+  // For lines as short as these, a loop is faster than calls of `indexOf`.
+  for (let at = start; at < bytes.length; at++) {
+    if (bytes[at] !== 10) continue;
     if (bytes[at + 1] === 10) return at + 2;
     if (bytes[at + 1] === 13 && bytes[at + 2] === 10) return at + 3;
   }

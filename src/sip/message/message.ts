@@ -9,9 +9,14 @@ export type ExtraHeaders = Record<string, string | string[]>;
 export type SipMessage = SipRequest | SipResponse;
 
 const CSEQ = /^(\d{1,10})\s+(\S+)$/;
+/** `Name <uri>;tag=x`, which needs no general parser. */
+const USUAL_ADDRESS = /^[^"<;]*<[^>]*>;tag=([\w.-]+)$/;
 
 export function tagOf(address: string | undefined): string {
-  return (address?.includes(';') && parseParameterized(address).parameters.get('tag')) || '';
+  if (!address?.includes(';')) return '';
+  return (
+    USUAL_ADDRESS.exec(address)?.[1] ?? parseParameterized(address).parameters.get('tag') ?? ''
+  );
 }
 
 /** What requests and responses share. A missing Call-ID or tag is the empty string. */

@@ -19,8 +19,8 @@ export interface ParsedMessage {
 const STATUS_LINE = /^SIP\/2\.0 +([1-6]\d\d)(?: |$)/i;
 const VERSION = /^SIP\/\d+\.\d+$/i;
 
-export function parseHead(bytes: Buffer): MessageHead {
-  const lines = linesOf(bytes.toString());
+export function parseHead(bytes: Buffer, length = bytes.length): MessageHead {
+  const lines = linesOf(bytes.toString('utf8', 0, length));
   const startLine = lines.shift()?.trim() ?? '';
   const headers = new Headers(lines);
   const lengths = headers.all('content-length');
@@ -57,10 +57,10 @@ export function badLength(): Refusal {
 export function parseDatagram(datagram: Buffer): ParsedMessage | undefined {
   let start = 0;
   while (datagram[start] === 13 || datagram[start] === 10) start++;
-  const bytes = datagram.subarray(start);
+  const bytes = start === 0 ? datagram : datagram.subarray(start);
   const end = endOfHead(bytes);
   const headBytes = end < 0 ? bytes.length : end;
-  const head = parseHead(bytes.subarray(0, headBytes));
+  const head = parseHead(bytes, headBytes);
   const present = bytes.length - headBytes;
   const stated = head.contentBytes ?? present;
   const whole = stated < present ? bytes.subarray(0, headBytes + stated) : bytes;

@@ -67,7 +67,7 @@ export function parseParameterized(text: string): Parameterized {
 
 /** The URI of `"Name" <uri>;tag=x` or of `uri;tag=x` (RFC 3261 section 20.10). */
 export function uriOfAddress(text: string): string {
-  const { value } = parseParameterized(text);
+  const [value] = splitOutsideQuotes(text, ';');
   const open = indexOutsideQuotes(value, '<');
   if (open < 0) return value;
   const close = value.indexOf('>', open);
@@ -77,5 +77,6 @@ export function uriOfAddress(text: string): string {
 
 /** Copies a string for long-term storage: in V8, a slice keeps the whole message in memory. */
 export function detached(text: string): string {
-  return Buffer.from(text).toString();
+  // Slicing a concatenation makes V8 copy it first.
+  return ` ${text}`.slice(1);
 }

@@ -9,8 +9,16 @@ export interface Via extends HostPort {
 }
 
 const SENT_PROTOCOL = /^SIP\s*\/\s*[\d.]+\s*\/\s*\w+\s+/i;
+/** The form that most senders use, which needs no general parser. */
+const USUAL_VIA = /^SIP\/2\.0\/\w+ ([\w.:-]+)(;rport)?;branch=([\w.-]+)(;rport)?$/;
 
 export function parseVia(text: string): Via | undefined {
+  const usual = USUAL_VIA.exec(text);
+  const usualSentBy = usual && parseHostPort(usual[1]);
+  if (usualSentBy) {
+    const { host, port } = usualSentBy;
+    return { text, host, port, branch: usual[3], rport: !!(usual[2] ?? usual[4]) };
+  }
   const { value, parameters } = parseParameterized(text);
   const protocol = SENT_PROTOCOL.exec(value);
   const sentBy = protocol && parseHostPort(value.slice(protocol[0].length));

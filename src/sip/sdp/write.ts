@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { write, type MediaDescription } from 'sdp-transform';
+import { write, type MediaDescription, type SessionDescription } from 'sdp-transform';
 import type { CryptoLine } from './crypto-lines.js';
 import { TELEPHONE_EVENT, type SdpFormat } from './formats.js';
 import type { ParsedSdp, MediaDirection, MediaSection } from './parse.js';
@@ -27,6 +27,11 @@ const PARAMETERS: Record<string, string | undefined> = {
   // We mix at 16 kHz, so a wider band would be wasted (RFC 7587 6.1).
   opus: 'maxplaybackrate=16000;sprop-maxcapturerate=16000',
 };
+
+// The session has no attributes, and sdp-transform would look for some sixty. Its types lack the
+// option that prevents it.
+const SESSION_LINES = ['v', 'o', 's', 'c', 't'];
+const writeOnly: (session: SessionDescription, options: { outerOrder: string[] }) => string = write;
 
 /** Finds an m-line that was disabled, to use it again (RFC 3264 8.1); else adds one. */
 export function slotFor(slots: MediaSlot[], type: 'audio' | 'video', protocol: string): number {
@@ -81,7 +86,7 @@ export function writeDescription(
   media: MediaDescription[],
 ): string {
   const ipVer = isIP(address);
-  return write({
+  const session = {
     version: 0,
     origin: {
       username: 'mscmld',
@@ -95,5 +100,6 @@ export function writeDescription(
     connection: { version: ipVer, ip: address },
     timing,
     media,
-  });
+  };
+  return writeOnly(session, { outerOrder: SESSION_LINES });
 }

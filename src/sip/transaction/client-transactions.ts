@@ -13,6 +13,7 @@ import {
   type TransactionOwner,
 } from './client-transaction.js';
 import { CompletedTransactions } from './completed-transactions.js';
+import { TransactionTable } from './transaction-table.js';
 
 /** A final response other than 2xx. Its message holds the text of the Warning, if there is one. */
 export class Rejection extends Refusal {
@@ -50,7 +51,7 @@ function closedError(): Refusal {
 
 /** Matches responses to our requests (RFC 3261 section 17.1.3). Strays are dropped. */
 export class ClientTransactions implements TransactionOwner {
-  private readonly active = new Map<string, ClientTransaction>();
+  private readonly active = new TransactionTable<ClientTransaction>();
   private readonly answeredInvites = new CompletedTransactions<(outcome: FinalResponse) => void>();
   private closed = false;
 
