@@ -68,6 +68,11 @@ export interface Invitation extends IncomingRequest {
 /** If a method throws or rejects, the request gets 500, or the code of a `Refusal`. */
 export interface AgentHandler {
   invite(invitation: Invitation): void | Promise<void>;
+  /**
+   * Asked first about each new call. If it gives a rejection, the call gets that as a 503 and
+   * nothing is set up for it, which keeps refusals cheap in overload.
+   */
+  shed?(invite: Pick<IncomingRequest, 'callId' | 'source' | 'header'>): RejectOptions | undefined;
   /** Called for each incoming message, so that the handler can detect a backlog. */
   messageReceived?(): void;
   /** OPTIONS outside a dialog. Without this method it gets 200. */

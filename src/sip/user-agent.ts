@@ -98,7 +98,7 @@ export class UserAgent {
       earlyDialogs: new Map(),
       ownInvites: new Set(),
     };
-    this.filter = new InboundFilter(this.core, this.serverTransactions, access);
+    this.filter = new InboundFilter(this.core, this.serverTransactions, access, this.handler);
     if (options.tls) this.useTls(options.tls);
   }
 

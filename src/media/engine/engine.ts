@@ -73,6 +73,10 @@ export class Engine {
     return this.ports.size - this.ports.taken;
   }
 
+  get openingLegs(): number {
+    return this.threads.reduce((sum, thread) => sum + thread.opening, 0);
+  }
+
   threadStats(): ThreadStats[] {
     return this.threads.map(({ alive, load, endpoints }) => {
       if (!alive) return { load: 0, legs: 0 };

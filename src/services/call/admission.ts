@@ -1,35 +1,51 @@
-import { Refusal } from '../../support/errors.js';
-
 // A turn of the event loop reads at most this many datagrams; after a full turn, more are waiting.
 const DATAGRAMS_PER_TURN = 32;
 // Each admitted call causes about five more messages.
-const ADMITTED_PER_TURN = 4;
+const ADMITTED_PER_TURN = 8;
 const ADMITTED_WHILE_BEHIND = 1;
+// A call makes no work for this thread until it has its ports, so an idle turn is no proof of room.
+const MAX_OPENING_LEGS = 32;
+const OPENING_WAIT_MS = 1;
+// A burst, a pause or the JIT's warm-up makes a queue that drains again. A longer one is overload.
 const LONGEST_WAIT_MS = 3000;
+const MAX_WAITING = 5000;
+// In overload a queue only adds delay, so it is kept just long enough that the server never idles.
+const LONGEST_WAIT_IN_OVERLOAD_MS = 100;
+const OVERLOAD_ENDS_AFTER_MS = 2000;
 
 /**
  * Lets new calls in a few at a time, so that the messages of calls already up go first. Otherwise a
  * backlog makes every call last longer, which adds media load, which adds to the backlog.
  */
 export class Admission {
-  private readonly waiting = new Set<{ sinceMs: number; admit: () => void }>();
+  private readonly waiting: { sinceMs: number; admit: () => void }[] = [];
   private admittedThisTurn = 0;
   private messagesThisTurn = 0;
   private allowance = ADMITTED_PER_TURN;
+  private lastRefusalMs = -Infinity;
+
+  constructor(private readonly engine: { readonly openingLegs: number }) {}
 
   noteMessage(): void {
     this.messagesThisTurn++;
   }
 
-  /** Calls `admit` now or in its turn. Throws a `Refusal` (503) if the queue is more than 3 s long. */
+  /** Whether to refuse a call that arrives now. One that has entered is never refused for load. */
+  refuses(): boolean {
+    const { waiting } = this;
+    if (waiting.length === 0) return false;
+    const nowMs = performance.now();
+    const overloaded = nowMs - this.lastRefusalMs < OVERLOAD_ENDS_AFTER_MS;
+    const limitMs = overloaded ? LONGEST_WAIT_IN_OVERLOAD_MS : LONGEST_WAIT_MS;
+    if (nowMs - waiting[0].sinceMs <= limitMs && waiting.length < MAX_WAITING) return false;
+    this.lastRefusalMs = nowMs;
+    return true;
+  }
+
+  /** Calls `admit` now or in its turn. */
   enter(admit: () => void): void {
-    if (this.admittedThisTurn < this.allowance) return this.pass(admit);
-    const sinceMs = performance.now();
-    const [first] = this.waiting;
-    if (first && sinceMs - first.sinceMs > LONGEST_WAIT_MS) {
-      throw new Refusal(503, 'Calls are coming faster than the server can set them up');
-    }
-    this.waiting.add({ sinceMs, admit });
+    if (this.admittedThisTurn < this.allowance) this.pass(admit);
+    else this.waiting.push({ sinceMs: performance.now(), admit });
   }
 
   private pass(admit: () => void): void {
@@ -41,14 +57,17 @@ export class Admission {
   }
 
   private readonly nextTurn = (): void => {
+    if (this.engine.openingLegs < MAX_OPENING_LEGS) return this.admitWaiting();
+    this.allowance = 0;
+    setTimeout(() => this.admitWaiting(), OPENING_WAIT_MS);
+  };
+
+  private admitWaiting(): void {
     // Peers retransmit the requests that we haven't read yet, which would put us further behind.
-    const behind = this.messagesThisTurn >= DATAGRAMS_PER_TURN;
+    const behind =
+      this.messagesThisTurn >= DATAGRAMS_PER_TURN || this.engine.openingLegs >= MAX_OPENING_LEGS;
     this.allowance = behind ? ADMITTED_WHILE_BEHIND : ADMITTED_PER_TURN;
     this.admittedThisTurn = 0;
-    for (const next of this.waiting) {
-      if (this.admittedThisTurn === this.allowance) return;
-      this.waiting.delete(next);
-      this.pass(next.admit);
-    }
-  };
+    for (const { admit } of this.waiting.splice(0, this.allowance)) this.pass(admit);
+  }
 }

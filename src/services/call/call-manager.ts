@@ -1,8 +1,13 @@
-import type { CallReporter } from '../../events/call-reporter.js';
+import type { CallReporter, FirstInvite } from '../../events/call-reporter.js';
 import type { CallView } from '../../events/call-view.js';
 import type { FaultyRequest } from '../../languages/mscml/read.js';
 import { writeResponse } from '../../languages/mscml/write.js';
-import type { AgentHandler, AnswerableRequest, Invitation } from '../../sip/types.js';
+import type {
+  AgentHandler,
+  AnswerableRequest,
+  Invitation,
+  RejectOptions,
+} from '../../sip/types.js';
 import { type Deferred, deferred } from '../../support/async.js';
 import { Refusal } from '../../support/errors.js';
 import { type Log, rateLimited } from '../../support/log.js';
@@ -12,27 +17,33 @@ import { CallMedia } from './call-media.js';
 import { Call } from './call.js';
 import type { ServerContext } from '../../operations/server-context.js';
 import { LiveView } from './live-view.js';
-import { CANCELLED, reportRefusal, refuse } from './refuse.js';
+import { CANCELLED, rejectOptionsOf, reportRefusal, refuse } from './refuse.js';
 import { responseToFault } from '../mscml/results.js';
 import { routeOf, SERVICES } from '../routes.js';
 import type { Route } from '../service.js';
 
 const USAGES = SERVICES.map(({ usage }) => usage);
 const NO_SUCH_SERVICE = `The services here are ${USAGES.slice(0, -1).join(', ')} and ${USAGES.at(-1)}`;
+const OVERLOADED = new Refusal(503, 'Calls are coming faster than the server can set them up');
+const OVERLOADED_REJECTION = rejectOptionsOf(OVERLOADED);
 
 /** Decides which calls are taken, and keeps those that are up. */
 export class CallManager implements AgentHandler {
   readonly view: CallView;
   private readonly calls = new Map<string, Call>();
-  private readonly admission = new Admission();
+  private readonly admission: Admission;
   /** Rate-limited, because anyone can send OPTIONS without a password. */
   private readonly probeLog: Log;
+  /** Rate-limited, because a line for each refusal would add to the overload. */
+  private readonly overloadLog: Log;
   private state: 'open' | 'draining' | 'closed' = 'open';
   private emptied: Deferred<void> | undefined;
 
   constructor(private readonly server: ServerContext) {
+    this.admission = new Admission(server.engine);
     this.view = new LiveView(this.calls, server);
     this.probeLog = rateLimited(server.log);
+    this.overloadLog = rateLimited(server.log);
   }
 
   /** False once it drains or has closed. */
@@ -48,13 +59,17 @@ export class CallManager implements AgentHandler {
     this.admission.noteMessage();
   }
 
+  shed(invite: FirstInvite): RejectOptions | undefined {
+    if (!this.admission.refuses()) return undefined;
+    const { code: status, message: cause } = OVERLOADED;
+    this.overloadLog.info({ callId: invite.callId, status, cause }, 'Refused a SIP request');
+    reportRefusal(this.server.eventBus.open(invite), OVERLOADED);
+    return OVERLOADED_REJECTION;
+  }
+
   invite(invitation: Invitation): void {
     const reporter = this.server.eventBus.open(invitation);
-    try {
-      this.admission.enter(() => void this.answer(invitation, reporter));
-    } catch (error) {
-      this.refuseCall(invitation, reporter, error);
-    }
+    this.admission.enter(() => void this.answer(invitation, reporter));
   }
 
   private async answer(invitation: Invitation, reporter: CallReporter): Promise<void> {
@@ -73,13 +88,9 @@ export class CallManager implements AgentHandler {
       this.calls.set(reporter.id, call);
       await call.open(route, received);
     } catch (error) {
-      this.refuseCall(invitation, reporter, error);
+      refuse(invitation, error, this.server.log.child({ callId: invitation.callId }));
+      reportRefusal(reporter, error);
     }
-  }
-
-  private refuseCall(invitation: Invitation, reporter: CallReporter, error: unknown): void {
-    refuse(invitation, error, this.server.log.child({ callId: invitation.callId }));
-    reportRefusal(reporter, error);
   }
 
   /** Load balancers probe with OPTIONS, so it gets what a new call would. */

@@ -1,5 +1,5 @@
 import type { CallReporter } from '../../events/call-reporter.js';
-import type { IncomingRequest } from '../../sip/types.js';
+import type { IncomingRequest, RejectOptions } from '../../sip/types.js';
 import { Refusal } from '../../support/errors.js';
 import type { Log } from '../../support/log.js';
 
@@ -24,6 +24,14 @@ export function reportRefusal(reporter: CallReporter, error: unknown): void {
   else reporter.refused(500, 'Server Error');
 }
 
+export function rejectOptionsOf(refusal: Refusal): RejectOptions {
+  return {
+    warning: refusal.message,
+    reason: refusal instanceof PhrasedRefusal ? refusal.phrase : undefined,
+    headers: refusal.code === 503 ? { 'Retry-After': String(RETRY_AFTER_SECONDS) } : undefined,
+  };
+}
+
 /** Answers a SIP request with the status and cause of a `Refusal`; any other error is our bug. */
 export function refuse(request: IncomingRequest, error: unknown, log: Log): void {
   // Work that fails because its request was already answered or cancelled is not worth a log line.
@@ -33,9 +41,5 @@ export function refuse(request: IncomingRequest, error: unknown, log: Log): void
     return request.reject(500);
   }
   log.info({ status: error.code, cause: error.message }, 'Refused a SIP request');
-  request.reject(error.code, {
-    warning: error.message,
-    reason: error instanceof PhrasedRefusal ? error.phrase : undefined,
-    headers: error.code === 503 ? { 'Retry-After': String(RETRY_AFTER_SECONDS) } : undefined,
-  });
+  request.reject(error.code, rejectOptionsOf(error));
 }

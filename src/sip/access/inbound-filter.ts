@@ -9,6 +9,7 @@ import type { ParsedMessage } from '../message/parse.js';
 import type { ServerTransaction } from '../transaction/server-transaction.js';
 import type { ServerTransactions } from '../transaction/server-transactions.js';
 import { isSecure, type Peer } from '../transport/network.js';
+import type { AgentHandler } from '../types.js';
 import type { AccessControl } from './access-control.js';
 
 /** `client` is set only for a first INVITE. */
@@ -25,6 +26,7 @@ export class InboundFilter {
     private readonly core: UserAgentCore,
     private readonly serverTransactions: ServerTransactions,
     private readonly access: AccessControl,
+    private readonly handler: AgentHandler,
   ) {
     this.log = rateLimited(core.log);
   }
@@ -56,8 +58,16 @@ export class InboundFilter {
       return this.refuse(request, source, rejection(481));
     const client = access.identify(request, source);
     if (typeof client !== 'string') return this.refuse(request, source, client);
+    if (!request.toTag && this.shed(request, source)) return undefined;
     const admitted = this.open(request, source);
     return admitted && { transaction: admitted.transaction, client };
+  }
+
+  private shed(invite: SipRequest, source: Peer): boolean {
+    const header = (name: string): string | undefined => invite.header(name);
+    const options = this.handler.shed?.({ callId: invite.callId, source, header });
+    if (options) this.serverTransactions.shed(invite, source, options);
+    return options !== undefined;
   }
 
   private open(request: SipRequest, source: Peer, remember = true): AdmittedRequest | undefined {

@@ -5,9 +5,11 @@ import { uniqueToken } from '../message/token.js';
 import { samePeer } from '../transport/connection-table.js';
 import type { Peer } from '../transport/network.js';
 import type { Transport } from '../transport/transport.js';
+import type { RejectOptions } from '../types.js';
 import { CompletedTransactions } from './completed-transactions.js';
 import { RefusalCounts } from './refusal-counts.js';
 import { ServerTransaction } from './server-transaction.js';
+import { TransactionTable } from './transaction-table.js';
 
 /** Most requests get this reply. Sharing one object means that only their keys take memory. */
 const PLAIN_OK: Reply & { tag?: string } = { status: 200 };
@@ -62,15 +64,17 @@ function detachedReply(
 /** Matches requests to transactions, so that each is run once however often it arrives. */
 export class ServerTransactions {
   readonly refusals = new RefusalCounts();
-  private readonly active = new Map<string, ServerTransaction>();
+  private readonly active = new TransactionTable<ServerTransaction>();
   /** The active INVITEs by `inviteKey`: with the tag that they came with, and with ours. */
-  private readonly invites = new Map<string, ServerTransaction>();
+  private readonly invites = new TransactionTable<ServerTransaction>();
   /**
    * The branches of completed INVITEs: by `inviteKey` if `rejectsMerged`, and otherwise by
    * `branchKey`.
    */
   private readonly inviteBranches = new CompletedTransactions<string>();
   private readonly replies = new CompletedTransactions<typeof PLAIN_OK>();
+  /** The INVITEs that were shed, by `branchKey`. */
+  private readonly shedInvites = new CompletedTransactions<RejectOptions>();
   private readonly statelessTag = uniqueToken();
 
   constructor(private readonly transport: Transport) {}
@@ -80,14 +84,14 @@ export class ServerTransactions {
   }
 
   get completed(): number {
-    return this.inviteBranches.size + this.replies.size;
+    return this.inviteBranches.size + this.replies.size + this.shedInvites.size;
   }
 
   /** Whether `receive` would treat the request as one that it has seen before. */
   knows(request: SipRequest): boolean {
     const key = keyOf(request);
-    if (request.method === 'INVITE') return this.earlierBranchOf(request) !== undefined;
-    return this.active.has(key) || this.replies.get(key) !== undefined;
+    if (request.method !== 'INVITE') return this.active.has(key) || !!this.replies.get(key);
+    return !!this.shedInvites.get(key) || this.earlierBranchOf(request, key) !== undefined;
   }
 
   /**
@@ -99,10 +103,12 @@ export class ServerTransactions {
     if (request.method === 'CANCEL') return void this.cancel(request, source);
     const key = keyOf(request);
     const invite = request.method === 'INVITE';
-    const earlierBranch = invite ? this.earlierBranchOf(request) : undefined;
+    const earlierBranch = invite ? this.earlierBranchOf(request, key) : undefined;
     const running = this.active.get(key);
+    const shed = invite ? this.shedInvites.get(key) : undefined;
     const reply = invite ? undefined : this.replies.get(key);
-    if (earlierBranch !== undefined && earlierBranch !== branchOf(request)) {
+    if (shed) this.send(request, source, rejection(503, shed));
+    else if (earlierBranch !== undefined && earlierBranch !== branchOf(request)) {
       // Section 8.2.2.2.
       const warning = 'An INVITE with this CSeq has arrived already';
       this.respondStateless(request, source, rejection(request.toTag ? 500 : 482, { warning }));
@@ -116,6 +122,15 @@ export class ServerTransactions {
   respondStateless(request: SipRequest, source: Peer, reply: Reply, tag?: string): void {
     this.refusals.note(request.method, reply.status);
     this.send(request, source, reply, tag);
+  }
+
+  /**
+   * Refuses a first INVITE with 503, without a transaction. The caller retransmits until it has the
+   * response, and gets the same one each time, so a refused call can't be set up after all.
+   */
+  shed(invite: SipRequest, source: Peer, options: RejectOptions): void {
+    this.shedInvites.add(keyOf(invite), options);
+    this.respondStateless(invite, source, rejection(503, options));
   }
 
   /** Whether a request that came from `peer` has yet to be answered. */
@@ -134,6 +149,7 @@ export class ServerTransactions {
     }
     this.inviteBranches.clear();
     this.replies.clear();
+    this.shedInvites.clear();
   }
 
   private send(request: SipRequest, source: Peer, reply: Reply, tag = this.statelessTag): void {
@@ -171,10 +187,13 @@ export class ServerTransactions {
 
   /**
    * The branch on which this INVITE came before: its own for a retransmission, another for a merged
-   * request.
+   * request. `own` is its `branchKey`.
    */
-  private earlierBranchOf(request: SipRequest, toTag = request.toTag): string | undefined {
-    const own = branchKey(request, toTag);
+  private earlierBranchOf(
+    request: SipRequest,
+    own: string,
+    toTag = request.toTag,
+  ): string | undefined {
     if (this.active.has(own) || this.inviteBranches.get(own) !== undefined)
       return branchOf(request);
     const key = inviteKey(request, toTag);
@@ -190,7 +209,7 @@ export class ServerTransactions {
   /** Section 9.2. A repeated CANCEL finds the same INVITE, so it needs no state of its own. */
   private cancel(request: SipRequest, source: Peer): void {
     const toTag = [request.toTag, ''].find(
-      (tag) => this.earlierBranchOf(request, tag) === branchOf(request),
+      (tag) => this.earlierBranchOf(request, branchKey(request, tag), tag) === branchOf(request),
     );
     if (toTag === undefined) return this.respondStateless(request, source, rejection(481));
     const invite = this.active.get(branchKey(request, toTag));
