@@ -82,14 +82,17 @@ export class Generator {
     const counts = legs.map((leg) => leg.stopCounting());
 
     const due = Math.floor(elapsedMs / FRAME_MS);
-    const sum = (of) => counts.reduce((total, count) => total + of(count), 0);
+    const heard = counts.filter(({ audible }) => audible !== undefined);
+    const sum = (some, of) => some.reduce((total, count) => total + of(count), 0);
     // One packet may fall just outside the window; a real loss still shows in the sequence numbers.
-    const missing = sum(({ received, skipped }) => Math.max(skipped, due - 1 - received));
+    const missing = sum(counts, ({ received, skipped }) => Math.max(skipped, due - 1 - received));
     const result = {
       legs: legs.length,
       deliveredPct: 100 - (100 * missing) / (due * legs.length),
-      audiblePct: (100 * sum(({ audible }) => audible)) / (sum(({ received }) => received) || 1),
-      deaf: counts.filter(({ audible }) => audible < DEAF_SHARE * due).length,
+      audiblePct:
+        (100 * sum(heard, ({ audible }) => audible)) /
+        (sum(heard, ({ received }) => received) || 1),
+      deaf: heard.filter(({ audible }) => audible < DEAF_SHARE * due).length,
       gapP99Ms: gaps.p99Ms,
       gapMaxMs: gaps.maxMs,
       cpuUs: (1e6 * (after.cpuMs - before.cpuMs)) / elapsedMs / legs.length,

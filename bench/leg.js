@@ -5,6 +5,8 @@ import { HEADER_BYTES, isAudible, isAudibleUlaw } from './audio.js';
 const TAPE_BYTES_PER_FRAME = 2 + 160;
 // Spreads the legs over the loop of speech, so that they don't pause together.
 const FRAMES_BETWEEN_LEGS = 37;
+// Wideband audio is decoded on a sample of the legs, which a step of 11 takes from every seat of a room.
+export const LEGS_PER_DECODED_LEG = 11;
 
 const sealed = new Uint8Array(528);
 
@@ -72,12 +74,14 @@ export class Leg {
   startCounting(gaps, frames) {
     this.received = this.skipped = this.audible = this.tapeBytes = 0;
     this.gaps = gaps;
-    if (this.codec !== 'PCMU') this.tape = Buffer.alloc(2 * frames * TAPE_BYTES_PER_FRAME);
+    if (this.codec === 'PCMU' || this.index % LEGS_PER_DECODED_LEG !== 0) return;
+    this.tape = Buffer.alloc(2 * frames * TAPE_BYTES_PER_FRAME);
   }
 
+  /** `audible` is absent if the leg's audio was not decoded. */
   stopCounting() {
     const { received, skipped } = this;
-    const audible = this.tape ? this.audibleOnTape() : this.audible;
+    const audible = this.codec === 'PCMU' ? this.audible : this.tape && this.audibleOnTape();
     this.gaps = this.tape = undefined;
     return { received, skipped, audible };
   }

@@ -1,6 +1,7 @@
 import { availableParallelism, cpus, release, totalmem, type } from 'node:os';
 import { figure, table } from './format.js';
 import { HELD } from './generator.js';
+import { LEGS_PER_DECODED_LEG } from './leg.js';
 import { FRAMES_PER_SECOND, KEYFRAME_BYTES } from './video-leg.js';
 import { TURN_MS } from './video.js';
 
@@ -37,7 +38,8 @@ function notesOf({ method, options }) {
     baselineIo &&
       `The baseline only receives and sends a packet per leg per 20 ms, through ${baselineIo}.`,
     clock && `Arrival times come from ${clock}.`,
-    `Packets, gaps and speech are counted on every leg. Held means ${HELD}.`,
+    'Packets and gaps are counted on every leg. So is speech, except that G.722 and Opus are ' +
+      `decoded on one leg in ${LEGS_PER_DECODED_LEG}. Held means ${HELD}.`,
     options.scale !== 1 && `At scale ${options.scale}, these results say nothing of the targets.`,
   ].filter(Boolean);
 }

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CODECS } from '../dist/media/codecs/codec.js';
 import { legsThatFit } from '../dist/media/engine/descriptors.js';
@@ -18,9 +19,6 @@ const TALKERS_PER_ROOM = 2;
 const BATCH_LEGS = 10;
 const BATCH_MS = 40;
 const BANNER = /SIP +\S+:(\d+)[^]*threads? \((\w+)\)/;
-const PLAY =
-  '<?xml version="1.0"?><MediaServerControl version="1.0"><request><play>' +
-  `<prompt><audio url="${SHORT_PROMPT}"/></prompt></play></request></MediaServerControl>`;
 
 // Node has already raised its soft limit as far as it may, and children do the same.
 const descriptorLimit = Number(process.report.getReport().userLimits?.open_files.soft);
@@ -40,8 +38,10 @@ export const talksAt = (index, roomSize) => index % roomSize < TALKERS_PER_ROOM;
 
 /** A fresh server with callers around it. */
 class Rig {
-  constructor(server, rtpIo, generator, sip, srtp) {
-    Object.assign(this, { server, rtpIo, generator, sip, srtp });
+  plays = 0;
+
+  constructor(server, rtpIo, generator, sip, srtp, recordDir) {
+    Object.assign(this, { server, rtpIo, generator, sip, srtp, recordDir });
   }
 
   /**
@@ -82,6 +82,12 @@ class Rig {
     });
   }
 
+  /** Sends the MSCML request `xml`, and resolves when its INFO is accepted. */
+  request(dialog, xml) {
+    const root = `<MediaServerControl version="1.0"><request>${xml}</request></MediaServerControl>`;
+    return this.sip.request(dialog, 'INFO', MSCML_TYPE, `<?xml version="1.0"?>${root}`);
+  }
+
   /** Resolves when the server reports that the short prompt has played to its end. */
   async play(dialog) {
     let timer;
@@ -90,7 +96,10 @@ class Rig {
       const giveUp = () => reject(new Error('<play> got no response'));
       timer = setTimeout(giveUp, TRANSACTION_TIMEOUT_MS).unref();
     });
-    const accepted = this.sip.request(dialog, 'INFO', MSCML_TYPE, PLAY);
+    // No two bodies are the same, even without their ids, so the server must parse each one.
+    const id = ++this.plays;
+    const prompt = `<prompt duration="${1000 + id}ms"><audio url="${SHORT_PROMPT}"/></prompt>`;
+    const accepted = this.request(dialog, `<play id="${id}">${prompt}</play>`);
     const [info] = await Promise.all([reported, accepted]).finally(() => clearTimeout(timer));
     if (!info.includes('code="200"') || !/playduration="[1-9]/.test(info)) {
       throw new Error(`<play> got ${/<response[^>]*>/.exec(info)}`);
@@ -107,7 +116,8 @@ export async function withRig({ directory }, { codec = 'PCMU', flags = [], srtp 
   try {
     const [, port, rtpIo] = await server.waitForOutput(BANNER);
     sip = await SipClient.open(Number(port));
-    return await server.whileAlive(work(new Rig(server, rtpIo, generator, sip, srtp)));
+    const rig = new Rig(server, rtpIo, generator, sip, srtp, join(directory, 'recordings'));
+    return await server.whileAlive(work(rig));
   } finally {
     await server.stop();
     sip?.close();

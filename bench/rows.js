@@ -10,6 +10,10 @@ import { LADDER } from './runs.js';
 
 // A server that has kept up ends the last call this soon after it was due to start.
 const MAX_OVERRUN_MS = 2000;
+const CALL_RATE = 1500;
+const OVERLOAD_RATE = 4000;
+// The server's code is still being compiled in these first seconds.
+const COLD_SECONDS = 3;
 
 const heldText = (load) => (load.held ? 'held' : 'not held');
 const gapText = (load) => `gap p99 ${figure(load.gapP99Ms, 1)} ms`;
@@ -27,6 +31,36 @@ function costRow(name, title, legs, settings) {
     name,
     work: (n) => `${title}, ${n(legs)} legs in rooms of 10`,
     measure: async (runs) => [(await costOf(runs, await runs.rooms(title, legs, settings))).text],
+  };
+}
+
+/** A wideband load in rooms: its cost at `legs`, and whether `moreLegs` are held. */
+function widebandRow(name, title, work, [legs, moreLegs], maxRatio, settings) {
+  return {
+    name,
+    work: (n) => `${work(n(legs))}, then ${n(moreLegs)}`,
+    target: `CPU ≤ ${maxRatio} × baseline; both held`,
+    async measure(runs) {
+      const [load, more] = await runs.roomsThenMore(title, [legs, moreLegs], settings);
+      const { ratio, text } = await costOf(runs, load);
+      const outcome = more instanceof Error ? `not held (${more.message})` : heldText(more);
+      const met = load.held && ratio <= maxRatio && more.held === true;
+      return [`${text}; ${figure(runs.legs(moreLegs))} legs ${outcome}`, met];
+    },
+  };
+}
+
+/** A load whose target is a multiple of the baseline. `run` takes the Runs. */
+function ratioRow(name, work, maxRatio, run) {
+  return {
+    name,
+    work,
+    target: `CPU ≤ ${maxRatio} × baseline`,
+    async measure(runs) {
+      const load = await run(runs);
+      const { ratio, text } = await costOf(runs, load);
+      return [text, load.held && ratio <= maxRatio];
+    },
   };
 }
 
@@ -76,16 +110,12 @@ export const ROWS = [
       return [(await costOf(runs, load)).text, load.held];
     },
   },
-  {
-    name: 'announcements',
-    work: (n) => `${n(1000)} announcements`,
-    target: 'CPU ≤ 1.4 × baseline',
-    async measure(runs) {
-      const load = await runs.announcements();
-      const { ratio, text } = await costOf(runs, load);
-      return [text, load.held && ratio <= 1.4];
-    },
-  },
+  ratioRow(
+    'announcements',
+    (n) => `${n(1000)} announcements`,
+    1.4,
+    (runs) => runs.announcements('Announcements', 1000),
+  ),
   {
     name: 'memory',
     work: (n) => `Memory at ${n(1000)} legs, and from there to ${n(3000)}`,
@@ -100,16 +130,48 @@ export const ROWS = [
   {
     name: 'call-rate',
     work: (n, runs) =>
-      `INVITE, <play>, response, BYE: ${figure(runs.scaled(1000))} calls a second ` +
+      `INVITE, <play>, response, BYE: ${figure(runs.scaled(CALL_RATE))} calls a second ` +
       `for ${runs.options.callSeconds} s`,
-    target: '1,000 calls a second for 30 s, none failed',
+    target: `${figure(CALL_RATE)} calls a second for 30 s, none failed`,
     async measure(runs) {
-      const result = await runs.callRate();
+      const result = await runs.callRate(CALL_RATE, runs.options.callSeconds);
       const keptUp = result.overrunMs <= MAX_OVERRUN_MS;
       const text =
         `${failedText(result)}; ${keptUp ? 'kept up' : 'fell behind'}; ` +
         `answer p99 ${figure(result.answerP99Ms)} ms; ${figure(result.resent)} requests resent`;
       return [text, result.failed === 0 && keptUp && runs.options.callSeconds >= 30];
+    },
+  },
+  {
+    name: 'overload',
+    work: (n, runs) => `The same calls, ${figure(runs.scaled(OVERLOAD_RATE))} offered a second`,
+    target: `≥ ${figure(CALL_RATE)} completed a second; the rest get 503, p99 ≤ 500 ms`,
+    async measure(runs) {
+      const { seconds } = runs.options;
+      const result = await runs.callRate(OVERLOAD_RATE, seconds);
+      const { refused, refusalP99Ms, completedInSecond, firstError } = result;
+      const warm = completedInSecond.slice(seconds > COLD_SECONDS ? COLD_SECONDS : 0);
+      const mean = warm.reduce((sum, calls) => sum + calls) / warm.length;
+      const lost = result.failed - refused;
+      const text =
+        `${figure(mean)} completed a second, ${figure(Math.min(...warm))} at least; ` +
+        `${figure(refused)} got 503, p99 ${figure(refusalP99Ms)} ms; ` +
+        `${figure(lost)} failed otherwise${lost > 0 ? ` (${firstError})` : ''}; ` +
+        `answer p99 ${figure(result.answerP99Ms)} ms`;
+      return [text, mean >= CALL_RATE && lost === 0 && (refused === 0 || refusalP99Ms <= 500)];
+    },
+  },
+  {
+    name: 'record',
+    work: (n) => `${n(1000)} calls recorded to WAV, and stopped together`,
+    target: 'held; every file whole',
+    async measure(runs) {
+      const load = await runs.wavRecordings(1000);
+      const { legs, faults, savingMs } = load;
+      const text =
+        `${(await costOf(runs, load)).text}; ${figure(legs - faults.length)} files whole` +
+        `${faults.length > 0 ? ` (${faults[0]})` : ''}, saved in ${figure(savingMs)} ms`;
+      return [text, load.held && faults.length === 0];
     },
   },
   {
@@ -149,9 +211,44 @@ export const ROWS = [
       return [text, load.held && load.gapMaxMs <= 60 && burst.failed === 0];
     },
   },
-  costRow('g722', 'G.722', 200, { codec: 'G722' }),
-  costRow('opus', 'Opus', 50, { codec: 'opus' }),
-  costRow('srtp', 'SRTP', 1000, { srtp: true }),
+  ratioRow(
+    'g722',
+    (n) => `G.722, ${n(400)} legs in rooms of 10`,
+    4.5,
+    (runs) => runs.rooms('G.722', 400, { codec: 'G722' }),
+  ),
+  widebandRow('opus', 'Opus', (legs) => `Opus, ${legs} legs in rooms of 10`, [150, 400], 10, {
+    codec: 'opus',
+  }),
+  widebandRow('opus-room', 'Opus, one room', (legs) => `Opus, one room of ${legs}`, [150, 750], 5, {
+    codec: 'opus',
+    roomSize: Infinity,
+  }),
+  ratioRow(
+    'g722-announcements',
+    (n) => `G.722, ${n(400)} announcements`,
+    2,
+    (runs) => runs.announcements('G.722 announcements', 400, 'G722'),
+  ),
+  ratioRow(
+    'opus-announcements',
+    (n) => `Opus, ${n(1000)} announcements`,
+    2,
+    (runs) => runs.announcements('Opus announcements', 1000, 'opus'),
+  ),
+  {
+    name: 'srtp',
+    work: (n) => `SRTP, ${n(1000)} legs in rooms of 10`,
+    target: 'CPU ≤ 1.4 × a plain leg',
+    async measure(runs) {
+      // Measured again here, since the host's speed changes from one minute to the next.
+      const plain = await runs.rooms('Plain RTP', 1000, {});
+      const load = await runs.rooms('SRTP', 1000, { srtp: true });
+      const ratio = load.cpuUs / plain.cpuUs;
+      const cpu = `${figure(load.cpuUs)} µs per leg-second, ${figure(ratio, 2)} × a plain leg`;
+      return [`${cpu}; ${gapText(load)}; ${heldText(load)}`, load.held && ratio <= 1.4];
+    },
+  },
   {
     name: 'video',
     work: (n) => `Video, ${n(200)} legs in rooms of 10`,

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BIG_PROMPT, SPEECH_PROMPT, writeBigPrompt } from './audio.js';
 import { Generator } from './generator.js';
+import { wavRecordings } from './recordings.js';
 import { ROOM_SIZE, talksAt, withRig } from './rig.js';
 import { placeCalls, timePrompts } from './signalling.js';
 import { Subject } from './subject.js';
@@ -12,7 +13,7 @@ const ALWAYS_CLIMB_TO = 3000;
 const WARM_UP_SECONDS = 3;
 const BIG_PROMPT_SECONDS = 300;
 const BURST_CALLS = 500;
-const CALLS_PER_SECOND = 1000;
+const BURST_CALLS_PER_SECOND = 1000;
 const PROMPTED_LEGS = 10;
 
 /** The measurements. Sizes are given at full scale, and a run that rows share is made once. */
@@ -92,10 +93,18 @@ export class Runs {
     });
   }
 
-  announcements() {
-    return this.withRig('Announcements', {}, async (rig, measure) => {
+  /** Measures `legs`, and then on the same server `moreLegs`, which gives a load or an Error. */
+  roomsThenMore(name, [legs, moreLegs], settings) {
+    return this.withRig(name, settings, async (rig, measure) => {
+      const measureAt = (size) => rig.fillRooms(this.legs(size), settings.roomSize).then(measure);
+      return [await measureAt(legs), await measureAt(moreLegs).catch((error) => error)];
+    });
+  }
+
+  announcements(name, legs, codec) {
+    return this.withRig(name, { codec }, async (rig, measure) => {
       const parameters = `;play=${SPEECH_PROMPT};repeat=forever`;
-      await rig.growTo(this.legs(1000), () => rig.addLeg(rig.sip.createDialog('annc', parameters)));
+      await rig.growTo(this.legs(legs), () => rig.addLeg(rig.sip.createDialog('annc', parameters)));
       return measure();
     });
   }
@@ -113,12 +122,18 @@ export class Runs {
     );
   }
 
-  callRate() {
-    const { callSeconds, progress } = this.options;
-    const perSecond = this.scaled(CALLS_PER_SECOND);
+  wavRecordings(legs) {
+    return this.withRig('WAV recordings', {}, (rig, measure) =>
+      wavRecordings(rig, measure, this.legs(legs)),
+    );
+  }
+
+  /** On a server that has just started. */
+  callRate(fullScale, seconds) {
+    const perSecond = this.scaled(fullScale);
     return this.withRig('Call rate', {}, async (rig) => {
-      progress(`Call rate: ${perSecond} calls a second for ${callSeconds} s`);
-      return placeCalls(rig, Math.ceil(perSecond * callSeconds), perSecond);
+      this.options.progress(`Call rate: ${perSecond} calls a second for ${seconds} s`);
+      return placeCalls(rig, Math.ceil(perSecond * seconds), perSecond);
     });
   }
 
@@ -140,7 +155,7 @@ export class Runs {
         // An announcement is answered only when its prompt has been decoded.
         const big = rig.sip.createDialog('annc', `;play=${BIG_PROMPT}`);
         [burst] = await Promise.all([
-          placeCalls(rig, this.scaled(BURST_CALLS), this.scaled(CALLS_PER_SECOND)),
+          placeCalls(rig, this.scaled(BURST_CALLS), this.scaled(BURST_CALLS_PER_SECOND)),
           rig.invite(big).then(() => rig.sip.hangUp(big)),
         ]);
       });

@@ -7,33 +7,51 @@ import { SLOT_MS } from './ticker.js';
 // Lets the end of one prompt arrive before the next is asked for.
 const REST_MS = 100;
 
-/** Starts calls (INVITE, <play>, response, BYE) on schedule, however the server copes. */
+/**
+ * Starts calls (INVITE, <play>, response, BYE) on schedule, however the server copes. `failed`
+ * includes the calls `refused` with 503; `firstError` is about another failure if there is one.
+ */
 export async function placeCalls(rig, calls, perSecond) {
-  const answers = new Histogram();
-  const errors = [];
+  const [answers, refusals] = [new Histogram(), new Histogram()];
+  const completedInSecond = new Array(Math.ceil(calls / perSecond)).fill(0);
+  let [failed, firstError, firstRefusal] = [0, undefined, undefined];
   const startMs = performance.now();
   const dueMs = (index) => startMs + (1000 * index) / perSecond;
+  // From when the call was due, so that a generator that falls behind can't flatter the result.
+  const waitedMs = (index) => performance.now() - dueMs(index);
   const call = async (index) => {
     const dialog = rig.sip.createDialog('ivr');
-    await rig.invite(dialog);
-    // From when the call was due, so that a generator that falls behind can't flatter the result.
-    answers.add(performance.now() - dueMs(index));
-    await rig.play(dialog).finally(() => rig.sip.hangUp(dialog));
+    try {
+      await rig.invite(dialog);
+      answers.add(waitedMs(index));
+      await rig.play(dialog).finally(() => rig.sip.hangUp(dialog));
+      const second = Math.floor((performance.now() - startMs) / 1000);
+      if (second < completedInSecond.length) completedInSecond[second]++;
+    } catch ({ overloaded, message }) {
+      failed++;
+      if (!overloaded) return void (firstError ??= message);
+      rig.sip.dialogs.delete(dialog.id);
+      firstRefusal ??= message;
+      refusals.add(waitedMs(index));
+    }
   };
   const resentBefore = rig.sip.resent;
   const placed = [];
   while (placed.length < calls && !rig.sip.closed) {
     if (performance.now() < dueMs(placed.length)) await sleep(SLOT_MS);
-    else placed.push(call(placed.length).catch((error) => errors.push(error.message)));
+    else placed.push(call(placed.length));
   }
   await Promise.all(placed);
   return {
     calls,
-    failed: errors.length,
-    firstError: errors[0],
+    failed,
+    refused: refusals.count,
+    firstError: firstError ?? firstRefusal,
     resent: rig.sip.resent - resentBefore,
     answerP99Ms: answers.p99Ms,
-    overrunMs: performance.now() - dueMs(calls),
+    refusalP99Ms: refusals.p99Ms,
+    completedInSecond,
+    overrunMs: waitedMs(calls),
   };
 }
 

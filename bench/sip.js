@@ -11,6 +11,14 @@ function header(message, name) {
   return message.slice(from, message.indexOf('\r\n', from));
 }
 
+/** A final response other than 200. Not an Error, whose stack trace would slow the generator. */
+class Rejection {
+  constructor(method, status, statusLine) {
+    this.overloaded = method === 'INVITE' && status === 503;
+    this.message = `${method} got ${statusLine}`;
+  }
+}
+
 export class SipClient {
   /** By Call-ID. */
   dialogs = new Map();
@@ -115,7 +123,7 @@ export class SipClient {
     this.transactions.delete(`${id} ${cseq}`);
     clearTimeout(transaction.timer);
     if (status === 200) transaction.resolve(message);
-    else transaction.reject(new Error(`${transaction.method} got ${/ (.*)/.exec(message)[1]}`));
+    else transaction.reject(new Rejection(transaction.method, status, / (.*)/.exec(message)[1]));
   }
 
   acknowledge(response, dialog, status) {

@@ -1,8 +1,8 @@
 // What video costs: in rooms whose talkers take turns, and in recordings.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MSCML_TYPE } from '../dist/languages/mscml/write.js';
 import { isAudibleUlaw } from './audio.js';
 import { Histogram } from './histogram.js';
+import { startRecording } from './recordings.js';
 import { HOST } from './stamped-sockets.js';
 import { FRAMES_PER_SECOND, PAYLOAD_TYPE, VideoLeg } from './video-leg.js';
 
@@ -92,35 +92,16 @@ export async function videoRooms(rig, measure, { legs, roomSize, seconds }) {
   return Object.assign(load, { framesPct: (100 * delivered) / (due * legs), switches });
 }
 
-function request(rig, dialog, xml) {
-  const body = `<MediaServerControl version="1.0"><request>${xml}</request></MediaServerControl>`;
-  return rig.sip.request(dialog, 'INFO', MSCML_TYPE, body);
-}
-
 /** Resolves to the load, with the files' `leastKbitPerSecond`, which shows that they hold the video. */
 export async function videoRecordings(rig, measure, legs) {
-  const calls = [];
+  const stops = [];
   await rig.growTo(legs, async (index) => {
     const { dialog, video } = await addCall(rig, rig.sip.createDialog('ivr'), 0, { talks: true });
     rig.generator.serve(video);
-    const recorded = new Promise((resolve) => {
-      dialog.onInfo = (info) => info.includes('"playrecord"') && resolve(info);
-    });
-    calls.push({ dialog, recorded });
-    const timers = 'initsilence="infinite" endsilence="infinite"';
-    await request(rig, dialog, `<playrecord recurl="${index}.mp4" beep="no" ${timers}/>`);
+    stops.push(await startRecording(rig, dialog, `${index}.mp4`));
   });
   const load = await measure();
-  const rates = calls.map(async ({ dialog, recorded }) => {
-    await request(rig, dialog, '<stop/>');
-    const [response] = /<response[^>]*>/.exec(await recorded);
-    const [bytes, ms] = ['reclength', 'recduration'].map((name) =>
-      parseInt(response.split(`${name}="`)[1]),
-    );
-    if (!response.includes('code="200"') || !(ms > 0))
-      throw new Error(`<playrecord> got ${response}`);
-    return (8 * bytes) / ms;
-  });
-  const leastKbitPerSecond = Math.min(...(await Promise.all(rates)));
+  const files = await Promise.all(stops.map((stop) => stop()));
+  const leastKbitPerSecond = Math.min(...files.map(({ bytes, ms }) => (8 * bytes) / ms));
   return Object.assign(load, { silent: true, leastKbitPerSecond });
 }

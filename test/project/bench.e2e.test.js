@@ -1,22 +1,40 @@
+import { createHash } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
 import { buildPackets } from '../../bench/audio.js';
 import { Histogram } from '../../bench/histogram.js';
 import { Leg } from '../../bench/leg.js';
+import { faultOf } from '../../bench/recordings.js';
 import { VideoLeg } from '../../bench/video-leg.js';
 import { openBackend } from '../../src/media/engine/sockets/backends.js';
 import { outputOf } from '../harness/tools.js';
 
 const RUN = fileURLToPath(new URL('../../bench/run.js', import.meta.url));
+const ROWS = 'rooms,call-rate,record,video';
 
 test('a tiny benchmark reports on a real server and on the baseline', async () => {
-  const args = [RUN, '--scale', 0.01, '--seconds', 0.3, '--only', 'rooms,call-rate,video'];
+  const args = [RUN, '--scale', 0.01, '--seconds', 0.3, '--only', ROWS];
   const report = String(await outputOf(process.execPath, args));
   expect(report).toMatch(/\| 10 legs in rooms of 10 \|.* µs per leg-second, .* × baseline/);
   expect(report).toMatch(/\| Baseline \| 10 \|/);
   expect(report).toMatch(/\| Rooms of 10 \| 10 \|/);
   expect(report).toMatch(/\| Video, 10 legs in rooms of 10 \|.*% of frames delivered/);
-  expect(report).toContain('0 of 3 calls failed');
+  expect(report).toContain('0 of 5 calls failed');
+  expect(report).toMatch(/\| 10 calls recorded to WAV.*files whole/);
+});
+
+test('a recording is whole only with the right length and the audio that was sent', () => {
+  const loop = createHash('shake256', { outputLength: 8000 }).digest();
+  const sent = Buffer.concat([loop.subarray(1600), loop, loop.subarray(0, 1600)]);
+  const fault = (audio, sentMs = 2000) => {
+    const wav = Buffer.concat([Buffer.from('RIFF....WAVEdata....'), audio]);
+    wav.writeUInt32LE(wav.length - 8, 4);
+    wav.writeUInt32LE(audio.length, 16);
+    return faultOf(wav, { bytes: wav.length, ms: audio.length / 8, sentMs }, loop);
+  };
+  expect(fault(sent)).toBeUndefined();
+  expect(fault(sent, 3000)).toBe('2000 ms of 3000');
+  expect(fault(Buffer.from(sent).fill(0xff, 3200, 4800))).toBe('90% of the audio');
 });
 
 test.each(['PCMU', 'G722'])('a %s leg tells speech from noise, and sees a loss', async (codec) => {

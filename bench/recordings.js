@@ -1,0 +1,85 @@
+// Calls that record, and whether their files hold what was sent.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { NARROW_FRAME_SAMPLES } from '../dist/media/codecs/codec.js';
+import { HEADER_BYTES } from './audio.js';
+
+const ULAW_BYTES_PER_MS = 8;
+// The file is opened after the request is accepted.
+const MAX_START_MS = 500;
+// The rest is what a jitter buffer makes up or leaves out when the generator is late.
+const LEAST_INTACT_SHARE = 0.97;
+// Any faster, the generator would fall behind with its audio.
+const STOPS_PER_MS = 2;
+
+/** Starts a recording. Resolves to the function that stops it and resolves to its `bytes` and `ms`. */
+export async function startRecording(rig, dialog, name) {
+  const recorded = new Promise((resolve) => {
+    dialog.onInfo = (info) => info.includes('"playrecord"') && resolve(info);
+  });
+  const timers = 'initsilence="infinite" endsilence="infinite"';
+  await rig.request(dialog, `<playrecord recurl="${name}" beep="no" ${timers}/>`);
+  return async () => {
+    await rig.request(dialog, '<stop/>');
+    const [response] = /<response[^>]*>/.exec(await recorded);
+    const [bytes, ms] = ['reclength', 'recduration'].map((attribute) =>
+      parseInt(response.split(`${attribute}="`)[1]),
+    );
+    if (!response.includes('code="200"') || !(ms > 0))
+      throw new Error(`<playrecord> got ${response}`);
+    return { bytes, ms };
+  };
+}
+
+/** The share of `audio`'s frames that are byte for byte those of `loop`, in its order. */
+function intactShare(audio, loop) {
+  const twice = Buffer.concat([loop, loop]);
+  const size = NARROW_FRAME_SAMPLES;
+  let [frames, intact, expected] = [0, 0, 0];
+  for (let at = 0; at + size <= audio.length; at += size, frames++) {
+    const frame = audio.subarray(at, at + size);
+    const found = twice.indexOf(frame, expected);
+    if (found === expected || (found >= 0 && at === 0)) intact++;
+    expected = (Math.max(found, expected) + size) % loop.length;
+  }
+  return intact / frames;
+}
+
+/** What is wrong with a µ-law WAV file, if anything. `sentMs` is how long its call recorded. */
+export function faultOf(wav, { bytes, ms, sentMs }, loop) {
+  const dataAt = wav.indexOf('data') + 8;
+  const audio = wav.subarray(dataAt, dataAt + wav.readUInt32LE(dataAt - 4));
+  if (wav.length !== bytes || wav.readUInt32LE(4) !== bytes - 8) return 'a wrong size';
+  if (audio.length !== ms * ULAW_BYTES_PER_MS) return 'a wrong duration';
+  if (ms < sentMs - MAX_START_MS) return `${ms} ms of ${Math.round(sentMs)}`;
+  const share = intactShare(audio, loop);
+  return share < LEAST_INTACT_SHARE ? `${Math.floor(100 * share)}% of the audio` : undefined;
+}
+
+/** All legs talk, and stop recording together. Resolves to the load, with the files' `faults`. */
+export async function wavRecordings(rig, measure, legs) {
+  const calls = [];
+  await rig.growTo(legs, async (index) => {
+    const dialog = rig.sip.createDialog('ivr');
+    // The server sends such a leg only silence.
+    Object.assign(await rig.addLeg(dialog, { talks: true }), { talksAlone: true });
+    const name = `${index}.wav`;
+    const stop = await startRecording(rig, dialog, name);
+    calls.push({ name, stop, startMs: performance.now() });
+  });
+  const load = await measure();
+  const stopMs = performance.now();
+  const results = await Promise.all(
+    calls.map(({ stop }, index) => sleep(index / STOPS_PER_MS).then(stop)),
+  );
+  const savingMs = performance.now() - stopMs;
+  const { speech } = rig.generator.packets;
+  const loop = Buffer.concat(speech.map((packet) => packet.subarray(HEADER_BYTES)));
+  const faults = calls.flatMap(({ name, startMs }, index) => {
+    const wav = readFileSync(join(rig.recordDir, name));
+    const fault = faultOf(wav, { ...results[index], sentMs: stopMs - startMs }, loop);
+    return fault ? `${name} has ${fault}` : [];
+  });
+  return Object.assign(load, { faults, savingMs });
+}
