@@ -12,8 +12,6 @@ import { LADDER } from './runs.js';
 const MAX_OVERRUN_MS = 2000;
 const CALL_RATE = 1500;
 const OVERLOAD_RATE = 4000;
-// The server's code is still being compiled in these first seconds.
-const COLD_SECONDS = 3;
 
 const heldText = (load) => (load.held ? 'held' : 'not held');
 const gapText = (load) => `gap p99 ${figure(load.gapP99Ms, 1)} ms`;
@@ -147,10 +145,10 @@ export const ROWS = [
     work: (n, runs) => `The same calls, ${figure(runs.scaled(OVERLOAD_RATE))} offered a second`,
     target: `≥ ${figure(CALL_RATE)} completed a second; the rest get 503, p99 ≤ 500 ms`,
     async measure(runs) {
-      const { seconds } = runs.options;
-      const result = await runs.callRate(OVERLOAD_RATE, seconds);
+      const result = await runs.callRate(OVERLOAD_RATE, 2 * runs.options.seconds);
       const { refused, refusalP99Ms, completedInSecond, firstError } = result;
-      const warm = completedInSecond.slice(seconds > COLD_SECONDS ? COLD_SECONDS : 0);
+      // In the first half the server's code is still being compiled.
+      const warm = completedInSecond.slice(completedInSecond.length / 2);
       const mean = warm.reduce((sum, calls) => sum + calls) / warm.length;
       const lost = result.failed - refused;
       const text =

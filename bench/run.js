@@ -27,7 +27,11 @@ function rowNames(text) {
 const options = program
   .name('npm run bench --')
   .description('Measures what calls cost. Run it on an idle machine.')
-  .option('--seconds <N>', 'length of each measurement (10; call rate 30)', numberIn(0.1, 600))
+  .option(
+    '--seconds <N>',
+    'length of each measurement (10; overload twice; call rate 30)',
+    numberIn(0.1, 600),
+  )
   .option('--only <NAME,...>', `rows to measure: ${NAMES.join(', ')}`, rowNames)
   .option('--scale <FACTOR>', 'shrink every load, to try the benchmark out', numberIn(0.01, 1), 1)
   .option('--chart <FILE.svg>', 'draw CPU per leg and packet timing against load')

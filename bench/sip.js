@@ -11,11 +11,11 @@ function header(message, name) {
   return message.slice(from, message.indexOf('\r\n', from));
 }
 
-/** A final response other than 200. Not an Error, whose stack trace would slow the generator. */
-class Rejection {
+/** A final response other than 200. */
+class Rejection extends Error {
   constructor(method, status, statusLine) {
+    super(`${method} got ${statusLine}`);
     this.overloaded = method === 'INVITE' && status === 503;
-    this.message = `${method} got ${statusLine}`;
   }
 }
 
