@@ -15,7 +15,7 @@ const PROMPTS = new URL('../media/prompts/', import.meta.url);
 const LOUD_SAMPLE = 396;
 const LOUD_SHARE = 0.1;
 // Pauses are cut short, so that how much is audible hardly depends on when a run starts.
-const LONGEST_PAUSE_FRAMES = 2;
+export const LONGEST_PAUSE_FRAMES = 2;
 const SHORT_PROMPT_FRAMES = 10;
 
 export function isAudible(pcm, samples = pcm.length) {

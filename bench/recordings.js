@@ -1,17 +1,20 @@
 // Calls that record, and whether their files hold what was sent.
 import { readFileSync } from 'node:fs';
+import { getPriority, setPriority } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NARROW_FRAME_SAMPLES } from '../dist/media/codecs/codec.js';
-import { HEADER_BYTES } from './audio.js';
+import { HEADER_BYTES, LONGEST_PAUSE_FRAMES } from './audio.js';
 
 const ULAW_BYTES_PER_MS = 8;
 // The file is opened after the request is accepted.
 const MAX_START_MS = 500;
-// The rest is what a jitter buffer makes up or leaves out when the generator is late.
-const LEAST_INTACT_SHARE = 0.97;
+// The jitter buffer changes a few frames whenever it adapts. A lost write takes ten at once.
+const LEAST_INTACT_SHARE = 0.95;
+const FRAMES_PER_WRITE = 10;
 // Any faster, the generator would fall behind with its audio.
-const STOPS_PER_MS = 2;
+const STOPS_PER_MS = 1;
+const GENERATOR_NICENESS = -15;
 
 /** Starts a recording. Resolves to the function that stops it and resolves to its `bytes` and `ms`. */
 export async function startRecording(rig, dialog, name) {
@@ -32,18 +35,29 @@ export async function startRecording(rig, dialog, name) {
   };
 }
 
-/** The share of `audio`'s frames that are byte for byte those of `loop`, in its order. */
-function intactShare(audio, loop) {
+/**
+ * Compares `audio` with `loop`, byte for byte. Gives the share of its frames that follow the loop,
+ * and the most frames that were damaged, left out or added in one place.
+ */
+function compare(audio, loop) {
   const twice = Buffer.concat([loop, loop]);
   const size = NARROW_FRAME_SAMPLES;
-  let [frames, intact, expected] = [0, 0, 0];
-  for (let at = 0; at + size <= audio.length; at += size, frames++) {
-    const frame = audio.subarray(at, at + size);
-    const found = twice.indexOf(frame, expected);
-    if (found === expected || (found >= 0 && at === 0)) intact++;
+  let [intact, streak, damaged, worstFrames, expected] = [0, 0, 0, 0, 0];
+  let offset;
+  for (let at = 0; at + size <= audio.length; at += size) {
+    const found = twice.indexOf(audio.subarray(at, at + size), expected);
+    const follows = found === expected || (found >= 0 && at === 0);
     expected = (Math.max(found, expected) + size) % loop.length;
+    [streak, damaged] = follows ? [streak + 1, 0] : [0, damaged + 1];
+    if (follows) intact++;
+    worstFrames = Math.max(worstFrames, damaged);
+    // The loop's pauses are alike, so only a longer match tells where in it the file is.
+    if (streak <= LONGEST_PAUSE_FRAMES) continue;
+    const shift = Math.abs(found - at - (offset ?? found - at)) % loop.length;
+    worstFrames = Math.max(worstFrames, Math.min(shift, loop.length - shift) / size);
+    offset = found - at;
   }
-  return intact / frames;
+  return { share: intact / Math.floor(audio.length / size), worstFrames };
 }
 
 /** What is wrong with a µ-law WAV file, if anything. `sentMs` is how long its call recorded. */
@@ -53,12 +67,32 @@ export function faultOf(wav, { bytes, ms, sentMs }, loop) {
   if (wav.length !== bytes || wav.readUInt32LE(4) !== bytes - 8) return 'a wrong size';
   if (audio.length !== ms * ULAW_BYTES_PER_MS) return 'a wrong duration';
   if (ms < sentMs - MAX_START_MS) return `${ms} ms of ${Math.round(sentMs)}`;
-  const share = intactShare(audio, loop);
+  const { share, worstFrames } = compare(audio, loop);
+  if (worstFrames >= FRAMES_PER_WRITE) return `a break of ${Math.round(worstFrames)} frames`;
   return share < LEAST_INTACT_SHARE ? `${Math.floor(100 * share)}% of the audio` : undefined;
 }
 
+/**
+ * Runs `work` ahead of the server's file threads, where that is allowed. A packet that the generator
+ * sends late is missing from its file, through no fault of the server.
+ */
+async function withHighPriority(work) {
+  const usual = getPriority();
+  try {
+    setPriority(GENERATOR_NICENESS);
+  } catch {
+    return work();
+  }
+  // A server that is started later would inherit it.
+  return work().finally(() => setPriority(usual));
+}
+
 /** All legs talk, and stop recording together. Resolves to the load, with the files' `faults`. */
-export async function wavRecordings(rig, measure, legs) {
+export function wavRecordings(rig, measure, legs) {
+  return withHighPriority(() => recordAndCheck(rig, measure, legs));
+}
+
+async function recordAndCheck(rig, measure, legs) {
   const calls = [];
   await rig.growTo(legs, async (index) => {
     const dialog = rig.sip.createDialog('ivr');

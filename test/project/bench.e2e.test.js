@@ -34,7 +34,12 @@ test('a recording is whole only with the right length and the audio that was sen
   };
   expect(fault(sent)).toBeUndefined();
   expect(fault(sent, 3000)).toBe('2000 ms of 3000');
-  expect(fault(Buffer.from(sent).fill(0xff, 3200, 4800))).toBe('90% of the audio');
+  expect(fault(Buffer.from(sent).fill(0xff, 3200, 4800))).toBe('a break of 10 frames');
+  const cut = Buffer.concat([sent.subarray(0, 3200), sent.subarray(4800)]);
+  expect(fault(cut)).toBe('a break of 10 frames');
+  expect(fault(sent.map((byte, at) => (at % 1600 === 800 ? ~byte : byte)))).toBe(
+    '90% of the audio',
+  );
 });
 
 test.each(['PCMU', 'G722'])('a %s leg tells speech from noise, and sees a loss', async (codec) => {
