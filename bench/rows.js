@@ -32,32 +32,27 @@ function costRow(name, title, legs, settings) {
   };
 }
 
-/** A wideband load in rooms: its cost at `legs`, and whether `moreLegs` are held. */
-function widebandRow(name, title, work, [legs, moreLegs], maxRatio, settings) {
-  return {
-    name,
-    work: (n) => `${work(n(legs))}, then ${n(moreLegs)}`,
-    target: `CPU ≤ ${maxRatio} × baseline; both held`,
-    async measure(runs) {
-      const [load, more] = await runs.roomsThenMore(title, [legs, moreLegs], settings);
-      const { ratio, text } = await costOf(runs, load);
-      const outcome = more instanceof Error ? `not held (${more.message})` : heldText(more);
-      const met = load.held && ratio <= maxRatio && more.held === true;
-      return [`${text}; ${figure(runs.legs(moreLegs))} legs ${outcome}`, met];
-    },
-  };
+/** Compares a load with a G.711 leg in rooms of 10. */
+async function codecCostOf(runs, load) {
+  const ratio = load.cpuUs / (await runs.plainRooms()).cpuUs;
+  const cpu = `${figure(load.cpuUs)} µs per leg-second, ${figure(ratio, 2)} × a G.711 leg`;
+  return { ratio, text: `${cpu}; ${gapText(load)}; ${heldText(load)}` };
 }
 
-/** A load whose target is a multiple of the baseline. `run` takes the Runs. */
-function ratioRow(name, work, maxRatio, run) {
+/** `run` takes the Runs, and gives the load to be costed and any larger one that must be held. */
+function codecRow(name, work, maxRatio, run) {
   return {
     name,
     work,
-    target: `CPU ≤ ${maxRatio} × baseline`,
+    target: `CPU ≤ ${maxRatio} × a G.711 leg; held`,
     async measure(runs) {
-      const load = await run(runs);
-      const { ratio, text } = await costOf(runs, load);
-      return [text, load.held && ratio <= maxRatio];
+      await runs.plainRooms();
+      const [load, more] = [await run(runs)].flat();
+      const { ratio, text } = await codecCostOf(runs, load);
+      const met = load.held && ratio <= maxRatio;
+      if (!more) return [text, met];
+      const outcome = more instanceof Error ? `not held (${more.message})` : heldText(more);
+      return [`${text}; then ${outcome}`, met && more.held === true];
     },
   };
 }
@@ -108,12 +103,16 @@ export const ROWS = [
       return [(await costOf(runs, load)).text, load.held];
     },
   },
-  ratioRow(
-    'announcements',
-    (n) => `${n(1000)} announcements`,
-    1.4,
-    (runs) => runs.announcements('Announcements', 1000),
-  ),
+  {
+    name: 'announcements',
+    work: (n) => `${n(1000)} announcements`,
+    target: 'CPU ≤ 1.4 × baseline',
+    async measure(runs) {
+      const load = await runs.announcements('Announcements', 1000);
+      const { ratio, text } = await costOf(runs, load);
+      return [text, load.held && ratio <= 1.4];
+    },
+  },
   {
     name: 'memory',
     work: (n) => `Memory at ${n(1000)} legs, and from there to ${n(3000)}`,
@@ -209,44 +208,43 @@ export const ROWS = [
       return [text, load.held && load.gapMaxMs <= 60 && burst.failed === 0];
     },
   },
-  ratioRow(
+  codecRow(
+    'srtp',
+    (n) => `SRTP, ${n(1000)} legs in rooms of 10`,
+    1.4,
+    (runs) => runs.rooms('SRTP', 1000, { srtp: true }),
+  ),
+  codecRow(
     'g722',
     (n) => `G.722, ${n(400)} legs in rooms of 10`,
-    4.5,
+    4,
     (runs) => runs.rooms('G.722', 400, { codec: 'G722' }),
   ),
-  widebandRow('opus', 'Opus', (legs) => `Opus, ${legs} legs in rooms of 10`, [150, 400], 10, {
-    codec: 'opus',
-  }),
-  widebandRow('opus-room', 'Opus, one room', (legs) => `Opus, one room of ${legs}`, [150, 750], 5, {
-    codec: 'opus',
-    roomSize: Infinity,
-  }),
-  ratioRow(
+  codecRow(
+    'opus',
+    (n) => `Opus, ${n(150)} legs in rooms of 10, then ${n(400)}`,
+    9,
+    (runs) => runs.roomsThenMore('Opus', [150, 400], { codec: 'opus' }),
+  ),
+  codecRow(
+    'opus-room',
+    (n) => `Opus, one room of ${n(150)}, then ${n(750)}`,
+    4.5,
+    (runs) =>
+      runs.roomsThenMore('Opus, one room', [150, 750], { codec: 'opus', roomSize: Infinity }),
+  ),
+  codecRow(
     'g722-announcements',
     (n) => `G.722, ${n(400)} announcements`,
-    2,
+    1.8,
     (runs) => runs.announcements('G.722 announcements', 400, 'G722'),
   ),
-  ratioRow(
+  codecRow(
     'opus-announcements',
     (n) => `Opus, ${n(1000)} announcements`,
-    2,
+    1.8,
     (runs) => runs.announcements('Opus announcements', 1000, 'opus'),
   ),
-  {
-    name: 'srtp',
-    work: (n) => `SRTP, ${n(1000)} legs in rooms of 10`,
-    target: 'CPU ≤ 1.4 × a plain leg',
-    async measure(runs) {
-      // Measured again here, since the host's speed changes from one minute to the next.
-      const plain = await runs.rooms('Plain RTP', 1000, {});
-      const load = await runs.rooms('SRTP', 1000, { srtp: true });
-      const ratio = load.cpuUs / plain.cpuUs;
-      const cpu = `${figure(load.cpuUs)} µs per leg-second, ${figure(ratio, 2)} × a plain leg`;
-      return [`${cpu}; ${gapText(load)}; ${heldText(load)}`, load.held && ratio <= 1.4];
-    },
-  },
   {
     name: 'video',
     work: (n) => `Video, ${n(200)} legs in rooms of 10`,
@@ -276,6 +274,7 @@ export const ROWS = [
     work: () => 'A fax of one page, with its child process',
     measure: async (runs) => [await faxCosts(runs.options)],
   },
+  costRow('aio', 'The aio back end', 1000, { flags: ['--rtp-io', 'aio'] }),
   costRow('libc', 'The libc back end', 1000, { flags: ['--rtp-io', 'libc'] }),
   costRow('dgram', 'The dgram back end', 1000, { flags: ['--rtp-io', 'dgram'] }),
 ];

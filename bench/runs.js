@@ -93,6 +93,11 @@ export class Runs {
     });
   }
 
+  /** Apart from the ladder, so that it is measured close in time to the loads compared with it. */
+  plainRooms() {
+    return this.once('plain', () => this.rooms('G.711', 1000, {}));
+  }
+
   /** Measures `legs`, and then on the same server `moreLegs`, which gives a load or an Error. */
   roomsThenMore(name, [legs, moreLegs], settings) {
     return this.withRig(name, settings, async (rig, measure) => {

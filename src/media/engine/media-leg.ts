@@ -67,11 +67,11 @@ export class MediaLeg extends EndpointHandle {
   open(host?: string): Promise<void> {
     this.host = host;
     return this.changes.run(async () => {
-      this.thread.opening++;
+      const { thread } = this;
+      thread.opening++;
       const bound = await bindPair(this.ports, (port) =>
         this.ask({ type: 'open-leg', port, host }),
-      );
-      this.thread.opening--;
+      ).finally(() => thread.opening--);
       if (bound instanceof Refusal) throw bound;
       this.port = bound;
     });

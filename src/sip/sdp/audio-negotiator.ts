@@ -99,6 +99,7 @@ export class AudioNegotiator {
         direction: inactive ? 'inactive' : direction,
         ptimeMs: stream.ptimeMs,
         rtcpMux: stream.rtcpMux,
+        dtx: stream.opus?.dtx,
         crypto: keys.lines,
       });
       this.keying = selected.keying;

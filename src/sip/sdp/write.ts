@@ -14,6 +14,8 @@ export interface AudioMediaOptions {
   ptimeMs: number;
   rtcpMux: boolean;
   crypto: CryptoLine[];
+  /** Lets the peer use Opus's DTX, as it has let us. */
+  dtx?: boolean;
 }
 
 export interface Origin {
@@ -72,7 +74,8 @@ export function audioMedia(
     })),
     fmtp: formats.flatMap(({ payloadType, name }) => {
       const config = PARAMETERS[name];
-      return config ? [{ payload: payloadType, config }] : [];
+      const dtx = name === 'opus' && terms.dtx ? ';usedtx=1' : '';
+      return config ? [{ payload: payloadType, config: config + dtx }] : [];
     }),
     crypto: cryptoAttributes(terms.crypto),
     ptime: terms.ptimeMs,

@@ -98,6 +98,15 @@ describe('Opus is sent as its receiver asks', () => {
     expect(new Set(sizes)).toEqual(new Set([60]));
   });
 
+  test.for([
+    ['a=fmtp:107 usedtx=1', true],
+    ['a=fmtp:107 usedtx=0', false],
+  ])('the answer to %s has usedtx=1: %s', async ([line, agreed]) => {
+    const call = await DeviceCall.open();
+    const answer = await call.offer(call.newDevice().sdp(list('opus:107'), line));
+    expect(/^a=fmtp:107 .*;usedtx=1\r$/m.test(answer)).toBe(agreed);
+  });
+
   test('usedtx=1 gets few packets in silence, and all of a steady tone', async () => {
     const { call, device } = await sentUnder('a=fmtp:107 usedtx=1');
     const packetsIn = async (ms) => {
