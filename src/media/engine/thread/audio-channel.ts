@@ -56,6 +56,7 @@ export class AudioChannel extends RtpTransport {
 
   prepareRead(): void {
     this.media.prepareRead?.();
+    this.srtp?.prefetch();
   }
 
   /** Once a tick. */

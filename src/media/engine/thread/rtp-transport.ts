@@ -36,7 +36,7 @@ export abstract class RtpTransport implements PacketSender, PacketReceiver {
   /** When a packet last came from the selected source. */
   private sourceHeardMs = 0;
   /** Set while the stream is encrypted. */
-  private srtp: SrtpSession | undefined = undefined;
+  protected srtp: SrtpSession | undefined = undefined;
   protected readonly media: MediaSocket;
   private readonly control: MediaSocket;
   protected rtcpMux = false;

@@ -54,6 +54,10 @@ export class SrtpDecryptor {
     return new SrtpDecryptor({ key, media: new Map(), control: new Map(), firstRollovers });
   }
 
+  prefetch(): number {
+    return this.keyStream.prefetch() ^ this.hmac.prefetch() ^ (this.latestWindow?.highest ?? 0);
+  }
+
   /** Whether `unprotect` would take the packet. Changes nothing. */
   isAuthentic(packet: Uint8Array, bytes: number): boolean {
     return this.indexOf(packet, bytes) !== REFUSED;

@@ -41,6 +41,10 @@ export class SrtpEncryptor {
     return this.saved;
   }
 
+  prefetch(): number {
+    return this.keyStream.prefetch() ^ this.hmac.prefetch() ^ this.ssrc;
+  }
+
   /** Returns the new length. Packets must come in the order of their sequence numbers. */
   protectMedia(packet: Uint8Array, bytes: number): number {
     const ssrc = read32(packet, 8);

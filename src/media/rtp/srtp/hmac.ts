@@ -32,6 +32,11 @@ export class Hmac {
     [this.outer0, this.outer1, this.outer2, this.outer3, this.outer4] = after(OUTER_PAD);
   }
 
+  /** See `SrtpSession.prefetch`. */
+  prefetch(): number {
+    return this.inner0 ^ this.outer4;
+  }
+
   /** The digest of `bytes` bytes and then one 32-bit `word`. It is valid until the next use of SRTP. */
   sign(packet: Uint8Array, bytes: number, word: number): Uint8Array {
     const { openSsl } = this;

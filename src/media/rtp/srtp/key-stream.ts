@@ -45,6 +45,11 @@ export class KeyStream {
     this.cipher = openSsl ? undefined : createCipheriv('aes-128-ecb', key, null);
   }
 
+  /** See `SrtpSession.prefetch`. */
+  prefetch(): number {
+    return this.key0 ^ this.salt3;
+  }
+
   /** Encrypts or decrypts `data` from `start` to `end`, in place. */
   apply(data: Uint8Array, start: number, end: number, ssrc: number, index: number): void {
     if (end <= start) return;

@@ -10,6 +10,9 @@ const OVERLAP_MS = 2000;
  */
 const ROLLOVER_MARGIN = 2048;
 
+/** Written to, so that the compiler keeps the reads of `prefetch`. */
+const prefetched = new Int32Array(1);
+
 /** Plain data, with which another thread continues a session. */
 export interface SrtpState {
   ours: EncryptorState;
@@ -51,6 +54,14 @@ export class SrtpSession {
     this.decryptor = returns ? former.decryptor : SrtpDecryptor.forKey(theirs, decryptor);
     this.former = { decryptor, untilMs: nowMs + OVERLAP_MS };
     return true;
+  }
+
+  /**
+   * Brings its state into the CPU's cache. Done for a batch of legs at once, the cache misses
+   * overlap; one at a time, they cost more than the cryptography.
+   */
+  prefetch(): void {
+    prefetched[0] = this.encryptor.prefetch() ^ this.decryptor.prefetch();
   }
 
   /** Works in place, and returns the new length. `packet` needs 14 bytes to spare. */
