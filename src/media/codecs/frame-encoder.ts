@@ -1,5 +1,5 @@
 // What a codec provides so that calls which hear the same audio can share one encoding of it.
-import type { OpusPreferences } from './codec.js';
+import { type OpusPreferences, WIDE_FRAME_SAMPLES } from './codec.js';
 
 /** The history of a stream that has been silent for long enough to have forgotten its past. */
 export const SILENT = 0;
@@ -9,7 +9,7 @@ export const PRIMING_FRAMES = 3;
 /** Room for G.722's 160 bytes and its state. */
 export const FRAME_DATA_BYTES = 288;
 
-/** 20 ms of encoded audio. */
+/** One tick of encoded audio, or two in a format that says so. */
 export class EncodedFrame {
   /**
    * Numbers that stand for all that its stream has carried before it, and up to its end. A decoder
@@ -41,7 +41,7 @@ export class EncodedFrame {
   }
 }
 
-/** The encoder of one stream. `pcm` is always one wideband frame. */
+/** The encoder of one stream. `pcm` is one frame of its format, at 16 kHz. */
 export interface FrameEncoder {
   /** Whether a decoder with any history can take a stream that starts from silence. */
   readonly canRestart: boolean;
@@ -78,5 +78,13 @@ export abstract class EncodingFormat {
   readonly id = ++formats;
   /** Can be sent over and over. */
   abstract readonly silence: EncodedFrame;
+  /** The audio of `silence`. */
+  readonly zeros: Int16Array;
+
+  /** `ticks` is the length of its frames. */
+  constructor(readonly ticks: 1 | 2 = 1) {
+    this.zeros = new Int16Array(ticks * WIDE_FRAME_SAMPLES);
+  }
+
   abstract createEncoder(): FrameEncoder;
 }

@@ -5,11 +5,12 @@ import { G711 } from '../codecs/g711.js';
 import { createEncoder, sharedFormatOf } from '../codecs/registry.js';
 import { EncodedFrame, type EncodingFormat } from '../codecs/frame-encoder.js';
 import type { SharedAudio } from './sharing/shared-audio.js';
-import { StreamEncoder } from './sharing/stream-encoder.js';
+import { CallEncoder } from './sharing/call-encoder.js';
+import { type AudioSource, encodeFrom, FramePairer } from './sharing/frame-pairer.js';
 import { pooledRandom } from '../../support/random.js';
 import { HEADER_BYTES, MARKER_BIT, outgoing, VERSION_BITS, write16, write32 } from './packet.js';
 import type { PacketSender } from './packet.js';
-import { OpusRepacketiser, Repacketiser } from './repacketiser.js';
+import { Repacketiser } from './repacketiser.js';
 import { isG711, type StreamConfig } from './stream-config.js';
 
 // DTX applies only to digital silence: libopus's own would take a steady tone or music for noise.
@@ -63,13 +64,15 @@ export class AudioSender {
   /** Set if each frame goes out at once as one G.711 packet. */
   private readonly directLaw: G711 | undefined;
   // While it is enabled it has one of these two, as its codec's frames are shared or not.
-  private readonly stream: StreamEncoder | undefined;
+  private readonly stream: CallEncoder | undefined;
   private readonly encoder: Encoder | undefined;
-  /** Absent when packets are one frame long. */
+  // When packets are not one tick long it has one of these two.
+  private readonly pairer: FramePairer | undefined;
   private readonly repacketiser: Repacketiser | undefined;
   private readonly packetMs: number;
   /** How long it has been sending silence, if the peer wants DTX. */
   private silentMs = 0;
+  private lossShare = 0;
   private readonly codec: CodecName;
   private readonly ptimeMs: number;
   private readonly opus: OpusPreferences | undefined;
@@ -99,19 +102,19 @@ export class AudioSender {
     this.needsHalfTick = this.packetMs % FRAME_MS !== 0;
     if (!this.enabled) return;
     const format = this.formatFor(0);
-    if (format) this.stream = new StreamEncoder(format);
+    if (format) this.stream = new CallEncoder(format);
     else this.encoder = createEncoder(codec);
-    if (this.packetMs !== FRAME_MS) {
-      this.repacketiser = codec === 'opus' ? new OpusRepacketiser(this.opus) : new Repacketiser();
-    } else if (this.encoder instanceof G711) this.directLaw = this.encoder;
+    if (this.stream && format?.ticks === 2) this.pairer = new FramePairer(this.stream);
+    else if (this.packetMs !== FRAME_MS) this.repacketiser = new Repacketiser();
+    else if (this.encoder instanceof G711) this.directLaw = this.encoder;
   }
 
   private static isEnabled(config: StreamConfig): boolean {
     return config.send && config.remote !== undefined;
   }
 
-  get sharesFrames(): boolean {
-    return this.stream !== undefined;
+  get takesNarrowPrompts(): boolean {
+    return this.stream !== undefined && !this.pairer;
   }
 
   /** Whether this sender can be kept unchanged for `config`. */
@@ -132,7 +135,9 @@ export class AudioSender {
 
   /** `share` is the receiver's packet loss, from 0 to 1. */
   expectLoss(share: number): void {
-    if (this.opus?.fec) this.stream?.changeFormat(this.formatFor(share)!);
+    if (!this.opus?.fec || share === this.lossShare) return;
+    this.lossShare = share;
+    this.stream?.changeFormat(this.formatFor(share)!);
   }
 
   sendPcm(pcm: Int16Array): void {
@@ -140,7 +145,7 @@ export class AudioSender {
     if (directLaw) {
       this.sendNow(directLaw.encode(pcm, 0, NARROW_FRAME_SAMPLES, outgoing, HEADER_BYTES));
     } else if (stream) {
-      this.sendEncoded(stream.encodeLive(pcm));
+      this.sendFrom(stream, 'live', pcm);
     } else if (encoder) {
       const samples = (CODECS[this.codec].sampleRate * FRAME_MS) / 1000;
       unshared.bytes = encoder.encode(pcm, 0, samples, unshared.data, 0);
@@ -151,14 +156,14 @@ export class AudioSender {
   sendPrompt(pcm: Int16Array, isFirst: boolean): void {
     const { stream } = this;
     if (!stream) return this.sendPcm(pcm);
-    if (isFirst) stream.restart();
-    this.sendEncoded(stream.encodePrompt(pcm));
+    if (isFirst) stream.startPrompt();
+    this.sendFrom(stream, 'prompt', pcm);
   }
 
   sendShared(audio: SharedAudio, pcm: Int16Array | undefined): void {
     const { stream } = this;
     if (!stream) return this.sendPcm(pcm ?? SILENCE);
-    this.sendEncoded(audio.encodeFor(stream, pcm));
+    this.sendFrom(stream, audio, pcm);
   }
 
   sendG711(payload: Uint8Array): void {
@@ -175,7 +180,7 @@ export class AudioSender {
   }
 
   sendSilence(): void {
-    if (this.stream) return this.sendEncoded(this.stream.encodeSilence());
+    if (this.stream) return this.sendFrom(this.stream, 'silence', undefined);
     if (!this.directLaw) return this.sendPcm(SILENCE);
     outgoing.fill(this.directLaw.silence, HEADER_BYTES, HEADER_BYTES + NARROW_FRAME_SAMPLES);
     this.sendNow(NARROW_FRAME_SAMPLES);
@@ -184,13 +189,15 @@ export class AudioSender {
   /** Sends one packet, if enough audio waits. */
   sendWaiting(): void {
     const { repacketiser, packetMs } = this;
-    if (repacketiser && repacketiser.waitingMs >= packetMs) this.sendFrom(repacketiser, packetMs);
+    if (repacketiser && repacketiser.waitingMs >= packetMs) this.sendPacket(repacketiser, packetMs);
   }
 
   /** Sends the buffered audio as a short packet, so that replacing this sender leaves no gap. */
   flush(): void {
     const { repacketiser } = this;
-    while (repacketiser?.waitingMs) this.sendFrom(repacketiser, repacketiser.waitingMs);
+    if (repacketiser?.waitingMs) this.sendPacket(repacketiser, repacketiser.waitingMs);
+    const half = this.pairer?.flush();
+    if (half) this.sendWhole(half, FRAME_MS);
   }
 
   close(): void {
@@ -202,26 +209,38 @@ export class AudioSender {
     return sharedFormatOf(this.codec, { ptimeMs: this.packetMs, opus: this.opus, lossShare });
   }
 
+  private sendFrom(stream: CallEncoder, source: AudioSource, pcm: Int16Array | undefined): void {
+    if (!this.pairer) return this.sendEncoded(encodeFrom(stream, source, pcm));
+    const frame = this.pairer.add(source, pcm);
+    this.advance();
+    if (frame) this.sendWhole(frame, 2 * FRAME_MS);
+  }
+
   private sendEncoded(frame: EncodedFrame): void {
     const { repacketiser } = this;
+    if (!repacketiser) {
+      this.advance();
+      return this.sendWhole(frame, FRAME_MS);
+    }
     // A packet is left if the half tick was missed.
     this.sendWaiting();
-    if (this.opus?.dtx) this.countSilence(frame);
-    if (!repacketiser) {
-      outgoing.set(frame.data, HEADER_BYTES);
-      return this.sendNow(frame.bytes);
-    }
+    this.countSilence(frame, FRAME_MS);
     repacketiser.add(frame);
     this.advance();
     // A 30 ms packet that ends with this frame leaves at the half tick, 30 ms after the last.
     if (!this.needsHalfTick || repacketiser.waitingMs > this.packetMs) this.sendWaiting();
   }
 
-  private countSilence(frame: EncodedFrame): void {
-    if (!frame.isSilence) this.silentMs = 0;
-    else if ((this.silentMs += FRAME_MS) > DTX_AFTER_MS + DTX_INTERVAL_MS) {
-      this.silentMs -= DTX_INTERVAL_MS;
-    }
+  /** Sends a frame of `ms` that ends with this tick as one packet. */
+  private sendWhole(frame: EncodedFrame, ms: number): void {
+    this.countSilence(frame, ms);
+    outgoing.set(frame.data, HEADER_BYTES);
+    this.send(this.isSuppressed(0) ? 0 : frame.bytes, this.timestampBefore(ms));
+  }
+
+  private countSilence(frame: EncodedFrame, ms: number): void {
+    this.silentMs = this.opus?.dtx && frame.isSilence ? this.silentMs + ms : 0;
+    if (this.silentMs > DTX_AFTER_MS + DTX_INTERVAL_MS) this.silentMs -= DTX_INTERVAL_MS;
   }
 
   /** Under DTX, whether the packet that ends `aheadMs` before the newest audio is left out. */
@@ -230,21 +249,25 @@ export class AudioSender {
     return dtxMs > 0 && dtxMs <= DTX_INTERVAL_MS - this.packetMs;
   }
 
-  private sendFrom(repacketiser: Repacketiser, ms: number): void {
-    const timestamp = (this.timestamp - (repacketiser.waitingMs * this.frameUnits) / FRAME_MS) | 0;
+  private sendPacket(repacketiser: Repacketiser, ms: number): void {
+    const timestamp = this.timestampBefore(repacketiser.waitingMs);
     const bytes = repacketiser.take(ms);
     this.send(this.isSuppressed(repacketiser.waitingMs) ? 0 : bytes, timestamp);
+  }
+
+  private timestampBefore(ms: number): number {
+    return (this.timestamp - (ms * this.frameUnits) / FRAME_MS) | 0;
   }
 
   private advance(): void {
     this.timestamp = (this.timestamp + this.frameUnits) | 0;
   }
 
-  /** Sends this tick's frame, which is in `outgoing`. */
+  /** Sends this tick's G.711, which is in `outgoing`. */
   private sendNow(bytes: number): void {
     const { timestamp } = this;
     this.advance();
-    this.send(this.isSuppressed(0) ? 0 : bytes, timestamp);
+    this.send(bytes, timestamp);
   }
 
   private send(payloadBytes: number, timestamp: number): void {

@@ -104,9 +104,9 @@ export class RtpSession {
     return this.sender.needsHalfTick;
   }
 
-  /** If so, `sendPrompt` also takes narrowband frames. */
-  get sharesFrames(): boolean {
-    return this.sender.sharesFrames;
+  /** Whether `sendPrompt` takes narrowband frames, though the codec is wideband. */
+  get takesNarrowPrompts(): boolean {
+    return this.sender.takesNarrowPrompts;
   }
 
   get ssrc(): number {
@@ -199,7 +199,7 @@ export class RtpSession {
       if (!readReports(this.rtcp, packet, bytes, ours, nowMs)) return;
       // It may have waited in its socket while later audio was read.
       if (((now - this.receivedMs) | 0) > 0) this.receivedMs = now;
-      return this.sender.expectLoss(this.rtcp.peer?.fractionLost ?? 0);
+      return;
     }
     if (!incoming.read(packet, bytes)) return;
     this.receivedMs = now;
@@ -262,7 +262,10 @@ export class RtpSession {
   /** Call it about once a second, after the tick's send. It sends RTCP when that is due. */
   maintain(nowMs: number): void {
     this.clockMs = nowMs;
-    if (this.closed || nowMs < this.rtcp.dueMs || !this.config.remote) return;
+    if (this.closed) return;
+    // Not as reports arrive: a room's may all come at once, and each change costs some encoding.
+    this.sender.expectLoss(this.rtcp.peer?.fractionLost ?? 0);
+    if (nowMs < this.rtcp.dueMs || !this.config.remote) return;
     this.transport.sendControl(outgoing, this.writeReport(nowMs));
   }
 

@@ -137,10 +137,12 @@ describe.for(['G722', 'opus'])('%s', (codec) => {
     const rigs = [20, 20, 20, 40, 40].map((ptimeMs) => play(sender(codec, { ptimeMs }), [], 12));
     const encodes = countEncodes(codec);
     mixTo(frames, ...rigs.map((rig) => [rig]));
-    expect(encodes).toHaveLength(frames.length);
+    // G.722 is cut to any length, but Opus has frames of 40 ms.
+    expect(encodes).toHaveLength(Math.floor(frames.length * (codec === 'opus' ? 1.5 : 1)));
     const [short, long] = [await heardBy(context, rigs[0]), await heardBy(context, rigs[3])];
     expect(rms(long)).toBeGreaterThan(500);
-    expect(worstError(short, long)).toBeLessThan(1);
+    expect(Math.max(...levelChangesDb(long, short))).toBeLessThan(3);
+    expect(hexOf(rigs[4])).toEqual(hexOf(rigs[3]));
   });
 
   test('listeners stay with the room through pauses of any length', () => {
@@ -255,6 +257,53 @@ describe('Opus', () => {
   ])('speech is as clean across changes under %j', (needs, context) =>
     expectCleanChanges(context, () => sender('opus', needs)),
   );
+
+  test.for([5, 10, 20])(
+    'under %i%% loss a stream stays wideband through every change',
+    async (percent, context) => {
+      const frames = framesOf(await wideSpeech(context, 'welcome', 'enter-pin'));
+      const rigs = [1, 2].map(() => sender('opus', { fec: true }));
+      for (const { session } of rigs) session.sender.expectLoss(percent / 100);
+      mixTo(frames, [rigs[0], talksInTurns], [rigs[1]]);
+      play(rigs[0], frames);
+      const packets = rigs.flatMap(payloadsOf);
+      // RFC 6716 3.1 and 4.2.3: wideband SILK of 20 ms, and the flag of a redundant copy.
+      expect(new Set(packets.map((packet) => packet[0] >> 3))).toEqual(new Set([9]));
+      expect(packets.filter((packet) => packet[1] & 0x40).length).toBeGreaterThan(
+        packets.length / 3,
+      );
+    },
+  );
+
+  test('packets of 40 ms are one frame, in two groups by the tick that they end on', () => {
+    const rigs = [0, 1, 0, 1].map((ticks) => play(sender('opus', { ptimeMs: 40 }), [], ticks));
+    mixTo(framesOf(noise(1000, 3000, { rate })), ...rigs.map((rig) => [rig]));
+    expect(new Set(rigs.flatMap(payloadsOf).map((packet) => packet[0]))).toEqual(
+      new Set([10 << 3]),
+    );
+    const [even, odd, otherEven, otherOdd] = rigs.map((rig) => hexOf(rig).slice(8));
+    expect([otherEven, otherOdd]).toEqual([even, odd]);
+    expect(odd).not.toEqual(even);
+  });
+
+  test('a change of packet time sends the half of a frame that waits', async (context) => {
+    const rig = sender('opus', { ptimeMs: 40 });
+    const frames = framesOf(tone(500, 400, { rate }));
+    play(rig, frames.slice(0, 9));
+    rig.session.reconfigure({ ...rig.config, ptimeMs: 20 });
+    play(rig, frames.slice(9));
+    const starts = rig.media.map(
+      ({ timestamp }) => ((timestamp - rig.media[0].timestamp) | 0) / 48,
+    );
+    expect(starts.slice(0, 7)).toEqual([0, 40, 80, 120, 160, 180, 200]);
+    expect(rms((await heardBy(context, rig)).subarray(8 * 320, 9 * 320))).toBeGreaterThan(3500);
+  });
+
+  test("DTX applies to silence in a room's prompt", () => {
+    const rig = sender('opus', { dtx: true });
+    mixTo(framesOf(joined(tone(500, 200, { rate }), silence(4000, rate))), [rig]);
+    expect(rig.media.length).toBeLessThan(35);
+  });
 
   test('a prompt that replaces other audio is shared too', () => {
     const prompt = framesOf(noise(200, 3000, { rate, seed: 18 }));

@@ -80,7 +80,7 @@ class G722Format extends EncodingFormat {
   constructor() {
     super();
     const encoder = new G722FrameEncoder();
-    const zeros = new Int16Array(WIDE_FRAME_SAMPLES);
+    const { zeros } = this;
     for (let i = 0; i < IDLE_FRAMES; i++) encoder.encode(zeros, this.silence);
     for (let i = 0; i < IDLE_FRAMES; i++)
       encoder.adopt(zeros, this.silence, Infinity, this.silence);

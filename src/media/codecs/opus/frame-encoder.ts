@@ -1,7 +1,6 @@
 // Opus for shared frames. An encoder's state is too big to keep with each frame. But on speech, two
-// encoders that have had the same audio for 60 ms differ by no more than their coding noise, so a
+// encoders that have had the same audio for three frames differ by no more than their coding noise, so a
 // stream can change from one to the other.
-import { WIDE_FRAME_SAMPLES } from '../codec.js';
 import { EncodedFrame, EncodingFormat, PRIMING_FRAMES, SILENT } from '../frame-encoder.js';
 import type { EncodingNeeds, FrameEncoder } from '../frame-encoder.js';
 import type { OpusRuntime } from './libopus.js';
@@ -21,16 +20,18 @@ class OpusFrameEncoder implements FrameEncoder {
   /** Present only while the stream carries frames of its own. */
   private encoder: OpusEncoder | undefined = undefined;
   /** The latest frames since silence, as a ring. */
-  private readonly recent = new Int16Array(PRIMING_FRAMES * WIDE_FRAME_SAMPLES);
+  private readonly recent: Int16Array[];
   private recentFrames = 0;
   private next = 0;
   /** The mode and bandwidth of its last packet (RFC 6716 3.1). */
   private configuration = 0;
 
-  constructor(private format: OpusFormat) {}
+  constructor(private format: OpusFormat) {
+    this.recent = Array.from({ length: PRIMING_FRAMES }, () => format.zeros.slice());
+  }
 
   encode(pcm: Int16Array, out: EncodedFrame): void {
-    this.write((this.encoder ??= this.resume(out)), pcm, 0, out);
+    this.write((this.encoder ??= this.resume(out)), pcm, out);
     this.prime(pcm);
   }
 
@@ -40,7 +41,7 @@ class OpusFrameEncoder implements FrameEncoder {
   }
 
   prime(pcm: Int16Array): void {
-    this.recent.set(pcm, this.next * WIDE_FRAME_SAMPLES);
+    this.recent[this.next].set(pcm);
     this.next = (this.next + 1) % PRIMING_FRAMES;
     this.recentFrames = Math.min(this.recentFrames + 1, PRIMING_FRAMES);
   }
@@ -72,16 +73,15 @@ class OpusFrameEncoder implements FrameEncoder {
     const encoder = new OpusEncoder(this.format.runtime, this.format.settings);
     for (let age = this.recentFrames; age > 0; age--) {
       const slot = (this.next + PRIMING_FRAMES - age) % PRIMING_FRAMES;
-      this.write(encoder, this.recent, slot * WIDE_FRAME_SAMPLES, scratch);
+      this.write(encoder, this.recent[slot], scratch);
     }
     return encoder;
   }
 
-  private write(encoder: OpusEncoder, pcm: Int16Array, from: number, out: EncodedFrame): void {
-    const split = this.format.splitsFrames ? WIDE_FRAME_SAMPLES / 2 : 0;
-    const first = split && encoder.encode(pcm, from, split, out.data, 0);
-    out.bytes =
-      first + encoder.encode(pcm, from + split, WIDE_FRAME_SAMPLES - split, out.data, first);
+  private write(encoder: OpusEncoder, pcm: Int16Array, out: EncodedFrame): void {
+    const split = this.format.packetMs === 10 ? pcm.length / 2 : 0;
+    const first = split && encoder.encode(pcm, 0, split, out.data, 0);
+    out.bytes = first + encoder.encode(pcm, split, pcm.length - split, out.data, first);
     out.firstBytes = first;
     out.stateBytes = 0;
     this.configuration = out.data[0] >> 3;
@@ -94,13 +94,11 @@ class OpusFormat extends EncodingFormat {
   constructor(
     readonly runtime: OpusRuntime,
     readonly settings: OpusSettings,
-    /** Whether a frame is two packets of 10 ms. */
-    readonly splitsFrames: boolean,
+    readonly packetMs: number,
   ) {
-    super();
+    super(packetMs === 40 ? 2 : 1);
     const encoder = this.createEncoder();
-    const zeros = new Int16Array(WIDE_FRAME_SAMPLES);
-    for (let i = 0; i < IDLE_FRAMES; i++) encoder.encode(zeros, this.silence);
+    for (let i = 0; i < IDLE_FRAMES; i++) encoder.encode(this.zeros, this.silence);
     encoder.close();
   }
 
@@ -120,9 +118,8 @@ export function opusFormat(runtime: OpusRuntime, needs: EncodingNeeds): Encoding
     cbr: cbr === true,
     lossPercent: LOSS_PERCENTS.find((percent) => loss <= percent) ?? MAX_LOSS_PERCENT,
   };
-  const splitsFrames = needs.ptimeMs === 10;
-  const key = `${Object.values(settings).join()},${splitsFrames}`;
-  const format = formats.get(key) ?? new OpusFormat(runtime, settings, splitsFrames);
+  const key = `${Object.values(settings).join()},${needs.ptimeMs}`;
+  const format = formats.get(key) ?? new OpusFormat(runtime, settings, needs.ptimeMs);
   // Peers choose the bit rate, so there could be any number. The least recently used one goes.
   formats.delete(key);
   formats.set(key, format);

@@ -7,6 +7,9 @@ const RATE = CODECS.opus.sampleRate;
 const BITS_PER_SECOND = 24000;
 // By frequency-weighted SNR on speech, 2 is as good as 3, and 1 is a decibel worse.
 const COMPLEXITY = 2;
+// To turn error correction on, libopus wants more bits than to keep it on, or else narrows the band.
+// Under this much loss it wants fewer, so a new encoder is told that for its first frame.
+const FEC_START_PERCENT = 25;
 // Far more than the bit rate needs, and small enough for any path's MTU.
 const MAX_SENT_BYTES = 500;
 
@@ -29,6 +32,8 @@ export interface OpusSettings extends Omit<OpusPreferences, 'fec' | 'dtx'> {
 /** Takes 10, 20 or 40 ms at a time. Opus has no 30 ms frame. */
 export class OpusEncoder implements Encoder {
   private state: number;
+  private lossPercent: number;
+  private isStartingFec: boolean;
 
   /** With an `original`, it continues from where that one stands. */
   constructor(
@@ -46,12 +51,15 @@ export class OpusEncoder implements Encoder {
     if (maxPlaybackHz <= 12000)
       this.set(SET_MAX_BANDWIDTH, maxPlaybackHz <= 8000 ? NARROWBAND : MEDIUMBAND);
     if (cbr) this.set(SET_VBR, 0);
-    this.expectLoss(settings?.lossPercent ?? 0);
+    this.lossPercent = settings?.lossPercent ?? 0;
+    this.isStartingFec = !original && this.lossPercent > 0;
+    this.setLoss(
+      this.isStartingFec ? Math.max(this.lossPercent, FEC_START_PERCENT) : this.lossPercent,
+    );
   }
 
   expectLoss(percent: number): void {
-    this.set(SET_INBAND_FEC, Number(percent > 0));
-    this.set(SET_PACKET_LOSS_PERCENT, percent);
+    this.setLoss((this.lossPercent = percent));
   }
 
   encode(pcm: Int16Array, from: number, samples: number, out: Uint8Array, at: number): number {
@@ -64,6 +72,8 @@ export class OpusEncoder implements Encoder {
     const allowed = ((this.settings?.maxBitsPerSecond ?? Infinity) * samples) / (8 * RATE);
     const room = Math.min(out.length - at, MAX_SENT_BYTES, allowed) | 0;
     const bytes = library._oc_encode(this.state, input, samples, packet, room);
+    if (this.isStartingFec) this.setLoss(this.lossPercent);
+    this.isStartingFec = false;
     if (bytes < 0) {
       throw new Error(`Opus can't encode ${samples} samples into ${room} bytes (error ${bytes}).`);
     }
@@ -75,6 +85,11 @@ export class OpusEncoder implements Encoder {
   close(): void {
     if (this.state !== 0) this.runtime.library._free(this.state);
     this.state = 0;
+  }
+
+  private setLoss(percent: number): void {
+    this.set(SET_INBAND_FEC, Number(percent > 0));
+    this.set(SET_PACKET_LOSS_PERCENT, percent);
   }
 
   private set(request: number, value: number): void {

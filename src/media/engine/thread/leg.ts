@@ -218,7 +218,10 @@ export class Leg extends MediaEndpoint implements Tickable, HalfTicker, DtmfList
     }
     if (gain || !law || !rtp || !player.sendStored(law, rtp)) {
       const isFirst = !player.hasPlayed;
-      const frame = player.render(this.wide ? wideFrame : narrowFrame, !gain && rtp?.sharesFrames);
+      const frame = player.render(
+        this.wide ? wideFrame : narrowFrame,
+        !gain && rtp?.takesNarrowPrompts,
+      );
       // RFC 5022 6.1.1: a relative prompt gain adds to a fixed output gain, but replaces an
       // automatic one.
       const { gainMode } = player;
