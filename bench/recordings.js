@@ -105,14 +105,17 @@ async function recordAndCheck(rig, measure, legs) {
   const load = await measure();
   const stopMs = performance.now();
   const results = await Promise.all(
-    calls.map(({ stop }, index) => sleep(index / STOPS_PER_MS).then(stop)),
+    calls.map(async ({ stop, startMs }, index) => {
+      await sleep(index / STOPS_PER_MS);
+      return { sentMs: performance.now() - startMs, ...(await stop()) };
+    }),
   );
   const savingMs = performance.now() - stopMs;
   const { speech } = rig.generator.packets;
   const loop = Buffer.concat(speech.map((packet) => packet.subarray(HEADER_BYTES)));
-  const faults = calls.flatMap(({ name, startMs }, index) => {
+  const faults = calls.flatMap(({ name }, index) => {
     const wav = readFileSync(join(rig.recordDir, name));
-    const fault = faultOf(wav, { ...results[index], sentMs: stopMs - startMs }, loop);
+    const fault = faultOf(wav, results[index], loop);
     return fault ? `${name} has ${fault}` : [];
   });
   return Object.assign(load, { faults, savingMs });

@@ -46,10 +46,10 @@ function codecRow(name, work, maxRatio, run) {
     work,
     target: `CPU ≤ ${maxRatio} × a G.711 leg; held`,
     async measure(runs) {
-      await runs.plainRooms();
+      const plain = await runs.plainRooms();
       const [load, more] = [await run(runs)].flat();
       const { ratio, text } = await codecCostOf(runs, load);
-      const met = load.held && ratio <= maxRatio;
+      const met = plain.held && load.held && ratio <= maxRatio;
       if (!more) return [text, met];
       const outcome = more instanceof Error ? `not held (${more.message})` : heldText(more);
       return [`${text}; then ${outcome}`, met && more.held === true];
@@ -134,7 +134,7 @@ export const ROWS = [
       const result = await runs.callRate(CALL_RATE, runs.options.callSeconds);
       const keptUp = result.overrunMs <= MAX_OVERRUN_MS;
       const text =
-        `${failedText(result)}; ${keptUp ? 'kept up' : 'fell behind'}; ` +
+        `${failedText(result)}; ${keptUp ? 'ended on time' : 'fell behind'}; ` +
         `answer p99 ${figure(result.answerP99Ms)} ms; ${figure(result.resent)} requests resent`;
       return [text, result.failed === 0 && keptUp && runs.options.callSeconds >= 30];
     },

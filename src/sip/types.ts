@@ -69,10 +69,12 @@ export interface Invitation extends IncomingRequest {
 export interface AgentHandler {
   invite(invitation: Invitation): void | Promise<void>;
   /**
-   * Asked first about each new call. If it gives a rejection, the call gets that as a 503 and
-   * nothing is set up for it, which keeps refusals cheap in overload.
+   * Asked first about each new call. If it gives a rejection, the call is shed: it gets that as a
+   * 503 and nothing is set up for it, which keeps refusals cheap in overload.
    */
-  shed?(invite: Pick<IncomingRequest, 'callId' | 'source' | 'header'>): RejectOptions | undefined;
+  checkLoad?(): RejectOptions | undefined;
+  /** Told of each call that was shed, unless it had yet to be asked for its password. */
+  reportShed?(invite: Pick<IncomingRequest, 'callId' | 'source' | 'header'>): void;
   /** Called for each incoming message, so that the handler can detect a backlog. */
   messageReceived?(): void;
   /** OPTIONS outside a dialog. Without this method it gets 200. */

@@ -71,7 +71,7 @@ describe('with a server that sets up 2,000 calls a second', () => {
   }
 
   function offer() {
-    if (admission.refuses()) return void second.current.refused++;
+    if (admission.screen() === 'refuse') return void second.current.refused++;
     const sinceMs = performance.now();
     admission.enter(() => {
       const result = second.current;

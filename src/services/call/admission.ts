@@ -3,8 +3,9 @@ const DATAGRAMS_PER_TURN = 32;
 // Each admitted call causes about five more messages.
 const ADMITTED_PER_TURN = 8;
 const ADMITTED_WHILE_BEHIND = 1;
-// A call makes no work for this thread until it has its ports, so an idle turn is no proof of room.
-const MAX_OPENING_LEGS = 32;
+// With this many legs waiting for their ports, the media threads are behind. The main thread is idle
+// meanwhile, and would otherwise let the whole queue in.
+const OPENING_LEGS_WHEN_BEHIND = 32;
 const OPENING_WAIT_MS = 1;
 // A burst, a pause or the JIT's warm-up makes a queue that drains again. A longer one is overload.
 const LONGEST_WAIT_MS = 3000;
@@ -30,16 +31,19 @@ export class Admission {
     this.messagesThisTurn++;
   }
 
-  /** Whether to refuse a call that arrives now. One that has entered is never refused for load. */
-  refuses(): boolean {
+  /**
+   * Decides on a call that arrives now; one that has entered is never refused for load. A refusal
+   * begins or prolongs the overload.
+   */
+  screen(): 'enter' | 'refuse' {
     const { waiting } = this;
-    if (waiting.length === 0) return false;
+    if (waiting.length === 0) return 'enter';
     const nowMs = performance.now();
     const overloaded = nowMs - this.lastRefusalMs < OVERLOAD_ENDS_AFTER_MS;
     const limitMs = overloaded ? LONGEST_WAIT_IN_OVERLOAD_MS : LONGEST_WAIT_MS;
-    if (nowMs - waiting[0].sinceMs <= limitMs && waiting.length < MAX_WAITING) return false;
+    if (nowMs - waiting[0].sinceMs <= limitMs && waiting.length < MAX_WAITING) return 'enter';
     this.lastRefusalMs = nowMs;
-    return true;
+    return 'refuse';
   }
 
   /** Calls `admit` now or in its turn. */
@@ -56,8 +60,9 @@ export class Admission {
     admit();
   }
 
+  /** Admits the next calls, after a pause if the media threads are behind. */
   private readonly nextTurn = (): void => {
-    if (this.engine.openingLegs < MAX_OPENING_LEGS) return this.admitWaiting();
+    if (this.engine.openingLegs < OPENING_LEGS_WHEN_BEHIND) return this.admitWaiting();
     this.allowance = 0;
     setTimeout(() => this.admitWaiting(), OPENING_WAIT_MS);
   };
@@ -65,7 +70,8 @@ export class Admission {
   private admitWaiting(): void {
     // Peers retransmit the requests that we haven't read yet, which would put us further behind.
     const behind =
-      this.messagesThisTurn >= DATAGRAMS_PER_TURN || this.engine.openingLegs >= MAX_OPENING_LEGS;
+      this.messagesThisTurn >= DATAGRAMS_PER_TURN ||
+      this.engine.openingLegs >= OPENING_LEGS_WHEN_BEHIND;
     this.allowance = behind ? ADMITTED_WHILE_BEHIND : ADMITTED_PER_TURN;
     this.admittedThisTurn = 0;
     for (const { admit } of this.waiting.splice(0, this.allowance)) this.pass(admit);

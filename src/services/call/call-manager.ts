@@ -59,12 +59,14 @@ export class CallManager implements AgentHandler {
     this.admission.noteMessage();
   }
 
-  shed(invite: FirstInvite): RejectOptions | undefined {
-    if (!this.admission.refuses()) return undefined;
+  checkLoad(): RejectOptions | undefined {
+    return this.admission.screen() === 'refuse' ? OVERLOADED_REJECTION : undefined;
+  }
+
+  reportShed(invite: FirstInvite): void {
     const { code: status, message: cause } = OVERLOADED;
     this.overloadLog.info({ callId: invite.callId, status, cause }, 'Refused a SIP request');
     reportRefusal(this.server.eventBus.open(invite), OVERLOADED);
-    return OVERLOADED_REJECTION;
   }
 
   invite(invitation: Invitation): void {
@@ -93,7 +95,10 @@ export class CallManager implements AgentHandler {
     }
   }
 
-  /** Load balancers probe with OPTIONS, so it gets what a new call would. */
+  /**
+   * Load balancers probe with OPTIONS, so it gets 503 when the server is full or draining. Not in
+   * overload, though: all its calls would move to the other servers, and overload those.
+   */
   options(request: AnswerableRequest): void {
     try {
       this.checkCapacity(undefined);

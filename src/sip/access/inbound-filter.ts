@@ -9,7 +9,7 @@ import type { ParsedMessage } from '../message/parse.js';
 import type { ServerTransaction } from '../transaction/server-transaction.js';
 import type { ServerTransactions } from '../transaction/server-transactions.js';
 import { isSecure, type Peer } from '../transport/network.js';
-import type { AgentHandler } from '../types.js';
+import type { AgentHandler, RejectOptions } from '../types.js';
 import type { AccessControl } from './access-control.js';
 
 /** `client` is set only for a first INVITE. */
@@ -56,18 +56,22 @@ export class InboundFilter {
     if (request.method !== 'INVITE') return this.open(request, source, !access.requiresPassword);
     if (request.toTag && access.requiresPassword)
       return this.refuse(request, source, rejection(481));
+    const overload = request.toTag ? undefined : this.handler.checkLoad?.();
+    // Challenging a call only to refuse it would take the time that the admitted calls need.
+    if (overload && access.requiresPassword && !request.header('authorization')) {
+      return this.refuse(request, source, rejection(503, overload));
+    }
     const client = access.identify(request, source);
     if (typeof client !== 'string') return this.refuse(request, source, client);
-    if (!request.toTag && this.shed(request, source)) return undefined;
+    if (overload) return this.shed(request, source, overload);
     const admitted = this.open(request, source);
     return admitted && { transaction: admitted.transaction, client };
   }
 
-  private shed(invite: SipRequest, source: Peer): boolean {
+  private shed(invite: SipRequest, source: Peer, options: RejectOptions): undefined {
     const header = (name: string): string | undefined => invite.header(name);
-    const options = this.handler.shed?.({ callId: invite.callId, source, header });
-    if (options) this.serverTransactions.shed(invite, source, options);
-    return options !== undefined;
+    this.handler.reportShed?.({ callId: invite.callId, source, header });
+    this.serverTransactions.shed(invite, source, options);
   }
 
   private open(request: SipRequest, source: Peer, remember = true): AdmittedRequest | undefined {

@@ -208,6 +208,9 @@ export class ServerTransactions {
 
   /** Section 9.2. A repeated CANCEL finds the same INVITE, so it needs no state of its own. */
   private cancel(request: SipRequest, source: Peer): void {
+    if (this.shedInvites.get(branchKey(request, ''))) {
+      return this.respondStateless(request, source, PLAIN_OK);
+    }
     const toTag = [request.toTag, ''].find(
       (tag) => this.earlierBranchOf(request, branchKey(request, tag), tag) === branchOf(request),
     );
