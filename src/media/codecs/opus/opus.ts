@@ -5,8 +5,8 @@ import { silkGainOf } from './silk-gain.js';
 
 const RATE = CODECS.opus.sampleRate;
 const BITS_PER_SECOND = 24000;
-// By frequency-weighted SNR on speech, 2 is as good as 3, and 1 is a decibel worse.
-const COMPLEXITY = 2;
+// 1 takes 40% less time, but speech loses a decibel of SNR. 2 saves only 10%, and tones suffer.
+const COMPLEXITY = 3;
 // To turn error correction on, libopus wants more bits than to keep it on, or else narrows the band.
 // Under this much loss it wants fewer, so a new encoder is told that for its first frame.
 const FEC_START_PERCENT = 25;
