@@ -259,7 +259,7 @@ describe('Opus', () => {
   );
 
   test.for([5, 10, 20])(
-    'under %i%% loss a stream stays wideband through every change',
+    'under %i percent loss a stream stays wideband through every change',
     async (percent, context) => {
       const frames = framesOf(await wideSpeech(context, 'welcome', 'enter-pin'));
       const rigs = [1, 2].map(() => sender('opus', { fec: true }));

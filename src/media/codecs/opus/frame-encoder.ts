@@ -4,7 +4,7 @@
 import { EncodedFrame, EncodingFormat, PRIMING_FRAMES, SILENT } from '../frame-encoder.js';
 import type { EncodingNeeds, FrameEncoder } from '../frame-encoder.js';
 import type { OpusRuntime } from './libopus.js';
-import { OpusEncoder, type OpusSettings } from './opus.js';
+import { DEFAULT_SETTINGS, OpusEncoder, type OpusSettings } from './opus.js';
 
 const IDLE_FRAMES = 10;
 
@@ -14,6 +14,11 @@ const PLAYBACK_HZ = [8000, 12000];
 const LOSS_PERCENTS = [0, 2, 5, 10, 20];
 const MAX_LOSS_PERCENT = 40;
 const MAX_FORMATS = 256;
+
+// This takes 40% less time than the default, and speech has the same frequency-weighted SNR. But it
+// needs the extra bits, and with error correction libopus would narrow its band.
+const QUICK = { bitsPerSecond: 27000, complexity: 1 };
+const MIN_LIMIT_FOR_QUICK = 40000;
 
 class OpusFrameEncoder implements FrameEncoder {
   readonly canRestart = true;
@@ -60,7 +65,7 @@ class OpusFrameEncoder implements FrameEncoder {
 
   changeFormat(format: OpusFormat): void {
     this.format = format;
-    this.encoder?.expectLoss(format.settings.lossPercent);
+    this.encoder?.adapt(format.settings);
   }
 
   close(): void {
@@ -113,6 +118,8 @@ export function opusFormat(runtime: OpusRuntime, needs: EncodingNeeds): Encoding
   const { maxBitsPerSecond = Infinity, maxPlaybackHz = Infinity, cbr, fec } = needs.opus ?? {};
   const loss = fec ? 100 * needs.lossShare : 0;
   const settings: OpusSettings = {
+    ...DEFAULT_SETTINGS,
+    ...(loss === 0 && !cbr && maxBitsPerSecond >= MIN_LIMIT_FOR_QUICK && QUICK),
     maxBitsPerSecond: Math.min(maxBitsPerSecond, MAX_BITS_PER_SECOND),
     maxPlaybackHz: PLAYBACK_HZ.find((hz) => maxPlaybackHz <= hz) ?? 16000,
     cbr: cbr === true,

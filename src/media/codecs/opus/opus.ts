@@ -4,9 +4,6 @@ import { MAX_PACKET_BYTES, MAX_PACKET_SAMPLES, type OpusRuntime } from './libopu
 import { silkGainOf } from './silk-gain.js';
 
 const RATE = CODECS.opus.sampleRate;
-const BITS_PER_SECOND = 24000;
-// 1 takes 40% less time, but speech loses a decibel of SNR. 2 saves only 10%, and tones suffer.
-const COMPLEXITY = 3;
 // To turn error correction on, libopus wants more bits than to keep it on, or else narrows the band.
 // Under this much loss it wants fewer, so a new encoder is told that for its first frame.
 const FEC_START_PERCENT = 25;
@@ -27,39 +24,49 @@ const MEDIUMBAND = 1102;
 export interface OpusSettings extends Omit<OpusPreferences, 'fec' | 'dtx'> {
   /** The packet loss to spend bits on error correction for; 0 for none. */
   lossPercent: number;
+  bitsPerSecond: number;
+  complexity: number;
 }
+
+export const DEFAULT_SETTINGS: OpusSettings = {
+  maxBitsPerSecond: Infinity,
+  maxPlaybackHz: RATE,
+  cbr: false,
+  lossPercent: 0,
+  bitsPerSecond: 24000,
+  complexity: 3,
+};
 
 /** Takes 10, 20 or 40 ms at a time. Opus has no 30 ms frame. */
 export class OpusEncoder implements Encoder {
   private state: number;
-  private lossPercent: number;
   private isStartingFec: boolean;
 
   /** With an `original`, it continues from where that one stands. */
   constructor(
     private readonly runtime: OpusRuntime,
-    private readonly settings?: OpusSettings,
+    private settings = DEFAULT_SETTINGS,
     original?: OpusEncoder,
   ) {
     this.state = runtime.library._malloc(runtime.encoderBytes);
     if (this.state === 0) throw new Error('There is no memory for another Opus encoder.');
     const from = original?.state ?? runtime.newEncoder;
     runtime.library.HEAPU8.copyWithin(this.state, from, from + runtime.encoderBytes);
-    const { maxBitsPerSecond = Infinity, maxPlaybackHz = RATE, cbr } = settings ?? {};
-    this.set(SET_BITRATE, Math.min(BITS_PER_SECOND, maxBitsPerSecond));
-    this.set(SET_COMPLEXITY, COMPLEXITY);
+    const { maxPlaybackHz, cbr, lossPercent } = settings;
     if (maxPlaybackHz <= 12000)
       this.set(SET_MAX_BANDWIDTH, maxPlaybackHz <= 8000 ? NARROWBAND : MEDIUMBAND);
     if (cbr) this.set(SET_VBR, 0);
-    this.lossPercent = settings?.lossPercent ?? 0;
-    this.isStartingFec = !original && this.lossPercent > 0;
-    this.setLoss(
-      this.isStartingFec ? Math.max(this.lossPercent, FEC_START_PERCENT) : this.lossPercent,
-    );
+    this.adapt(settings);
+    this.isStartingFec = !original && lossPercent > 0;
+    if (this.isStartingFec) this.setLoss(Math.max(lossPercent, FEC_START_PERCENT));
   }
 
-  expectLoss(percent: number): void {
-    this.setLoss((this.lossPercent = percent));
+  /** Takes settings with another bit rate, complexity or loss. */
+  adapt(settings: OpusSettings): void {
+    this.settings = settings;
+    this.set(SET_BITRATE, Math.min(settings.bitsPerSecond, settings.maxBitsPerSecond));
+    this.set(SET_COMPLEXITY, settings.complexity);
+    this.setLoss(settings.lossPercent);
   }
 
   encode(pcm: Int16Array, from: number, samples: number, out: Uint8Array, at: number): number {
@@ -69,10 +76,10 @@ export class OpusEncoder implements Encoder {
     const copied = Math.min(samples, MAX_PACKET_SAMPLES);
     for (let i = 0; i < copied; i++) words[(input >> 1) + i] = pcm[from + i];
     // The bit rate is only a target, which some sounds exceed for as long as they last.
-    const allowed = ((this.settings?.maxBitsPerSecond ?? Infinity) * samples) / (8 * RATE);
+    const allowed = (this.settings.maxBitsPerSecond * samples) / (8 * RATE);
     const room = Math.min(out.length - at, MAX_SENT_BYTES, allowed) | 0;
     const bytes = library._oc_encode(this.state, input, samples, packet, room);
-    if (this.isStartingFec) this.setLoss(this.lossPercent);
+    if (this.isStartingFec) this.setLoss(this.settings.lossPercent);
     this.isStartingFec = false;
     if (bytes < 0) {
       throw new Error(`Opus can't encode ${samples} samples into ${room} bytes (error ${bytes}).`);

@@ -6,6 +6,8 @@ import { PromptInput } from './prompt-input.js';
 import type { SharedAudio } from './shared-audio.js';
 import { isSilent, StreamEncoder, TAIL_FRAMES } from './stream-encoder.js';
 
+const MAX_CACHED_PAUSE_FRAMES = 50;
+
 // All calls of a thread use these.
 const scratch = new EncodedFrame();
 const hash = new FrameHash();
@@ -20,6 +22,7 @@ export class CallEncoder extends StreamEncoder {
   /** The history after its last frame from or to the cache; they hold only while that is current. */
   private cachedHistory: number | undefined = undefined;
   private wroteLast = false;
+  private pauseFrames = 0;
 
   constructor(format: EncodingFormat) {
     super(format, scratch);
@@ -37,7 +40,8 @@ export class CallEncoder extends StreamEncoder {
   encodePrompt(frame: Int16Array): EncodedFrame {
     const input = (this.input ??= new PromptInput(this.format.zeros.length));
     const samples = input.add(frame);
-    if (isSilent(samples)) return this.encodeSilence();
+    this.pauseFrames = isSilent(samples) ? this.pauseFrames + 1 : 0;
+    if (this.pauseFrames > this.cachedPauseFrames) return this.encodeSilence();
     this.tailFrames = TAIL_FRAMES;
     const cached = this.read(samples);
     if (cached) return cached;
@@ -67,6 +71,13 @@ export class CallEncoder extends StreamEncoder {
     if (this.history !== this.cachedHistory) return super.encodeTail();
     if (this.tailFrames === TAIL_FRAMES - 1) this.keepEncoder();
     return this.read(zeros) ?? (this.isWriting ? this.write(zeros) : undefined);
+  }
+
+  /** Where the way into shared silence takes encoding, a short pause is cached as part of its prompt. */
+  private get cachedPauseFrames(): number {
+    return this.encoder.canRestart || this.history !== this.cachedHistory
+      ? 0
+      : MAX_CACHED_PAUSE_FRAMES;
   }
 
   private get isReading(): boolean {
