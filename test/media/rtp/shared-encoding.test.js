@@ -171,6 +171,15 @@ describe.for(['G722', 'opus'])('%s', (codec) => {
     expect(rms(heard.subarray(54 * 320))).toBeLessThan(4);
   });
 
+  test('the pauses in a prompt take no encoding either', () => {
+    const word = noise(100, 3000, { rate, seed: 19 });
+    const frames = framesOf(joined(word, silence(60, rate), word, silence(500, rate), word));
+    const first = play(sender(codec), frames);
+    const encodes = countEncodes(codec);
+    expect(hexOf(play(sender(codec), frames))).toEqual(hexOf(first));
+    expect(encodes).toHaveLength(0);
+  });
+
   test('a prompt is as from one encoder, though the calls before stopped it part-way', async (context) => {
     const pcm = (await wideSpeech(context, ...SENTENCES)).map((each) => each + 1);
     const frames = framesOf(pcm);

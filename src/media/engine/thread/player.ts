@@ -105,7 +105,7 @@ export class Player {
     this.metWide ||= hasWide || !mayBeNarrow;
     if (!wide || !this.upsampler) return frame;
     if (!this.metWide) {
-      this.upsampler.resumeAt(narrow, NARROW_FRAME_SAMPLES);
+      if (!this.playlist.isNarrow) this.upsampler.resumeAt(narrow, NARROW_FRAME_SAMPLES);
       return narrow;
     }
     this.upsampler.process(narrow, hasWide ? widened : frame);

@@ -24,6 +24,8 @@ export class Playlist {
   /** From the start of the sequence. */
   offset: number;
   ended = false;
+  /** Whether all its items are loaded, and none is wideband. */
+  isNarrow = false;
   private readonly items: PlaybackItem[] = [];
   private total = 0;
   private loadStatus: LoadStatus = 'more';
@@ -54,6 +56,7 @@ export class Playlist {
       this.total += lengthOf(item);
     }
     this.loadStatus = loadStatus;
+    this.isNarrow = loadStatus !== 'more' && !this.items.some(({ clip }) => clip?.wide);
     this.asked = false;
     if (loadStatus === 'end' && !this.started && this.total > 0) this.offset %= this.total;
     this.locate();

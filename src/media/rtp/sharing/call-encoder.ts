@@ -38,7 +38,7 @@ export class CallEncoder extends StreamEncoder {
 
   /** A prompt's frames may be narrowband, up to the first that is not. */
   encodePrompt(frame: Int16Array): EncodedFrame {
-    const input = (this.input ??= new PromptInput(this.format.zeros.length));
+    const input = (this.input ??= new PromptInput(this.format.zeros.length, !!this.encoder.prime));
     const samples = input.add(frame);
     this.pauseFrames = isSilent(samples) ? this.pauseFrames + 1 : 0;
     if (this.pauseFrames > this.cachedPauseFrames) return this.encodeSilence();
