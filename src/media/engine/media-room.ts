@@ -18,6 +18,7 @@ export class MediaRoom extends EndpointHandle {
     private readonly events: RoomEvents,
   ) {
     super(id, thread, (cause) => events.lost(cause));
+    thread.rooms++;
     this.send({ type: 'open-room' });
   }
 
@@ -33,6 +34,7 @@ export class MediaRoom extends EndpointHandle {
   close(): void {
     if (this.closed) return;
     this.closed = true;
+    this.thread.rooms--;
     this.send({ type: 'close-room' });
     // Stays registered until the thread has sent the last of any recording, as it closes the room.
     void this.playAndRecordEnded().then(() => {

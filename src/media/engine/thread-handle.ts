@@ -47,6 +47,8 @@ export class ThreadHandle {
   readonly closing = new Semaphore(MAX_CLOSING_LEGS);
   /** How many new legs wait for it to bind their ports. */
   opening = 0;
+  /** How many of `endpoints` are open rooms. */
+  rooms = 0;
   alive = true;
   private link!: ThreadLink;
   /** Under load one turn of the event loop serves many calls, and their commands share one message. */

@@ -10,7 +10,7 @@ import {
 function thread(legs, busyMs, forMs = 10_000) {
   const load = new LoadGauge();
   for (let ms = 0; ms < forMs; ms += 5) load.note(busyMs, 5);
-  return { alive: true, load, endpoints: { size: legs } };
+  return { alive: true, load, endpoints: { size: legs }, rooms: 0 };
 }
 
 test.for([
@@ -27,6 +27,17 @@ test.for([
 test('a room goes to the thread with the most to spare, not the fewest legs', () => {
   const threads = [thread(100, 4), thread(500, 1)];
   expect(threadForRoom(threads)).toBe(threads[1]);
+});
+
+test.for([
+  ['joins many small rooms on a lightly loaded thread', 30, 300, 1, 0],
+  ['keeps away from the first rooms, which may yet grow large', 2, 20, 0.1, 1],
+  ['keeps away from rooms that are still nearly empty', 30, 60, 0.2, 1],
+  ['keeps away from large rooms', 3, 600, 1, 1],
+  ['leaves small rooms space to grow', 30, 300, 2, 1],
+])('a new room %s', ([, rooms, legs, busyMs, expected]) => {
+  const threads = [{ ...thread(rooms + legs, busyMs), rooms }, thread(0, 0)];
+  expect(threads.indexOf(threadForRoom(threads))).toBe(expected);
 });
 
 test('calls get 503 when every thread has been full for a while, and not for one stall', () => {
