@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { scratchDirectory } from './tools.js';
@@ -69,13 +70,30 @@ export async function listening(run) {
   });
 }
 
-/** A UDP port on loopback that was free a moment ago. */
+const PORTS_FOR_EACH_PROCESS = 250;
+let portsTried = 0;
+
+async function isFree(port) {
+  const sockets = [
+    createSocket('udp4').bind(port, '127.0.0.1'),
+    ...[port, port + 1].map((each) => createServer().listen(each, '127.0.0.1')),
+  ];
+  const results = await Promise.allSettled(sockets.map((socket) => once(socket, 'listening')));
+  await Promise.all(sockets.map((socket) => new Promise((resolve) => socket.close(resolve))));
+  return results.every(({ status }) => status === 'fulfilled');
+}
+
+/**
+ * A port on loopback that is free for UDP and TCP, with the next free for TLS, as baresip needs. It
+ * is from this test process's own range, so the system gives it to no other socket meanwhile.
+ */
 export async function freePort() {
-  const socket = createSocket('udp4').bind(0, '127.0.0.1');
-  await once(socket, 'listening');
-  const { port } = socket.address();
-  await once(socket.close(), 'close');
-  return port;
+  const first = 6100 + PORTS_FOR_EACH_PROCESS * (Number(process.env.VITEST_POOL_ID ?? 0) % 5);
+  for (let tries = 0; tries < PORTS_FOR_EACH_PROCESS / 2; tries++) {
+    const port = first + ((2 * portsTried++) % PORTS_FOR_EACH_PROCESS);
+    if (await isFree(port)) return port;
+  }
+  throw new Error(`No port from ${first} up is free`);
 }
 
 /** Variables for a small server on free ports. */
