@@ -58,7 +58,9 @@ export function baresip(context, uri, options) {
     rate,
     /** The last `ms` that it decoded. Throws until there is that much. */
     heard(ms) {
-      const dump = readdirSync(directory).find((file) => file.endsWith('-dec.wav'));
+      // It may start a new file when a call is resumed. The names sort by time.
+      const dumps = readdirSync(directory).filter((file) => file.endsWith('-dec.wav'));
+      const dump = dumps.sort().at(-1);
       const bytes = dump ? readFileSync(join(directory, dump)).subarray(HEADER_BYTES) : [];
       const wanted = (ms * rate) / 1000;
       if (bytes.length < 2 * wanted) throw new Error(`No audio yet:\n${run.stdout}${run.stderr}`);
